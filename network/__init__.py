@@ -1,0 +1,1 @@
+"""The problem: graph, latencies, commodities and their DAGs, readers, measures, exact solver."""

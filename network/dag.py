@@ -1,0 +1,135 @@
+"""Commodities' DAGs: one as a policy sees it, and all of them in flat arrays."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from network import passes
+from network.arrays import Floats, Ints, frozen
+from network.compiled import compiled
+from network.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Dag:
+    """The edges that one commodity may use. Every edge is on a path from source to sink.
+
+    Attributes:
+        links: Each edge's link in the network.
+        tail, head: Each edge's ends. The DAG numbers its own nodes in topological order, from
+            the source 0 to the sink, and its edges are sorted by tail.
+    """
+
+    links: Ints
+    tail: Ints
+    head: Ints
+
+    def __len__(self) -> int:
+        """m, the number of edges."""
+        return len(self.links)
+
+    def log2_paths(self) -> float:
+        """The base-2 logarithm of the number of paths."""
+        return float(passes.log_path_counts(self.tail, self.head)[0]) / math.log(2)
+
+    def uniform_flow(self, demand: float) -> Floats:
+        """The flow under which all paths are equally likely."""
+        return passes.uniform_flow(self.tail, self.head, float(demand))
+
+    def shortest_path_flow(self, latency: ArrayLike, demand: float) -> Floats:
+        """The whole demand on one shortest path."""
+        cost = self.per_edge("latency", latency, signed=True)
+        return passes.shortest_path_flow(self.tail, self.head, cost, float(demand))
+
+    def spread(self, weight: ArrayLike, demand: float) -> Floats:
+        """The feasible flow that splits at each node in proportion to `weight`."""
+        return passes.spread(self.tail, self.head, self.per_edge("weight", weight), float(demand))
+
+    def path_means(self, flow: ArrayLike, latency: ArrayLike) -> Floats:
+        """L_e: for each edge, the flow-weighted mean latency of the paths through it."""
+        cost = self.per_edge("latency", latency, signed=True)
+        return passes.path_means(self.tail, self.head, self.per_edge("flow", flow), cost)
+
+    def sample_path(self, flow: ArrayLike, rng: np.random.Generator) -> Ints:
+        """The edges of a path, drawn with its share of the implicit decomposition."""
+        from network.sampling import sample_one
+
+        key = int(rng.integers(2**63))
+        return sample_one(self.tail, self.head, self.per_edge("flow", flow), key)
+
+    def per_edge(self, what: str, values: ArrayLike, *, signed: bool = False) -> Floats:
+        """`values` as compiled loops need them; those loops check nothing themselves."""
+        array = np.array(values, dtype=np.float64)
+        if array.shape != self.links.shape:
+            raise InputError(f"The {what} has shape {array.shape}; the DAG has {len(self)} edges.")
+        if not np.isfinite(array).all() or not (signed or array.min() >= 0):
+            raise InputError(f"The {what} must be finite{'' if signed else ' and not negative'}.")
+        return frozen(array)
+
+
+@dataclass(frozen=True, eq=False)
+class Dags:
+    """All DAGs end to end. Agent i owns the entries start[i]:start[i + 1] of each flat array."""
+
+    start: Ints
+    link: Ints
+    tail: Ints
+    head: Ints
+
+    def __post_init__(self) -> None:
+        for array in (self.start, self.link, self.tail, self.head):
+            frozen(array)
+
+    def __len__(self) -> int:
+        return len(self.start) - 1
+
+    def __getitem__(self, agent: int) -> Dag:
+        dag = self._made.get(agent)
+        if dag is None:
+            own = self.slices[agent]
+            dag = self._made[agent] = Dag(self.link[own], self.tail[own], self.head[own])
+        return dag
+
+    @cached_property
+    def _made(self) -> dict[int, Dag]:
+        return {}
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        """Every agent's `span`, for loops that visit them all."""
+        bounds = self.start.tolist()
+        return list(map(slice, bounds, bounds[1:]))
+
+    def span(self, agent: int) -> slice:
+        return slice(int(self.start[agent]), int(self.start[agent + 1]))
+
+    def per_entry(self, per_agent: np.ndarray) -> np.ndarray:
+        """Repeat each agent's value for all its entries."""
+        return np.repeat(per_agent, np.diff(self.start), axis=0)
+
+    def link_totals(self, flow: Floats, links: int) -> Floats:
+        """Sum a flat array by link, always in the agents' order."""
+        return _link_totals(self.link, flow, links)
+
+    def gather(self, per_link: Floats) -> Floats:
+        """Each entry's value, from one value per link."""
+        return frozen(_gather(self.link, per_link))
+
+
+@compiled
+def _link_totals(link: Ints, flow: Floats, links: int) -> Floats:
+    total = np.zeros(links)
+    for entry in range(len(link)):
+        total[link[entry]] += flow[entry]
+    return total
+
+
+@compiled
+def _gather(link: Ints, per_link: Floats) -> Floats:
+    values = np.empty(len(link))
+    for entry in range(len(link)):
+        values[entry] = per_link[link[entry]]
+    return values

@@ -1,0 +1,52 @@
+"""The errors that Wardrop raises on purpose, and the checks that word them alike."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class WardropError(Exception):
+    """Base of all errors whose message is meant for the user."""
+
+
+class InputError(WardropError, ValueError):
+    """A file, option or argument that cannot be used. The message names the cause."""
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A sentence to append to a complaint about `word`: the nearest known word, or all of them."""
+    known = list(known)
+    if close := difflib.get_close_matches(str(word), known[:10_000], n=1):
+        return f" Did you mean {close[0]!r}?"
+    if not known:
+        return ""
+    return f" Choose from {', '.join(known[:12])}{', …' if len(known) > 12 else '.'}"
+
+
+def require_choice(what: str, value: object, known: Iterable[str]) -> None:
+    known = list(known)
+    if value not in known:
+        raise InputError(f"Unknown {what} {value!r}.{suggestion(value, known)}")
+
+
+def require_number(
+    what: str, value: object, low: float = 0, high: float = math.inf, *, above: bool = False
+) -> float:
+    """Return `value` if it is a finite number in [low, high], or in (low, high] with `above`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 1e308 else math.nan  # type: ignore[operator]
+        if low <= number <= high and not (above and number == low):
+            return number
+    bounds = f"above {low:g}" if above else f"of at least {low:g}"
+    bounds += f" and at most {high:g}" if high < math.inf else ""
+    raise InputError(f"{what} must be a finite number {bounds}, not {value!r}.")
+
+
+def require_count(what: str, value: object, low: int = 0, high: int = 2**63 - 1) -> int:
+    """Return `value` if it is a whole number in [low, high]."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
+        raise InputError(f"{what} must be a whole number of at least {low}, not {value!r}.")
+    if int(value) > high:
+        raise InputError(f"{what} is {int(value):,}; the limit is {high:,}.")
+    return int(value)

@@ -1,0 +1,62 @@
+"""Is a flow feasible? It must be finite, not negative, conserved, and equal to the demand."""
+
+import numpy as np
+
+from network.arrays import Floats, Ints
+from network.compiled import compiled
+from network.dag import Dag, Dags
+from network.instance import Instance
+
+TOLERANCE = 1e-9
+"""The imbalance that is put down to rounding at one node, as a share of the demand."""
+_DUST = 1e-12
+"""Likewise for a flow below zero."""
+
+
+def faulty(dags: Dags, flow: Floats, demand: Floats) -> list[int]:
+    """The agents whose part of the flat `flow` is infeasible. Negative dust is set to zero."""
+    agents: list[int] = _faulty(dags.start, dags.tail, dags.head, flow, demand).tolist()
+    return agents
+
+
+@compiled
+def _faulty(start: Ints, tail: Ints, head: Ints, flow: Floats, demand: Floats) -> Ints:
+    found, count = np.empty(len(demand), np.int64), 0
+    surplus = np.zeros(0)
+    for agent in range(len(demand)):
+        r, sink = demand[agent], head[start[agent + 1] - 1]
+        if sink >= len(surplus):
+            surplus = np.zeros(2 * sink + 2)
+        surplus[0], surplus[sink], sound = r, -r, True
+        for e in range(start[agent], start[agent + 1]):
+            if flow[e] < 0:
+                if flow[e] < -_DUST * r:
+                    sound = False
+                else:
+                    flow[e] = 0.0
+            surplus[tail[e]] -= flow[e]
+            surplus[head[e]] += flow[e]
+        for node in range(sink + 1):
+            sound &= abs(surplus[node]) <= TOLERANCE * r  # False for NaN too.
+            surplus[node] = 0.0
+        if not sound:
+            found[count] = agent
+            count += 1
+    return found[:count]
+
+
+def describe_fault(instance: Instance, agent: int, dag: Dag, flow: Floats) -> str:
+    """What is wrong with an infeasible flow, to follow "The flow"."""
+    network, demand = instance.network, instance.demand[agent]
+    for wrong, what in ((~np.isfinite(flow), "not finite"), (flow < -_DUST * demand, "negative")):
+        if wrong.any():
+            e = wrong.argmax()
+            return f"is {what} on link {network.link_names[dag.links[e]]} ({flow[e]:g})"
+    nodes = int(dag.head[-1]) + 1
+    out, into = (np.bincount(end, flow, nodes) for end in (dag.tail, dag.head))
+    if abs(out[0] - demand) <= TOLERANCE * demand < np.abs(out - into)[1:-1].max(initial=0):
+        node = 1 + np.abs(out - into)[1:-1].argmax()
+        name = network.nodes[network.tail[dag.links[np.searchsorted(dag.tail, node)]]]
+        return f"is not conserved at node {name} ({into[node]:.12g} in, {out[node]:.12g} out)"
+    sent = max(out[0], into[-1], key=lambda total: abs(total - demand))
+    return f"carries {sent:.12g} where the demand is {demand:.12g}"

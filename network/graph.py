@@ -1,0 +1,182 @@
+"""The network: a directed multigraph with a latency function on every link."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from network import limits
+from network.arrays import Floats, Ints, Mask, frozen
+from network.errors import InputError, suggestion
+from network.latency import Latency, as_latency
+from network.latency_table import LatencyTable
+
+LinkRef = int | str | tuple[Hashable, ...]
+"""A link's place in the input, its name ("a->b"), (tail, head) or (tail, head, key)."""
+
+
+class Topology(NamedTuple):
+    """The graph as compiled loops take it.
+
+    The links out of node v are out_link[out_first[v]:out_first[v + 1]], and likewise those in.
+    """
+
+    tail: Ints
+    head: Ints
+    out_first: Ints
+    out_link: Ints
+    in_first: Ints
+    in_link: Ints
+    through: Mask
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Nodes and links are numbered in input order.
+
+    Attributes:
+        nodes: The nodes' names.
+        tail, head: The numbers of the nodes that each link leaves and enters.
+        keys: What tells parallel links apart.
+        through: Whether paths may pass through each node. A zone can only start or end them.
+        positions: Coordinates to draw the nodes at, NaN where unknown.
+        marginal: Whether agents are shown marginal costs in place of the latencies.
+    """
+
+    nodes: tuple[Hashable, ...]
+    tail: Ints
+    head: Ints
+    keys: tuple[Hashable, ...]
+    latencies: tuple[Latency, ...]
+    through: Mask
+    positions: Floats | None = None
+    marginal: bool = False
+
+    @classmethod
+    def from_links(
+        cls,
+        links: Iterable[Sequence[Any]],
+        *,
+        nodes: Iterable[Hashable] = (),
+        zones: Iterable[Hashable] = (),
+        positions: Mapping[Any, Sequence[float]] | None = None,
+    ) -> "Network":
+        """Build from rows (tail, head, latency) or (tail, head, latency, key)."""
+        number = {node: index for index, node in enumerate(dict.fromkeys(nodes))}
+        ends, keys, latencies = [], [], []
+        parallel: Counter[tuple[int, int]] = Counter()
+        for link in links:
+            try:
+                tail, head, latency, *key = link
+                pair = number.setdefault(tail, len(number)), number.setdefault(head, len(number))
+                (key,) = key or [parallel[pair]]
+            except (TypeError, ValueError):
+                raise InputError(f"A link is (tail, head, latency), not {link!r}.") from None
+            try:
+                latencies.append(as_latency(latency))
+            except InputError as error:
+                raise InputError(f"Link {tail}->{head}: {error}") from None
+            ends.append(pair)
+            keys.append(key)
+            parallel[pair] += 1
+            limits.check("links", len(ends), limits.LINKS)
+        limits.check("nodes", len(number), limits.NODES)
+        if not ends:
+            raise InputError("The network has no links.")
+        through = np.ones(len(number), dtype=np.bool_)
+        for zone in zones:
+            if zone not in number:
+                raise InputError(f"The zone {zone!r} is not a node of the network.")
+            through[number[zone]] = False
+        tails, heads = (frozen(column.copy()) for column in np.array(ends, dtype=np.int32).T)
+        places = _places(number, positions) if positions else None
+        return cls(
+            tuple(number), tails, heads, tuple(keys), tuple(latencies), frozen(through), places
+        )
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.nodes):,} nodes and {len(self.tail):,} links>"
+
+    @cached_property
+    def table(self) -> LatencyTable:
+        """The functions that routing goes by."""
+        if self.marginal:
+            return LatencyTable([latency.marginal() for latency in self.latencies])
+        return self.true_table
+
+    @cached_property
+    def true_table(self) -> LatencyTable:
+        return LatencyTable(self.latencies)
+
+    @cached_property
+    def free_flow(self) -> Floats:
+        """Each link's latency when it is empty."""
+        return frozen(self.table.evaluate(frozen(np.zeros(len(self.tail))))[0])
+
+    @cached_property
+    def topology(self) -> Topology:
+        def star(ends: Ints) -> tuple[Ints, Ints]:
+            order = np.argsort(ends, kind="stable")
+            first = np.searchsorted(ends[order], np.arange(len(self.nodes) + 1))
+            return frozen(first.astype(np.int32)), frozen(order.astype(np.int32))
+
+        tail, head, through = frozen(self.tail), frozen(self.head), frozen(self.through)
+        return Topology(tail, head, *star(tail), *star(head), through)
+
+    @cached_property
+    def link_names(self) -> tuple[str, ...]:
+        """ "tail->head", with "#key" where links are parallel."""
+        pairs = list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
+        count = Counter(pairs)
+        return tuple(
+            f"{self.nodes[u]}->{self.nodes[v]}" + (f"#{key}" if count[u, v] > 1 else "")
+            for (u, v), key in zip(pairs, self.keys, strict=True)
+        )
+
+    @cached_property
+    def _node_numbers(self) -> dict[Hashable, int]:
+        return {node: number for number, node in enumerate(self.nodes)}
+
+    def node(self, name: Hashable) -> int:
+        """The number of the node called `name`."""
+        try:
+            return self._node_numbers[name]
+        except (KeyError, TypeError):
+            hint = suggestion(name, map(repr, self.nodes)) if len(self.nodes) < 1000 else ""
+            raise InputError(f"The network has no node {name!r}.{hint}") from None
+
+    def link(self, ref: LinkRef) -> int:
+        """The number of the one link that `ref` means."""
+        found: list[int] = []
+        if isinstance(ref, Integral) and 0 <= int(ref) < len(self.tail):
+            return int(ref)
+        if isinstance(ref, str):
+            names = enumerate(self.link_names)
+            found = [e for e, name in names if name == ref or name.startswith(f"{ref}#")]
+        elif isinstance(ref, tuple | list) and len(ref) in (2, 3):
+            graph, tail, head = self.topology, self.node(ref[0]), self.node(ref[1])
+            out = graph.out_link[graph.out_first[tail] : graph.out_first[tail + 1]].tolist()
+            found = [
+                e for e in out if self.head[e] == head and list(ref[2:]) in ([], [self.keys[e]])
+            ]
+        if not found:
+            raise InputError(f"The network has no link {ref!r}.{suggestion(ref, self.link_names)}")
+        if len(found) > 1:
+            choices = ", ".join(self.link_names[e] for e in found)
+            raise InputError(f"{ref!r} could mean any of the parallel links {choices}.")
+        return found[0]
+
+
+def _places(nodes: Iterable[Hashable], positions: Mapping[Any, Sequence[float]]) -> Floats:
+    places = []
+    for node in nodes:
+        try:
+            x, y = positions.get(node, (np.nan, np.nan))
+            places.append((float(x), float(y)))
+        except (TypeError, ValueError):
+            raise InputError(f"The position of {node!r} is not a pair of numbers.") from None
+    return frozen(np.array(places))

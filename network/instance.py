@@ -1,0 +1,278 @@
+"""An instance: a network, and the commodities that are routed through it."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from network import limits
+from network.arrays import Floats, Ints, Mask, frozen
+from network.errors import InputError, require_number, suggestion
+from network.given import GivenDag, check_given
+from network.graph import LinkRef, Network
+from network.latency import LatencyLike, as_latency, samples
+from network.shortest import Origins, reachable
+
+
+@dataclass(frozen=True)
+class Commodity:
+    """A demand r_i from a source to a sink, which one agent routes.
+
+    Attributes:
+        name: By default "source->sink".
+        links: The only links that it may use, which must form a DAG.
+        start: Its flow on each link before the first round.
+    """
+
+    source: Hashable
+    sink: Hashable
+    demand: float
+    name: str | None = None
+    links: Sequence[LinkRef] | None = None
+    start: Mapping[Any, float] | None = None
+
+
+Demand = Mapping[Any, float] | Iterable[Commodity | Sequence[Any]]
+"""{(source, sink): demand}, or rows that are each (source, sink, demand) or a Commodity."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """A routing problem. Commodities are kept as arrays, as there may be millions.
+
+    Attributes:
+        source, sink: Node numbers, by commodity.
+        notes: What was left out or assumed on the way in.
+        named, given, starts: The names, DAGs and starting flows that commodities came with.
+    """
+
+    network: Network
+    source: Ints
+    sink: Ints
+    demand: Floats
+    name: str = "instance"
+    notes: tuple[str, ...] = ()
+    named: Mapping[int, str] = field(default_factory=dict)
+    given: Mapping[int, GivenDag] = field(default_factory=dict)
+    starts: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
+
+    @classmethod
+    def from_links(
+        cls,
+        links: Iterable[Sequence[Any]],
+        demand: Demand,
+        *,
+        name: str = "instance",
+        zones: Iterable[Hashable] = (),
+        positions: Mapping[Any, Sequence[float]] | None = None,
+        drop_unreachable: bool = False,
+    ) -> "Instance":
+        """Build from rows (tail, head, latency), with a key as an optional fourth item."""
+        network = Network.from_links(links, zones=zones, positions=positions)
+        return from_commodities(network, demand, name=name, drop_unreachable=drop_unreachable)
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {len(self.network.tail):,} links, {len(self):,} agents>"
+
+    @cached_property
+    def total_demand(self) -> float:
+        """R, which the paper sets to 1."""
+        return float(self.demand.sum())
+
+    @cached_property
+    def elasticity(self) -> float:
+        """The bound d that agents are told."""
+        return self.network.table.elasticity(self.total_demand)
+
+    @cached_property
+    def origins(self) -> Origins:
+        return _by_source(self.source)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The commodities' names. A second one between the same nodes ends in "#2"."""
+        nodes, names = self.network.nodes, []
+        seen = Counter(self.named.values())
+        for agent, (s, t) in enumerate(zip(self.source.tolist(), self.sink.tolist(), strict=True)):
+            name = f"{nodes[s]}->{nodes[t]}"
+            if agent not in self.named:
+                seen[name] += 1
+            names.append(self.named.get(agent, name if seen[name] == 1 else f"{name}#{seen[name]}"))
+        return tuple(names)
+
+    def agent(self, ref: int | str) -> int:
+        """The number of the commodity with this name or number."""
+        if isinstance(ref, int | np.integer) and 0 <= ref < len(self):
+            return int(ref)
+        if ref not in self.names:
+            raise InputError(f"There is no agent {ref!r}.{suggestion(ref, self.names)}")
+        return self.names.index(ref)
+
+    def commodity(self, ref: int | str) -> Commodity:
+        agent, nodes = self.agent(ref), self.network.nodes
+        return Commodity(
+            nodes[self.source[agent]],
+            nodes[self.sink[agent]],
+            float(self.demand[agent]),
+            self.names[agent],
+            self.given[agent].link.tolist() if agent in self.given else None,
+            self.starts.get(agent),
+        )
+
+    def marginal(self) -> "Instance":
+        """The instance under marginal costs, whose equilibrium is this one's optimum."""
+        return _checked(replace(self, network=replace(self.network, marginal=True)))
+
+    def with_tolls(self, tolls: ArrayLike) -> "Instance":
+        """The instance with a constant added to each link's latency."""
+        each, old = np.asarray(tolls, dtype=np.float64), self.network.latencies
+        if each.shape != (len(old),):
+            raise InputError(f"Give one toll for each of the {len(old)} links, not {each.size}.")
+        return self.with_latencies({e: old[e].plus(toll) for e, toll in enumerate(each.tolist())})
+
+    def with_latencies(self, changes: Mapping[Any, LatencyLike]) -> "Instance":
+        """The instance with other latencies on some links."""
+        latencies = list(self.network.latencies)
+        for link, latency in changes.items():
+            latencies[self.network.link(link)] = as_latency(latency)
+        return _checked(replace(self, network=replace(self.network, latencies=tuple(latencies))))
+
+    def with_demand_times(self, factor: float | Floats) -> "Instance":
+        """The instance with its demands scaled, by one factor or by one each."""
+        each = np.broadcast_to(factor, len(self))
+        with np.errstate(over="ignore"):
+            demand = frozen(self.demand * each)
+        if not (np.isfinite(demand).all() and (demand > 0).all()):
+            raise InputError("Scaling the demand must leave it finite and above 0.")
+        starts = {
+            agent: {link: flow * float(each[agent]) for link, flow in start.items()}
+            for agent, start in self.starts.items()
+        }
+        return _checked(replace(self, demand=demand, starts=starts))
+
+
+def from_commodities(
+    network: Network, demand: Demand, *, name: str = "instance", drop_unreachable: bool = False
+) -> Instance:
+    """An instance from commodities that name their nodes."""
+    commodities = _as_commodities(demand)
+    instance, kept = _routable(
+        network,
+        np.array([network.node(c.source) for c in commodities]),
+        np.array([network.node(c.sink) for c in commodities]),
+        np.array([require_number(f"The demand {_label(c)}", c.demand) for c in commodities]),
+        drop_unreachable,
+    )
+    named, given, starts = {}, {}, {}
+    for agent, c in enumerate(commodities[index] for index in np.flatnonzero(kept)):
+        if c.name is not None:
+            named[agent] = str(c.name)
+        try:
+            if c.links is not None:
+                given[agent] = check_given(network, c.source, c.sink, c.links)
+            if c.start is not None:
+                flows = {network.link(e): require_number("A flow", f) for e, f in c.start.items()}
+                starts[agent] = {link: flow for link, flow in flows.items() if flow > 0}
+        except InputError as error:
+            raise InputError(f"Commodity {_label(c)}: {error}") from None
+    if twice := [name for name, count in Counter(named.values()).items() if count > 1]:
+        raise InputError(f"Two commodities are called {twice[0]!r}.")
+    return replace(instance, name=name, named=named, given=given, starts=starts)
+
+
+def from_arrays(
+    network: Network,
+    source: Ints,
+    sink: Ints,
+    demand: Floats,
+    *,
+    name: str,
+    notes: Iterable[str] = (),
+    drop_unreachable: bool = False,
+) -> Instance:
+    """An instance from node numbers, and demands that are known to be finite and not negative."""
+    instance, _ = _routable(network, source, sink, demand, drop_unreachable)
+    return replace(instance, name=name, notes=(*notes, *instance.notes))
+
+
+def _as_commodities(demand: Demand) -> list[Commodity]:
+    try:
+        rows = [(*pair, r) for pair, r in demand.items()] if isinstance(demand, Mapping) else demand
+        return [row if isinstance(row, Commodity) else Commodity(*row) for row in rows]
+    except TypeError:
+        raise InputError(
+            "Demand is {(source, sink): amount}, or a list of (source, sink, amount) or Commodity."
+        ) from None
+
+
+def _label(commodity: Commodity) -> str:
+    return commodity.name or f"{commodity.source}->{commodity.sink}"
+
+
+def _routable(
+    network: Network, source: Ints, sink: Ints, demand: Floats, drop_unreachable: bool
+) -> tuple[Instance, Mask]:
+    """The instance of the pairs that have something to route, and which pairs those are."""
+    limits.check("agents", int(np.count_nonzero(demand)), limits.AGENTS)
+    notes = []
+    if (local := (source == sink) & (demand > 0)).any():
+        notes.append(f"{demand[local].sum():,.10g} trips end where they start and are not routed.")
+    kept = (demand > 0) & ~local
+    if (cut_off := kept & ~_connected(network, source, sink)).any():
+        k, count = int(cut_off.argmax()), int(cut_off.sum())
+        problem = (
+            f"No path leads from {network.nodes[source[k]]} to {network.nodes[sink[k]]} "
+            f"for its {demand[k]:,.10g} trips"
+        )
+        if count > 1:
+            problem += f" (in all, {count:,} such pairs with {demand[cut_off].sum():,.10g} trips)"
+        if not drop_unreachable:
+            raise InputError(f"{problem}. Use --drop-unreachable to leave such pairs out.")
+        notes.append(f"{problem}: left out.")
+        kept &= ~cut_off
+    if not kept.any():
+        raise InputError(" ".join(["There is no demand to route.", *notes]))
+    sources, sinks = (frozen(ends[kept].astype(np.int32)) for ends in (source, sink))
+    instance = Instance(network, sources, sinks, frozen(demand[kept]), notes=tuple(notes))
+    return _checked(instance), kept
+
+
+def _by_source(source: Ints) -> Origins:
+    agent = np.argsort(source, kind="stable")
+    node, first = np.unique(source[agent], return_index=True)
+    return Origins(frozen(node), frozen(np.append(first, len(source))), frozen(agent))
+
+
+def _connected(network: Network, source: Ints, sink: Ints) -> Mask:
+    origins, connected = _by_source(source), np.empty(len(source), dtype=np.bool_)
+    for k, node in enumerate(origins.node.tolist()):
+        agents = origins.agent[origins.first[k] : origins.first[k + 1]]
+        connected[agents] = reachable(network.topology, node, -1)[sink[agents]]
+    return connected
+
+
+def _checked(instance: Instance) -> Instance:
+    """Formulas are sound by construction. Users' functions are tried on all flows up to R."""
+    with np.errstate(over="ignore"):
+        if not math.isfinite(instance.total_demand):
+            raise InputError("The total demand is too large to compute with.")
+    for link, latency in instance.network.table.custom.items():
+        try:
+            points = [(x, latency(x)) for x in samples(instance.total_demand)]
+            for x, y in points:
+                require_number(f"The latency at flow {x:g}", y)
+            for (_, before), (x, after) in pairwise(points):
+                if after < before * (1 - 1e-9):
+                    raise InputError(f"The latency is decreasing near flow {x:g}.")
+        except InputError as error:
+            raise InputError(f"Link {instance.network.link_names[link]}: {error}") from error
+    return instance

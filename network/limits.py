@@ -1,0 +1,16 @@
+"""How large a problem may be. Each limit is checked before the memory for it is taken."""
+
+from network.errors import InputError
+
+FILE_BYTES = 256 * 2**20
+NODES = 1_000_000
+LINKS = 1_000_000
+AGENTS = 10_000_000
+FIXED_DAG_ENTRIES = 200_000_000
+GROWN_DAG_ENTRIES = 1_000_000_000
+SWEEP_RUNS = 100_000
+
+
+def check(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"Too many {what}: {count:,}, where the limit is {limit:,}.")

@@ -1,0 +1,152 @@
+"""O(m) passes over one commodity's DAG. None of them lists paths.
+
+Every function takes the DAG as `tail` and `head`. Nodes are numbered in topological order, from
+the source 0 to the sink head[-1], and edges are sorted by tail. So a loop over the edges is a
+forward pass, and a loop in reverse is a backward pass.
+"""
+
+import math
+
+import numpy as np
+
+from network.arrays import Floats, Ints
+from network.compiled import compiled
+
+FLOOR = 1e-100
+"""The least share of the demand on an edge in use. Without it, flows underflow to zero."""
+
+
+@compiled
+def split_ratios(tail: Ints, weight: Floats) -> Floats:
+    """Each edge's share of the weight out of its tail; even shares where there is no weight."""
+    ratio = np.empty(len(tail))
+    first, total = 0, 0.0
+    for e in range(len(tail)):
+        total += weight[e]
+        if e + 1 == len(tail) or tail[e + 1] != tail[e]:
+            for k in range(first, e + 1):
+                ratio[k] = weight[k] / total if total > 0 else 1 / (e + 1 - first)
+            first, total = e + 1, 0.0
+    return ratio
+
+
+@compiled
+def spread(tail: Ints, head: Ints, weight: Floats, demand: float) -> Floats:
+    """Send the demand from the source, splitting it at each node in proportion to `weight`.
+
+    The result is feasible to the last bit or so, whatever errors `weight` has gathered.
+    """
+    flow = split_ratios(tail, weight)
+    through = np.zeros(head[-1] + 1)
+    through[0] = demand
+    for e in range(len(tail)):
+        if flow[e] > 0 and through[tail[e]] > 0:
+            flow[e] = max(flow[e] * through[tail[e]], FLOOR * demand)
+            through[head[e]] += flow[e]
+        else:
+            flow[e] = 0.0
+    return flow
+
+
+@compiled
+def log_path_counts(tail: Ints, head: Ints) -> Floats:
+    """The logarithm of the number of paths from each node to the sink."""
+    count = np.full(head[-1] + 1, -np.inf)
+    count[-1] = 0.0
+    for e in range(len(tail) - 1, -1, -1):
+        count[tail[e]] = np.logaddexp(count[tail[e]], count[head[e]])
+    return count
+
+
+@compiled
+def uniform_flow(tail: Ints, head: Ints, demand: float) -> Floats:
+    """The flow under which all paths are equally likely."""
+    count, weight = log_path_counts(tail, head), np.empty(len(tail))
+    for e in range(len(tail)):
+        weight[e] = max(math.exp(count[head[e]] - count[tail[e]]), FLOOR)
+    return spread(tail, head, weight, demand)
+
+
+@compiled
+def mean_to_sink(tail: Ints, head: Ints, ratio: Floats, cost: Floats) -> Floats:
+    """B(v): the mean cost from each node to the sink, for flow that follows the split ratios."""
+    mean = np.zeros(head[-1] + 1)
+    for e in range(len(tail) - 1, -1, -1):
+        mean[tail[e]] += ratio[e] * (cost[e] + mean[head[e]])
+    return mean
+
+
+@compiled
+def path_means(tail: Ints, head: Ints, flow: Floats, latency: Floats) -> Floats:
+    """L_e of Eq. (2), the mean latency of the paths through e = (u, v): A(u) + ℓ_e + B(v)."""
+    behind = mean_to_sink(tail, head, split_ratios(tail, flow), latency)
+    arrived, spent = np.zeros(len(behind)), np.zeros(len(behind))
+    mean = np.empty(len(tail))
+    for e in range(len(tail)):
+        u, v = tail[e], head[e]
+        so_far = latency[e] + (spent[u] / arrived[u] if arrived[u] > 0 else 0.0)
+        weight = max(flow[e], 1e-250)  # So that A is a mean even where no flow arrives.
+        arrived[v] += weight
+        spent[v] += weight * so_far
+        mean[e] = so_far + behind[v]
+    return mean
+
+
+@compiled
+def average_latency(flow: Floats, latency: Floats, demand: float) -> float:
+    """L_i."""
+    total = 0.0
+    for e in range(len(flow)):
+        total += flow[e] * latency[e]
+    return total / demand
+
+
+@compiled
+def least_to_sink(tail: Ints, head: Ints, cost: Floats) -> Floats:
+    """The least cost from each node to the sink."""
+    least = np.full(head[-1] + 1, np.inf)
+    least[-1] = 0.0
+    for e in range(len(tail) - 1, -1, -1):
+        least[tail[e]] = min(least[tail[e]], cost[e] + least[head[e]])
+    return least
+
+
+@compiled
+def most_to_sink(tail: Ints, head: Ints, cost: Floats) -> Floats:
+    """The greatest cost from each node to the sink. An edge of cost -inf is closed."""
+    most = np.full(head[-1] + 1, -np.inf)
+    most[-1] = 0.0
+    for e in range(len(tail) - 1, -1, -1):
+        most[tail[e]] = max(most[tail[e]], cost[e] + most[head[e]])
+    return most
+
+
+@compiled
+def best_path(tail: Ints, head: Ints, cost: Floats, to_sink: Floats) -> Ints:
+    """The edges of the first path that attains `to_sink`, the least or the greatest cost."""
+    path = np.empty(head[-1], np.int64)
+    node = length = 0
+    for e in range(len(tail)):
+        if tail[e] == node and cost[e] + to_sink[head[e]] == to_sink[node]:
+            path[length], node = e, head[e]
+            length += 1
+    return path[:length]
+
+
+@compiled
+def shortest_path_flow(tail: Ints, head: Ints, latency: Floats, demand: float) -> Floats:
+    """The whole demand on one shortest path."""
+    flow = np.zeros(len(tail))
+    for e in best_path(tail, head, latency, least_to_sink(tail, head, latency)):
+        flow[e] = demand
+    return flow
+
+
+@compiled
+def first_edges(tail: Ints) -> Ints:
+    """The edges out of node v are first[v]:first[v + 1]."""
+    first = np.empty(tail[-1] + 2, np.int64)
+    first[-1] = len(tail)
+    for e in range(len(tail) - 1, -1, -1):
+        first[tail[e]] = e
+    return first

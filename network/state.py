@@ -1,0 +1,176 @@
+"""A feasible flow of all commodities, with all that can be measured of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from network import passes
+from network.arrays import Floats, Ints, frozen
+from network.compiled import compiled
+from network.dag import Dags
+from network.errors import InputError, require_choice, require_number
+from network.expensive import expensive_volume
+from network.instance import Instance
+from network.shortest import shortest_latencies
+
+NOTIONS = ("average", "own", "shortest")
+"""A path is δ-expensive above L_i + δ L (Definition 2), (1 + δ) L_i, or the least latency + δ L."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FlowState:
+    """Nothing in it ever changes, so each measure is taken once, when first asked for.
+
+    Attributes:
+        entry_flow: f_{e,i}, flat like `dags`.
+        flow, latency: x_e and ℓ_e(x_e), by link.
+        sensitivity: s_e = x_e ℓ'_e(x_e), by link.
+    """
+
+    instance: Instance
+    dags: Dags
+    entry_flow: Floats
+    flow: Floats
+    latency: Floats
+    sensitivity: Floats
+
+    @classmethod
+    def of(cls, instance: Instance, dags: Dags, entry_flow: Floats) -> "FlowState":
+        """Sum the flows in a fixed order and evaluate the latencies. Takes over `entry_flow`."""
+        network = instance.network
+        flow = frozen(dags.link_totals(frozen(entry_flow), len(network.tail)))
+        latency, slope = network.table.evaluate(flow)
+        if (link := _settle(flow, latency, slope)) >= 0:
+            raise InputError(
+                f"The latency of link {network.link_names[link]} is {latency[link]:g} at flow "
+                f"{flow[link]:g}: negative, or too large to compute with."
+            )
+        return cls(instance, dags, entry_flow, flow, frozen(latency), frozen(slope))
+
+    @cached_property
+    def potential(self) -> float:
+        """Φ."""
+        return self.instance.network.table.potential(self.flow)
+
+    @cached_property
+    def true_latency(self) -> Floats:
+        """`latency`, but not the marginal cost where agents are shown that."""
+        network = self.instance.network
+        return (
+            frozen(network.true_table.evaluate(self.flow)[0]) if network.marginal else self.latency
+        )
+
+    @cached_property
+    def average_latency(self) -> float:
+        """L, under the true latencies."""
+        return float((self.flow * self.true_latency).sum()) / self.instance.total_demand
+
+    @cached_property
+    def agent_latency(self) -> Floats:
+        """L_i, under the true latencies."""
+        if not self.instance.network.marginal:
+            return self._by_agent[0]
+        return self._survey(self.true_latency)[0]
+
+    @property
+    def agent_cost(self) -> Floats:
+        """L_i, under the latencies that agents are shown."""
+        return self._by_agent[0]
+
+    @cached_property
+    def least_cost(self) -> Floats:
+        """Each agent's shortest path in the network, which is its DAG if the user gave that."""
+        instance, within = self.instance, self._by_agent[1]
+        if len(instance.given) == len(instance):
+            return within
+        graph = instance.network.topology
+        least = shortest_latencies(graph, self.latency, instance.origins, instance.sink)
+        least[list(instance.given)] = within[list(instance.given)]
+        return frozen(least)
+
+    @cached_property
+    def gap(self) -> float:
+        """The share of all latency that would be saved if every agent had its shortest path."""
+        return self._gap(self.least_cost)
+
+    @cached_property
+    def dag_gap(self) -> float:
+        """The same, for the shortest path within each agent's DAG."""
+        return self._gap(self._by_agent[1])
+
+    def expensive_share(
+        self, delta: float, notion: str = "average", *, within_dags: bool = True
+    ) -> tuple[float, float]:
+        """Proven bounds on the share of the demand that is on δ-expensive paths.
+
+        `within_dags` says where the notion "shortest" looks for the least latency.
+        """
+        require_number("delta", delta)
+        require_choice("notion", notion, NOTIONS)
+        margin = delta * self._total_cost / self.instance.total_demand
+        if notion == "shortest":
+            threshold = (self._by_agent[1] if within_dags else self.least_cost) + margin
+        else:
+            threshold = self.agent_cost + (delta * self.agent_cost if notion == "own" else margin)
+        volume = expensive_volume(self.dags, self.entry_flow, self.latency, threshold)
+        low, high = (min(1.0, float((share * self._weight).sum())) for share in volume)
+        return low, high
+
+    @cached_property
+    def max_slope(self) -> float:
+        """ℓ'max: a bound on the slope of any admissible path, per unit of the total demand."""
+        instance, dags = self.instance, self.dags
+        most = dags.link_totals(frozen(dags.per_entry(instance.demand)), len(self.flow))
+        steepest = frozen(instance.network.table.steepest(most))
+        if np.isinf(steepest[most > 0]).any():
+            return float("inf")
+        return -float(self._survey(frozen(-steepest))[1].min()) * instance.total_demand + 0.0
+
+    @cached_property
+    def _weight(self) -> Floats:
+        return self.instance.demand / self.instance.total_demand
+
+    @cached_property
+    def _by_agent(self) -> tuple[Floats, Floats]:
+        return self._survey(self.latency)
+
+    @cached_property
+    def _total_cost(self) -> float:
+        return float((self.instance.demand * self.agent_cost).sum())
+
+    def _survey(self, cost: Floats) -> tuple[Floats, Floats]:
+        d, demand = self.dags, self.instance.demand
+        mean, least = _survey(d.start, d.link, d.tail, d.head, self.entry_flow, cost, demand)
+        return frozen(mean), frozen(least)
+
+    def _gap(self, least: Floats) -> float:
+        # Flows are checked, so an agent is below its shortest path by rounding alone.
+        excess = float((self.instance.demand * (self.agent_cost - least)).sum())
+        return max(excess, 0.0) / self._total_cost if self._total_cost else 0.0
+
+
+@compiled
+def _settle(flow: Floats, latency: Floats, slope: Floats) -> int:
+    """Turn `slope` into sensitivity. Returns the first link with an unusable latency, or -1."""
+    for link in range(len(flow)):
+        if not (latency[link] >= 0 and latency[link] * max(flow[link], 1.0) < 1e300):
+            return link
+        slope[link] = slope[link] * flow[link] if flow[link] > 0 else 0.0
+    return -1
+
+
+@compiled
+def _survey(
+    start: Ints, link: Ints, tail: Ints, head: Ints, flow: Floats, cost: Floats, demand: Floats
+) -> tuple[Floats, Floats]:
+    """Each agent's mean and least path cost, from one cost per link."""
+    mean, least = np.empty(len(demand)), np.empty(len(demand))
+    for agent in range(len(demand)):
+        a, b = start[agent], start[agent + 1]
+        own = np.empty(b - a)
+        for e in range(a, b):
+            own[e - a] = cost[link[e]]
+        mean[agent] = passes.average_latency(flow[a:b], own, demand[agent])
+        least[agent] = passes.least_to_sink(tail[a:b], head[a:b], own)[0]
+    return mean, least

@@ -1,0 +1,78 @@
+"""Compiled arithmetic on latency formulas.
+
+A formula is a sum of terms c (x / scale)^power exp(rate x). This one shape holds constants,
+polynomials, BPR and exponential functions, and their marginal costs too. The terms of link e are
+the rows first[e]:first[e + 1] of a table with the four columns of `Term`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from network.arrays import Floats, Ints
+from network.compiled import compiled
+
+
+class Term(NamedTuple):
+    coefficient: float
+    scale: float = 1.0
+    power: float = 0.0
+    rate: float = 0.0
+
+
+@compiled
+def _raised(base: float, power: float) -> float:
+    """base^power. Small whole powers are the rule, and multiplying is several times as fast."""
+    if power > 8 or power != int(power):
+        return float(base**power)
+    product = 1.0
+    for _ in range(int(power)):
+        product *= base
+    return product
+
+
+@compiled
+def value_and_slope(first: Ints, terms: Floats, link: int, flow: float) -> tuple[float, float]:
+    """ℓ(x) and ℓ'(x) of one link. A flow that rounding has left below zero counts as zero."""
+    x = max(flow, 0.0)
+    value = slope = 0.0
+    for row in range(first[link], first[link + 1]):
+        c, scale, power, rate = terms[row, 0], terms[row, 1], terms[row, 2], terms[row, 3]
+        if rate != 0:
+            c *= math.exp(rate * x)
+        term = c * _raised(x / scale, power) if power != 0 else c
+        value += term
+        if rate != 0:
+            slope += term * rate
+        if power != 0 and x > 0:
+            slope += term * power / x
+        elif 0 < power <= 1:
+            slope += c / scale if power == 1 else math.inf
+    return value, slope
+
+
+@compiled
+def values_and_slopes(first: Ints, terms: Floats, flow: Floats) -> tuple[Floats, Floats]:
+    value, slope = np.empty(len(flow)), np.empty(len(flow))
+    for link in range(len(flow)):
+        value[link], slope[link] = value_and_slope(first, terms, link, flow[link])
+    return value, slope
+
+
+@compiled
+def integrals(first: Ints, terms: Floats, flow: Floats) -> Floats:
+    """The integral of each link's latency from 0 to its flow."""
+    area = np.zeros(len(flow))
+    for link in range(len(flow)):
+        x = max(flow[link], 0.0)
+        for row in range(first[link], first[link + 1]):
+            c, scale, power, rate = terms[row, 0], terms[row, 1], terms[row, 2], terms[row, 3]
+            # Integrate the exponential's series term by term. With rate 0 it ends at once.
+            series, step, k = 0.0, 1.0, 0
+            while step > 1e-17 * series:
+                series += step / (power + 1 + k)
+                k += 1
+                step *= rate * x / k
+            area[link] += c * x * _raised(x / scale, power) * series
+    return area

@@ -2,7 +2,9 @@
 
 from network.errors import InputError
 
-FILE_BYTES = 256 * 2**20
+FILE_BYTES = 128 * 2**20
+LINE_BYTES = 2**20
+LINES = 10_000_000
 NODES = 1_000_000
 LINKS = 1_000_000
 AGENTS = 10_000_000

@@ -1,0 +1,215 @@
+"""The TNTP format: network, trips and node files."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from network import limits
+from network.errors import InputError
+from network.graph import Network
+from network.readers.links import Costs, Link
+from network.readers.text import Text
+from network.readers.trips import Trips
+from network.readers.values import Node, node_name, number
+
+_TAG = re.compile(r"<([^<>]*)>([^~]*)")
+_ORIGIN = re.compile(r"origin\s*([^\s:;]+)[\s:;]*", re.IGNORECASE)
+_NUMERIC_TAGS = {
+    "NUMBER OF LINKS",
+    "FIRST THRU NODE",
+    "TOLL FACTOR",
+    "DISTANCE FACTOR",
+    "TOTAL OD FLOW",
+    "DEMAND MULTIPLIER",
+}
+_COLUMNS = {
+    "capacity": "capacity",
+    "length": "length",
+    "free_flow_time": "free-flow time",
+    "b": "B",
+    "power": "power",
+    "speed": "speed",
+    "toll": "toll",
+}
+
+
+class _Body:
+    """The lines that hold data, with their numbers. Tags are gathered on the way."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text
+        self.tags: dict[str, float] = {}
+        self.header = ""
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        started = False
+        for line, raw in enumerate(self.text.lines(), 1):
+            content, _, comment = raw.partition("~")
+            content = content.strip()
+            if not content.strip("; \t"):
+                if not started and "capacity" in comment.lower():
+                    self.header = comment.lower()
+            elif content[0] == "<":
+                self._tag(line, content)
+            elif content[0] != "#":
+                started = True
+                yield line, content
+
+    def _tag(self, line: int, content: str) -> None:
+        if not (tag := _TAG.match(content)):
+            raise self.text.error(line, f"The tag {content[:40]!r} has no closing '>'.")
+        name = " ".join(tag[1].upper().split()).replace("THROUGH", "THRU")
+        if name in _NUMERIC_TAGS:
+            try:
+                value = number(f"<{name}>", tag[2].strip("; \t"))
+            except InputError as error:
+                raise self.text.error(line, error) from None
+            if value < 0:
+                raise self.text.error(line, f"The <{name}> must not be negative.")
+            if self.tags.setdefault(name, value) != value:
+                raise self.text.error(line, f"The <{name}> was given before, with another value.")
+
+
+def kind(text: Text) -> str | None:
+    """Which TNTP file this is the start of, if any."""
+    lines = (line.partition("~")[0].strip().lower() for line in islice(text.lines(), 10_000))
+    tags = ""
+    for line in lines:
+        if line.startswith("<"):
+            tags += line
+        elif line.strip("; \t") and line[0] != "#":
+            fields = _fields(line)
+            if _ORIGIN.match(line) and (tags or re.match(r"origin\s*\d+\b(?!\s*[,.])", line)):
+                return "demand"
+            if tags and ("volume" in fields or ":" in fields[:3]) and "od flow" not in tags:
+                return "flows"
+            if not tags and all(re.fullmatch(r"[-+.\de]+", field) for field in fields):
+                return "nodes" if len(fields) == 3 else "network" if len(fields) >= 7 else None
+            if not tags and fields == ["node", "x", "y"] and line[4] in " \t":
+                return "nodes"
+            break
+    if "<total od flow>" in tags:
+        return "demand"
+    return "network" if re.search("<(number of|end of metadata|first thru)", tags) else None
+
+
+def read_network(text: Text, costs: Costs) -> tuple[Network, list[str]]:
+    body, notes = _Body(text), list[str]()
+    count = sum(1 for _ in islice(body, limits.LINKS + 1))
+    if count > limits.LINKS:
+        raise InputError(f"{text.name} has more links than the limit of {limits.LINKS:,}.")
+    for option, tag in (("toll_weight", "TOLL FACTOR"), ("distance_weight", "DISTANCE FACTOR")):
+        given, stated = getattr(costs, option), body.tags.get(tag)
+        if given is None:
+            costs = replace(costs, **{option: stated})  # type: ignore[arg-type]
+        elif stated not in (None, given):
+            notes.append(f"The weight {given:g} is used in place of the <{tag}> {stated:g}.")
+    tolled = not body.header or "toll" in body.header
+    if costs.toll_weight and not tolled:
+        raise InputError(f"{text.name}: There is a toll weight, but the header names no toll.")
+    links = list(_links(body, costs, tolled))
+    if (stated := body.tags.get("NUMBER OF LINKS", count)) != count:
+        raise InputError(
+            f"{text.name} has {count:,} links, but its <NUMBER OF LINKS> is {stated:,.0f}. "
+            "Is the file cut short, or the tag out of date?"
+        )
+    first = body.tags.get("FIRST THRU NODE", 1)
+    zones = {v for link in links for v in link[:2] if isinstance(v, int) and v < first > 1}
+    try:
+        return Network.from_links(links, zones=zones), notes + costs.notes()
+    except InputError as error:
+        raise InputError(f"{text.name}: {error}") from None
+
+
+def _links(body: _Body, costs: Costs, tolled: bool) -> Iterator[Link]:
+    first = width = 0
+    for line, content in body:
+        fields = _fields(content)
+        first, width = first or line, width or len(fields)
+        try:
+            if len(fields) < 7:
+                raise InputError(
+                    "A link needs 7 fields (from, to, capacity, length, free-flow time, B, power); "
+                    f"this line has {len(fields)}."
+                )
+            if len(fields) != width:
+                raise InputError(
+                    f"This link has {len(fields)} fields, but that on line {first} has {width}. "
+                    "Is a field empty, or the file cut short?"
+                )
+            if ";" in content.rstrip("; \t"):
+                raise InputError("A semicolon may only end a line. Write one link on each line.")
+            link = {
+                name: number(label, field)
+                for (name, label), field in zip(_COLUMNS.items(), fields[2:], strict=False)
+                if name != "speed" and (tolled or name != "toll")
+            }
+            yield _node(fields[0]), _node(fields[1]), costs.latency(link)
+        except InputError as error:
+            raise body.text.error(line, error) from None
+
+
+def read_trips(text: Text, network: Network) -> Trips:
+    limits.check(f"pairs in {text.name}", text.data.count(b":"), limits.AGENTS)
+    body, trips, origin = _Body(text), Trips(text, network), None
+    for line, content in body:
+        try:
+            if start := _ORIGIN.match(content):
+                origin, content = str(_node(start[1])), content[start.end() :]
+            if origin is None:
+                raise InputError("Trips must follow a line such as 'Origin 1'.")
+            trips.add(line, origin, *_entries(content))
+        except InputError as error:
+            raise text.error(line, error) from None
+    trips.factor = body.tags.get("DEMAND MULTIPLIER", 1)
+    if trips.factor != 1:
+        trips.notes.append(f"Demand is scaled by the <DEMAND MULTIPLIER> of {trips.factor:g}.")
+    with np.errstate(over="ignore"):
+        total = float(trips.amounts().sum())
+    stated = body.tags.get("TOTAL OD FLOW", total)
+    if not any(math.isclose(stated, total * k, rel_tol=1e-5) for k in (1, trips.factor)):
+        raise InputError(
+            f"{text.name} has {total:,.10g} trips, but its <TOTAL OD FLOW> is {stated:,.10g}. "
+            "Is the file cut short, or the tag out of date?"
+        )
+    return trips
+
+
+def _entries(content: str) -> tuple[list[str], list[float]]:
+    words = _fields(content.replace(":", " : "))
+    count = len(words) // 3
+    if len(words) % 3 or words[1::3].count(":") != count or content.count(":") != count:
+        raise InputError(f"Trips are written 'destination : amount;', not {content[:60]!r}.")
+    try:
+        return words[::3], list(map(float, words[2::3]))
+    except ValueError:
+        return words[::3], [number("demand", word) for word in words[2::3]]
+
+
+def read_positions(text: Text) -> Iterator[tuple[int, Node, float, float]]:
+    """Each line's number, node and coordinates."""
+    for index, (line, content) in enumerate(_Body(text)):
+        fields = _fields(content)
+        if index == 0 and fields[0].isalpha():
+            continue
+        try:
+            if len(fields) < 3:
+                raise InputError("A node needs 3 fields: its number, x and y.")
+            yield line, node_name(fields[0]), number("x", fields[1]), number("y", fields[2])
+        except InputError as error:
+            raise text.error(line, error) from None
+
+
+def _fields(content: str) -> list[str]:
+    return content.replace(";", " ").split()
+
+
+def _node(text: str) -> int:
+    node = node_name(text)
+    if not isinstance(node, int):
+        raise InputError(f"A node must be a whole number, not {text[:40]!r}.")
+    return node

@@ -1,0 +1,44 @@
+"""Numbers and node names, as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+
+from network.errors import InputError
+
+Node = int | str
+
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,19})(?:\.0+)?")
+_ROUND = re.compile(r"[1-9]e\+[01][0-9]")
+_ROUNDED = re.compile(r"[1-9][.,][0-9]+E\+[0-9]{2}")
+
+
+def number(what: str, text: str) -> float:
+    """A finite number with a decimal point."""
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value) or "_" in text:
+        raise not_a_number(what, text)
+    return value
+
+
+def not_a_number(what: str, text: str) -> InputError:
+    if not text.strip():
+        return InputError(f"The {what} is empty.")
+    return InputError(f"The {what} must be a finite number, not {text[:40]!r}.")
+
+
+def node_name(text: str) -> Node:
+    """7 and 7.0 are the node 7, and R writes 100000 as 1e+05. All else is text, such as 007."""
+    text = text.strip()
+    if whole := _WHOLE.fullmatch(text):
+        return int(whole[1])
+    if _ROUND.fullmatch(text):
+        return int(text[0] + "0" * int(text[-2:]))
+    if _ROUNDED.fullmatch(text):
+        raise InputError(f"The node {text} looks like a long id that a spreadsheet has rounded.")
+    if not text:
+        raise InputError("A node's name is empty.")
+    return " ".join(unicodedata.normalize("NFC", text).split())

@@ -1,0 +1,56 @@
+"""The solver's iterations, each of which lowers the potential."""
+
+import numpy as np
+
+from network.arrays import Floats, Ints, frozen
+from network.dag import Dags
+from network.instance import Instance
+from network.solver.bushes import plant, sum_flows
+from network.solver.links import CurveFitter, Links, evaluate
+from network.solver.pairs import Pairs, balance
+from network.solver.trees import Tree, improve, load
+
+_MOST_PAIR_EDGES = 50_000_000
+_SWEEPS = 40
+_AIM = 0.01
+
+
+class Descent:
+    """A feasible flow on its way to equilibrium. Commodity confined[k] keeps to dags[k]."""
+
+    def __init__(self, instance: Instance, confined: Ints, dags: Dags) -> None:
+        network = instance.network
+        self._nodes, links = len(network.nodes), len(network.tail)
+        self._graphs, self._bushes = plant(instance, confined, dags)
+        self._links = Links(*np.zeros((4, links)))
+        self._tree = Tree.with_room(self._nodes, links)
+        room = min(16 * len(self._bushes.flow), _MOST_PAIR_EDGES) + self._nodes + 3
+        self._pairs, self._waste = Pairs.with_room(room), np.zeros(room // 2)
+        self._fitter = CurveFitter(network.table, instance.total_demand)
+        self._settle()
+        load(self._graphs, self._bushes, self._curves, self._links, self._tree)
+        self._settle()
+
+    @property
+    def flow(self) -> Floats:
+        return frozen(self._links.flow.copy())
+
+    def iterate(self) -> float:
+        """Find pairs anew and balance them. Returns an estimate of the gap before it did."""
+        curves, links, bushes, pairs = self._curves, self._links, self._bushes, self._pairs
+        count, wasted = improve(self._graphs, bushes, curves, links, self._tree, pairs, self._waste)
+        waste, everyone = self._waste[:count], np.arange(count)
+        for sweep in range(_SWEEPS):
+            balance(curves, links, bushes.flow, pairs, everyone, waste)
+            if waste.sum() <= _AIM * wasted:
+                break
+        self._settle()
+        self.debug = count, int(pairs.bounds[2 * count]), sweep, waste.sum() / max(wasted, 1e-300)
+        with np.errstate(over="ignore"):
+            total = float((links.flow * links.cost).sum())
+        return wasted / total if total else 0.0
+
+    def _settle(self) -> None:
+        sum_flows(self._graphs, self._bushes, self._nodes, self._links.flow)
+        self._curves = self._fitter.fit(self._links.flow)
+        evaluate(self._curves, self._links)

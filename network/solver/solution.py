@@ -1,0 +1,155 @@
+"""Solving an instance to a given gap, and what is reported of the result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from network import passes
+from network.arrays import Floats, Ints, frozen
+from network.compiled import compiled, work_clock
+from network.dag import Dags
+from network.errors import InputError, WardropError, require_choice, require_count, require_number
+from network.instance import Instance
+from network.routes import fixed_dags
+from network.shortest import shortest_latencies
+from network.solver.descent import Descent
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """An equilibrium or an optimum, in the instance's own units.
+
+    Attributes:
+        instance: What was solved. For an optimum, it is the instance under marginal costs.
+        flow, latency: x_e and the true ℓ_e(x_e), by link.
+        tolls: The marginal tolls x_e ℓ'_e(x_e). Those of the optimum make it an equilibrium.
+        potential: Φ of the costs that were routed by. For an optimum, that is the total latency.
+        total_latency, average_latency: Under the true latencies.
+        gap: The share of all cost that would be saved if every commodity had its shortest path.
+        dag_gap: With fixed paths, the same for the shortest path within each commodity's DAG.
+        converged: Whether the gap asked for was reached; with fixed paths, by `dag_gap`.
+        seconds: The time taken, without compiling.
+    """
+
+    instance: Instance
+    flow: Floats
+    latency: Floats
+    tolls: Floats
+    potential: float
+    total_latency: float
+    average_latency: float
+    gap: float
+    dag_gap: float | None
+    converged: bool
+    iterations: int
+    seconds: float
+
+    def __repr__(self) -> str:
+        kind = "optimum" if self.instance.network.marginal else "equilibrium"
+        gap = f"gap {self.gap:.2g}" if self.dag_gap is None else f"DAG gap {self.dag_gap:.2g}"
+        return (
+            f"<Solution, {kind} of {self.instance.name!r}: average latency "
+            f"{self.average_latency:.6g}, {gap}{'' if self.converged else ', not converged'}>"
+        )
+
+
+def solve(
+    instance: Instance,
+    *,
+    gap: float = 1e-10,
+    optimum: bool = False,
+    paths: str = "grow",
+    max_iterations: int = 1000,
+) -> Solution:
+    """The Wardrop equilibrium or, with `optimum`, the flow of least total latency.
+
+    Args:
+        gap: The relative gap at which to stop.
+        paths: "grow" allows every path of the network, and "fixed" only those in the DAG that
+            each commodity has in the paper's model. A DAG that the user gave is always kept to.
+        max_iterations: When to give up, and return a solution that has not `converged`.
+    """
+    require_number("gap", gap)
+    require_choice("paths", paths, ("grow", "fixed"))
+    require_count("max_iterations", max_iterations, 1)
+    began = work_clock()
+    if optimum and not instance.network.marginal:
+        instance = instance.marginal()
+    given = _given_dags(instance)
+    confined = (np.arange(len(instance)), fixed_dags(instance)) if paths == "fixed" else given
+    descent, iterations = Descent(instance, *confined), 0
+    while True:
+        estimate = descent.iterate()
+        iterations += 1
+        # The true gap takes a shortest-path search from every origin, so it waits until it is near.
+        if estimate <= 30 * gap or iterations % 10 == 0 or iterations == max_iterations:
+            reached = _gap(instance, descent.flow, *confined)
+            if reached <= gap or iterations == max_iterations:
+                break
+    flow, network = descent.flow, instance.network
+    _require_finite(instance, flow)
+    latency, slope = network.true_table.evaluate(flow)
+    total = float((flow * latency).sum())
+    return Solution(
+        instance=instance,
+        flow=flow,
+        latency=frozen(latency),
+        tolls=frozen(flow * np.where(flow > 0, slope, 0.0)),
+        potential=network.table.potential(flow),
+        total_latency=total,
+        average_latency=total / instance.total_demand,
+        gap=_gap(instance, flow, *given) if paths == "fixed" else reached,
+        dag_gap=reached if paths == "fixed" else None,
+        converged=reached <= gap,
+        iterations=iterations,
+        seconds=work_clock() - began,
+    )
+
+
+def price_of_anarchy(instance: Instance) -> float:
+    """The total latency at equilibrium, over the least that any flow achieves."""
+    selfish, best = solve(instance), solve(instance, optimum=True)
+    for solution in (selfish, best):
+        if not solution.converged:
+            raise WardropError(f"The solver stopped at gap {solution.gap:.2g}, short of 1e-10.")
+    return selfish.total_latency / best.total_latency if best.total_latency else 1.0
+
+
+def _given_dags(instance: Instance) -> tuple[Ints, Dags]:
+    """The commodities whose DAGs the user gave, and those DAGs."""
+    dags = instance.given.values()
+    start = np.cumsum([0, *(len(dag.link) for dag in dags)], dtype=np.int64)
+    table = np.concatenate([np.empty((3, 0), dtype=np.int32), *dags], axis=1)
+    return np.array(list(instance.given), dtype=np.int64), Dags(start, *table)
+
+
+def _gap(instance: Instance, flow: Floats, confined: Ints, dags: Dags) -> float:
+    """The relative gap, if commodity confined[k] must keep to dags[k]."""
+    network = instance.network
+    cost, least = frozen(network.table.evaluate(flow)[0]), np.empty(len(instance))
+    if len(confined) < len(instance):
+        least = shortest_latencies(network.topology, cost, instance.origins, instance.sink)
+    if len(confined):
+        least[confined] = _least_within(dags.start, dags.tail, dags.head, dags.gather(cost))
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = float((flow * cost).sum())
+        return max(1 - float((instance.demand * least).sum()) / total, 0.0) if total else 0.0
+
+
+@compiled
+def _least_within(start: Ints, tail: Ints, head: Ints, cost: Floats) -> Floats:
+    least = np.empty(len(start) - 1)
+    for k in range(len(least)):
+        a, b = start[k], start[k + 1]
+        least[k] = passes.least_to_sink(tail[a:b], head[a:b], cost[a:b])[0]
+    return least
+
+
+def _require_finite(instance: Instance, flow: Floats) -> None:
+    cost = instance.network.table.evaluate(flow)[0]
+    if not (usable := (cost >= 0) & (cost < 1e280 / np.maximum(flow, 1))).all():
+        link = int(usable.argmin())
+        raise InputError(
+            f"The latency of link {instance.network.link_names[link]} is {cost[link]:g} at flow "
+            f"{flow[link]:g}: negative, or too large to compute with."
+        )

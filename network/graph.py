@@ -74,6 +74,7 @@ class Network:
                 tail, head, latency, *key = link
                 pair = number.setdefault(tail, len(number)), number.setdefault(head, len(number))
                 (key,) = key or [parallel[pair]]
+                hash(key)
             except (TypeError, ValueError):
                 raise InputError(f"A link is (tail, head, latency), not {link!r}.") from None
             try:
@@ -87,6 +88,10 @@ class Network:
         limits.check("nodes", len(number), limits.NODES)
         if not ends:
             raise InputError("The network has no links.")
+        for ((u, v), key), count in Counter(zip(ends, keys, strict=True)).items():
+            if count > 1:
+                names = list(number)
+                raise InputError(f"Two links from {names[u]} to {names[v]} have the key {key!r}.")
         through = np.ones(len(number), dtype=np.bool_)
         for zone in zones:
             if zone not in number:

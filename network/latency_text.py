@@ -3,69 +3,119 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import reduce
+from itertools import product
 
 from network.errors import InputError
 from network.terms import Term
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
-_POWER = rf"(?:\^(?P<power>-?{_NUMBER}))?"
-_FACTOR = re.compile(
-    rf"(?P<join>[*/]?)(?:(?P<number>{_NUMBER})"
+_ATOM = re.compile(
+    rf"(?P<number>{_NUMBER})"
     rf"|(?:exp|e\^)\((?P<sign>-?)(?:(?P<rate>{_NUMBER})\*?)?x(?:/(?P<per>{_NUMBER}))?\)"
-    rf"|(?:x|\(x(?:/(?P<scale>{_NUMBER}))?\)){_POWER})",
+    rf"|(?P<e>e\^x)|(?P<x>x|\(x/(?P<scale>{_NUMBER})\))|(?P<root>sqrt)?\(",
     re.ASCII,
 )
-_SPELLINGS = str.maketrans({"²": "^2", "³": "^3", "⁴": "^4", "−": "-", "·": "*", "×": "*"})
+_POWER = re.compile(rf"\^(?:(-?{_NUMBER})|\((-?{_NUMBER})(?:/({_NUMBER}))?\))", re.ASCII)
+_SPELLINGS = str.maketrans(
+    {"²": "^2", "³": "^3", "⁴": "^4", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*"}
+)
+_MOST_TERMS = 256
+_DEEPEST = 20
+
+_Parsed = tuple[list[Term], int]
+"""The terms of a part of the text, and where that part ends."""
 
 
 def parse_terms(text: str) -> list[Term]:
-    """Read a sum of products of numbers, x^p, (x/c)^p and exp(kx)."""
-    if len(text) > 10_000 or re.search(r"[\d.]\s+[\d.]", text):
+    """Read sums and products of numbers, powers of x and exp(kx), and multiply out brackets."""
+    if len(text) > 10_000 or re.search(r"[\d.]\s+[\d.]|[²³⁴]\s*[\d.²³⁴]", text):
         raise _unreadable(text)
     compact = "".join(text.lower().translate(_SPELLINGS).split()).replace("**", "^")
-    terms: list[Term] = []
-    at = 0
     try:
-        while at < len(compact) or not terms:
-            sign = compact[at : at + 1]
-            if terms and sign not in "+-":
-                raise _unreadable(text)
-            term, at = _product(compact, at + (sign in ("+", "-")), -1.0 if sign == "-" else 1.0)
-            terms.append(term)
+        terms, end = _sum(compact, 0, 0)
     except (ArithmeticError, ValueError):
         raise _unreadable(text) from None
+    if end < len(compact):
+        raise _unreadable(text)
     return terms
 
 
-def _product(text: str, start: int, coefficient: float) -> tuple[Term, int]:
-    scale, power, rate, at = 1.0, 0.0, 0.0, start
-    while factor := _FACTOR.match(text, at):
-        join = factor["join"]
-        if (at == start and join) or (at > start and factor["number"] and not join):
-            raise ValueError("misplaced operator")
-        direction = -1 if join == "/" else 1
-        if factor["number"]:
-            number = float(factor["number"])
-            coefficient = coefficient / number if join == "/" else coefficient * number
-        elif factor["sign"] is not None:
-            steepness = float(factor["sign"] + (factor["rate"] or "1"))
-            rate += direction * steepness / float(factor["per"] or 1)
-        else:
-            own_scale, own_power = float(factor["scale"] or 1), float(factor["power"] or 1)
-            if power == 0:
-                scale = own_scale
-            coefficient *= math.pow(scale / own_scale, direction * own_power)
-            power += direction * own_power
-        at = factor.end()
-    if at == start:
-        raise ValueError("empty term")
-    return Term(coefficient, scale, power, rate), at
+def _sum(text: str, at: int, depth: int) -> _Parsed:
+    terms: list[Term] = []
+    while text.startswith(("+", "-"), at) or not terms:
+        sign = Term(-1.0 if text.startswith("-", at) else 1.0)
+        summand, at = _product(text, at + text.startswith(("+", "-"), at), depth)
+        terms += _times([sign], summand)
+    return terms, at
+
+
+def _product(text: str, at: int, depth: int) -> _Parsed:
+    terms, at = _factor(text, at, depth)
+    while at < len(text) and text[at] not in "+-)":
+        join = text[at]
+        if join in "0123456789.":
+            raise ValueError("x2 might be x^2 or 2x")
+        factor, at = _factor(text, at + (join in "*/"), depth)
+        terms = _over(terms, factor) if join == "/" else _times(terms, factor)
+    return terms, at
+
+
+def _factor(text: str, at: int, depth: int) -> _Parsed:
+    if depth > _DEEPEST or not (atom := _ATOM.match(text, at)):
+        raise ValueError("no factor")
+    at = atom.end()
+    if atom["number"]:
+        terms = [Term(float(atom["number"]))]
+    elif atom["x"]:
+        terms = [Term(1.0, float(atom["scale"] or 1), 1.0)]
+    elif not atom[0].endswith("("):
+        if text.startswith("^", at):
+            raise ValueError("e^x^2 is not (e^x)^2")
+        rate = float((atom["sign"] or "") + (atom["rate"] or "1")) / float(atom["per"] or 1)
+        terms = [Term(1.0, rate=rate)]
+    else:
+        terms, at = _sum(text, at, depth + 1)
+        if not text.startswith(")", at):
+            raise ValueError("open bracket")
+        terms, at = _raised(terms, 0.5) if atom["root"] else terms, at + 1
+    if power := _POWER.match(text, at):
+        return _raised(terms, float(power[1] or power[2]) / float(power[3] or 1)), power.end()
+    return terms, at
+
+
+def _times(left: list[Term], right: list[Term]) -> list[Term]:
+    """The product, with like terms gathered."""
+    if len(left) * len(right) > _MOST_TERMS:
+        raise ValueError("too many terms")
+    gathered: dict[tuple[float, float, float], float] = {}
+    for a, b in product(left, right):
+        scale = a.scale if a.power else b.scale
+        shape = scale, a.power + b.power, a.rate + b.rate
+        coefficient = a.coefficient * b.coefficient * math.pow(scale / b.scale, b.power)
+        gathered[shape] = gathered.get(shape, 0.0) + coefficient
+    return [Term(coefficient, *shape) for shape, coefficient in gathered.items()]
+
+
+def _over(terms: list[Term], divisor: list[Term]) -> list[Term]:
+    ((coefficient, scale, power, rate),) = divisor
+    quotient = _times(terms, [Term(1.0, scale, -power, -rate)])
+    return [term._replace(coefficient=term.coefficient / coefficient) for term in quotient]
+
+
+def _raised(terms: list[Term], exponent: float) -> list[Term]:
+    if len(terms) == 1:
+        coefficient, scale, power, rate = terms[0]
+        return [Term(math.pow(coefficient, exponent), scale, power * exponent, rate * exponent)]
+    if exponent not in range(1, 17):
+        raise ValueError("this power of a sum is no sum of terms")
+    return reduce(_times, [terms] * int(exponent))
 
 
 def _unreadable(text: str) -> InputError:
     return InputError(
         f"Cannot read the latency {text[:80]!r}. Write a sum of terms in x, "
-        "such as 1 + 2x^2, 6 + 0.9(x/2500)^4 or 2exp(3x)."
+        "such as 1 + 2x^2, 6(1 + 0.15(x/2500)^4) or 2exp(3x)."
     )
 
 

@@ -4,6 +4,8 @@ from network.errors import InputError
 
 FILE_BYTES = 128 * 2**20
 LINE_BYTES = 2**20
+FILES = 1_000
+LATENCY_TERMS = 3_000_000
 LINES = 10_000_000
 NODES = 1_000_000
 LINKS = 1_000_000

@@ -53,14 +53,17 @@ class Text:
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     """The text of a file in UTF-8, UTF-16 or the given encoding, with plain line ends."""
-    name = os.fspath(path)
-    try:
-        with Path(path).open("rb") as stream:
-            data = stream.read(limits.FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise unreadable(name, error) from None
+    name, data = os.fspath(path), read_bytes(Path(path), limits.FILE_BYTES + 1)
     check_size(name, len(data))
     return decode(name, data, encoding, guess=False).data.decode()
+
+
+def read_bytes(path: Path, at_most: int) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(at_most)
+    except (OSError, ValueError) as error:
+        raise unreadable(str(path), error) from None
 
 
 def unreadable(name: str, error: Exception) -> InputError:
@@ -127,7 +130,7 @@ def _as_utf8(name: str, data: bytes, encoding: str, whole: bool) -> bytes:
         except UnicodeError:
             raise _UndecodableError(f"{name} is not {encoding} text.") from None
         if "\0" in part:
-            raise InputError(f"{name} is not a text file. Save a spreadsheet as CSV first.")
+            raise InputError(f"{name} is not a text file. Unpack it, or save it as CSV.")
         if (bad := part.find("\uffff")) >= 0:
             line = out.getvalue().count(b"\n") + part.count("\n", 0, bad) + 1
             raise _UndecodableError(

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -11,10 +10,12 @@ import numpy as np
 from network import limits
 from network.errors import InputError
 from network.graph import Network
-from network.readers.links import Costs, Link
+from network.latency import Latency
+from network.readers.links import Costs, count_links
+from network.readers.places import Place
 from network.readers.text import Text
 from network.readers.trips import Trips
-from network.readers.values import Node, node_name, number
+from network.readers.values import node_name, number
 
 _TAG = re.compile(r"<([^<>]*)>([^~]*)")
 _ORIGIN = re.compile(r"origin\s*([^\s:;]+)[\s:;]*", re.IGNORECASE)
@@ -75,39 +76,55 @@ class _Body:
 
 
 def kind(text: Text) -> str | None:
-    """Which TNTP file this is the start of, if any."""
-    lines = (line.partition("~")[0].strip().lower() for line in islice(text.lines(), 10_000))
-    tags = ""
-    for line in lines:
-        if line.startswith("<"):
-            tags += line
-        elif line.strip("; \t") and line[0] != "#":
-            fields = _fields(line)
-            if _ORIGIN.match(line) and (tags or re.match(r"origin\s*\d+\b(?!\s*[,.])", line)):
-                return "demand"
-            if tags and ("volume" in fields or ":" in fields[:3]) and "od flow" not in tags:
-                return "flows"
-            if not tags and all(re.fullmatch(r"[-+.\de]+", field) for field in fields):
-                return "nodes" if len(fields) == 3 else "network" if len(fields) >= 7 else None
-            if not tags and fields == ["node", "x", "y"] and line[4] in " \t":
-                return "nodes"
-            break
-    if "<total od flow>" in tags:
+    """Which TNTP file this is the start of, if its tags or its look leave no doubt."""
+    tags = b"".join(re.findall(rb"(?m)^[ \t]*<[^>\n]*>", text.data)).decode().lower()
+    rows = _first_rows(text)
+    if re.search("<(number of|end of metadata|first thr|total od flow)", tags):
+        first = rows[0] if rows else [""]
+        if "<total od flow" in tags or any(row[0].startswith("origin") for row in rows):
+            return "demand"
+        if first[:3] == ["node", "x", "y"]:
+            return "nodes"
+        return "flows" if "volume" in first[:4] or ":" in first[:3] else "network"
+    if rows[:1] == [["node", "x", "y"]] and re.match(rb"(?i)\s*node\s", text.data):
+        # A table with these columns may have names and decimal commas.
+        return "nodes" if all(map(_is_numeric, rows[1:])) else None
+    return None
+
+
+def untagged_kind(text: Text) -> str | None:
+    """Which TNTP file this is the start of, given that it has neither tags nor a header."""
+    rows = _first_rows(text)
+    if rows and re.fullmatch(r"origin ?\d+( \d+ ?:.*|:)?", " ".join(rows[0])):
         return "demand"
-    return "network" if re.search("<(number of|end of metadata|first thru)", tags) else None
+    if rows and all(map(_is_numeric, rows[:2])):
+        return "nodes" if len(rows[0]) == 3 else "network" if 7 <= len(rows[0]) <= 12 else None
+    return None
+
+
+def _first_rows(text: Text) -> list[list[str]]:
+    lines = (line.partition("~")[0].strip().lower() for line in text.lines())
+    rows = (_fields(line) for line in lines if not line.startswith(("<", "#")))
+    return list(islice(filter(None, rows), 20))
+
+
+def _is_numeric(fields: list[str]) -> bool:
+    return all(re.fullmatch(r"[-+.\d][-+.\de]*", field) for field in fields)
 
 
 def read_network(text: Text, costs: Costs) -> tuple[Network, list[str]]:
     body, notes = _Body(text), list[str]()
-    count = sum(1 for _ in islice(body, limits.LINKS + 1))
-    if count > limits.LINKS:
-        raise InputError(f"{text.name} has more links than the limit of {limits.LINKS:,}.")
-    for option, tag in (("toll_weight", "TOLL FACTOR"), ("distance_weight", "DISTANCE FACTOR")):
-        given, stated = getattr(costs, option), body.tags.get(tag)
-        if given is None:
-            costs = replace(costs, **{option: stated})  # type: ignore[arg-type]
-        elif stated not in (None, given):
+    count = count_links(text.name, (content.split(None, 2)[:2] for _, content in body))
+
+    def weight(given: float | None, tag: str) -> float | None:
+        stated = body.tags.get(tag)
+        if given is not None and stated not in (None, given):
             notes.append(f"The weight {given:g} is used in place of the <{tag}> {stated:g}.")
+        return stated if given is None else given
+
+    costs = Costs(
+        weight(costs.toll_weight, "TOLL FACTOR"), weight(costs.distance_weight, "DISTANCE FACTOR")
+    )
     tolled = not body.header or "toll" in body.header
     if costs.toll_weight and not tolled:
         raise InputError(f"{text.name}: There is a toll weight, but the header names no toll.")
@@ -118,14 +135,11 @@ def read_network(text: Text, costs: Costs) -> tuple[Network, list[str]]:
             "Is the file cut short, or the tag out of date?"
         )
     first = body.tags.get("FIRST THRU NODE", 1)
-    zones = {v for link in links for v in link[:2] if isinstance(v, int) and v < first > 1}
-    try:
-        return Network.from_links(links, zones=zones), notes + costs.notes()
-    except InputError as error:
-        raise InputError(f"{text.name}: {error}") from None
+    zones = {node for link in links for node in link[:2] if node < first} if first > 1 else ()
+    return Network.from_links(links, zones=zones), notes + costs.notes()
 
 
-def _links(body: _Body, costs: Costs, tolled: bool) -> Iterator[Link]:
+def _links(body: _Body, costs: Costs, tolled: bool) -> Iterator[tuple[int, int, Latency]]:
     first = width = 0
     for line, content in body:
         fields = _fields(content)
@@ -190,8 +204,7 @@ def _entries(content: str) -> tuple[list[str], list[float]]:
         return words[::3], [number("demand", word) for word in words[2::3]]
 
 
-def read_positions(text: Text) -> Iterator[tuple[int, Node, float, float]]:
-    """Each line's number, node and coordinates."""
+def read_places(text: Text) -> Iterator[tuple[int, Place]]:
     for index, (line, content) in enumerate(_Body(text)):
         fields = _fields(content)
         if index == 0 and fields[0].isalpha():
@@ -199,7 +212,7 @@ def read_positions(text: Text) -> Iterator[tuple[int, Node, float, float]]:
         try:
             if len(fields) < 3:
                 raise InputError("A node needs 3 fields: its number, x and y.")
-            yield line, node_name(fields[0]), number("x", fields[1]), number("y", fields[2])
+            yield line, Place(_node(fields[0]), (number("x", fields[1]), number("y", fields[2])))
         except InputError as error:
             raise text.error(line, error) from None
 
@@ -209,7 +222,7 @@ def _fields(content: str) -> list[str]:
 
 
 def _node(text: str) -> int:
-    node = node_name(text)
+    node = node_name(text.lstrip("0") if text.isdigit() and text.strip("0") else text)
     if not isinstance(node, int):
         raise InputError(f"A node must be a whole number, not {text[:40]!r}.")
     return node

@@ -45,6 +45,13 @@ class Trips:
         self.line.extend([line] * len(sinks))
         limits.check("pairs", len(self.line), limits.AGENTS)
 
+    def add_one(self, line: int, origin: str, sink: str, amount: float) -> None:
+        """Add a pair that has a line to itself, so that the limit on lines bounds these."""
+        self.source.append(self.numbers[origin])
+        self.sink.append(self.numbers[sink])
+        self.amount.append(amount)
+        self.line.append(line)
+
     def amounts(self) -> Floats:
         amount = np.asarray(self.amount)
         if (bad := ~(np.isfinite(amount) & (amount >= 0))).any():

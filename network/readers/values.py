@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from network.errors import InputError
+from network.errors import InputError, require_number
 
 Node = int | str
 
@@ -22,6 +22,14 @@ def number(what: str, text: str) -> float:
     if not math.isfinite(value) or "_" in text:
         raise not_a_number(what, text)
     return value
+
+
+def finite(what: str, value: object) -> float:
+    """A finite number of either sign."""
+    try:
+        return require_number(what, value, -math.inf)
+    except InputError:
+        raise not_a_number(what, str(value)) from None
 
 
 def not_a_number(what: str, text: str) -> InputError:
@@ -42,3 +50,10 @@ def node_name(text: str) -> Node:
     if not text:
         raise InputError("A node's name is empty.")
     return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def truth(what: str, value: object) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "1", "1.0", "false", "no", "0", "0.0"):
+        raise InputError(f"The value of {what} must be true or false, not {word[:40]!r}.")
+    return word in ("true", "yes", "1", "1.0")

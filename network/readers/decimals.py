@@ -1,0 +1,87 @@
+"""Numbers in tables, where a comma or a point may mark either decimals or thousands."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+from network.errors import InputError
+from network.readers.values import not_a_number, number
+
+_NUMERAL = re.compile(r"[0-9]+(?:[.,][0-9]+)*")
+_AMBIGUOUS = re.compile(r"[-+−]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_SPACED = re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:[ \u00a0\u2009\u202f'’][0-9]{3})+(?:[.,][0-9]+)?")
+_GROUPED = {
+    ".": re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]*)?"),
+    ",": re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
+}
+_OTHER = {".": ",", ",": "."}
+
+
+class Decimals:
+    """Reads the numbers of one table. For one like 1,234 its other numbers must settle the mark.
+
+    Args:
+        cells: Gives all of the table's numeric cells. It is called once at most.
+        point_is_usual: Whether 1.234 has decimals unless the table shows decimal commas.
+    """
+
+    def __init__(self, cells: Callable[[], Iterable[str]], *, point_is_usual: bool) -> None:
+        self._cells, self._point_is_usual = cells, point_is_usual
+        self.note = ""
+
+    def number(self, what: str, text: str) -> float:
+        # Nearly every cell ends here.
+        if text[-4:-3] != "." and "_" not in text:
+            try:
+                if math.isfinite(value := float(text)):
+                    return value
+            except ValueError:
+                pass
+        plain = self._plain(text)
+        try:
+            return number(what, plain)
+        except InputError:
+            raise not_a_number(what, text) from None
+
+    def formula(self, text: str) -> str:
+        """Latency text with its numbers written plainly."""
+        if _SPACED.fullmatch(text):
+            return self._plain(text)
+        return _NUMERAL.sub(lambda numeral: self._plain(numeral[0]), text)
+
+    def _plain(self, text: str) -> str:
+        if _SPACED.fullmatch(text):
+            return re.sub(r"[\s'’]", "", text).replace(",", ".")
+        ambiguous = _AMBIGUOUS.fullmatch(text)
+        mark = self._settle(text, ambiguous[1]) if ambiguous else _decimal_mark(text)
+        return text.replace(_OTHER[mark], "").replace(mark, ".") if mark else text
+
+    def _settle(self, text: str, sign: str) -> str:
+        if sign == "." and self._point_is_usual and "," not in self._marks:
+            return "."
+        whole, decimal = text.replace(sign, ""), text.replace(sign, ".")
+        if len(self._marks) != 1:
+            raise InputError(
+                f"The number {text} could be {whole} or {decimal}. Write {whole} or {text}0."
+            )
+        (mark,) = self._marks
+        if not self.note and "," in (sign, mark):
+            reading = decimal if mark == sign else whole
+            self.note = f"{text} is read as {reading}, as other numbers have '{mark}' for decimals."
+        return mark
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that the table's unambiguous numbers show."""
+        marked = (cell for cell in self._cells() if "," in cell or "." in cell)
+        numerals = (numeral for cell in marked for numeral in _NUMERAL.findall(cell))
+        return {m for n in numerals if not _AMBIGUOUS.fullmatch(n) and (m := _decimal_mark(n))}
+
+
+def _decimal_mark(text: str) -> str | None:
+    for mark, grouped in _GROUPED.items():
+        if grouped.fullmatch(text):
+            return mark
+    marks = [character for character in text if character in _OTHER]
+    return marks[0] if len(marks) == 1 else None

@@ -1,0 +1,148 @@
+"""GraphML. NetworkX's reader is not used: it reorders edges, knows no lines and has no limits."""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+from xml.parsers import expat
+
+from network import limits
+from network.errors import InputError
+from network.graph import Network
+from network.readers.graphs import Edge, build_network
+from network.readers.links import Costs
+from network.readers.names import Names
+from network.readers.text import Text
+from network.readers.values import node_name, truth
+
+_DEPTH = 100
+_VOCABULARY = 1000
+
+
+def is_graphml(text: Text) -> bool:
+    return bool(re.match(rb"\s*<", text.data) and re.search(rb"<(\w+:)?graphml\b", text.data))
+
+
+def read_network(text: Text, names: Names, costs: Costs) -> tuple[Network, list[str]]:
+    for what, tag, limit in (
+        ("links", b"<edge ", limits.LINKS),
+        ("nodes", b"<node ", limits.NODES),
+    ):
+        limits.check(f"{what} in {text.name}", text.data.count(tag), limit)
+    limits.check(f"tags in {text.name}", text.data.count(b"<"), limits.LINES)
+    document = _Document()
+    document.parse(text)
+    for edge in document.edges:
+        for end in (edge.tail, edge.head):
+            if end not in document.nodes:
+                raise text.error(edge.line, f"The edge's node {end!r} is not declared.")
+    return build_network(text.name, document.nodes, document.edges, names, costs)
+
+
+class _Document:
+    """Gathers nodes and edges as the parser comes upon them. Nested graphs are flattened."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[Hashable, dict[str, str]] = {}
+        self.edges: list[Edge] = []
+        self._keys: dict[str, str] = {}
+        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+        # The open elements, each with its XML attributes and the data that it has gathered.
+        self._open: list[tuple[str, dict[str, str], dict[str, str]]] = [("", {}, {})]
+        self._directed: list[bool] = []
+        self._content: list[str] = []
+        self._ids: set[tuple[Hashable, ...]] = set()
+        self._vocabulary: dict[str, Any] = {}
+        self._parser = expat.ParserCreate("utf-8", intern=self._vocabulary)
+
+    def parse(self, text: Text) -> None:
+        parser, data, step = self._parser, text.data, limits.LINE_BYTES
+        parser.buffer_text = True
+        parser.StartDoctypeDeclHandler = self._doctype
+        parser.SkippedEntityHandler = lambda *_: self._doctype(None, None, None, True)
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler = self._characters
+        # The XML declaration must come first, but the lines above it still count.
+        blank = len(data) - len(data.lstrip())
+        self._lines_above = data.count(b"\n", 0, blank)
+        try:
+            for start in range(blank, len(data), step):
+                parser.Parse(data[start : start + step], start + step >= len(data))
+                if start - blank - parser.CurrentByteIndex > 2 * step:
+                    raise InputError(f"A tag or comment must be under {step:,} bytes long.")
+                limits.check("kinds of tag and attribute", len(self._vocabulary), _VOCABULARY)
+        except expat.ExpatError as error:
+            cause = f"The XML is broken or cut short ({expat.ErrorString(error.code)})."
+            raise text.error(self._line(), cause) from None
+        except InputError as error:
+            raise text.error(self._line(), error) from None
+
+    def _line(self) -> int:
+        return self._parser.CurrentLineNumber + self._lines_above
+
+    def _doctype(self, _name: object, _system: object, _public: object, declares: int) -> None:
+        if declares:
+            raise InputError("XML entities are not read. Remove them and the <!DOCTYPE>.")
+
+    def _start(self, tag: str, given: dict[str, str]) -> None:
+        limits.check("nested elements", len(self._open), _DEPTH)
+        # What stands within <data> belongs to some other program.
+        tag = "data" if self._open[-1][0] == "data" else tag.rpartition(":")[2]
+        data: dict[str, str] = {}
+        self._content.clear()
+        try:
+            if tag in ("node", "edge"):
+                data.update(self._defaults[tag])
+                (self._node if tag == "node" else self._edge)(given, data)
+            elif tag == "key":
+                self._keys[given["id"]] = given.get("attr.name", given["id"])
+                limits.check("keys", len(self._keys), _VOCABULARY)
+            elif tag == "graph":
+                self._graph(given["edgedefault"])
+            elif tag == "hyperedge":
+                raise InputError("A hyperedge cannot be a link.")
+        except KeyError as missing:
+            raise InputError(f"This <{tag}> has no {missing}.") from None
+        self._open.append((tag, given, data))
+
+    def _graph(self, default: str) -> None:
+        if self.nodes and not self._directed:
+            raise InputError("The file holds more than one graph.")
+        if default not in ("directed", "undirected"):
+            raise InputError(f"The edgedefault is directed or undirected, not {default[:40]!r}.")
+        self._directed.append(default == "directed")
+
+    def _node(self, given: dict[str, str], data: dict[str, str]) -> None:
+        if self.nodes.setdefault(node_name(given["id"]), data) is not data:
+            raise InputError(f"The node {given['id']} is declared twice.")
+        limits.check("nodes", len(self.nodes), limits.NODES)
+
+    def _edge(self, given: dict[str, str], data: dict[str, str]) -> None:
+        if not self._directed:
+            raise InputError("An edge must stand within a <graph>.")
+        directed = truth("directed", given.get("directed", self._directed[-1]))
+        key = node_name(given["id"]) if given.get("id") else None
+        ends = node_name(given["source"]), node_name(given["target"])
+        self.edges.append(edge := Edge(*ends, key, data, directed, self._line()))
+        limits.check("links", len(self.edges), limits.LINKS)
+        if key is not None:
+            if (*ends, key) in self._ids:
+                raise InputError(f"Two edges between the same nodes have the id {key}.")
+            self._ids.update((*way, key) for way in edge.ways())
+
+    def _characters(self, content: str) -> None:
+        if self._open[-1][0] in ("data", "default") and len(self._content) < _DEPTH:
+            self._content.append(content)
+
+    def _end(self, _: str) -> None:
+        tag, given, _data = self._open.pop()
+        parent, parents, data = self._open[-1]
+        if tag == "graph":
+            self._directed.pop()
+        elif tag == "data" and parent in ("node", "edge"):
+            if given.get("key") not in self._keys:
+                raise InputError(f"No <key> declares the data {given.get('key')!r}.")
+            data[self._keys[given["key"]]] = "".join(self._content)
+        elif tag == "default" and parent == "key":
+            for domain, defaults in self._defaults.items():
+                if parents.get("for", "all") in (domain, "all"):
+                    defaults[self._keys[parents["id"]]] = "".join(self._content)

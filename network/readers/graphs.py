@@ -1,0 +1,105 @@
+"""A network from nodes and edges with attributes, as GraphML and NetworkX have them."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+from network.errors import InputError
+from network.graph import Network
+from network.readers.links import Costs, count_links
+from network.readers.names import Names, has_latency, no_latency
+from network.readers.values import finite, number, truth
+
+Attributes = Mapping[Any, Any]
+
+
+class Edge(NamedTuple):
+    """An edge. Its `line` is that of the file that it stands in, if any."""
+
+    tail: Hashable
+    head: Hashable
+    key: Hashable | None
+    attributes: Attributes
+    directed: bool
+    line: int = 0
+
+    def ways(self) -> list[tuple[Hashable, Hashable]]:
+        both = not self.directed and self.tail != self.head
+        return [(self.tail, self.head), (self.head, self.tail)][: 1 + both]
+
+
+def build_network(
+    name: str,
+    nodes: Mapping[Hashable, Attributes],
+    edges: Sequence[Edge],
+    names: Names,
+    costs: Costs,
+) -> tuple[Network, list[str]]:
+    """An undirected edge becomes two links, one after the other. Messages start with `name`."""
+    if count_links(name, chain.from_iterable(map(Edge.ways, edges))) > len(edges):
+        costs.note("Each undirected edge is a link each way, with a flow of its own.")
+    try:
+        header = _header(edge.attributes for edge in edges)
+        names.require_chosen(header, "link")
+        columns = costs.needed(names.link(header, ends=False), header, names)
+        if not has_latency(columns):
+            raise InputError(no_latency(header))
+        zones, positions = _zones_and_positions(nodes, names)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    attributes = {ours: header[k] for ours, k in columns.items()}
+
+    def links() -> Iterator[tuple[Any, ...]]:
+        for edge in edges:
+            try:
+                latency = costs.latency(_values(edge.attributes, attributes))
+            except InputError as error:
+                where = f"line {edge.line}, " if edge.line else ""
+                raise InputError(f"{name}, {where}edge {edge.tail}->{edge.head}: {error}") from None
+            key = () if edge.key is None else (edge.key,)
+            yield from ((tail, head, latency, *key) for tail, head in edge.ways())
+
+    network = Network.from_links(links(), nodes=nodes, zones=zones, positions=positions)
+    return network, costs.notes()
+
+
+def _header(items: Iterable[Attributes]) -> list[str]:
+    return [name for name in dict.fromkeys(chain.from_iterable(items)) if isinstance(name, str)]
+
+
+def _values(given: Attributes, attributes: Mapping[str, str]) -> dict[str, Any]:
+    """The attributes under our names. Programs such as OSMnx store numbers as text."""
+    values = {}
+    for ours, theirs in attributes.items():
+        value = given.get(theirs)
+        if isinstance(value, str):
+            value = _FROM_TEXT.get(ours, number)(theirs, value) if value.strip() else None
+        if value is not None:
+            values[ours] = value
+    return values
+
+
+_FROM_TEXT: dict[str, Callable[[str, str], Any]] = {
+    "latency": lambda _, text: text,
+    "through": truth,
+}
+
+
+def _zones_and_positions(
+    nodes: Mapping[Hashable, Attributes], names: Names
+) -> tuple[list[Hashable], dict[Hashable, Sequence[float]]]:
+    header = _header(nodes.values())
+    attributes = {ours: header[k] for ours, k in names.node(header, named=False).items()}
+    zones, positions = [], dict[Hashable, Sequence[float]]()
+    for node, given in nodes.items():
+        try:
+            values = _values(given, attributes)
+            if not truth("through", values.get("through", True)):
+                zones.append(node)
+            if "x" in values or "y" in values:
+                positions[node] = [finite(axis, values.get(axis, "")) for axis in "xy"]
+            elif not isinstance(given.get("pos"), str | None):
+                positions[node] = given["pos"]
+        except InputError as error:
+            raise InputError(f"Node {node}: {error}") from None
+    return zones, positions

@@ -1,0 +1,136 @@
+"""Telling from its content what a file holds, and choosing among the files of a folder."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+
+from network.errors import InputError
+from network.readers import graphml, tntp
+from network.readers.files import File, unpacked
+from network.readers.header import Header, find_header
+from network.readers.names import Names
+from network.readers.text import Text, decode
+
+_START_BYTES = 2**18
+_ROLE = re.compile("net|network|links?|edges?|trips?|demands?|od|matrix|nodes?")
+_EXPECTED = {
+    "network": "a TNTP network, GraphML, or CSV with a header such as from,to,latency",
+    "demand": "TNTP trips, CSV with a header such as origin,destination,demand, "
+    "or a matrix with the nodes' names along its top and side",
+    "nodes": "a TNTP node file, or CSV with a header such as node,x,y",
+}
+HOLDS = {"network": "a network", "demand": "demand", "nodes": "nodes", "flows": "link flows"}
+
+
+@dataclass(frozen=True)
+class Known:
+    """A file whose start has been looked at.
+
+    Attributes:
+        role: "network", "demand", "nodes" or "flows"; None if it is none of these.
+        form: "tntp", "graphml", or a table's header.
+        fault: Why it has no role, if there is more to say.
+    """
+
+    file: File
+    role: str | None = None
+    form: str | Header = ""
+    fault: InputError | None = None
+
+    def require(self, role: str) -> "Known":
+        name = self.file.name
+        if self.role == role:
+            return self
+        if self.role is None:
+            raise self.fault or InputError(
+                f"Cannot tell what {name} holds. It should be {_EXPECTED[role]}. "
+                "Other column names can be given with --attribute."
+            )
+        hint = ""
+        if {role, self.role} == {"network", "demand"}:
+            hint = " Are the network and the trips given the wrong way round?"
+        elif (role, self.role) == ("network", "flows") and isinstance(self.form, Header):
+            hint = " If it has latencies too, name them with --attribute latency=COLUMN."
+        raise InputError(f"{name} holds {HOLDS[self.role]}, not {HOLDS[role]}.{hint}")
+
+
+@dataclass(frozen=True)
+class Finder:
+    """Looks at files with the user's encoding and column names."""
+
+    encoding: str | None
+    names: Names
+
+    def look(self, file: File) -> Known:
+        try:
+            start = file.read(_START_BYTES)
+            text = decode(file.name, start, self.encoding, whole=len(start) < _START_BYTES)
+            if not text.data.strip():
+                raise InputError(f"{file.name} is empty.")
+            return self._tell(file, text)
+        except InputError as error:
+            return Known(file, fault=error)
+
+    def _tell(self, file: File, text: Text) -> Known:
+        if graphml.is_graphml(text):
+            return Known(file, "network", "graphml")
+        if role := tntp.kind(text):
+            return Known(file, role, "tntp")
+        if header := find_header(text, self.names):
+            return Known(file, header.kind.replace("matrix", "demand"), header)
+        return Known(file, tntp.untagged_kind(text), "tntp")
+
+    def among(self, files: Iterable[Known], role: str) -> list[Known]:
+        """The outermost files in this role. Archives are opened only if there is no other."""
+        found = [known for known in files if known.role == role]
+        if not found and role != "nodes":
+            for archive in (known.file for known in files if known.file.name.endswith(".zip")):
+                with suppress(InputError):
+                    found += [k for k in map(self.look, unpacked(archive)) if k.role == role]
+        depth = min((known.file.depth for known in found), default=0)
+        return [known for known in found if known.file.depth == depth]
+
+    def only(self, files: list[Known], role: str, place: Path) -> Known:
+        found = self.among(files, role)
+        if len(found) == 1:
+            return found[0]
+        advice = "Name one with --demand." if role == "demand" else "Name the file itself."
+        if found:
+            raise InputError(
+                f"{place} has several files with {HOLDS[role]}: {listed(found)}. {advice}"
+            )
+        # A file that is named like the missing one most likely is it.
+        faults = (known.fault for known in files if known.fault and _role_word(known.file))
+        raise InputError(f"{place} has no file with {HOLDS[role]}. {next(faults, advice)}")
+
+
+def companions(network: Known, others: list[Known], *, alone: bool) -> list[Known]:
+    """The files that go with `network` by name, as X_trips with X_net.
+
+    If there is none and it is `alone` in its folder, those that are not named for another.
+    """
+    subject = _subject(network.file)
+    same = [known for known in others if _subject(known.file) == subject]
+    if same or not alone:
+        return same
+    named = subject and _role_word(network.file)
+    return [k for k in others if not (named and _subject(k.file) and _role_word(k.file))]
+
+
+def listed(files: Iterable[Known]) -> str:
+    return ", ".join(Path(known.file.name).name for known in files)
+
+
+def _words(file: File) -> list[str]:
+    return re.findall(r"[^\W_]+", Path(file.name).stem.casefold())
+
+
+def _subject(file: File) -> list[str]:
+    return list(takewhile(lambda word: not _ROLE.fullmatch(word), _words(file)))
+
+
+def _role_word(file: File) -> bool:
+    return any(map(_ROLE.fullmatch, _words(file)))

@@ -79,12 +79,13 @@ def plant(instance: Instance, confined: Ints, dags: Dags) -> tuple[Graphs, Bushe
         tail=_join(np.uint32, graph.tail[graph.in_link], dags.tail[by_head]),
         link=_join(np.uint32, graph.in_link, dags.link[by_head]),
     )
-    dense, ones = links * len(sources), np.ones(len(dags))
+    # The DAGs' edges are numbered after the network's, so their flows come after at least one row.
+    dense, ones = links * max(len(sources), 1), np.ones(len(dags))
     return graphs, Bushes(
         base=_join(np.int64, np.zeros(len(sources)), nodes + before),
         start=np.cumsum(_join(np.int64, [0, *map(len, orders)], size)),
         order=_join(np.uint32, *orders, np.arange(size.sum()) - np.repeat(before, size)),
-        offset=_join(np.int64, np.arange(0, dense, links), (dense - links) * ones),
+        offset=_join(np.int64, links * np.arange(len(sources)), (dense - links) * ones),
         flow=np.zeros(dense + len(head)),
         first_trip=np.cumsum(_join(np.int64, [0], trips, ones)),
         sink=_join(np.uint32, instance.sink[free], size - 1),

@@ -11,8 +11,9 @@ from network.solver.pairs import Pairs, balance
 from network.solver.trees import Tree, improve, load
 
 _MOST_PAIR_EDGES = 50_000_000
-_SWEEPS = 40
-_AIM = 0.01
+# Known pairs are balanced until this share of their waste is left, or for so many sweeps. After
+# each sweep over all of them, those that waste most are balanced a few times more.
+_AIM, _SWEEPS, _REPEATS = 0.01, 12, 8
 
 
 class Descent:
@@ -26,6 +27,7 @@ class Descent:
         self._tree = Tree.with_room(self._nodes, links)
         room = min(16 * len(self._bushes.flow), _MOST_PAIR_EDGES) + self._nodes + 3
         self._pairs, self._waste = Pairs.with_room(room), np.zeros(room // 2)
+        self._rng = np.random.default_rng(0)
         self._fitter = CurveFitter(network.table, instance.total_demand)
         self._settle()
         load(self._graphs, self._bushes, self._curves, self._links, self._tree)
@@ -35,19 +37,21 @@ class Descent:
     def flow(self) -> Floats:
         return frozen(self._links.flow.copy())
 
+    @np.errstate(over="ignore", invalid="ignore")
     def iterate(self) -> float:
         """Find pairs anew and balance them. Returns an estimate of the gap before it did."""
         curves, links, bushes, pairs = self._curves, self._links, self._bushes, self._pairs
         count, wasted = improve(self._graphs, bushes, curves, links, self._tree, pairs, self._waste)
-        waste, everyone = self._waste[:count], np.arange(count)
-        for sweep in range(_SWEEPS):
-            balance(curves, links, bushes.flow, pairs, everyone, waste)
-            if waste.sum() <= _AIM * wasted:
+        waste = self._waste[:count]
+        for _ in range(_SWEEPS):
+            # In a fixed order, n parallel links would take some n² sweeps to even out.
+            balance(curves, links, bushes.flow, pairs, self._rng.permutation(count), waste)
+            if (left := waste.sum()) <= _AIM * wasted:
                 break
+            worst = np.flatnonzero(waste * count > 0.01 * left)
+            balance(curves, links, bushes.flow, pairs, np.tile(worst, _REPEATS), waste)
         self._settle()
-        self.debug = count, int(pairs.bounds[2 * count]), sweep, waste.sum() / max(wasted, 1e-300)
-        with np.errstate(over="ignore"):
-            total = float((links.flow * links.cost).sum())
+        total = float((links.flow * links.cost).sum())
         return wasted / total if total else 0.0
 
     def _settle(self) -> None:

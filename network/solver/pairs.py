@@ -1,5 +1,6 @@
 """Pairs of route segments with the same ends, and moving flow to the cheaper of the two."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from network.arrays import Floats, Ints
 from network.compiled import compiled
 from network.solver.links import Curves, Links, cost_and_slope, set_flow
 
-_OVERSHOOT = 1.0
+Segment = tuple[int, int]
 
 
 class Pairs(NamedTuple):
@@ -56,9 +57,10 @@ def balance(
         for k in range(a, c):
             steepness += slope[link[k]]
             trusted = min(trusted, reach[link[k]])
-        step = min(_OVERSHOOT * excess / steepness, most) if steepness < np.inf else most
-        if step > trusted:
-            step = _search(curves, total, link, dear, cheap, excess, step, most)
+        step = min(excess / steepness, most) if steepness < np.inf else most
+        far = step > trusted
+        if far:
+            step = _search(curves, total, link, dear, cheap, step, most)
         for segment, change in ((dear, -step), (cheap, step)):
             for k in range(*segment):
                 e = link[k]
@@ -66,10 +68,9 @@ def balance(
                 total[e] += change
                 cost[e] += slope[e] * change
                 reach[e] -= step
-        if step > trusted:
+        if far:
             for k in range(a, c):
-                if reach[link[k]] < 0:
-                    set_flow(curves, links, np.int64(link[k]), total[link[k]])
+                set_flow(curves, links, np.int64(link[k]), total[link[k]])
 
 
 @compiled
@@ -77,22 +78,39 @@ def _search(
     curves: Curves,
     total: Floats,
     link: Ints,
-    dear: tuple[int, int],
-    cheap: tuple[int, int],
-    excess: float,
+    dear: Segment,
+    cheap: Segment,
     step: float,
     most: float,
 ) -> float:
     """Double or bisect `step` until it removes most of the excess, or moves all there is."""
-    low, high = 0.0, np.inf
-    for _ in range(100):
-        left = 0.0
-        for segment, sign in ((dear, -1.0), (cheap, 1.0)):
-            for k in range(*segment):
-                e = np.int64(link[k])
-                left -= sign * cost_and_slope(curves, e, total[e] + sign * step)[0]
+    excess = _excess_after(curves, total, link, dear, cheap, 0.0)
+    if excess <= 0:
+        return 0.0
+    low, high, shrink = 0.0, np.inf, 0.5
+    for _ in range(64):
+        left = _excess_after(curves, total, link, dear, cheap, step)
         if abs(left) <= 0.25 * excess or (left > 0 and step == most):
             return step
         low, high = (step, high) if left > 0 else (low, step)
-        step = min(2 * step, most) if high == np.inf else (low + high) / 2
+        if high == np.inf:
+            step = min(2 * step, most)
+        elif low == 0:  # On a link that is infinitely steep at 0, the step may be tiny.
+            step, shrink = max(high * shrink, 1e-300), shrink * shrink
+        elif high > 1.001 * low:
+            step = math.sqrt(low) * math.sqrt(high)
+        else:
+            break
     return low
+
+
+@compiled
+def _excess_after(
+    curves: Curves, total: Floats, link: Ints, dear: Segment, cheap: Segment, step: float
+) -> float:
+    excess = 0.0
+    for segment, sign in ((dear, -1.0), (cheap, 1.0)):
+        for k in range(*segment):
+            e = np.int64(link[k])
+            excess -= sign * cost_and_slope(curves, e, total[e] + sign * step)[0]
+    return excess

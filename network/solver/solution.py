@@ -1,6 +1,6 @@
 """Solving an instance to a given gap, and what is reported of the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from network.instance import Instance
 from network.routes import fixed_dags
 from network.shortest import shortest_latencies
 from network.solver.descent import Descent
+
+# A gap this small that has stopped falling is as small as floats allow.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,14 +80,13 @@ def solve(
         instance = instance.marginal()
     given = _given_dags(instance)
     confined = (np.arange(len(instance)), fixed_dags(instance)) if paths == "fixed" else given
-    descent, iterations = Descent(instance, *confined), 0
-    while True:
+    descent, reached = Descent(instance, *confined), np.inf
+    for iterations in range(1, max_iterations + 1):
         estimate = descent.iterate()
-        iterations += 1
         # The true gap takes a shortest-path search from every origin, so it waits until it is near.
-        if estimate <= 30 * gap or iterations % 10 == 0 or iterations == max_iterations:
-            reached = _gap(instance, descent.flow, *confined)
-            if reached <= gap or iterations == max_iterations:
+        if estimate <= 100 * gap or iterations % 10 == 0 or iterations == max_iterations:
+            before, reached = reached, _gap(instance, descent.flow, *confined)
+            if reached <= gap or before <= reached <= _ROUNDING:
                 break
     flow, network = descent.flow, instance.network
     _require_finite(instance, flow)
@@ -108,6 +110,8 @@ def solve(
 
 def price_of_anarchy(instance: Instance) -> float:
     """The total latency at equilibrium, over the least that any flow achieves."""
+    if instance.network.marginal:
+        instance = replace(instance, network=replace(instance.network, marginal=False))
     selfish, best = solve(instance), solve(instance, optimum=True)
     for solution in (selfish, best):
         if not solution.converged:

@@ -1,4 +1,7 @@
-"""A spanning tree of each bush, and the pairs of segments that the edges outside it close."""
+"""A spanning tree of each bush, and the pairs of segments that the edges outside it close.
+
+Indices are unsigned in the innermost loops, which spares Numba a check for negative ones.
+"""
 
 from typing import NamedTuple
 
@@ -88,22 +91,23 @@ def _reorder(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -
     """
     base, offset, label = bushes.base[b], bushes.offset[b], tree.label
     order = bushes.order[bushes.start[b] : bushes.start[b + 1]]
-    first, flow, tail, link = graphs.first[base:], bushes.flow, graphs.tail, graphs.link
+    first, through, flow = graphs.first[base:], graphs.through[base:], bushes.flow[offset:]
+    tail, link = graphs.tail, graphs.link
     key, fed = np.zeros(len(order)), np.zeros(len(label) if base == 0 else len(order), np.bool_)
     label[order[0]], fed[order[0]] = 0.0, True
     for k in range(1, len(order)):
         v, least, most = order[k], np.inf, -1.0
-        for e in range(first[v], first[v + 1]):
+        for e in range(np.uint64(first[v]), np.uint64(first[v + 1])):
             arrival = label[tail[e]] + cost[link[e]]
             least = min(least, arrival)
-            if flow[offset + e] > 0:
+            if flow[e] > 0:
                 if fed[tail[e]]:
                     most = max(most, arrival)
                 else:  # Rounding has left a trace of flow that comes from nowhere.
-                    flow[offset + e] = 0.0
+                    flow[e] = 0.0
         fed[v] = most >= 0
         key[k] = most if most >= 0 else least
-        if graphs.through[base + v]:
+        if through[v]:
             label[v] = key[k]
     old = order.copy()
     for v in old:
@@ -115,26 +119,27 @@ def _reorder(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -
 
 @compiled
 def _span(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -> int:
-    """Give each node its edge with most flow, or else its cheapest. Returns the number of rivals."""
+    """Give each node its edge with most flow, or else its cheapest. Returns the rivals' count."""
     base, offset = bushes.base[b], bushes.offset[b]
     order = bushes.order[bushes.start[b] : bushes.start[b + 1]]
-    first, flow, tail, link = graphs.first[base:], bushes.flow, graphs.tail, graphs.link
+    first, through, flow = graphs.first[base:], graphs.through[base:], bushes.flow[offset:]
+    tail, link = graphs.tail, graphs.link
     via, label, place, rival, rival_head = tree
     label[order[0]], place[order[0]], rivals = 0.0, 0, 0
     for k in range(1, len(order)):
         v = order[k]
-        best, most, own = first[v], 0.0, np.inf
-        for e in range(first[v], first[v + 1]):
+        best, most, own = np.uint64(first[v]), 0.0, np.inf
+        for e in range(np.uint64(first[v]), np.uint64(first[v + 1])):
             arrival = label[tail[e]] + cost[link[e]]
-            if flow[offset + e] > most or (most == 0 and arrival < own):
-                best, most, own = e, flow[offset + e], arrival
+            if flow[e] > most or (most == 0 and arrival < own):
+                best, most, own = e, flow[e], arrival
         if most > 0:
-            for e in range(first[v], first[v + 1]):
-                if e != best and (flow[offset + e] > 0 or label[tail[e]] + cost[link[e]] < own):
+            for e in range(np.uint64(first[v]), np.uint64(first[v + 1])):
+                if e != best and (flow[e] > 0 or label[tail[e]] + cost[link[e]] < own):
                     rival[rivals], rival_head[rivals] = e, v
                     rivals += 1
         via[v], place[v] = best, k
-        if graphs.through[base + v]:
+        if through[v]:
             label[v] = own
     for v in order:
         label[v] = np.inf

@@ -15,8 +15,8 @@ from network.errors import InputError
 from network.instance import Instance
 from network.shortest import shortest_tree
 
+# The limit on origins × links.
 MOST_FLOWS = 500_000_000
-"""The limit on origins × links."""
 
 
 class Graphs(NamedTuple):

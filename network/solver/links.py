@@ -16,6 +16,8 @@ _HIGHEST_COST = 1e290
 # A tangent stands in for a formula until the formula's slope may have changed by this share.
 _BEND = 0.05
 
+Link = int | np.int64
+
 
 class Curves(NamedTuple):
     """The cost of every link as a function of its flow.
@@ -73,26 +75,24 @@ class CurveFitter:
 
 
 @compiled
-def cost_and_slope(curves: Curves, link: int, flow: float) -> tuple[float, float]:
+def cost_and_slope(curves: Curves, link: Link, flow: float) -> tuple[float, float]:
     row = curves.row[link]
     if row < 0:
-        cost, slope = value_and_slope(curves.first, curves.terms, link, flow)
+        cost, slope = value_and_slope(curves.first, curves.terms, int(link), flow)
     else:
         low, high, flow = 0, curves.x.shape[1] - 1, max(flow, 0.0)
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if curves.x[row, middle] <= flow else (low, middle)
-        run, rise = (
-            curves.x[row, high] - curves.x[row, low],
-            curves.y[row, high] - curves.y[row, low],
-        )
+        run = curves.x[row, high] - curves.x[row, low]
+        rise = curves.y[row, high] - curves.y[row, low]
         slope = rise / run if rise > 0 and run > 0 else 0.0
         cost = curves.y[row, low] + slope * (flow - curves.x[row, low])
     return (cost, slope) if cost < _HIGHEST_COST else (_HIGHEST_COST, np.inf)
 
 
 @compiled
-def set_flow(curves: Curves, links: Links, link: int, flow: float) -> None:
+def set_flow(curves: Curves, links: Links, link: Link, flow: float) -> None:
     cost, slope = cost_and_slope(curves, link, flow)
     reach = np.inf if curves.row[link] < 0 and slope < np.inf else 0.0
     for row in range(curves.first[link], curves.first[link + 1]):

@@ -128,7 +128,7 @@ def _span(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -> i
     label[order[0]], place[order[0]], rivals = 0.0, 0, 0
     for k in range(1, len(order)):
         v = order[k]
-        best, most, own = np.uint64(first[v]), 0.0, np.inf
+        best, most, own = first[v], 0.0, np.inf
         for e in range(np.uint64(first[v]), np.uint64(first[v + 1])):
             arrival = label[tail[e]] + cost[link[e]]
             if flow[e] > most or (most == 0 and arrival < own):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class FlowState:
     sensitivity: Floats
 
     @classmethod
-    def of(cls, instance: Instance, dags: Dags, entry_flow: Floats) -> "FlowState":
+    def of(cls, instance: Instance, dags: Dags, entry_flow: Floats, **more: Any) -> Self:
         """Sum the flows in a fixed order and evaluate the latencies. Takes over `entry_flow`."""
         network = instance.network
         flow = frozen(dags.link_totals(frozen(entry_flow), len(network.tail)))
@@ -46,7 +47,7 @@ class FlowState:
                 f"The latency of link {network.link_names[link]} is {latency[link]:g} at flow "
                 f"{flow[link]:g}: negative, or too large to compute with."
             )
-        return cls(instance, dags, entry_flow, flow, frozen(latency), frozen(slope))
+        return cls(instance, dags, entry_flow, flow, frozen(latency), frozen(slope), **more)
 
     @cached_property
     def potential(self) -> float:
@@ -118,16 +119,6 @@ class FlowState:
         return low, high
 
     @cached_property
-    def max_slope(self) -> float:
-        """ℓ'max: a bound on the slope of any admissible path, per unit of the total demand."""
-        instance, dags = self.instance, self.dags
-        most = dags.link_totals(frozen(dags.per_entry(instance.demand)), len(self.flow))
-        steepest = frozen(instance.network.table.steepest(most))
-        if np.isinf(steepest[most > 0]).any():
-            return float("inf")
-        return -float(self._survey(frozen(-steepest))[1].min()) * instance.total_demand + 0.0
-
-    @cached_property
     def _weight(self) -> Floats:
         return self.instance.demand / self.instance.total_demand
 
@@ -148,6 +139,16 @@ class FlowState:
         # Flows are checked, so an agent is below its shortest path by rounding alone.
         excess = float((self.instance.demand * (self.agent_cost - least)).sum())
         return max(excess, 0.0) / self._total_cost if self._total_cost else 0.0
+
+
+def max_slope(instance: Instance, dags: Dags) -> float:
+    """ℓ'max: a bound on the slope of any admissible path, per unit of the total demand."""
+    everything = frozen(dags.per_entry(instance.demand))
+    most = dags.link_totals(everything, len(instance.network.tail))
+    steepest = instance.network.table.steepest(most)
+    flat = dags.start, dags.link, dags.tail, dags.head, everything
+    _, least = _survey(*flat, frozen(-steepest), instance.demand)
+    return abs(float(least.min())) * instance.total_demand
 
 
 @compiled

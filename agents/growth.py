@@ -1,0 +1,21 @@
+"""Growing DAGs: a step that the agents add to their posts, whatever their policy."""
+
+from agents.memory import Memory
+from billboard.reading import Reading
+from network.arrays import Floats, Mask
+from network.dag import Dags
+
+
+def grown(reading: Reading, flow: Floats, posted: Mask, memory: Memory) -> tuple[Dags, Floats]:
+    """The DAGs and the flat flow once the agents that have `posted` have looked for new paths.
+
+    They go by latencies that they have been shown, and the change is seen in the next round, like
+    the rest of a post.
+    """
+    from network.growth import grow
+
+    instance = reading.snapshot.instance
+    dags, flow, old_entry = grow(instance, reading.dags, flow, reading.oldest_latency, posted)
+    if dags is not reading.dags:
+        memory.follow(old_entry)
+    return dags, flow

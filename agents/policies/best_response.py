@@ -1,0 +1,48 @@
+"""The obvious policy, which shows why the others take such care."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of, post
+from agents.view import View
+from network.arrays import Floats, Ints
+from network.compiled import compiled
+from network.errors import require_number
+from network.passes import shortest_path_flow
+
+
+@dataclass(frozen=True)
+class BestResponse(BuiltIn):
+    """Move to the path that is shortest now. Everyone does so at once, and it oscillates.
+
+    Attributes:
+        damping: The share of the flow that stays where it is.
+    """
+
+    damping: float = 0
+
+    def __post_init__(self) -> None:
+        require_number("The damping", self.damping, high=1)
+
+    def __call__(self, view: View) -> Floats:
+        return respond(*own_of(view), float(self.damping))
+
+    def for_many(self, batch: Batch) -> Callable[[Ints], None]:
+        return lambda agents: _for_many(batch.flat, agents, float(self.damping))
+
+
+@compiled
+def respond(
+    tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, damping: float
+) -> Floats:
+    moved = shortest_path_flow(tail, head, latency, demand)
+    for e in range(len(flow)):
+        moved[e] = damping * flow[e] + (1 - damping) * moved[e]
+    return moved
+
+
+@compiled
+def _for_many(flat: Flat, agents: Ints, damping: float) -> None:
+    for agent in agents:
+        tail, head, flow, latency, demand = own(flat, agent)
+        post(flat, agent, respond(tail, head, flow, latency, demand, damping))

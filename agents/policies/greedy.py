@@ -1,0 +1,51 @@
+"""Algorithm 2 with the greedy decomposition of section 5.2 in place of the sampling."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of, post
+from agents.policies.shifting import shift
+from agents.view import View
+from network.arrays import Floats, Ints
+from network.compiled import compiled
+from network.errors import require_number
+from network.passes import average_latency
+from network.paths import longest_first
+
+
+@dataclass(frozen=True)
+class Greedy(BuiltIn):
+    """Section 5.2: like balancing, but always take the longest path that still has flow.
+
+    Attributes:
+        step: A factor on the amounts moved.
+    """
+
+    effort = 50
+    step: float = 1
+
+    def __post_init__(self) -> None:
+        require_number("The step", self.step, above=True)
+
+    def __call__(self, view: View) -> Floats:
+        return balance_greedily(*own_of(view), view.elasticity, float(self.step))
+
+    def for_many(self, batch: Batch) -> Callable[[Ints], None]:
+        d = batch.reading.snapshot.instance.elasticity
+        return lambda agents: _for_many(batch.flat, agents, d, float(self.step))
+
+
+@compiled
+def balance_greedily(
+    tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, d: float, step: float
+) -> Floats:
+    above = average_latency(flow, latency, demand)
+    paths = longest_first(tail, head, flow, latency, above)
+    return shift(tail, head, flow, latency, demand, paths, d, step)
+
+
+@compiled
+def _for_many(flat: Flat, agents: Ints, d: float, step: float) -> None:
+    for agent in agents:
+        tail, head, flow, latency, demand = own(flat, agent)
+        post(flat, agent, balance_greedily(tail, head, flow, latency, demand, d, step))

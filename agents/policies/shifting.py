@@ -1,0 +1,64 @@
+"""Lines 5 to 7 and 13 of Algorithm 2, which serve any decomposition into paths."""
+
+import numpy as np
+
+from network.arrays import Floats, Ints
+from network.compiled import compiled
+from network.passes import average_latency, spread
+from network.paths import Paths
+
+
+@compiled
+def unload(
+    path: Ints,
+    length: int,
+    volume: float,
+    latency: Floats,
+    average: float,
+    d: float,
+    removed: Floats,
+) -> None:
+    """If ℓ_P > L_i, add Δf_P = f_P (ℓ_P − L_i) / (4 d ℓ_P) to `removed` on the path's edges."""
+    total = 0.0
+    for k in range(length):
+        total += latency[path[k]]
+    if total > average:
+        amount = volume * (total - average) / (4 * d * total)
+        for k in range(length):
+            removed[path[k]] += amount
+
+
+@compiled
+def refill(
+    tail: Ints, head: Ints, flow: Floats, removed: Floats, demand: float, step: float
+) -> Floats:
+    """Take `step` times `removed` away, and put its volume F back in proportion to the flow."""
+    volume = 0.0
+    for e in range(len(flow)):
+        if tail[e] == 0:
+            volume += removed[e]
+        if removed[e] > 0:  # No edge loses more than half. With a step of 1 none comes close.
+            step = min(step, 0.5 * flow[e] / removed[e])
+    weight = np.empty(len(flow))
+    for e in range(len(flow)):
+        weight[e] = flow[e] + step * (flow[e] / demand * volume - removed[e])
+    return spread(tail, head, weight, demand)
+
+
+@compiled
+def shift(
+    tail: Ints,
+    head: Ints,
+    flow: Floats,
+    latency: Floats,
+    demand: float,
+    paths: Paths,
+    d: float,
+    step: float,
+) -> Floats:
+    """The round of Algorithm 2 with `paths` in place of the samples (section 5.2)."""
+    average, removed = average_latency(flow, latency, demand), np.zeros(len(flow))
+    for p in range(len(paths.volume)):
+        path = paths.edge[paths.first[p] : paths.first[p + 1]]
+        unload(path, len(path), paths.volume[p], latency, average, d, removed)
+    return refill(tail, head, flow, removed, demand, step)

@@ -1,0 +1,77 @@
+"""An event loop whose time is virtual: when every task is asleep, it jumps to the next alarm."""
+
+import asyncio
+import math
+import selectors
+from collections.abc import Callable
+from typing import Any
+
+from billboard.mail import slack
+
+
+class VirtualLoop(asyncio.SelectorEventLoop):
+    """`asyncio.sleep` and `asyncio.timeout` pass at once on this loop, and reproducibly.
+
+    Work in a thread takes no simulated time. While a task has a socket open, sleeps take real
+    time as well, or else the timeouts of a real conversation would all expire at once.
+    """
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self._jobs = 0
+        self._alarm: tuple[float, Callable[[], None]] | None = None
+        super().__init__(_Selector(self._idle))
+
+    def time(self) -> float:
+        return self.now
+
+    def jump_to(self, time: float) -> None:
+        self.now = time
+        # asyncio runs the timers before now + resolution, so that sum must exceed now.
+        self._clock_resolution = slack(time)
+
+    def set_alarm(self, time: float, ring: Callable[[], None]) -> None:
+        """Call `ring` once all that can happen up to and including `time` has happened."""
+        self._alarm = (time, ring) if time < math.inf else None
+
+    def run_in_executor(self, *args: Any, **named: Any) -> asyncio.Future[Any]:
+        job = super().run_in_executor(*args, **named)
+        self._jobs += 1
+        job.add_done_callback(self._job_done)
+        return job
+
+    def _job_done(self, _: object) -> None:
+        self._jobs -= 1
+
+    def _idle(self, until_timer: float | None, wait: Callable[[float | None], bool]) -> None:
+        """No task can run. `wait` blocks for some real seconds, or until there is input."""
+        alarm, ring = self._alarm or (math.inf, None)
+        timer = self.now + (math.inf if until_timer is None else until_timer)
+        if self._jobs or min(timer, alarm) == math.inf:
+            wait(None)
+        elif not wait(max(0.0, min(timer, alarm) - self.now)):
+            if ring and timer > alarm + slack(alarm):
+                self.jump_to(alarm)
+                self._alarm = None
+                ring()
+            else:
+                self.jump_to(timer)
+
+
+class _Selector(selectors.DefaultSelector):
+    """The loop asks its selector to block just when it is idle."""
+
+    def __init__(self, idle: Callable[[float | None, Callable[[float | None], bool]], None]):
+        super().__init__()
+        self._idle = idle
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if timeout != 0:
+            self._idle(timeout, self._wait)
+        return super().select(0)
+
+    def _wait(self, seconds: float | None) -> bool:
+        only_the_loops_own = len(self.get_map()) <= 1
+        if seconds is not None:
+            seconds = 0 if only_the_loops_own else min(seconds, 86_400)
+        return bool(super().select(seconds))

@@ -1,0 +1,47 @@
+"""Choosing agents: by name, by number, by share or by a predicate."""
+
+import re
+from collections.abc import Callable, Sequence
+from fnmatch import translate
+
+import numpy as np
+
+from network.arrays import Mask
+from network.errors import InputError, require_number
+from network.instance import Commodity, Instance
+
+Agents = float | str | Sequence[str | int] | Callable[[Commodity], bool] | None
+"""A share, a name (* matches anything), a list of names or numbers, a predicate, or everyone."""
+
+
+def select(instance: Instance, agents: Agents, *seed: int) -> Mask:
+    """Mark the chosen agents. The `seed` decides who makes up a share."""
+    chosen = np.zeros(len(instance), dtype=np.bool_)
+    if agents is None:
+        chosen[:] = True
+    elif isinstance(agents, float):
+        share = require_number("A share of the agents", agents, high=1, above=True)
+        order = np.random.default_rng(seed).permutation(len(instance))
+        chosen[order[: max(1, round(share * len(instance)))]] = True
+    elif callable(agents):
+        chosen[:] = [bool(agents(instance.commodity(i))) for i in range(len(instance))]
+    elif isinstance(agents, str | Sequence | np.ndarray):
+        numbers = {name: agent for agent, name in enumerate(instance.names)}
+        for ref in [agents] if isinstance(agents, str) else agents:
+            chosen[numbers[ref] if ref in numbers else _matching(instance, ref)] = True
+    else:
+        raise InputError(
+            f"agents={agents!r} is unclear. Give a share such as 0.5, a name, "
+            "or a list of names or numbers such as [0, 3]."
+        )
+    if not chosen.any():
+        raise InputError(f"No agent is chosen by {getattr(agents, '__name__', agents)!r}.")
+    return chosen
+
+
+def _matching(instance: Instance, ref: str | int) -> list[int]:
+    if isinstance(ref, str) and "*" in ref:
+        pattern = re.compile(translate(re.sub(r"([?\[])", r"[\1]", ref)))
+        if found := [i for i, name in enumerate(instance.names) if pattern.match(name)]:
+            return found
+    return [instance.agent(ref)]

@@ -1,0 +1,81 @@
+"""When a run is over."""
+
+from dataclasses import dataclass
+
+from billboard.snapshot import Snapshot
+from network.errors import require_choice, require_count, require_number
+from network.state import NOTIONS
+
+DEFAULT_CAP = 10_000
+DEFAULT_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A number of rounds, or targets that must all be met within that number.
+
+    Attributes:
+        rounds: Alone, the exact number of rounds. Beside a target, the cap.
+        gap: The target for `gap` if paths grow, and for `dag_gap` if they are fixed.
+        delta, epsilon, notion: The approximate equilibrium. A run with no target at all is judged
+            by it too.
+        on_share: Whether that equilibrium is a target.
+    """
+
+    rounds: int
+    gap: float | None
+    delta: float
+    epsilon: float
+    notion: str
+    on_share: bool
+    paths: str
+
+    @classmethod
+    def of(
+        cls,
+        rounds: int | None,
+        gap: float | None,
+        delta: float | None,
+        epsilon: float | None,
+        notion: str,
+        paths: str,
+    ) -> "Stop":
+        require_choice("notion", notion, NOTIONS)
+        require_choice("paths", paths, ("fixed", "grow"))
+        return cls(
+            DEFAULT_CAP if rounds is None else require_count("rounds", rounds),
+            None if gap is None else require_number("gap", gap, high=1),
+            DEFAULT_TOLERANCE if delta is None else require_number("delta", delta),
+            DEFAULT_TOLERANCE if epsilon is None else require_number("epsilon", epsilon, high=1),
+            notion,
+            delta is not None or epsilon is not None or (rounds is None and gap is None),
+            paths,
+        )
+
+    @property
+    def has_target(self) -> bool:
+        return self.on_share or self.gap is not None
+
+    def gap_of(self, snapshot: Snapshot) -> float:
+        return snapshot.gap if self.paths == "grow" else snapshot.dag_gap
+
+    def share_of(self, snapshot: Snapshot) -> tuple[float, float]:
+        return snapshot.expensive_share(self.delta, self.notion, within_dags=self.paths == "fixed")
+
+    def is_met(self, snapshot: Snapshot, share: tuple[float, float] | None = None) -> bool:
+        """Whether `snapshot` counts as converged. `share` saves measuring it again."""
+        if self.gap is not None and (self.gap_of(snapshot) > self.gap or not self.on_share):
+            return self.gap_of(snapshot) <= self.gap
+        _, high = share or self.share_of(snapshot)
+        return high <= self.epsilon and not self.overlooks_a_path(snapshot)
+
+    def overlooks_a_path(self, snapshot: Snapshot) -> bool:
+        """Whether too much flow is δ-expensive beside a path that carries none.
+
+        Definition 2 compares with an agent's own average, so all flow on one bad path satisfies
+        it. The paper rules that out by keeping flow on every edge; other policies need not.
+        """
+        if self.paths == "fixed" and snapshot.entry_flow.all():
+            return False
+        fixed = self.paths == "fixed"
+        return snapshot.expensive_share(self.delta, "shortest", within_dags=fixed)[1] > self.epsilon

@@ -15,6 +15,7 @@ _GROUPED = {
     ".": re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]*)?"),
     ",": re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
 }
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -38,7 +39,7 @@ class Decimals:
                     return value
             except ValueError:
                 pass
-        plain = self._plain(text)
+        plain = self._plain(text.translate(_FULL_WIDTH))
         try:
             return number(what, plain)
         except InputError:

@@ -1,6 +1,6 @@
 """A network from nodes and edges with attributes, as GraphML and NetworkX have them."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -72,17 +72,14 @@ def _values(given: Attributes, attributes: Mapping[str, str]) -> dict[str, Any]:
     values = {}
     for ours, theirs in attributes.items():
         value = given.get(theirs)
-        if isinstance(value, str):
-            value = _FROM_TEXT.get(ours, number)(theirs, value) if value.strip() else None
-        if value is not None:
-            values[ours] = value
+        if value is None or (isinstance(value, str) and not value.strip()):
+            continue
+        if ours == "through":
+            value = truth(theirs, value)
+        elif ours != "latency":
+            value = number(theirs, value) if isinstance(value, str) else finite(theirs, value)
+        values[ours] = value
     return values
-
-
-_FROM_TEXT: dict[str, Callable[[str, str], Any]] = {
-    "latency": lambda _, text: text,
-    "through": truth,
-}
 
 
 def _zones_and_positions(
@@ -94,7 +91,7 @@ def _zones_and_positions(
     for node, given in nodes.items():
         try:
             values = _values(given, attributes)
-            if not truth("through", values.get("through", True)):
+            if not values.get("through", True):
                 zones.append(node)
             if "x" in values or "y" in values:
                 positions[node] = [finite(axis, values.get(axis, "")) for axis in "xy"]

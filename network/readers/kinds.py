@@ -12,7 +12,7 @@ from network.readers import graphml, tntp
 from network.readers.files import File, unpacked
 from network.readers.header import Header, find_header
 from network.readers.names import Names
-from network.readers.text import Text, decode
+from network.readers.text import Text, decode_start
 
 _START_BYTES = 2**18
 _ROLE = re.compile("net|network|links?|edges?|trips?|demands?|od|matrix|nodes?")
@@ -66,8 +66,7 @@ class Finder:
 
     def look(self, file: File) -> Known:
         try:
-            start = file.read(_START_BYTES)
-            text = decode(file.name, start, self.encoding, whole=len(start) < _START_BYTES)
+            text = decode_start(file.name, file.read(_START_BYTES), self.encoding)
             if not text.data.strip():
                 raise InputError(f"{file.name} is empty.")
             return self._tell(file, text)

@@ -8,7 +8,6 @@ from network import limits
 from network.errors import InputError, require_number
 from network.latency import Formula, Latency, as_latency, bpr, formula
 from network.readers.names import Names, is_coefficient
-from network.readers.values import finite
 from network.terms import Term
 
 
@@ -35,7 +34,7 @@ class Costs:
         latency, extra = self._travel_time(link), 0.0
         if link.get("toll"):
             self._tolled = True
-            extra += (self.toll_weight or 0) * finite("toll", link["toll"])
+            extra += (self.toll_weight or 0) * link["toll"]
         if self.distance_weight:
             if "length" not in link:
                 raise InputError("There is a distance weight, but the link has no length.")

@@ -54,6 +54,8 @@ def read_instance(
         except InputError as error:
             # Nobody asked for this file, and it is mostly there for drawing.
             reader.notes.append(f"The node file is left out. {error}")
+    if network.positions is None and finder.names.chosen.keys() & {"x", "y"}:
+        raise InputError("No node has the coordinates that --attribute names. Give --nodes.")
     trips = reader.trips(demand_file or around.demand(reader.notes), network)
     name = place.resolve().name if place.is_dir() else place.stem
     return trips.instance(name, reader.notes, drop_unreachable)

@@ -18,6 +18,7 @@ from network.readers.text import Text
 from network.readers.trips import Trips
 from network.readers.values import Node, node_name, truth
 
+_REMARKS = ("#", "```")
 _LABELS = ("", "id", "link", "linkid", "name", "key", "unnamed0")
 
 
@@ -44,7 +45,7 @@ class _Table:
                 cells = list(map(str.strip, row))
                 if rows.line_num + header.line > line and self._runs_on(row):
                     raise self.text.error(line, "A quotation mark is not closed.")
-                if any(cells) and not (cells[0].startswith("#") and not any(cells[needed - 1 :])):
+                if any(cells[needed - 1 :]) or (any(cells) and not cells[0].startswith(_REMARKS)):
                     if len(cells) < needed or any(cells[width:]):
                         raise self.text.error(line, self._misfit(cells))
                     yield line, cells
@@ -59,7 +60,7 @@ class _Table:
 
     def _misfit(self, cells: list[str]) -> str:
         width = len(self.header.cells)
-        cause = f"This row has {len(cells)} fields, but the header has {width}."
+        cause = f"The header has {width} fields, but this row has {len(cells)}."
         if len(cells) > width and self.header.separator == ",":
             cause += " A number or name with a comma in it needs quotation marks."
         return cause

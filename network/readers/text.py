@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w.-]+)", re.IGNORECASE)
+# Runs of high bytes come from other scripts, and these pairs from UTF-8 with a stray byte in it.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5\xe2][\x80-\x9f\xa1-\xbf]")
 _CHUNK = 2**20
 
 
@@ -55,7 +58,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     """The text of a file in UTF-8, UTF-16 or the given encoding, with plain line ends."""
     name, data = os.fspath(path), read_bytes(Path(path), limits.FILE_BYTES + 1)
     check_size(name, len(data))
-    return decode(name, data, encoding, guess=False).data.decode()
+    return _as_utf8(name, data, _marked(data) or encoding or "utf-8").decode()
 
 
 def read_bytes(path: Path, at_most: int) -> bytes:
@@ -75,29 +78,36 @@ def check_size(name: str, size: int) -> None:
         raise InputError(f"{name} is larger than the limit of {limits.FILE_BYTES / 2**20:g} MiB.")
 
 
-def check_encoding(encoding: str) -> None:
+def check_encoding(encoding: str, where: str = "") -> None:
     try:
         b"a".decode(encoding, "replace")
     except (LookupError, ValueError):
-        raise InputError(f"Unknown encoding {encoding!r}. Examples are cp1250 and gbk.") from None
+        raise InputError(
+            f"Unknown encoding {encoding!r}{where}. Examples are cp1250 and gbk."
+        ) from None
 
 
-def decode(
-    name: str, data: bytes, encoding: str | None, *, guess: bool = True, whole: bool = True
-) -> Text:
-    """What a file says of itself goes before `encoding`, which goes before UTF-8.
-
-    Args:
-        guess: Whether to fall back on Windows-1252.
-        whole: False if `data` is only the start of a file, and may end within a character.
-    """
+def decode(name: str, data: bytes, encoding: str | None) -> Text:
+    """What a file says of itself goes before `encoding`, then UTF-8, then Windows-1252."""
     known = _marked(data) or encoding
     try:
-        return Text(name, _as_utf8(name, data, known or "utf-8", whole))
-    except _UndecodableError:
-        if known or not guess:
-            raise
-    return Text(name, _as_utf8(name, data, "cp1252", whole), guessed=True)
+        return Text(name, _as_utf8(name, data, known or "utf-8"))
+    except _UndecodableError as error:
+        if not known and not _NOT_WESTERN.search(data):
+            with suppress(_UndecodableError):
+                return Text(name, _as_utf8(name, data, "cp1252"), guessed=True)
+        raise InputError(f"{error} Save it as UTF-8, or name its --encoding.") from None
+
+
+def decode_start(name: str, start: bytes, encoding: str | None) -> Text:
+    """Like `decode`, for telling a file's kind. Faults wait until it is read in earnest."""
+    known = _marked(start) or encoding
+    for attempt in [known] if known else ["utf-8", "cp1252"]:
+        with suppress(_UndecodableError):
+            return Text(name, _as_utf8(name, start, attempt, whole=False))
+    with suppress(UnicodeError):
+        start = start.decode(known or "utf-8", "replace").encode()
+    return Text(name, _as_utf8(name, start, "utf-8", whole=False))
 
 
 class _UndecodableError(InputError):
@@ -117,8 +127,8 @@ def _marked(data: bytes) -> str | None:
     return declared[1].decode() if declared else None
 
 
-def _as_utf8(name: str, data: bytes, encoding: str, whole: bool) -> bytes:
-    check_encoding(encoding)
+def _as_utf8(name: str, data: bytes, encoding: str, *, whole: bool = True) -> bytes:
+    check_encoding(encoding, f" for {name}")
     # U+FFFF is no character, so it can stand for the bytes that the encoding has no place for.
     decoder = codecs.getincrementaldecoder(encoding)("wardrop.flag")
     plain, out = io.IncrementalNewlineDecoder(decoder, translate=True), io.BytesIO()
@@ -129,13 +139,14 @@ def _as_utf8(name: str, data: bytes, encoding: str, whole: bool) -> bytes:
             encoded = part.replace("\ufeff", "").encode()
         except UnicodeError:
             raise _UndecodableError(f"{name} is not {encoding} text.") from None
-        if "\0" in part:
-            raise InputError(f"{name} is not a text file. Unpack it, or save it as CSV.")
-        if (bad := part.find("\uffff")) >= 0:
-            line = out.getvalue().count(b"\n") + part.count("\n", 0, bad) + 1
-            raise _UndecodableError(
-                f"{name}, line {line}: This is not {encoding} text. Save the file as UTF-8."
-            )
+        if faults := [at for fault in "\0\uffff" if (at := part.find(fault)) >= 0]:
+            line = out.getvalue().count(b"\n") + part.count("\n", 0, min(faults)) + 1
+            if "\0" in part:
+                raise InputError(
+                    f"{name}, line {line}: This is not text, as it has NUL bytes. "
+                    "Unpack an archive, and save a spreadsheet as CSV."
+                )
+            raise _UndecodableError(f"{name}, line {line}: This is not {encoding} text.")
         out.write(encoded)
         check_size(name, out.tell())
     # DOS programs end a file with Ctrl-Z.

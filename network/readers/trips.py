@@ -82,7 +82,8 @@ class Trips:
                     drop_unreachable=drop_unreachable,
                 )
             except InputError as error:
-                raise InputError(f"{self.text.name}: {error}") from None
+                causes = [str(error), *([] if len(amount) else self.notes)]
+                raise InputError(f"{self.text.name}: {' '.join(causes)}") from None
 
     def _pair(self, k: int) -> str:
         names = list(self.numbers.by_name)

@@ -3,12 +3,16 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
+from numbers import Real
 
-from network.errors import InputError, require_number
+from network.errors import InputError
 
 Node = int | str
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,19})(?:\.0+)?")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _ROUND = re.compile(r"[1-9]e\+[01][0-9]")
 _ROUNDED = re.compile(r"[1-9][.,][0-9]+E\+[0-9]{2}")
 
@@ -26,10 +30,10 @@ def number(what: str, text: str) -> float:
 
 def finite(what: str, value: object) -> float:
     """A finite number of either sign."""
-    try:
-        return require_number(what, value, -math.inf)
-    except InputError:
-        raise not_a_number(what, str(value)) from None
+    with suppress(OverflowError):
+        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    raise not_a_number(what, str(value))
 
 
 def not_a_number(what: str, text: str) -> InputError:
@@ -40,7 +44,9 @@ def not_a_number(what: str, text: str) -> InputError:
 
 def node_name(text: str) -> Node:
     """7 and 7.0 are the node 7, and R writes 100000 as 1e+05. All else is text, such as 007."""
-    text = text.strip()
+    if text.isascii() and text.isdigit() and text[0] != "0" and len(text) < 20:
+        return int(text)
+    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
     if whole := _WHOLE.fullmatch(text):
         return int(whole[1])
     if _ROUND.fullmatch(text):
@@ -48,8 +54,10 @@ def node_name(text: str) -> Node:
     if _ROUNDED.fullmatch(text):
         raise InputError(f"The node {text} looks like a long id that a spreadsheet has rounded.")
     if not text:
-        raise InputError("A node's name is empty.")
-    return " ".join(unicodedata.normalize("NFC", text).split())
+        raise InputError("A node's name is empty. If this is a row of totals, remove it.")
+    if _CONTROL.search(text):
+        raise InputError(f"The node {text[:40]!r} has control characters in its name.")
+    return text
 
 
 def truth(what: str, value: object) -> bool:

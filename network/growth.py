@@ -1,0 +1,126 @@
+"""Growing DAGs: each agent takes in the network's shortest path, and drops what it has left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from network import limits
+from network.arrays import Floats, Ints, Mask
+from network.compiled import compiled
+from network.dag import Dags
+from network.graph import Topology
+from network.instance import Instance
+from network.revision import draft_for, revise, write
+from network.shortest import Origins, shortest_tree
+from network.threads import in_chunks
+
+
+class _Entries(NamedTuple):
+    """DAGs and their flows, end to end."""
+
+    start: Ints
+    link: Ints
+    tail: Ints
+    head: Ints
+    flow: Floats
+
+
+def grow(
+    instance: Instance, dags: Dags, flow: Floats, latency: Floats, posted: Mask
+) -> tuple[Dags, Floats, Ints]:
+    """Revise the DAGs of the agents that have `posted`, going by one latency per link.
+
+    Returns the DAGs, the flat flow on them, and for each entry its place in the old DAGs, or -1.
+    If no DAG changes, `dags` and `flow` themselves come back. A DAG that the user gave never does.
+    """
+    graph, origins, free = instance.network.topology, instance.origins, posted.copy()
+    free[list(instance.given)] = False
+    old = _Entries(dags.start, dags.link, dags.tail, dags.head, flow)
+    size, revised = np.diff(dags.start), np.zeros(len(dags), dtype=np.bool_)
+    parts = in_chunks(
+        lambda first, last: _revise_all(
+            graph, origins, first, last, old, latency, instance.demand, free, size, revised
+        ),
+        len(origins.node),
+        steps=10 * (len(origins.node) * len(latency) + len(flow)),
+    )
+    if not revised.any():
+        return dags, flow, np.arange(len(flow))
+
+    start = np.concatenate(([0], np.cumsum(size)))
+    limits.check("edges in the grown DAGs", int(start[-1]), limits.GROWN_DAG_ENTRIES)
+    link, tail, head, old_entry = np.empty((4, start[-1]), dtype=np.int32)
+    new = _Entries(start, link, tail, head, np.empty(start[-1]))
+    in_chunks(
+        lambda first, last: _copy_kept(old, revised, first, last, new, old_entry),
+        len(dags),
+        steps=len(flow),
+    )
+    for agents, table, flows in parts:
+        _copy_revised(agents, table, flows, new, old_entry)
+    return Dags(start, link, tail, head), new.flow, old_entry
+
+
+@compiled
+def _revise_all(
+    graph: Topology,
+    origins: Origins,
+    first: int,
+    last: int,
+    old: _Entries,
+    latency: Floats,
+    demand: Floats,
+    free: Mask,
+    size: Ints,
+    revised: Mask,
+) -> tuple[Ints, Ints, Floats]:
+    """For some origins: the agents whose DAG changes, and their new rows and flows end to end."""
+    draft = draft_for(graph)
+    agents, count = np.empty(origins.first[last] - origins.first[first], np.int64), 0
+    table, flows, used = np.empty(0, np.int32), np.empty(0), 0
+    for k in range(first, last):
+        members, wanted = origins.agent[origins.first[k] : origins.first[k + 1]], False
+        for agent in members:
+            wanted |= free[agent]
+        if not wanted:
+            continue
+        distance, via, _ = shortest_tree(graph, latency, origins.node[k])
+        for agent in members:
+            if not free[agent]:
+                continue
+            a, b = old.start[agent], old.start[agent + 1]
+            edges = revise(
+                graph, latency, distance, via, old.link, old.tail, old.head, old.flow, a, b, draft
+            )
+            if edges:
+                if used + edges > len(flows):
+                    table = np.concatenate((table, np.empty(4 * (used + edges), np.int32)))
+                    flows = np.concatenate((flows, np.empty(used + edges)))
+                write(draft, edges, demand[agent], table[4 * used :], flows[used:])
+                size[agent], revised[agent], agents[count] = edges, True, agent
+                used, count = used + edges, count + 1
+    return agents[:count], table, flows
+
+
+@compiled
+def _copy_kept(
+    old: _Entries, revised: Mask, first: int, last: int, new: _Entries, old_entry: Ints
+) -> None:
+    for agent in range(first, last):
+        if not revised[agent]:
+            shift = new.start[agent] - old.start[agent]
+            for e in range(old.start[agent], old.start[agent + 1]):
+                k = e + shift
+                new.link[k], new.tail[k], new.head[k] = old.link[e], old.tail[e], old.head[e]
+                new.flow[k], old_entry[k] = old.flow[e], e
+
+
+@compiled
+def _copy_revised(agents: Ints, table: Ints, flows: Floats, new: _Entries, old_entry: Ints) -> None:
+    row = 0
+    for agent in agents:
+        for k in range(new.start[agent], new.start[agent + 1]):
+            new.link[k], new.tail[k] = table[4 * row], table[4 * row + 1]
+            new.head[k], old_entry[k] = table[4 * row + 2], table[4 * row + 3]
+            new.flow[k] = flows[row]
+            row += 1

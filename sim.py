@@ -1,4 +1,4 @@
-"""Wires the network, the billboard and the agents into a simulation, and plays the rounds."""
+"""Wardrop's simulation: it wires network, billboard and agents together, and plays the rounds."""
 
 import functools
 import weakref

@@ -1,1 +1,1 @@
-"""The actors: the agent task, its view, and the policies."""
+"""Wardrop's actors: the agent task, its view, and the policies."""

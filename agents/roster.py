@@ -62,9 +62,9 @@ class Roster:
         self._instance, self._seed, self._admit = instance, seed, admit
         self._enlisted: list[tuple[PolicyLike, Policy]] = []
         self._due: dict[int, list[tuple[int, Mask]]] = {}
-        self.assign(self._divide(_as_pairs(assignment)))
+        self._assign(self._divide(as_pairs(assignment)))
 
-    def assign(self, index: Ints) -> None:
+    def _assign(self, index: Ints) -> None:
         self.index = index
         self.policies[:] = [self._enlisted[k][1] for k in index.tolist()]
         self.names = tuple(self.labels[k] for k in index.tolist())
@@ -86,7 +86,7 @@ class Roster:
         """Make the swaps of this round, and keep frozen agents out of it."""
         for policy, chosen in self._due.get(plan.round, ()):
             agents = np.flatnonzero(chosen).tolist()
-            self.assign(np.where(chosen, policy, self.index))
+            self._assign(np.where(chosen, policy, self.index))
             self.memory.forget(agents, dags)
             for agent in agents:
                 self.frozen.pop(agent, None)
@@ -106,6 +106,15 @@ class Roster:
             self.frozen[agent] = cause
         if errors:
             plan.lost, plan.by_the_paper = plan.lost | self._mask(errors), False
+
+    def state(self) -> dict[str, Any]:
+        notes, edges = self.memory.notes, self.memory.edges
+        return {"index": self.index, "frozen": self.frozen, "notes": notes, "edges": edges}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._assign(state["index"])
+        self.frozen = state["frozen"]
+        self.memory.notes, self.memory.edges = state["notes"], state["edges"]
 
     def _mask(self, agents: Iterable[int]) -> Mask:
         mask = np.zeros(len(self.index), dtype=np.bool_)
@@ -156,7 +165,7 @@ class Roster:
         return index
 
 
-def _as_pairs(assignment: Assignment) -> list[tuple[PolicyLike, Agents]]:
+def as_pairs(assignment: Assignment) -> list[tuple[PolicyLike, Agents]]:
     if isinstance(assignment, Mapping):
         return [(p, [who] if isinstance(who, int) else who) for who, p in assignment.items()]
     pairs = []

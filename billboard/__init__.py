@@ -1,1 +1,1 @@
-"""The medium: snapshots, the round barrier, and what an agent may see and when."""
+"""Wardrop's medium: snapshots, the round barrier, and what an agent may see and when."""

@@ -1,13 +1,15 @@
 """The billboard: a published snapshot that everyone reads, and pending posts that nobody does."""
 
 import functools
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from billboard.model import Plan
 from billboard.reading import LinkValues, Reading
 from billboard.snapshot import Snapshot
-from network.arrays import Floats
+from network.arrays import Floats, frozen
 from network.dag import Dags
 from network.errors import WardropError
 from network.feasibility import describe_fault, faulty
@@ -68,3 +70,15 @@ class Billboard:
             snapshot.latency, snapshot.flow, snapshot.sensitivity
         )
         self.archive.pop(snapshot.number - self._reach - 1, None)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "round": self.published.number,
+            "dags": self.published.dags.arrays,
+            "flow": self.published.entry_flow,
+            "archive": {number: tuple(values) for number, values in self.archive.items()},
+        }
+
+    def restore(self, state: Mapping[str, Any], instance: Instance) -> None:
+        self.archive = {t: LinkValues(*map(frozen, row)) for t, row in state["archive"].items()}
+        self.show(Snapshot.of(instance, Dags(*state["dags"]), state["flow"], number=state["round"]))

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,12 @@ class History:
         if policy is not None:
             self.policy_rows.extend(_policy_rows(snapshot, policy).ravel())
         return self._stop.has_target and self._stop.is_met(snapshot, share)
+
+    def state(self) -> dict[str, Any]:
+        return {"rows": np.array(self.rows), "policy_rows": np.array(self.policy_rows)}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.rows, self.policy_rows = array("d", state["rows"]), array("d", state["policy_rows"])
 
     def tables(
         self,

@@ -1,7 +1,8 @@
 """Posts on their way: which land in this round, which are late, and which are lost."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,11 @@ class Mail:
         self._none = frozen(np.zeros(agents, dtype=np.int64))
         self.tally = Tally(self._none, self._none, self._none, self._no_time)
 
+    @property
+    def unanswered(self) -> bool:
+        """Whether a policy was still awaiting something when the last round closed."""
+        return bool(np.isinf(self.due[self.away]).any())
+
     def readers(self, plan: Plan) -> Mask:
         """Who is released into this round."""
         return plan.active if plan.by_the_paper else plan.active & ~plan.down & ~self.away
@@ -108,6 +114,13 @@ class Mail:
         for array in (read, landed, lost, late, plan.down, busy):
             array.setflags(write=False)
         return Turnout(start, end, read, landed, lost, late, plan.down, busy), flow
+
+    def state(self) -> dict[str, Any]:
+        kept = {name: getattr(self, name) for name in ("now", "away", "due", "think", "held")}
+        return kept | {"tally": asdict(self.tally)}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        vars(self).update(state, tally=Tally(**state["tally"]))
 
 
 def slack(time: float) -> float:

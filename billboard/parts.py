@@ -28,6 +28,8 @@ class Delay(Part):
 
     def __post_init__(self) -> None:
         require_count("A delay", self.rounds, high=_LONGEST)
+        if not isinstance(self.random, bool):
+            raise InputError(f"random is true or false, not {self.random!r}.")
 
     def amend(self, plan: Plan, cast: Cast) -> None:
         delay = cast.dice(plan.round) * (self.rounds + 1) if self.random else self.rounds

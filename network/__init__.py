@@ -1,1 +1,1 @@
-"""The problem: graph, latencies, commodities and their DAGs, readers, measures, exact solver."""
+"""Wardrop's problem: graph, latencies, commodities and their DAGs, readers, measures, solver."""

@@ -80,8 +80,12 @@ class Dags:
     head: Ints
 
     def __post_init__(self) -> None:
-        for array in (self.start, self.link, self.tail, self.head):
+        for array in self.arrays:
             frozen(array)
+
+    @property
+    def arrays(self) -> tuple[Ints, Ints, Ints, Ints]:
+        return self.start, self.link, self.tail, self.head
 
     def __len__(self) -> int:
         return len(self.start) - 1

@@ -1,14 +1,15 @@
 """Names with options, such as `grid:size=20` or `replication:rate=0.5`."""
 
 import inspect
+import re
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from network.errors import InputError, suggestion
 
 T = TypeVar("T")
 
-Options = dict[str, int | float | str]
+Options = dict[str, Any]
 
 
 def split_spec(spec: str) -> tuple[str, Options]:
@@ -35,10 +36,24 @@ def call_with(name: str, maker: Callable[..., T], options: Options) -> T:
     if all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
         for key in sorted(options.keys() - parameters.keys()):
             raise InputError(f"{name} has no option {key!r}.{suggestion(key, parameters)}")
+    for key, p in parameters.items():
+        if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD and key not in options:
+            raise InputError(f"{name} needs the option {key!r}.")
     return maker(**options)
 
 
+def with_option(spec: str, key: str, value: object) -> str:
+    """`spec` with one option set, whether or not it had it."""
+    others = re.sub(rf"[:,]{re.escape(key)}=[^:,]*", "", spec)
+    name, _, rest = (
+        others.partition(",") if "=" not in others.partition(",")[0] else (others, "", "")
+    )
+    return f"{name}{',' if '=' in name else ':'}{rest + ',' if rest else ''}{key}={value}"
+
+
 def _number_or_word(text: str) -> int | float | str:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
     for kind in (int, float):
         try:
             return kind(text)

@@ -1,0 +1,101 @@
+"""Selfish routing in distributed rounds: asyncio agents, a billboard, and pluggable policies."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from wardrop.shadowing import refuse_shadows
+
+refuse_shadows()
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `wardrop --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "agents.roster": ("Swap",),
+    "agents.view": ("View",),
+    "billboard.outcome": ("Interrupted", "RunError"),
+    "billboard.parts": (
+        "Crash",
+        "Deadline",
+        "Delay",
+        "DemandChange",
+        "LatencyChange",
+        "LostPosts",
+        "Noise",
+        "RandomActivation",
+        "Refresh",
+        "RoundRobin",
+        "ThinkTime",
+    ),
+    "billboard.round": ("Round",),
+    "billboard.trace": ("ChromeTrace", "log_events"),
+    "network.decomposition": ("decompose",),
+    "network.errors": ("InputError", "WardropError"),
+    "network.instance": ("Commodity", "Instance"),
+    "network.latency": ("CustomLatency", "bpr"),
+    "network.nx": ("from_networkx", "to_networkx"),
+    "wardrop.comparison": ("compare",),
+    "wardrop.exact": ("price_of_anarchy", "solve"),
+    "wardrop.instances": ("read",),
+    "wardrop.result": ("Result",),
+    "wardrop.running": ("arun", "resume", "run"),
+    "wardrop.simulation": ("Simulation",),
+    "wardrop.store.results": ("load",),
+    "wardrop.sweeps": ("sweep",),
+}
+
+if TYPE_CHECKING:
+    from agents.roster import Swap
+    from agents.view import View
+    from billboard.outcome import Interrupted, RunError
+    from billboard.parts import (
+        Crash,
+        Deadline,
+        Delay,
+        DemandChange,
+        LatencyChange,
+        LostPosts,
+        Noise,
+        RandomActivation,
+        Refresh,
+        RoundRobin,
+        ThinkTime,
+    )
+    from billboard.round import Round
+    from billboard.trace import ChromeTrace, log_events
+    from network.decomposition import decompose
+    from network.errors import InputError, WardropError
+    from network.instance import Commodity, Instance
+    from network.latency import CustomLatency, bpr
+    from network.nx import from_networkx, to_networkx
+    from wardrop import testing
+    from wardrop.comparison import compare
+    from wardrop.exact import price_of_anarchy, solve
+    from wardrop.instances import read
+    from wardrop.result import Result
+    from wardrop.running import arun, resume, run
+    from wardrop.simulation import Simulation
+    from wardrop.store.results import load
+    from wardrop.sweeps import sweep
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "testing":
+            return importlib.import_module("wardrop.testing")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(home), name)
+        raise AttributeError(f"module 'wardrop' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+__all__ = [
+    "ChromeTrace", "Commodity", "Crash", "CustomLatency", "Deadline", "Delay", "DemandChange",
+    "InputError", "Instance", "Interrupted", "LatencyChange", "LostPosts", "Noise",
+    "RandomActivation", "Refresh", "Result", "Round", "RoundRobin", "RunError", "Simulation",
+    "Swap", "ThinkTime", "View", "WardropError", "arun", "bpr", "compare", "decompose",
+    "from_networkx", "load", "log_events", "price_of_anarchy", "read", "resume", "run", "solve",
+    "sweep", "testing", "to_networkx",
+]  # fmt: skip

@@ -1,0 +1,151 @@
+"""`wardrop run` and `wardrop resume`."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from network.errors import InputError
+from wardrop.cli.options import Json, Overwrite, Report, RunFlags, flag, switch, with_flags
+from wardrop.cli.terminal import configure_logs, progress, say, waiting
+
+if TYPE_CHECKING:
+    from billboard.round import Round
+    from wardrop.result import Result
+    from wardrop.simulation import Simulation
+    from wardrop.store.checkpoints import StoredRun
+
+Every = Annotated[float, flag("SECONDS", "The time between checkpoints, by default 10.")]
+
+
+@with_flags
+def run(
+    flags: RunFlags,
+    out: Annotated[Path | None, flag("DIR", "Write checkpoints and the result here.")] = None,
+    overwrite: Overwrite = False,
+    checkpoint_every: Every = 10.0,
+    report: Report = None,
+    watch: Annotated[list[str] | None, flag("NAME", "An agent for the replay to show.")] = None,
+    trace: Annotated[Path | None, flag("FILE", "Write a Chrome trace, for Perfetto.")] = None,
+    log: Annotated[str | None, flag("console|json", "Log every event to standard error.")] = None,
+    exact: Annotated[bool, switch("--exact", "Also report the distance from Φ*.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Let the agents route an instance, round by round."""
+    from billboard.trace import ChromeTrace, log_events
+    from wardrop.simulation import Simulation
+
+    require_writable(report, trace)
+    if log:
+        configure_logs(log)
+    scenario, stored = flags.scenario(), None
+    # What a policy prints must not get in among the JSON.
+    with redirect_stdout(sys.stderr if as_json else sys.stdout), ExitStack() as files:
+        with waiting("Loading"):
+            instance = scenario.instance.build()
+            if out:
+                from wardrop.store.checkpoints import StoredRun
+
+                stored = StoredRun.begun(
+                    out,
+                    scenario,
+                    instance,
+                    overwrite,
+                    checkpoint_every=checkpoint_every,
+                    watch=watch,
+                )
+                simulation = stored.simulation
+            else:
+                simulation = Simulation(instance, **scenario.options(), watch=watch)
+        simulation.observers += [log_events] if log else []
+        simulation.observers += [files.enter_context(ChromeTrace(trace))] if trace else []
+        result, trouble = _play(simulation, stored, quiet=bool(log))
+    _conclude(result, trouble, out, report, exact, as_json)
+
+
+def resume(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `run --out` wrote.")],
+    rounds: Annotated[int | None, flag("N", "A new number of rounds, in all.")] = None,
+    checkpoint_every: Every = 10.0,
+    as_json: Json = False,
+) -> None:
+    """Go on from a checkpoint, to the very result of an unbroken run."""
+    from wardrop.store.checkpoints import StoredRun
+
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):
+        with waiting("Loading"):
+            stored = StoredRun.resumed(folder, rounds, checkpoint_every=checkpoint_every)
+        result, trouble = _play(stored.simulation, stored, quiet=False)
+    _conclude(result, trouble, folder, None, False, as_json)
+
+
+def require_writable(*files: Path | None) -> None:
+    """Find out before the run, and not after it."""
+    import os
+
+    for file in filter(None, files):
+        place = file if file.exists() else file.parent
+        if file.is_dir() or not file.parent.is_dir() or not os.access(place, os.W_OK):
+            raise InputError(f"Cannot write the file {file}: check its folder and permissions.")
+
+
+def _play(
+    simulation: "Simulation", stored: "StoredRun | None", quiet: bool
+) -> "tuple[Result, BaseException | None]":
+    from billboard.outcome import Interrupted, RunError
+
+    now = simulation.snapshot.number
+    bar = nullcontext(None) if quiet else progress("Round", simulation._stop.rounds, now)
+    try:
+        with bar as show, stored or nullcontext():
+            simulation.observers += [_ten_a_second(show)] if show and sys.stderr.isatty() else []
+            return simulation.run(), None
+    except (Interrupted, RunError) as trouble:
+        return simulation.result(), trouble
+
+
+def _ten_a_second(show: Callable[[int, str], None]) -> "Callable[[Round], None]":
+    due = 0.0
+
+    def observe(round: "Round") -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + 0.1
+            show(round.after.number, f"DAG gap {round.after.dag_gap:.2e}")
+
+    return observe
+
+
+def _conclude(
+    result: "Result",
+    trouble: BaseException | None,
+    out: Path | None,
+    report: Path | None,
+    exact: bool,
+    as_json: bool,
+) -> None:
+    distance = {"distance": result.distance()} if exact and not trouble else {}
+    if as_json:
+        for note in result.instance.notes:
+            say(note)
+        if not isinstance(trouble, Exception):
+            print(json.dumps(result.to_dict() | distance))
+    elif result.rounds or not trouble:
+        print(result.summary())
+        if distance:
+            print(
+                f"\nΦ is {distance['distance']:.4%} above Φ*, its value at the exact equilibrium."
+            )
+    if out:
+        say(f"Saved in {out}." + (f" Go on with: wardrop resume {out}" if trouble else ""))
+    if report:
+        say(f"Replay: {result.report(report).resolve()}")
+    if isinstance(trouble, Exception):
+        raise trouble
+    if trouble:
+        raise typer.Exit(130)

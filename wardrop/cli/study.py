@@ -1,0 +1,6 @@
+"""`wardrop study`."""
+
+
+def study() -> None:
+    """Reproduce the paper's claims."""
+    raise NotImplementedError

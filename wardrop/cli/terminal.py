@@ -1,0 +1,108 @@
+"""What the command line writes beside its results: errors, warnings, progress and logs."""
+
+import io
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from network.errors import InputError, WardropError, require_choice
+from wardrop.text import printable
+
+_HOME = Path(__file__).resolve().parents[2]
+_OUR_CODE = tuple(str(_HOME / name) for name in ("agents", "billboard", "network", "wardrop"))
+
+
+def say(text: str) -> None:
+    """Write to standard error, so that standard output holds results alone."""
+    print(printable(text), file=sys.stderr)
+
+
+def exit_status(command: Callable[[], object]) -> int:
+    """0 for a finished run, 1 for a failed one, 2 for bad input, and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Not every console has Greek letters.
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    try:
+        command()
+    except WardropError as error:
+        _show_users_traceback(error.__cause__)
+        say(f"Error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        say("Error: There is not enough memory for this run.")
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        say(f"Error: {error}.")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _show_users_traceback(cause: BaseException | None) -> None:
+    """If the trouble began in a user's policy, show the way to it without our own frames."""
+    trace = cause.__traceback__ if cause else None
+    if not trace or Path(trace.tb_frame.f_code.co_filename).parent != _HOME / "agents":
+        return
+    while trace and trace.tb_frame.f_code.co_filename.startswith(_OUR_CODE):
+        trace = trace.tb_next
+    if trace or isinstance(cause, SyntaxError):
+        traceback.print_exception(type(cause), cause, trace, file=sys.stderr)
+
+
+@contextmanager
+def progress(what: str, total: int, done: int = 0) -> Iterator[Callable[[int, str], None]]:
+    """A function that takes the count so far and a remark, and shows them on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda *_: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn(what, markup=False),
+        bars.MofNCompleteColumn(),
+        bars.BarColumn(24),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.TimeElapsedColumn(),
+    )
+    console = Console(stderr=True)
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda count, remark: bar.update(task, completed=count, description=remark)
+
+
+@contextmanager
+def waiting(what: str) -> Iterator[None]:
+    """A spinner on a terminal, for work that cannot be counted."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+
+    with Console(stderr=True).status(f"{what} (the first run also compiles, for up to 30 s)"):
+        yield
+
+
+def configure_logs(style: str) -> None:
+    import structlog
+
+    require_choice("log style", style, ("console", "json"))
+    renderer = (
+        structlog.processors.JSONRenderer()
+        if style == "json"
+        else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), repr_native_str=True)
+    )
+    structlog.configure(
+        processors=[structlog.processors.add_log_level, renderer],
+        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+    )

@@ -1,0 +1,1 @@
+"""A run as a page to replay it on."""

@@ -1,0 +1,72 @@
+"""One call from an instance to a result, with checkpoints on the way if asked."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from billboard.round import Observer
+from network.instance import Instance
+from wardrop.instances import PathLike
+from wardrop.result import Result
+from wardrop.simulation import DEFAULT_INSTANCE, Simulation
+
+if TYPE_CHECKING:
+    from wardrop.store.checkpoints import StoredRun
+
+
+def run(
+    instance: Instance | PathLike = DEFAULT_INSTANCE,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> Result:
+    """Play a `Simulation` with these options to its end. This works in a notebook too.
+
+    With `out`, checkpoints and the result are written to that folder.
+    """
+    if out is None:
+        return Simulation(instance, **options).run()
+    with _stored(instance, out, overwrite, options) as stored:
+        stored.simulation.run()
+    return stored.result
+
+
+async def arun(
+    instance: Instance | PathLike = DEFAULT_INSTANCE,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> Result:
+    """Like `run`, while the caller's other tasks go on."""
+    if out is None:
+        return await Simulation(instance, **options).arun()
+    with _stored(instance, out, overwrite, options) as stored:
+        await stored.simulation.arun()
+    return stored.result
+
+
+def resume(
+    folder: PathLike, *, rounds: int | None = None, observers: Sequence[Observer] = ()
+) -> Result:
+    """Go on from the checkpoint in `folder`. `rounds` replaces the run's number of rounds."""
+    from wardrop.store.checkpoints import StoredRun
+
+    with StoredRun.resumed(Path(folder), rounds, observers=observers) as stored:
+        stored.simulation.run()
+    return stored.result
+
+
+def _stored(
+    source: Instance | PathLike, out: PathLike, overwrite: bool, options: dict[str, Any]
+) -> "StoredRun":
+    from wardrop.scenario import Scenario
+    from wardrop.store.checkpoints import StoredRun
+
+    # These do not change the results, so they need not be stored.
+    extras = {key: options.pop(key) for key in ("observers", "shuffle", "watch") if key in options}
+    scenario = Scenario.of(Path(out) if isinstance(source, Instance) else source)
+    scenario = scenario.with_options(options)
+    instance = source if isinstance(source, Instance) else scenario.instance.build()
+    return StoredRun.begun(Path(out), scenario, instance, overwrite, **extras)

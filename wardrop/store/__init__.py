@@ -1,0 +1,1 @@
+"""Runs on disk: results and checkpoints. Nothing in them is ever run, and none is a pickle."""

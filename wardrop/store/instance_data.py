@@ -1,0 +1,80 @@
+"""An instance as plain data, so that a folder needs none of the files that it was made from."""
+
+from collections.abc import Hashable, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from network.arrays import frozen
+from network.errors import InputError
+from network.given import GivenDag
+from network.graph import Network
+from network.instance import Instance
+from network.latency import CustomLatency, Formula, Latency
+from network.terms import Term
+
+
+def instance_to_data(instance: Instance) -> dict[str, Any]:
+    network, table = instance.network, instance.network.true_table
+    return {
+        "name": instance.name,
+        "notes": instance.notes,
+        "nodes": [_name(node) for node in network.nodes],
+        "keys": [_name(key) for key in network.keys],
+        "tail": network.tail,
+        "head": network.head,
+        "through": network.through,
+        "positions": network.positions,
+        "marginal": network.marginal,
+        "first_term": table.first,
+        "terms": table.terms,
+        "functions": list(table.custom),
+        "source": instance.source,
+        "sink": instance.sink,
+        "demand": instance.demand,
+        "named": dict(instance.named),
+        "given": {agent: tuple(dag) for agent, dag in instance.given.items()},
+        "starts": {agent: dict(start) for agent, start in instance.starts.items()},
+    }
+
+
+def instance_from_data(data: Mapping[str, Any]) -> Instance:
+    terms = [Term(*row) for row in data["terms"].tolist()]
+    bounds = pairwise(data["first_term"].tolist())
+    latencies: list[Latency] = [Formula(tuple(terms[a:b])) for a, b in bounds]
+    for link in data["functions"]:
+        latencies[link] = CustomLatency(_not_stored)
+    network = Network(
+        tuple(data["nodes"]),
+        frozen(data["tail"]),
+        frozen(data["head"]),
+        tuple(data["keys"]),
+        tuple(latencies),
+        frozen(data["through"]),
+        data["positions"],
+        data["marginal"],
+    )
+    return Instance(
+        network,
+        frozen(data["source"]),
+        frozen(data["sink"]),
+        frozen(data["demand"]),
+        data["name"],
+        data["notes"],
+        data["named"],
+        {agent: GivenDag(*dag) for agent, dag in data["given"].items()},
+        data["starts"],
+    )
+
+
+def _name(name: Hashable) -> Hashable:
+    """Numbers, text and tuples of them stay as they are. Any other name becomes its text."""
+    if isinstance(name, tuple):
+        return tuple(map(_name, name))
+    plain = name.item() if isinstance(name, np.generic) else name
+    return plain if plain is None or type(plain) in (bool, int, float, str) else str(plain)
+
+
+def _not_stored(_: float) -> float:
+    raise InputError("This instance had a Python function as a latency, which a file cannot hold.")

@@ -1,0 +1,149 @@
+"""A run in words that a student understands."""
+
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+
+from billboard.outcome import Outcome
+from wardrop.text import printable
+
+_WIDTH = 88
+_NOTIONS = {
+    "average": "over its agent's average",
+    "own": "over its agent's average, relative to that",
+    "shortest": "over the shortest path",
+}
+
+
+def summarise(run: Outcome) -> str:
+    blocks = [_headline(run), _figures(run), _by_policy(run)]
+    remarks = [*_why_not(run), *_about_paths(run), *_about_agents(run), *run.instance.notes]
+    blocks += [textwrap.wrap(remark, _WIDTH, break_on_hyphens=False) for remark in remarks]
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _headline(run: Outcome) -> list[str]:
+    instance, stop, used = run.instance, run.stop, sorted(set(run.policies))
+    rounds, targets = _count(run.rounds, "round"), []
+    if stop.gap is not None:
+        targets.append(f"a {'gap' if stop.paths == 'grow' else 'DAG gap'} of {stop.gap:g}")
+    if stop.on_share or not targets:
+        targets.append(f"a δ-ε-equilibrium (δ = {stop.delta:g}, ε = {stop.epsilon:g})")
+    target = " and ".join(targets)
+    if run.status in ("interrupted", "failed", "running"):
+        verdict = f"{run.status.capitalize()} after {rounds}"
+    elif not stop.has_target:
+        verdict = f"Played {rounds}, and ended {'at' if run.converged else 'short of'} {target}"
+    elif run.converged:
+        verdict = f"Converged to {target} after {rounds}"
+    else:
+        verdict = f"Did not converge to {target} within the cap of {rounds}"
+    return [
+        f"{instance.name}: {_count(len(instance), 'agent')} on "
+        f"{_count(len(run.flow), 'link')}, {used[0] if len(used) == 1 else 'mixed policies'}, "
+        f"{'growing' if stop.paths == 'grow' else 'fixed'} paths"
+        + (", marginal costs" if instance.network.marginal else ""),
+        f"{verdict} ({run.seconds:.2f} s).",
+    ]
+
+
+def _figures(run: Outcome) -> list[str]:
+    first, (low, high) = run.history, (f"{share:.2%}" for share in run.expensive_share)
+    rows = [
+        (
+            "average latency",
+            f"{run.average_latency:.6g}",
+            f"at the start {first['average_latency'][0]:.6g}",
+        ),
+        ("potential Φ", f"{run.potential:.9g}", "the equilibrium is where this is least"),
+        ("gap", f"{run.gap:.3g}", "share of the latency that shortest paths would save"),
+        ("DAG gap", f"{run.dag_gap:.3g}", "the same, on the paths that agents may use"),
+        (
+            "expensive flow",
+            high if low == high else f"{low}–{high}",
+            f"more than δ = {run.stop.delta:g} {_NOTIONS[run.stop.notion]}",
+        ),
+    ]
+    if run.time:
+        waited = float(run.tally.waited.mean()) / run.time
+        rows.append(("simulated time", f"{run.time:,.6g} s", f"{waited:.0%} spent at the barrier"))
+    width = max(len(value) for _, value, _ in rows)
+    return [f"  {name:<16} {value:<{width}}   {meaning}" for name, value, meaning in rows]
+
+
+def _by_policy(run: Outcome) -> list[str]:
+    table = run.policy_history
+    rows = np.flatnonzero(table["round"] == run.rounds)
+    if len(rows) < 2:
+        return []
+    width = max(16, *(len(name) for name in table["policy"][rows]))
+    return [f"  {'policy':<{width}} {'agents':>7} {'average latency':>16} {'gap':>9}"] + [
+        f"  {table['policy'][k]:<{width}} {table['agents'][k]:>7,} "
+        f"{table['average_latency'][k]:>16.6g} {table['gap'][k]:>9.3g}"
+        for k in rows
+    ]
+
+
+def _why_not(run: Outcome) -> Iterator[str]:
+    if run.converged or run.status != "completed" or not run.rounds:
+        return
+    stop, (low, high) = run.stop, run.expensive_share
+    recent = run.history["potential"][-max(len(run.history["round"]) // 4, 5) :]
+    steps = np.diff(recent)
+    rises, falls = float(steps[steps > 0].sum()), -float(steps[steps < 0].sum())
+    gap = run.history["gap" if stop.paths == "grow" else "dag_gap"][-len(recent) :]
+    if rises > max(0.3 * falls, 1e-12 * run.potential):
+        yield (
+            "Why: the potential goes up as well as down, so the flow oscillates. Agents overshoot "
+            "when they all move at once on old or noisy latencies. Smaller steps calm it."
+        )
+    elif {"replication", "replication:rate=paper"} & set(run.policies):
+        yield (
+            "Why: the paper's rate for replication is 1 over the steepest slope that any path "
+            "could ever have, which makes for tiny steps where latencies are steep. "
+            "Try --policy replication:rate=relative, or more --rounds."
+        )
+    elif falls <= 1e-12 * run.potential and gap[-1] >= gap[0] * (1 - 1e-6):
+        yield (
+            "Why: the potential has stopped falling. Either the flow no longer moves, or it only "
+            "swings between states that are equally bad, and then smaller steps calm it."
+        )
+    else:
+        yield (
+            "Why: the potential is still falling, so it needs more --rounds, or bolder steps "
+            "(balancing:step=20, or --policy accelerated)."
+        )
+    if stop.gap is None and low <= stop.epsilon < high:
+        yield "The expensive share may be below ε already, but its bounds cannot prove that."
+    elif stop.gap is None and high <= stop.epsilon:
+        yield "Little flow is above its agent's average, but a much shorter path lies unused."
+
+
+def _about_paths(run: Outcome) -> Iterator[str]:
+    if run.stop.paths == "fixed" and run.gap - run.dag_gap > max(0.1 * run.gap, 1e-9):
+        yield (
+            "The fixed DAGs leave out shorter paths, and keep this run from the true equilibrium: "
+            f"the gap is {run.gap:.3g} in the whole network and {run.dag_gap:.3g} within them. "
+            "With --paths grow, agents add the paths that they lack."
+        )
+
+
+def _about_agents(run: Outcome) -> Iterator[str]:
+    names, tally = run.instance.names, run.tally
+    if run.frozen:
+        name, why = next(iter(run.frozen.items()))
+        yield f"Frozen: {_count(len(run.frozen), 'agent')}. Agent {name} failed {why}."
+    if lost := int(tally.lost.sum()):
+        yield f"Lost: {lost:,} of {_count(lost + int(tally.posts.sum()), 'post')}."
+    if late := int(np.count_nonzero(tally.missed)):
+        worst = int(tally.missed.argmax())
+        yield (
+            f"Stragglers: {_count(late, 'agent')} missed a deadline. Agent {names[worst]} missed "
+            f"the most, {_count(int(tally.missed[worst]), 'round')}"
+            + ("." if tally.posts[worst] else ", and never posted.")
+        )

@@ -1,0 +1,82 @@
+"""A run as tidy tables, and tables as DataFrames and CSV."""
+
+import csv
+import io
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from billboard.outcome import Outcome
+
+Columns = Mapping[str, Sequence[Any] | np.ndarray[Any, Any]]
+
+
+def _links(run: Outcome) -> Columns:
+    network = run.instance.network
+    return {
+        "link": network.link_names,
+        "tail": [network.nodes[node] for node in network.tail.tolist()],
+        "head": [network.nodes[node] for node in network.head.tolist()],
+        "key": network.keys,
+        "flow": run.flow,
+        "latency": run.latency,
+    }
+
+
+def _agents(run: Outcome) -> Columns:
+    instance, nodes = run.instance, run.instance.network.nodes
+    return {
+        "agent": instance.names,
+        "source": [nodes[node] for node in instance.source.tolist()],
+        "sink": [nodes[node] for node in instance.sink.tolist()],
+        "demand": instance.demand,
+        "policy": run.policies,
+        "edges": np.diff(run.snapshot.dags.start),
+        "average_latency": run.snapshot.agent_latency,
+        "posts": run.tally.posts,
+        "lost_posts": run.tally.lost,
+        "missed_rounds": run.tally.missed,
+        "waiting_time": run.tally.waited,
+        "frozen": [run.frozen.get(name, "") for name in instance.names],
+    }
+
+
+TABLES: dict[str, Callable[[Outcome], Columns]] = {
+    "rounds": lambda run: run.history,
+    "links": _links,
+    "agents": _agents,
+    "policies": lambda run: run.policy_history,
+}
+
+
+def as_frame(columns: Columns) -> Any:
+    """A DataFrame where pandas is installed, and otherwise a dictionary of lists."""
+    lists = _as_lists(columns)
+    try:
+        import pandas as pd
+    except ImportError:
+        return lists
+    return pd.DataFrame(lists)
+
+
+def as_csv(columns: Columns) -> bytes:
+    """UTF-8 with a byte-order mark, without which Excel garbles names. Numbers keep every digit."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, columns))
+    writer.writerows(map(_cell, row) for row in zip(*_as_lists(columns).values(), strict=True))
+    return text.getvalue().encode("utf-8-sig", errors="backslashreplace")
+
+
+def _as_lists(columns: Columns) -> dict[str, list[Any]]:
+    return {k: v.tolist() if isinstance(v, np.ndarray) else list(v) for k, v in columns.items()}
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, int | float) or value is None:
+        return "" if isinstance(value, float) and math.isnan(value) else value
+    # An apostrophe keeps a spreadsheet from running the text as a formula.
+    text = str(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

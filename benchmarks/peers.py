@@ -51,7 +51,10 @@ def time_pytraf(
 def time_aequilibrae(
     instance: Instance, gap: float, *, threads: int = 1, max_iterations: int = 5000
 ) -> Timing:
-    """AequilibraE's biconjugate Frank-Wolfe."""
+    """AequilibraE's biconjugate Frank-Wolfe.
+
+    On Barcelona, version 1.7.2 leaves flow at the dead end 1008, so `gap` can be negative there.
+    """
     os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")
     from aequilibrae.paths import TrafficAssignment, TrafficClass
 

@@ -1,5 +1,7 @@
 """Solving an instance to a given gap, and what is reported of the result."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,6 +58,21 @@ class Solution:
         )
 
 
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Numba wraps a Ctrl-C in SystemErrors if it strikes while a loop's arrays are returned."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
+
+
+@_interruptible()
 def solve(
     instance: Instance,
     *,

@@ -179,6 +179,18 @@ def test_it_converges_when_there_is_no_room_for_all_pairs(monkeypatch):
     assert solve(grid()).potential == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("cause", "seen"), [(KeyboardInterrupt, KeyboardInterrupt), (MemoryError, SystemError)]
+)
+def test_ctrl_c_is_not_lost_in_numbas_errors(monkeypatch, cause, seen):
+    def fail(*_):
+        raise SystemError from cause()
+
+    monkeypatch.setattr(bushes, "shortest_tree", fail)
+    with pytest.raises(seen):
+        solve(pigou())
+
+
 def test_too_many_origins_times_links(monkeypatch):
     monkeypatch.setattr(bushes, "MOST_FLOWS", 1000)
     with pytest.raises(InputError, match=r"origins × 120 links would take .* limit is 1,000 flows"):

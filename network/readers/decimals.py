@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cached_property
 
 from network.errors import InputError
@@ -24,16 +25,25 @@ class Decimals:
 
     Args:
         cells: Gives all of the table's numeric cells. It is called once at most.
-        point_is_usual: Whether 1.234 has decimals unless the table shows decimal commas.
+        separator: That of the table. Semicolons suggest decimal commas.
+        commas: Whether any cell may have a comma in it.
     """
 
-    def __init__(self, cells: Callable[[], Iterable[str]], *, point_is_usual: bool) -> None:
-        self._cells, self._point_is_usual = cells, point_is_usual
+    def __init__(self, cells: Callable[[], Iterable[str]], separator: str, *, commas: bool) -> None:
+        self._cells, self._point_is_usual = cells, separator != ";"
+        self._point_is_sure = self._point_is_usual and not commas
         self.note = ""
+
+    def numbers(self, what: str, cells: list[str]) -> list[float]:
+        """A row's numbers, with 0 for an empty cell."""
+        if self._point_is_sure and "_" not in "".join(cells):
+            with suppress(ValueError):
+                return [float(cell or 0) for cell in cells]
+        return [self.number(what, cell or "0") for cell in cells]
 
     def number(self, what: str, text: str) -> float:
         # Nearly every cell ends here.
-        if text[-4:-3] != "." and "_" not in text:
+        if (self._point_is_sure or text[-4:-3] != ".") and "_" not in text:
             try:
                 if math.isfinite(value := float(text)):
                     return value

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from network.errors import InputError
 from network.graph import Network
-from network.readers.links import Costs, count_links
+from network.readers.links import Costs, count_links, count_terms
 from network.readers.names import Names, has_latency, no_latency
 from network.readers.values import finite, number, truth
 
@@ -48,6 +48,8 @@ def build_network(
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     attributes = {ours: header[k] for ours, k in columns.items()}
+
+    count_terms(name, (edge.attributes.get(attributes.get("latency")) for edge in edges))
 
     def links() -> Iterator[tuple[Any, ...]]:
         for edge in edges:

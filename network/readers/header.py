@@ -38,12 +38,23 @@ def find_header(text: Text, names: Names) -> Header | None:
     start = list(islice(filled, _TITLE_LINES))
     near_miss = None
     for index, (line, content) in enumerate(start):
-        below = start[index + 1 : index + 3]
         for separator, cells in _splits(content):
+            rows = [_split(row, separator) for _, row in start[index + 1 : index + 3]]
+            above = _split(start[index - 1][1], separator) if index else []
+            # A row in the midst of numbers is no matrix's top, nor are the rows above it a title.
+            if separator == " " or (
+                len(above) == len(cells) and all(above) and _has_amounts(above)
+            ):
+                rows = []
             try:
+                if (
+                    not cells[0]
+                    and len(rows) == 2
+                    and cells[1:3] == [row[0] for row in rows if row]
+                ):
+                    return Header("matrix", line, separator, cells)
                 if kind := _kind(cells, names):
                     return Header(kind, line, separator, cells)
-                rows = [_split(row, separator) for _, row in below if separator != " "]
                 if top := _matrix_top(cells, rows, names):
                     return Header("matrix", line, separator, top)
                 _explain_near_miss(cells, names)
@@ -98,7 +109,7 @@ def _kind(cells: list[str], names: Names) -> str | None:
 
 def _matrix_top(cells: list[str], rows: list[list[str]], names: Names) -> list[str] | None:
     """The corner and the destinations, if `rows` are the first of a matrix."""
-    if not (rows and rows[0][1:] and rows[0][0] and all(map(_AMOUNT.fullmatch, rows[0][1:]))):
+    if not (rows and _has_amounts(rows[0])):
         return None
     corner, labels = plain(cells[0]), [row[0] for row in rows if row]
     if len(labels) == 2 and labels == cells[:2] and len(rows[0]) == len(cells) + 1:
@@ -113,6 +124,11 @@ def _matrix_top(cells: list[str], rows: list[list[str]], names: Names) -> list[s
             raise InputError("A matrix must have the origins down its side. Transpose it.")
         return cells
     return None
+
+
+def _has_amounts(row: list[str]) -> bool:
+    """Whether `row` is a label and then numbers."""
+    return len(row) > 1 and bool(row[0]) and all(map(_AMOUNT.fullmatch, row[1:]))
 
 
 def _ends(cells: list[str], names: Names) -> list[int]:

@@ -108,3 +108,9 @@ def count_links(name: str, ends: Iterable[Sequence[Hashable]]) -> int:
     if not count:
         raise InputError(f"{name} has no links.")
     return count
+
+
+def count_terms(name: str, latencies: Iterable[object]) -> None:
+    """Another quick pass, over latencies that are text. `Costs` keeps the exact count."""
+    count = sum(text.count("+") for text in latencies if isinstance(text, str))
+    limits.check(f"terms in the latencies of {name}", count, limits.LATENCY_TERMS)

@@ -79,16 +79,17 @@ class Names:
         self._add(found, header, ["node"] * named + ["x", "y", "through"])
         return found
 
+    def chosen_for_links(self) -> set[str]:
+        return {name for name in self.chosen if name in _LINK or is_coefficient(name)}
+
     def is_loose(self, name: str, column: str) -> bool:
         return name not in self.chosen and plain(column) in _LOOSE[name].split()
 
     def require_chosen(self, header: Sequence[str], *groups: str) -> None:
         """Refuse a choice, among the names in `groups`, that the header lacks."""
+        wanted = {*groups, *(self.chosen_for_links() if "link" in groups else ())}
         for name, column in self.chosen.items():
-            wanted = name in groups or (
-                "link" in groups and (name in _LINK or is_coefficient(name))
-            )
-            if wanted and not self._chosen(header, name):
+            if name in wanted and not self._chosen(header, name):
                 raise InputError(
                     f"Nothing is called {column!r}, which was given for {name}."
                     + suggestion(column, header)

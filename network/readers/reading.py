@@ -132,6 +132,8 @@ class _Reader:
             network, notes = graphml.read_network(text, self._names, costs)
         else:
             network, notes = tntp.read_network(text, costs)
+            if self._names.chosen_for_links():
+                notes.append("A TNTP network's columns go by position, not by --attribute.")
         self.notes += notes
         return network
 

@@ -11,7 +11,7 @@ from network.graph import Network
 from network.latency import Latency
 from network.readers.decimals import Decimals
 from network.readers.header import Header
-from network.readers.links import Costs, count_links
+from network.readers.links import Costs, count_links, count_terms
 from network.readers.names import Names, plain
 from network.readers.places import Place
 from network.readers.text import Text
@@ -30,7 +30,8 @@ class _Table:
         columns = list(numeric)
         self.decimals = Decimals(
             lambda: (row[k] for _, row in self for k in columns),
-            point_is_usual=header.separator != ";",
+            header.separator,
+            commas=(b'"' if header.separator == "," else b",") in text.data,
         )
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
@@ -92,6 +93,8 @@ def read_network(
     table = _table(text, header, columns, "from", "to")
     tail, head = columns.pop("from"), columns.pop("to")
     count_links(text.name, ((row[tail], row[head]) for _, row in table))
+    if "latency" in columns:
+        count_terms(text.name, (row[columns["latency"]] for _, row in table))
     node: Callable[[str], Node] = cache(node_name)
 
     def value(name: str, cell: str) -> Any:
@@ -128,10 +131,9 @@ def read_matrix(text: Text, header: Header, network: Network) -> Trips:
     """An empty cell is a pair without trips."""
     width, sinks, trips = len(header.cells), header.cells[1:], Trips(text, network)
     table = _Table(text, header, range(width), range(1, width))
-    number = table.decimals.number
     for line, row in table:
         try:
-            amounts = [0.0 if cell in ("", "0") else number("demand", cell) for cell in row[1:]]
+            amounts = table.decimals.numbers("demand", row[1:])
             trips.add(line, row[0], list(compress(sinks, amounts)), list(filter(None, amounts)))
         except InputError as error:
             raise text.error(line, error) from None

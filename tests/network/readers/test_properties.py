@@ -14,7 +14,7 @@ from network.latency import bpr
 amounts = st.floats(1e-3, 1e6)
 ids = st.lists(st.integers(1, 2**40), min_size=2, max_size=6, unique=True)
 words = st.lists(
-    st.text("abÖ東,;\"'<&#", min_size=1, max_size=5), min_size=2, max_size=6, unique=True
+    st.text("aqÖ東,;\"'<&#", min_size=1, max_size=5), min_size=2, max_size=6, unique=True
 )
 
 

@@ -77,6 +77,9 @@ def test_demand_headers(read, pairs, table):
 
 def test_a_matrix_may_have_nodes_named_like_columns(read, pairs):
     assert pairs(read("from,to,latency\nA,B,x", ",A,B\nA,0,3\nB,0,0")) == {"A->B": 3}
+    assert pairs(read("u,v,latency\nto,from,x", ",from,to,amount\nfrom,,,\nto,3,,")) == {
+        "to->from": 3
+    }
 
 
 def test_columns_can_be_named(read, links, pairs):
@@ -151,6 +154,7 @@ def test_a_number_that_others_settle_is_noted(read):
         (",1,2\n1,0,3\n2,0", "line 3: The header has 3 fields, but this row has 2."),
         (",1,2\n1,0,-3", "line 2: The demand from 1 to 2 must be a finite number of at least 0"),
         ("1,2,3\n2,1,4", "Cannot tell what"),
+        ("1,2,3\n,2,1\n1,4,0", "Cannot tell what"),
         ("", "wishes is empty."),
     ],
 )

@@ -129,3 +129,8 @@ def test_broken_trips(refusal, old, new, message):
 
 def test_a_zone_without_links_may_have_no_trips(read):
     assert len(read(NET, TRIPS + "Origin 8\n 1 : 0; 9 : 0.0;")) == 2
+
+
+def test_column_names_do_not_apply(read):
+    notes = read(NET, attributes={"capacity": "length"}).notes
+    assert "A TNTP network's columns go by position, not by --attribute." in notes

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from billboard.outcome import Outcome
+from wardrop.text import printable
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray[Any, Any]]
 
@@ -49,6 +50,20 @@ TABLES: dict[str, Callable[[Outcome], Columns]] = {
     "agents": _agents,
     "policies": lambda run: run.policy_history,
 }
+
+
+def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [row[name] for row in rows] for name in rows[0]}
+
+
+def aligned(lines: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Cells in columns for a terminal: the first `left` flush left, and the others flush right."""
+    lines = [[printable(cell) for cell in line] for line in lines]
+    styles = [
+        f"{'<' if k < left else '>'}{max(map(len, column))}"
+        for k, column in enumerate(zip(*lines, strict=True))
+    ]
+    return "\n".join("  " + "  ".join(map(format, line, styles)).rstrip() for line in lines)
 
 
 def as_frame(columns: Columns) -> Any:

@@ -1,0 +1,67 @@
+"""What a comparison and a sweep have in common: seeds going in, and a row of figures coming out."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+from billboard.outcome import Outcome, RunError
+from network import limits
+from network.errors import InputError, WardropError, require_count
+
+Row = dict[str, Any]
+Seeds = int | Iterable[int]
+
+_MEASURES = ("potential", "average_latency", "gap", "dag_gap")
+FIGURES = (
+    "status",
+    "converged",
+    "rounds",
+    *_MEASURES,
+    "expensive_low",
+    "expensive_high",
+    "time",
+    "seconds",
+    "error",
+)
+
+
+def seed_list(seeds: Seeds, first: int) -> Sequence[int]:
+    """The seeds that are listed, or that many of them from `first` on."""
+    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+        count = require_count("seeds", seeds, 1, limits.SWEEP_RUNS)
+        return range(require_count("seed", first), first + count)
+    listed: dict[int, None] = {}
+    for seed in seeds:
+        if isinstance(seed, Integral) and int(seed) in listed:
+            raise InputError(f"The seed {seed} is given twice.")
+        listed[require_count("A seed", seed)] = None
+        limits.check("seeds", len(listed), limits.SWEEP_RUNS)
+    if not listed:
+        raise InputError("Give at least one seed.")
+    return list(listed)
+
+
+def figures(run: Outcome) -> Row:
+    """The row of a run that came to its end. It is "capped" if it missed its target."""
+    capped = run.stop.has_target and not run.converged
+    return {
+        "status": "capped" if capped else run.status,
+        "converged": bool(run.converged),
+        "rounds": run.rounds,
+        **{name: getattr(run, name) for name in _MEASURES},
+        "expensive_low": float(run.expensive_share[0]),
+        "expensive_high": float(run.expensive_share[1]),
+        "time": float(run.time),
+        "seconds": run.seconds,
+        "error": "",
+    }
+
+
+def failure(error: BaseException) -> Row:
+    """The row of a run that did not. It has no measures, which would pass for results."""
+    return dict.fromkeys(FIGURES) | {
+        "status": "failed",
+        "converged": False,
+        "rounds": error.round if isinstance(error, RunError) else None,
+        "error": str(error) if isinstance(error, WardropError) else repr(error),
+    }

@@ -1,0 +1,43 @@
+"""Algorithm 2 derandomised, with the min-cost decomposition of section 5.2."""
+
+from dataclasses import dataclass
+
+from agents.policies.builtin import Flat, own, post
+from agents.policies.greedy import Greedy
+from agents.policies.shifting import shift
+from network.arrays import Floats, Ints
+from network.compiled import compiled
+from network.mincost import above_average
+from network.passes import average_latency
+from network.paths import longest_first
+
+
+@compiled
+def balance_by_min_cost(
+    tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, d: float, step: float
+) -> Floats:
+    if len(flow) == head[-1]:  # A single path.
+        return flow.copy()
+    average = average_latency(flow, latency, demand)
+    expensive = above_average(tail, head, flow, latency, average)
+    paths = longest_first(tail, head, expensive, latency, average)
+    return shift(tail, head, flow, latency, demand, paths, d, step)
+
+
+@compiled
+def _for_many(flat: Flat, agents: Ints, d: float, step: float) -> None:
+    for agent in agents:
+        tail, head, flow, latency, demand = own(flat, agent)
+        post(flat, agent, balance_by_min_cost(tail, head, flow, latency, demand, d, step))
+
+
+@dataclass(frozen=True)
+class Mincost(Greedy):
+    """Section 5.2: like balancing, but with the most unbalanced decomposition of the flow.
+
+    Attributes:
+        step: A factor on the amounts moved.
+    """
+
+    effort = 150
+    _one, _many = staticmethod(balance_by_min_cost), staticmethod(_for_many)

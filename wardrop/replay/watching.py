@@ -1,0 +1,36 @@
+"""Which agents a replay follows."""
+
+import numpy as np
+
+from billboard.selection import Agents, select
+from billboard.snapshot import Snapshot
+from network.arrays import Mask
+
+FEW = 40
+"""Up to this many agents are all watched."""
+
+SAMPLE = 12
+MOST = 200
+
+
+def first_choice(first: Snapshot, watch: Agents) -> list[int]:
+    """The agents asked for, or else those with most to gain and the biggest that have a choice."""
+    instance, dags = first.instance, first.dags
+    if watch is not None:
+        return sorted(biggest(first, select(instance, watch, 0), MOST))
+    if len(instance) <= FEW:
+        return list(range(len(instance)))
+    gain = instance.demand * (first.agent_cost - first.least_cost)
+    eager = np.argsort(-gain, kind="stable")[: SAMPLE // 2].tolist()
+    # A DAG is a single path if it has one edge fewer than nodes. Its last edge enters the sink.
+    branching = np.diff(dags.start) > dags.head[dags.start[1:] - 1]
+    big = biggest(first, branching, SAMPLE) + biggest(first, ~branching, SAMPLE)
+    return list(dict.fromkeys(eager + big))[:SAMPLE]
+
+
+def biggest(snapshot: Snapshot, among: Mask, count: int) -> list[int]:
+    """The agents with the greatest demands."""
+    agents = np.flatnonzero(among)
+    order = np.argsort(-snapshot.instance.demand[agents], kind="stable")
+    chosen: list[int] = agents[order[:count]].tolist()
+    return chosen

@@ -1,6 +1,24 @@
 """`wardrop report`."""
 
+from pathlib import Path
+from typing import Annotated
 
-def report() -> None:
+import typer
+
+from wardrop.cli.options import flag
+from wardrop.cli.terminal import waiting
+from wardrop.text import printable
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `run --out` wrote.")],
+    output: Annotated[Path | None, flag("FILE", "The page, by default DIR/report.html.")] = None,
+) -> None:
     """Write a replay of a stored run as one HTML page."""
-    raise NotImplementedError
+    from wardrop.cli.run import require_writable
+    from wardrop.store.results import load
+
+    require_writable(output)
+    with waiting("Drawing"):
+        page = load(folder).report(output or folder / "report.html")
+    print(printable(f"Replay: {page.resolve()}"))

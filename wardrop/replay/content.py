@@ -1,0 +1,193 @@
+"""Results as the data that the page's scripts read."""
+
+import base64
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from network.arrays import Floats
+from network.instance import Instance
+from network.latency import Formula
+from wardrop.replay import style
+from wardrop.replay.curves import MEASURES, Curve, by_policy, own_measure
+from wardrop.replay.layout import Layout, Points
+from wardrop.replay.recording import STATES, Frame, Recording
+from wardrop.result import Result
+
+Json = dict[str, Any]
+
+_RUN_BYTES = 4_000_000
+_PAGE_BYTES = 20_000_000
+_BYTES_PER_NUMBER = 16 / 3
+
+
+def content(results: Sequence[Result], labels: Sequence[str]) -> Json:
+    instance, alone = results[0].instance, len(results) == 1
+    # A large network gets more room, or it would have too few frames to play.
+    room = min(max(_RUN_BYTES, 3000 * len(results[0].flow)), _PAGE_BYTES // len(results))
+    recordings = [_fitted(Recording.of(result.recording), room) for result in results]
+    runs = list(zip(results, labels, recordings, strict=True))
+    return {
+        "name": instance.name,
+        "agents": len(instance),
+        "style": {
+            "series": style.SERIES,
+            "activity": style.ACTIVITY,
+            "latency": style.LATENCY,
+            "marks": style.MARKS,
+            "labelledNodes": style.LABELLED_NODES,
+            "labelledLinks": style.LABELLED_LINKS,
+        },
+        "network": _network(instance),
+        "scales": _scales(results, recordings),
+        "measures": MEASURES,
+        "measure": own_measure(results[0]),
+        "runs": [_run(*run) for run in runs],
+        "curves": {
+            measure: [curve for run in runs for curve in _curves(*run, measure, alone)]
+            for measure in MEASURES
+        },
+    }
+
+
+def _fitted(recording: Recording, room: int) -> Recording:
+    def size(frames: Sequence[Frame]) -> float:
+        boards = {frame.round + k for frame in frames for k in (0, 1)}
+        numbers = sum(4 * len(frame.own) + 24 * len(frame.sizes) for frame in frames)
+        return (numbers + 2 * len(boards) * len(frames[0].flow[0])) * _BYTES_PER_NUMBER
+
+    while recording.frames and size(recording.frames) > room:
+        recording = recording.thinned()
+    return recording
+
+
+def _packed(values: Floats) -> Json:
+    """Single precision is plenty to look at, and the unit gives it the range of a double."""
+    unit = float(abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+    data = (values / unit).astype("<f4").tobytes()
+    return {"unit": unit, "float32": base64.b64encode(data).decode()}
+
+
+def _network(instance: Instance) -> Json:
+    def on_screen(points: Points) -> Json:
+        return {"x": _packed(points.real), "y": _packed(-points.imag)}
+
+    network, layout = instance.network, Layout.of(instance)
+    return {
+        "nodeNames": [str(node) for node in network.nodes],
+        "linkNames": network.link_names,
+        "tail": network.tail.tolist(),
+        "head": network.head.tolist(),
+        "nodes": on_screen(layout.nodes),
+        "control": on_screen(layout.control),
+        "twoWay": layout.two_way.astype(int).tolist(),
+        "typical": layout.typical,
+    }
+
+
+def _scales(results: Sequence[Result], recordings: Sequence[Recording]) -> Json:
+    """One scale for all rounds and runs. A wild start must not use up the colours."""
+    frames = [frame for recording in recordings for frame in recording.frames]
+    ends = [result.snapshot for result in results]
+    latency = np.concatenate([f.latency[0] for f in frames] + [end.latency for end in ends])
+    flow = max(flow.max() for flow in [f.flow[0] for f in frames] + [end.flow for end in ends])
+    high = float(np.quantile(latency, 0.98, method="higher"))
+    return {
+        "flow": float(flow),
+        "low": float(latency.min()),
+        "high": high,
+        "clipped": bool(latency.max() > high),
+    }
+
+
+def _run(result: Result, label: str, recording: Recording) -> Json:
+    instance, last = result.instance, result.snapshot
+    boards = {last.number: (last.flow, last.latency)} | {
+        frame.round + k: (frame.flow[k], frame.latency[k])
+        for frame in recording.frames
+        for k in (0, 1)
+    }
+    notes = [recording.thinning(result.rounds)]
+    if len(recording.watched) < len(instance):
+        notes.append(f"Following {len(recording.watched)} of {len(instance):,} agents.")
+    return {
+        "label": label,
+        "summary": result.summary(),
+        "status": result.status,
+        "rounds": result.rounds,
+        "timed": result.time > 0,
+        "cost": style.cost_name(result),
+        "notes": " ".join(notes).strip(),
+        "formulas": _formulas(result, recording),
+        "agents": [
+            {
+                "name": instance.names[agent],
+                "source": int(instance.source[agent]),
+                "sink": int(instance.sink[agent]),
+            }
+            for agent in recording.watched
+        ],
+        "events": [event._asdict() | {"text": style.describe(event)} for event in recording.events],
+        "boards": {
+            number: {"flow": _packed(flow), "latency": _packed(latency)}
+            for number, (flow, latency) in boards.items()
+        },
+        "frames": [*map(_frame, recording.frames), _end(result, recording)],
+    }
+
+
+def _formulas(result: Result, recording: Recording) -> list[str]:
+    """To write beside a few links, if the billboard went by them from start to end."""
+    network = result.instance.network
+    changed = any(event.kind == "change" for event in recording.events)
+    if changed or network.marginal or len(network.latencies) > style.LABELLED_LINKS:
+        return []
+    return [str(latency) if isinstance(latency, Formula) else "" for latency in network.latencies]
+
+
+def _frame(frame: Frame) -> Json:
+    return {
+        "round": frame.round,
+        "start": frame.start,
+        "seconds": frame.end - frame.start,
+        "counts": dict(zip(STATES, frame.counts, strict=True)),
+        "states": dict(zip(STATES, frame.states.astype(int).tolist(), strict=True)),
+        "policies": frame.policies,
+        "busy": _packed(frame.busy),
+        "shown": frame.shown.tolist(),
+        "sizes": frame.sizes.tolist(),
+        "links": frame.links.tolist(),
+        "own": _packed(frame.own),
+        "seen": _packed(frame.seen),
+        "change": _packed(frame.posted - frame.own),
+    }
+
+
+def _end(result: Result, recording: Recording) -> Json:
+    """The last snapshot, as a frame in which nobody acts."""
+    last, agents = result.snapshot, recording.watched
+    flows = [last.flow_of(agent) for agent in agents]
+    return {
+        "round": last.number,
+        "start": result.time,
+        "end": True,
+        "policies": [result.policies[agent] for agent in agents],
+        "sizes": [len(flow) for flow in flows],
+        "links": np.concatenate([last.dags.link[last.dags.span(a)] for a in agents]).tolist(),
+        "own": _packed(np.concatenate(flows)),
+    }
+
+
+def _curves(run: Result, label: str, recording: Recording, measure: str, alone: bool) -> list[Json]:
+    parts = by_policy(run, measure) if alone else []
+    whole = Curve("all agents" if parts else label, run.history["round"], run.history[measure])
+    framed = [frame.round for frame in recording.frames]
+    return [
+        {
+            "label": curve.label,
+            "rounds": curve.rounds.tolist(),
+            "values": [float(f"{v:.10g}") if np.isfinite(v) else None for v in curve.values],
+        }
+        for curve in (curve.thinned(framed) for curve in (whole, *parts))
+    ]

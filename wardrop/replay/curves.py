@@ -1,0 +1,61 @@
+"""A run's measures by round, overall and by policy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from billboard.outcome import Outcome
+from network.arrays import Floats, Ints
+
+MEASURES = {
+    "gap": "gap",
+    "dag_gap": "DAG gap",
+    "average_latency": "average latency",
+    "potential": "potential Φ",
+}
+
+_BUCKETS = 300
+
+
+class Curve(NamedTuple):
+    """A value is NaN in the rounds in which nobody had the policy."""
+
+    label: str
+    rounds: Ints
+    values: Floats
+
+    def thinned(self, keep: list[int]) -> "Curve":
+        """The rounds to `keep`, and the highs and lows, on a linear or logarithmic axis alike."""
+        count = len(self.rounds)
+        if count <= 4 * _BUCKETS:
+            return self
+        cuts = np.append(np.linspace(0, count, _BUCKETS), np.geomspace(1, count, _BUCKETS))
+        edges = np.unique(cuts.round().astype(np.int64))
+        chosen = [count - 1, *np.flatnonzero(np.isin(self.rounds, keep))]
+        for first, part in zip(edges[:-1], np.split(self.values, edges[1:-1]), strict=True):
+            chosen += [first + part.argmin(), first + part.argmax()]
+        rows = np.unique(chosen)
+        return Curve(self.label, self.rounds[rows], self.values[rows])
+
+
+def own_measure(run: Outcome) -> str:
+    """The gap that the run's agents are able to close."""
+    return "gap" if run.stop.paths == "grow" else "dag_gap"
+
+
+def policy_label(run: Outcome) -> str:
+    return " + ".join(dict.fromkeys(run.policy_history["policy"]))
+
+
+def by_policy(run: Outcome, measure: str) -> list[Curve]:
+    """A curve for each policy, if there are several and they have this measure."""
+    table, rounds = run.policy_history, run.history["round"]
+    policies = dict.fromkeys(table["policy"])
+    if len(policies) < 2 or measure not in table:
+        return []
+    curves = []
+    for policy in policies:
+        rows, values = table["policy"] == policy, np.full(len(rounds), np.nan)
+        values[np.searchsorted(rounds, table["round"][rows])] = table[measure][rows]
+        curves.append(Curve(policy, rounds, values))
+    return curves

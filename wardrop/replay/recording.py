@@ -1,0 +1,110 @@
+"""What is kept of a run for its replay, and how that is thinned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from network.arrays import Floats, Ints, Mask
+from network.errors import InputError
+
+VERSION = 1
+
+STATES = ("read", "landed", "lost", "late", "down")
+"""What an agent can do in a round, by the names in `Turnout`."""
+
+_NEVER = 2**62
+
+
+class Frame(NamedTuple):
+    """One round. It holds both snapshots' link values, so it shows the delay by itself.
+
+    Attributes:
+        flow, latency: By link, before the round and after it.
+        counts: How many of all agents were in each of the `STATES`.
+        policies, states, busy, shown, sizes: By watched agent; `sizes` counts its DAG's edges.
+            Agents that came to be watched later are missing from the end.
+        links, own, seen, posted: By edge of the watched agents' DAGs, end to end.
+    """
+
+    round: int
+    start: float
+    end: float
+    flow: tuple[Floats, Floats]
+    latency: tuple[Floats, Floats]
+    counts: tuple[int, ...]
+    policies: tuple[str, ...]
+    states: Mask
+    busy: Floats
+    shown: Ints
+    sizes: Ints
+    links: Ints
+    own: Floats
+    seen: Floats
+    posted: Floats
+
+    @property
+    def nbytes(self) -> int:
+        return 4 * (self.flow[0].nbytes + self.own.nbytes)
+
+
+class Event(NamedTuple):
+    """A "swap" (to `policy`), "crash" or "recovery" of some agents, or a "change" of instance."""
+
+    round: int
+    kind: str
+    agents: int
+    watched: list[int]
+    policy: str = ""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """There are frames for the `opening` rounds, as many events, and every `stride`-th round."""
+
+    watched: tuple[int, ...]
+    frames: tuple[Frame, ...] = ()
+    events: tuple[Event, ...] = ()
+    opening: int = 32
+    stride: int = 1
+
+    @classmethod
+    def of(cls, state: Mapping[str, Any]) -> "Recording":
+        if state.get("version") != VERSION:
+            raise InputError(
+                f"The run's recording has version {state.get('version')}, "
+                f"and this Wardrop reads version {VERSION}."
+            )
+        frames = tuple(Frame(*frame) for frame in state["frames"])
+        events = tuple(Event(*event) for event in state["events"])
+        return cls(state["watched"], frames, events, state["opening"], state["stride"])
+
+    def state(self) -> dict[str, Any]:
+        frames, events = list(map(tuple, self.frames)), list(map(tuple, self.events))
+        return vars(self) | {"version": VERSION, "frames": frames, "events": events}
+
+    def keeps(self, round: int) -> bool:
+        if round < self.opening or (round % self.stride == 0 and self.stride < _NEVER):
+            return True
+        return bool(self.events) and any(e.round == round for e in self.events[: self.opening])
+
+    def thinned(self) -> "Recording":
+        """With fewer of the regular frames or of the others, whichever are more. At last, none."""
+        regular = sum(f.round >= self.opening and f.round % self.stride == 0 for f in self.frames)
+        if len(self.frames) <= 1:
+            thin = replace(self, opening=0, stride=_NEVER)
+        elif 2 * regular >= len(self.frames):
+            # With an even stride, a flow that swings between two states would seem to stand still.
+            thin = replace(self, stride=self.stride * 3)
+        else:
+            thin = replace(self, opening=self.opening // 2)
+        return replace(thin, frames=tuple(f for f in self.frames if thin.keeps(f.round)))
+
+    def thinning(self, rounds: int) -> str:
+        """In words, which of so many rounds are left out."""
+        if len(self.frames) == rounds:
+            return ""
+        if not self.frames:
+            return "The instance is too large to replay, so only the end is shown."
+        which = [f"the first {self.opening}"] * (self.opening > 0) + [f"one in {self.stride:,}"]
+        which += ["those with events"] * bool(self.events and self.opening)
+        return f"Thinned to {len(self.frames):,} of {rounds:,} rounds: {', '.join(which)}."

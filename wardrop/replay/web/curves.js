@@ -1,0 +1,91 @@
+// The convergence curves, with a cursor at the present round.
+
+const DASHES = [[], [7, 4], [2, 3], [10, 3, 2, 3]];
+
+function linearTicks(low, high, count) {
+  const rough = (high - low) / count;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step);
+  return range(Math.floor(high / step) - first + 1).map((k) => (first + k) * step + 0);
+}
+
+/** An axis has ticks, and tells what share of its length lies before a value. */
+function roundAxis(last, logarithmic) {
+  if (!logarithmic) {
+    return { share: (t) => t / last, ticks: linearTicks(0, last, 6).filter(Number.isInteger) };
+  }
+  const powers = range(Math.floor(Math.log10(last)) + 1).map((k) => 10 ** k);
+  return { share: (t) => Math.log1p(t) / Math.log1p(last), ticks: [0, ...powers] };
+}
+
+function valueAxis(values, logarithmic, count) {
+  const positive = values.filter((value) => value > 0);
+  if (logarithmic && positive.length) {
+    const high = Math.ceil(Math.log10(most(positive)));
+    const low = clamp(Math.floor(Math.log10(least(positive))), high - 17, high - 1);
+    const every = Math.ceil((high - low) / count);
+    return {
+      share: (value) => Math.max((Math.log10(value) - low) / (high - low), 0),
+      ticks: range(Math.floor((high - low) / every) + 1).map((k) => Number(`1e${high - k * every}`)),
+    };
+  }
+  const pad = Math.max(0.06 * (most(values) - least(values)), 1e-4 * most(values)) || 1;
+  const [low, high] = [least(values) - pad, most(values) + pad];
+  return { share: (value) => (value - low) / (high - low), ticks: linearTicks(low, high, count + 1) };
+}
+
+function curvesPanel(go) {
+  const [canvas, choice, logRounds] = ["curves", "measure", "log-rounds"].map(byId);
+  const last = Math.max(most(data.runs.map((run) => run.rounds)), 1);
+  const mixed = data.curves.gap.length > data.runs.length;
+  let places = [];
+
+  choice.append(...Object.entries(data.measures).map(([value, name]) => element("option", { value }, name)));
+  choice.value = mixed ? "gap" : data.measure;
+  logRounds.checked = last > 1000 || last > 10 * least(data.runs.map((run) => run.rounds));
+  choice.onchange = logRounds.onchange = () => go({});
+  canvas.onpointerdown = canvas.onpointermove = ({ buttons, offsetX }) =>
+    buttons === 1 && go({ step: nearest(places, offsetX) });
+
+  return ({ run, frame }) => {
+    const { pen, width, height } = surface(canvas);
+    const curves = data.curves[choice.value];
+    const values = curves.flatMap((curve) => curve.values).filter((value) => value !== null);
+    const [left, right, top, bottom] = [4.8 * rem(), width - 1.6 * rem(), 0.7 * rem(), height - 1.4 * rem()];
+    const across = roundAxis(last, logRounds.checked);
+    const up = valueAxis(values, choice.value.endsWith("gap"), clamp(Math.floor(height / rem() / 2.2), 2, 8));
+    const x = (round) => left + across.share(round) * (right - left);
+    const y = (value) => bottom - up.share(value) * (bottom - top);
+    places = run.frames.map(({ round }) => x(round));
+
+    for (const tick of up.ticks) {
+      line(pen, [[left, y(tick)], [right, y(tick)]], RULE);
+      write(pen, number(tick, tick < 1e-3 ? 4 : 6), left - 0.4 * rem(), y(tick), { align: "right" });
+    }
+    for (const tick of across.ticks) write(pen, whole(tick), x(tick), bottom + 0.9 * rem());
+    for (const { round, kind } of run.events) {
+      line(pen, [[x(round), top], [x(round), bottom]], QUIET, 1, [2, 3]);
+      write(pen, style.marks[kind], x(round), top, { colour: INK });
+    }
+    line(pen, [[x(frame.round), top], [x(frame.round), bottom]], INK, 1.5);
+
+    const legend = byId("curves-legend");
+    legend.replaceChildren();
+    curves.forEach(({ label, rounds, values }, k) => {
+      const colour = style.series[k % style.series.length];
+      const weight = (data.runs.indexOf(run) === k ? 0.2 : 0.14) * rem();
+      const dashes = DASHES[k % DASHES.length].map((length) => (length * rem()) / 14);
+      const points = values.map((value, i) => (value === null ? null : [x(rounds[i]), y(value)]));
+      line(pen, points, colour, weight, dashes);
+
+      const now = rounds.findLastIndex((round) => round <= frame.round);
+      if (points[now]) disc(pen, ...points[now], 0.32 * rem(), colour);
+      const [sample, value] = [element("canvas"), number(values[now], 4)];
+      const when = rounds[now] === frame.round ? "" : ` in round ${whole(rounds[now])}`;
+      legend.append(element("span", {}, sample, ` ${label} `, element("b", {}, value), when));
+      const key = surface(sample);
+      line(key.pen, [[0, key.height / 2], [key.width, key.height / 2]], colour, weight, dashes);
+    });
+  };
+}

@@ -1,0 +1,117 @@
+// Drawing links and nodes, for the whole network and for an agent's DAG alike.
+
+const ALL_LINKS = range(network.tail.length);
+
+const SHADES = range(128).map((k) => {
+  const place = (k / 128) * (style.latency.length - 1);
+  const [from, to] = style.latency.slice(Math.floor(place));
+  const channel = (hex, c) => parseInt(hex.slice(1 + 2 * c, 3 + 2 * c), 16);
+  const mix = (c) => channel(from, c) + (channel(to, c) - channel(from, c)) * (place % 1);
+  return `rgb(${range(3).map((c) => Math.round(mix(c)))})`;
+});
+
+function shade(latency) {
+  const share = (latency - scales.low) / (scales.high - scales.low) || 0;
+  return SHADES[Math.round(clamp(share, 0, 1) * (SHADES.length - 1))];
+}
+
+/** The point at `t` on a Bézier curve, and the direction there. */
+function along([a, c, b], t) {
+  const point = range(2).map((k) => (1 - t) ** 2 * a[k] + 2 * t * (1 - t) * c[k] + t ** 2 * b[k]);
+  const [dx, dy] = range(2).map((k) => (1 - t) * (c[k] - a[k]) + t * (b[k] - c[k]));
+  const length = Math.hypot(dx, dy) || 1;
+  return [...point, dx / length, dy / length];
+}
+
+function curveOf(link) {
+  const at = (points, k) => [points.x[k], points.y[k]];
+  const { nodes, control, tail, head } = network;
+  return [at(nodes, tail[link]), at(control, link), at(nodes, head[link])];
+}
+
+/** A canvas that is fitted to some links. With `lanes`, two-way links keep to the right. */
+class Chart {
+  constructor(canvas, links, { margin, lanes = false }) {
+    const { pen, width, height } = surface(canvas);
+    const points = links.map(curveOf).flatMap((curve) => [curve[0], along(curve, 0.5), curve[2]]);
+    const [xs, ys] = range(2).map((k) => points.map((point) => point[k]));
+    const [left, right, top, bottom] = [least(xs), most(xs), least(ys), most(ys)];
+    const fit = (room, span) => Math.max(room - 2 * margin, 1) / Math.max(span, 1e-6);
+    const scale = Math.min(fit(width, right - left), fit(height, bottom - top));
+    this.place = ([x, y]) => [
+      width / 2 + (x - (left + right) / 2) * scale,
+      height / 2 + (y - (top + bottom) / 2) * scale,
+    ];
+    this.nodes = [...new Set(links.flatMap((link) => [network.tail[link], network.head[link]]))];
+    this.typical = network.typical * scale;
+    const side = Math.min(width, height);
+    this.widest = clamp(0.2 * this.typical, 0.018 * side, 0.06 * side);
+    Object.assign(this, { pen, lanes });
+  }
+
+  curve(link, right = 0) {
+    const points = curveOf(link).map(this.place);
+    const [, , dx, dy] = along(points, 0.5);
+    return points.map(([x, y]) => [x - dy * right, y + dx * right]);
+  }
+
+  stroke([a, c, b], colour, width, dashes = []) {
+    const { pen } = this;
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+    pen.setLineDash(dashes);
+    pen.beginPath();
+    pen.moveTo(...a);
+    pen.quadraticCurveTo(...c, ...b);
+    pen.stroke();
+    pen.setLineDash([]);
+  }
+
+  /** A link whose width is a `share` of the widest. An empty one is dashed. Returns its curve. */
+  link(link, share, colour) {
+    const long = this.typical > 1.5 * rem();
+    const width = (long ? 1.3 : 0.5) + clamp(share || 0, 0, 1) * this.widest;
+    const lane = this.lanes && network.twoWay[link];
+    const curve = this.curve(link, lane ? width / 2 + (long ? 1 : 0.3) : 0);
+    this.stroke(curve, colour, width, long && !(share > 1e-6) ? [4, 3] : []);
+    if (long) this.arrow(curve, colour, width, lane);
+    return curve;
+  }
+
+  arrow(curve, colour, width, half) {
+    const { pen } = this;
+    const [x, y, dx, dy] = along(curve, 0.5);
+    const wing = width / 2 + clamp(0.05 * this.typical, 2.5, 0.55 * rem());
+    const corner = (ahead, right) => [x + dx * ahead - dy * right, y + dy * ahead + dx * right];
+    pen.fillStyle = colour;
+    pen.beginPath();
+    pen.moveTo(...corner(wing, 0));
+    pen.lineTo(...corner(-0.7 * wing, wing));
+    pen.lineTo(...corner(-0.7 * wing, half ? 0 : -wing));
+    pen.fill();
+  }
+
+  /** Nodes, with their names where there is room. The agent's source and sink stand out. */
+  dots({ source, sink }) {
+    const named = this.nodes.length <= style.labelledNodes && this.typical > 2.6 * rem();
+    const usual = named
+      ? clamp(0.24 * this.typical, 0.6 * rem(), Math.max(0.7 * rem(), 0.9 * this.widest))
+      : Math.min(0.1 * this.typical, 0.3 * rem());
+    const size = Math.min(1.25 * usual, 1.3 * rem());
+    for (const node of new Set([...(usual > 1.5 ? this.nodes : []), source, sink])) {
+      const end = node === source || node === sink;
+      const [x, y] = this.place([network.nodes.x[node], network.nodes.y[node]]);
+      const radius = end ? Math.max(usual, 0.35 * rem()) : usual;
+      disc(this.pen, x, y, radius + (end ? 2.5 : 1), end ? BLUE : QUIET);
+      disc(this.pen, x, y, radius, node === sink ? BLUE : "white");
+      if (!named) continue;
+      const name = network.nodeNames[node];
+      const fitted = Math.min(size, (3.5 * radius) / name.length);
+      if (fitted >= 0.6 * rem()) {
+        write(this.pen, name, x, y, { size: fitted, colour: node === sink ? "white" : INK });
+      } else if (this.lanes) {
+        const options = { colour: INK, outline: true, room: this.typical };
+        write(this.pen, name, x, y - radius - 0.6 * rem(), options);
+      }
+    }
+  }
+}

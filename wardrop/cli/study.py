@@ -1,6 +1,47 @@
 """`wardrop study`."""
 
+import textwrap
+from pathlib import Path
+from typing import Annotated
 
-def study() -> None:
-    """Reproduce the paper's claims."""
-    raise NotImplementedError
+import typer
+
+from network.errors import InputError, require_choice, require_count
+from wardrop.cli.options import Overwrite, flag, switch
+from wardrop.cli.terminal import say, waiting
+from wardrop.studies import NAMES
+
+
+def study(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help=f"Any of {', '.join(NAMES)}. By default all."),
+    ] = None,
+    out: Annotated[Path, flag("DIR", "Where to write, by default studies.")] = Path("studies"),
+    quick: Annotated[bool, switch("--quick", "A few small cases, to see that it works.")] = False,
+    seed: Annotated[int, flag("S", "The first of the seeds, by default 0.")] = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Check the paper's claims: a table and a figure for each experiment."""
+    files = {name: (out / f"{name}.csv", out / f"{name}.png") for name in names or NAMES}
+    for name in files:
+        require_choice("study", name, NAMES)
+    require_count("The seed", seed, high=2**62)
+
+    from wardrop.store.folder import Lock
+    from wardrop.studies.study import named
+
+    with Lock(out):
+        taken = [file.name for pair in files.values() for file in pair if file.exists()]
+        if taken and not overwrite:
+            raise InputError(
+                f"{out} already holds {taken[0]}. Choose another folder, or pass --overwrite."
+            )
+        for name, (table, picture) in files.items():
+            experiment = named(name)
+            with waiting(experiment.title):
+                rows = experiment.rows(seed, quick)
+                experiment.save(rows, table, picture)
+            finding = f"{name}: {experiment.finding(rows)}"
+            print(textwrap.fill(finding, 100, subsequent_indent="  "), flush=True)
+    say(f"Tables and figures are in {out}.")

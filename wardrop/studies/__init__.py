@@ -1,0 +1,3 @@
+"""Seeded experiments that check the paper's claims. Each is a module that defines `STUDY`."""
+
+NAMES = ("size", "steepness", "tolerance", "lemmas", "decompositions", "timing", "staleness")

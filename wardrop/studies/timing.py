@@ -1,0 +1,61 @@
+"""The time of a round: O(m²) in Corollary 1, and O(n log n · m log m) in Theorem 2."""
+
+import time
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+from matplotlib.figure import Figure
+
+from network.examples import layered
+from sim import Simulation
+from wardrop.studies.drawing import legend, log_x, panels, plot
+from wardrop.studies.runs import unmeasured
+from wardrop.studies.series import Row, Series, where
+from wardrop.studies.study import Study
+
+_POLICIES = ("balancing", "mincost", "greedy", "replication")
+_SHAPES = {"long": "Long: m / 2 layers of two links", "wide": "Wide: four layers of m / 4 links"}
+
+
+def measure(seeds: range, quick: bool) -> Iterator[Row]:
+    for shape, m, seed in product(_SHAPES, (16, 64) if quick else (16, 64, 256, 1024, 4096), seeds):
+        layers = m // 2 if shape == "long" else 4
+        instance = layered(layers, m // layers, seed=seed)
+        for policy in _POLICIES:
+            seconds = _seconds(unmeasured(instance, policy, seed), 0.002 if quick else 0.05)
+            yield {"shape": shape, "policy": policy, "edges": m, "seed": seed, "seconds": seconds}
+
+
+def _seconds(simulation: Simulation, at_least: float) -> float:
+    """Processor time per round, which other programs disturb less than they do a stopwatch."""
+    simulation.step()  # It may compile.
+    began, rounds, spent = time.process_time(), 0, 0.0
+    while spent < at_least:
+        simulation.step()
+        rounds, spent = rounds + 1, time.process_time() - began
+    return spent / rounds
+
+
+def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    axes = panels(figure, 2, sharey=True)
+    for ax, (shape, title) in zip(axes, _SHAPES.items(), strict=True):
+        for policy in _POLICIES:
+            plot(ax, series := _series(rows, shape, policy), policy)
+        log_x(ax, "edges m", series.x.tolist())
+        ax.set(title=title, yscale="log")
+    axes[0].set(ylabel="processor seconds per round")
+    legend(*axes)
+
+
+def conclude(rows: Sequence[Row]) -> str:
+    def growth(shape: str) -> str:
+        return ", ".join(f"{p} {_series(rows, shape, p).power('m', last=2)}" for p in _POLICIES)
+
+    return f"Between the two largest sizes, long: {growth('long')}. Wide: {growth('wide')}."
+
+
+def _series(rows: Sequence[Row], shape: str, policy: str) -> Series:
+    return Series.of(where(rows, shape=shape, policy=policy), "edges", "seconds")
+
+
+STUDY = Study("Time per round against the number of edges", measure, draw, conclude, seeds=5)

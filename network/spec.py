@@ -26,7 +26,7 @@ def parse_options(text: str) -> Options:
             raise InputError(f"Options are written name=value, not {item!r}.")
         if (key := key.replace("-", "_")) in options:
             raise InputError(f"The option {key!r} is given twice.")
-        options[key] = _number_or_word(value)
+        options[key] = number_or_word(value)
     return options
 
 
@@ -37,21 +37,26 @@ def call_with(name: str, maker: Callable[..., T], options: Options) -> T:
         for key in sorted(options.keys() - parameters.keys()):
             raise InputError(f"{name} has no option {key!r}.{suggestion(key, parameters)}")
     for key, p in parameters.items():
-        if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD and key not in options:
+        named = p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+        if named and p.default is p.empty and key not in options:
             raise InputError(f"{name} needs the option {key!r}.")
     return maker(**options)
 
 
 def with_option(spec: str, key: str, value: object) -> str:
-    """`spec` with one option set, whether or not it had it."""
-    others = re.sub(rf"[:,]{re.escape(key)}=[^:,]*", "", spec)
-    name, _, rest = (
-        others.partition(",") if "=" not in others.partition(",")[0] else (others, "", "")
-    )
-    return f"{name}{',' if '=' in name else ':'}{rest + ',' if rest else ''}{key}={value}"
+    """`spec` with one option set, whether or not it had it. None takes the option out."""
+    name, options = split_spec(spec)
+    if not (key := key.replace("-", "_")).isidentifier():
+        raise InputError(f"{key!r} cannot be the name of an option of {name}.")
+    if not isinstance(value, int | float | str | None) or re.search("[,:]|^$", str(value).strip()):
+        raise InputError(f"The option {key} of {name} must be a number or a word, not {value!r}.")
+    options[key] = value
+    words = {k: str(v).lower() if isinstance(v, bool) else v for k, v in options.items()}
+    text = ",".join(f"{k}={v}" for k, v in words.items() if v is not None)
+    return f"{name}:{text}" if text else name
 
 
-def _number_or_word(text: str) -> int | float | str:
+def number_or_word(text: str) -> int | float | str:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     for kind in (int, float):

@@ -23,7 +23,8 @@ def run(
 ) -> Result:
     """Play a `Simulation` with these options to its end. This works in a notebook too.
 
-    With `out`, checkpoints and the result are written to that folder.
+    With `out`, checkpoints and the result are written to that folder. The option
+    `checkpoint_every` is then the time between checkpoints, by default 10 seconds.
     """
     if out is None:
         return Simulation(instance, **options).run()
@@ -65,8 +66,10 @@ def _stored(
     from wardrop.store.checkpoints import StoredRun
 
     # These do not change the results, so they need not be stored.
-    extras = {key: options.pop(key) for key in ("observers", "shuffle", "watch") if key in options}
-    scenario = Scenario.of(Path(out) if isinstance(source, Instance) else source)
+    unstored = ("observers", "shuffle", "watch", "checkpoint_every")
+    extras = {key: options.pop(key) for key in unstored if key in options}
+    # An instance that has no file of its own can be read from the folder's checkpoint.
+    scenario = Scenario.on(Path(out)) if isinstance(source, Instance) else Scenario.of(source)
     scenario = scenario.with_options(options)
     instance = source if isinstance(source, Instance) else scenario.instance.build()
     return StoredRun.begun(Path(out), scenario, instance, overwrite, **extras)

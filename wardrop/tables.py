@@ -94,4 +94,5 @@ def _cell(value: object) -> object:
         return "" if isinstance(value, float) and math.isnan(value) else value
     # An apostrophe keeps a spreadsheet from running the text as a formula.
     text = str(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if risky else text

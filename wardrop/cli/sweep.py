@@ -1,6 +1,113 @@
 """`wardrop sweep`."""
 
+import json
+import sys
+from collections import Counter
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
 
-def sweep() -> None:
+import typer
+
+from network.errors import InputError, WardropError
+from network.spec import number_or_word
+from wardrop.cli.options import Json, RunFlags, flag, with_flags
+from wardrop.cli.terminal import say, waiting
+
+_SHOWN = {
+    "status": "",
+    "rounds": ",",
+    "average_latency": ".6g",
+    "gap": ".2e",
+    "dag_gap": ".2e",
+    "seconds": ".2f",
+}
+_MOST_LINES = 200
+
+
+@with_flags
+def sweep(
+    flags: RunFlags,
+    sets: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=V1,V2", help="A scenario key and its values."),
+    ] = None,
+    seeds: Annotated[int, flag("N", "How many seeds, from --seed on. By default 1.")] = 1,
+    out: Annotated[Path | None, flag("DIR", "Keep the table here, and skip what is done.")] = None,
+    workers: Annotated[int | None, flag("N", "Processes; by default one for each core.")] = None,
+    scheduler: Annotated[str | None, flag("ADDRESS", "Use this Dask cluster.")] = None,
+    as_json: Json = False,
+) -> None:
     """Run a grid of scenarios, on many cores or a cluster."""
-    raise NotImplementedError
+    from wardrop.sweeps.grid import expand
+    from wardrop.sweeps.sweeping import play
+
+    grid: dict[str, list[Any]] = {}
+    for text in sets or ():
+        key, equals, values = text.partition("=")
+        if not (key.strip() and equals):
+            raise InputError(f"Write --set KEY=V1,V2, as in --set delay=0,2, not {text!r}.")
+        grid.setdefault(key.strip(), []).extend(_values(values))
+
+    def skipping(count: int) -> None:
+        if count:
+            say(f"Skipping {count:,} of {len(runs):,} runs, which are done.")
+
+    with redirect_stdout(sys.stderr), waiting("Loading"):
+        runs = expand(flags.scenario(), None, grid, seeds)
+    try:
+        rows = play(runs, out, scheduler, workers, skipping)
+    except (KeyboardInterrupt, WardropError) as trouble:
+        if out and not isinstance(trouble, InputError):
+            say(f"The finished runs are kept in {out}. The same command goes on from there.")
+        raise
+    if as_json:
+        print(json.dumps({"runs": rows}))
+    else:
+        print(_in_words(rows, list(runs[0].settings), everything=not out))
+    if out:
+        say(f"Saved in {out}.")
+    if all(row["status"] == "failed" for row in rows):
+        raise typer.Exit(1)
+
+
+def _values(text: str) -> list[Any]:
+    """Numbers, words and TOML values, between commas. `grid:size=4,agents=9` is one value."""
+    import tomllib
+
+    pieces, values = text.split(",")[::-1], list[Any]()
+    while pieces:
+        item = pieces.pop().strip()
+        if not item:
+            raise InputError(f"A value is missing in {text!r}.")
+        while item[0] in "\"'[{":
+            try:
+                values.append(tomllib.loads(f"value = {item}")["value"])
+                break
+            except (ValueError, RecursionError):
+                if not pieces:
+                    raise InputError(f"{item!r:.80} is not a whole TOML value.") from None
+                item += f",{pieces.pop()}"
+        else:
+            while ":" in item and pieces and "=" in pieces[-1].partition(":")[0]:
+                item += f",{pieces.pop().strip()}"
+            values.append(number_or_word(item))
+    return values
+
+
+def _in_words(rows: list[dict[str, Any]], keys: list[str], everything: bool) -> str:
+    """A long table is cut short only if it is kept in a file."""
+    from wardrop.tables import aligned
+    from wardrop.text import printable
+
+    styles, shown = dict.fromkeys(keys, "") | _SHOWN, rows if everything else rows[:_MOST_LINES]
+    cells = [
+        ["–" if row[k] is None else format(row[k], styles[k]) for k in styles] for row in shown
+    ]
+    counts = Counter(row["status"] for row in rows)
+    remarks = [f"Runs: {', '.join(f'{count:,} {status}' for status, count in counts.items())}."]
+    if len(shown) < len(rows):
+        remarks.append(f"The first {len(shown)} are shown.")
+    errors = Counter(row["error"] for row in rows if row["error"])
+    remarks += [printable(f"{count:,} failed: {error}") for error, count in errors.most_common(5)]
+    return "\n".join([aligned([list(styles), *cells], left=len(keys) + 1), "", *remarks])

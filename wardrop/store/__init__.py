@@ -1,1 +1,1 @@
-"""Runs on disk: results and checkpoints. Nothing in them is ever run, and none is a pickle."""
+"""Runs on disk: results, checkpoints and the logs of sweeps. All are plain data, never pickles."""

@@ -1,18 +1,21 @@
 """Plain data in one file: a versioned JSON tree in a NumPy archive, written atomically."""
 
 import base64
+import hashlib
 import json
 import os
 import zipfile
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
 from network.errors import InputError, WardropError
+
+T = TypeVar("T")
 
 VERSION = 1
 
@@ -29,17 +32,25 @@ class UnstorableError(WardropError):
 
 
 @contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Word what goes wrong while `path` is written."""
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once it is whole and on the disk, or not at all."""
     draft = path.with_name(f".{path.name}.part")
     try:
-        with draft.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise StoreError(f"Cannot write {path}: {error.strerror or error}.") from error
+        with writing(path):
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
     finally:
         if draft.is_file():
             draft.unlink()
@@ -47,32 +58,64 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def write_archive(path: Path, kind: str, content: dict[str, Any]) -> None:
     arrays: dict[str, Any] = {}
-    tree = {"format": f"wardrop-{kind}", "version": VERSION, "content": _encode(content, arrays)}
-    with replacing(path) as file:
-        np.savez(file, tree=np.frombuffer(json.dumps(tree).encode(), dtype=np.uint8), **arrays)
-
-
-def read_archive(path: Path, kind: str, build: Callable[[dict[str, Any]], Any]) -> Any:
-    """What `build` makes of the archive's content."""
+    head = {"format": f"wardrop-{kind}", "version": VERSION}
     try:
-        with zipfile.ZipFile(path) as members:
+        tree = json.dumps(head | {"content": _encode(content, arrays)})
+    except (RecursionError, ValueError) as error:
+        raise UnstorableError("a value is too long, or holds itself") from error
+    with replacing(path) as file:
+        np.savez(file, tree=np.frombuffer(tree.encode(), dtype=np.uint8), **arrays)
+
+
+def read_archive(path: Path, kind: str, build: Callable[[dict[str, Any]], T]) -> T:
+    """What `build` makes of the archive's content."""
+    damaged = f"{path} is damaged, or is not a Wardrop {kind}"
+    try:
+        content = _content(path, kind)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged file can bring out a dozen kinds, from three libraries.
+        raise InputError(f"{damaged}: {error}.") from error
+    try:
+        return build(content)
+    except InputError:
+        raise
+    except (LookupError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{damaged}: {error!r}.") from error
+
+
+def require_format(path: Path, head: Mapping[str, Any], kind: str, version: int) -> None:
+    if head.get("format") != f"wardrop-{kind}":
+        raise InputError(f"{path} is not a Wardrop {kind}.")
+    if head.get("version") != version:
+        raise InputError(
+            f"{path} has format version {head.get('version')!r:.20}, and this Wardrop reads "
+            f"version {version}. Upgrade Wardrop."
+        )
+
+
+def fingerprint(content: Any) -> str:
+    """A hash of anything that an archive could hold."""
+    arrays: dict[str, Any] = {}
+    digest = hashlib.sha256(json.dumps(_encode(content, arrays)).encode())
+    for array in arrays.values():
+        digest.update(f"{array.dtype.str}{array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()
+
+
+def _content(path: Path, kind: str) -> Any:
+    with path.open("rb") as file:
+        with zipfile.ZipFile(file) as members:
             # We never compress, so that nothing can unpack to more than the file's own size.
             if sum(member.file_size for member in members.infolist()) > path.stat().st_size:
                 raise ValueError("it is compressed")
-        with np.load(path, allow_pickle=False) as arrays:
+            if members.testzip():
+                raise ValueError("a checksum is wrong")
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as arrays:
             tree = json.loads(arrays["tree"].tobytes())
-            if tree["format"] != f"wardrop-{kind}":
-                raise ValueError(f"it is a {tree['format']}")
-            if tree["version"] != VERSION:
-                raise InputError(
-                    f"{path} has format version {tree['version']}, and this Wardrop reads "
-                    f"version {VERSION}. Upgrade Wardrop."
-                )
-            return build(_decode(tree["content"], arrays))
-    except InputError:
-        raise
-    except (OSError, zipfile.BadZipFile, LookupError, ValueError, TypeError, MemoryError) as error:
-        raise InputError(f"{path} is not a whole Wardrop {kind}: {error}.") from error
+            require_format(path, tree, kind, VERSION)
+            return _decode(tree["content"], arrays)
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -80,6 +123,8 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     kind = type(value)
     if value is None or kind in (bool, int, float, str):
         return value
+    if kind is np.str_:
+        return str(value)
     if kind is list:
         return [_encode(item, arrays) for item in value]
     if kind is dict:

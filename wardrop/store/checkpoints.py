@@ -1,22 +1,31 @@
 """A run that keeps a checkpoint in its folder, from which it can go on bit for bit."""
 
+import hashlib
+import os
 import platform
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
-import tomli_w
-
-from billboard.outcome import Interrupted, RunError
+from billboard.round import Round
+from billboard.stop import DEFAULT_TOLERANCE
 from network.errors import InputError, require_number
 from network.instance import Instance
 from wardrop import __version__
 from wardrop.scenario import Scenario
 from wardrop.simulation import Simulation
-from wardrop.store.archive import UnstorableError, read_archive, replacing, write_archive
-from wardrop.store.folder import CHECKPOINT, SCENARIO, claim, clear
+from wardrop.store.archive import (
+    StoreError,
+    UnstorableError,
+    read_archive,
+    replacing,
+    write_archive,
+)
+from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear
 from wardrop.store.instance_data import instance_from_data, instance_to_data
 from wardrop.store.results import save
 
@@ -29,6 +38,7 @@ class StoredRun:
     def __init__(
         self,
         folder: Path,
+        lock: Lock,
         scenario: Scenario,
         instance: Instance,
         checkpoint_every: float = INTERVAL,
@@ -40,10 +50,16 @@ class StoredRun:
                 "Run without `out`, and use result.save(folder)."
             )
         self.simulation = Simulation(instance, **scenario.options(), **extras)
-        self.simulation.observers.append(lambda _: self._checkpoint_if_due())
-        self._folder, self._scenario, self._instance = folder, scenario, instance_to_data(instance)
+        self.simulation.observers.append(self._observe)
+        # A policy or an observer may change the working directory.
+        self._folder, self._lock, self._scenario = folder.absolute(), lock, scenario
+        self._instance = instance_to_data(instance)
+        self._policy_files = {
+            path: hashlib.sha256(Path(path).read_bytes()).hexdigest()
+            for path in scenario.policy_files()
+        }
         self._interval = require_number("The time between checkpoints", checkpoint_every)
-        self._due, self._warned = 0.0, False
+        self._observed, self._due, self._warned = 0, 0.0, False
 
     @classmethod
     def begun(
@@ -52,57 +68,81 @@ class StoredRun:
         libraries = {name: version(name) for name in ("numpy", "numba")}
         versions = {"wardrop": __version__, "python": platform.python_version(), **libraries}
         scenario = scenario.anchored(Path.cwd()).updated({"made_with": versions})
-        run = cls(folder, scenario, instance, **extras)
-        claim(folder, overwrite)
-        run._checkpoint()
-        clear(folder, but=CHECKPOINT)
-        run._write_scenario()
+        if scenario.instance.source == os.path.abspath(folder):  # noqa: PTH100
+            scenario = scenario.updated({"instance.source": "."})  # Now the folder can move.
+        with _kept(claim(folder, overwrite)) as lock:
+            run = cls(folder, lock, scenario, instance, **extras)
+            run._checkpoint()
+            clear(folder, but=CHECKPOINT)
+            run._write_scenario()
         return run
 
     @classmethod
-    def resumed(cls, folder: Path, rounds: int | None, **extras: Any) -> Self:
+    def resumed(cls, folder: Path, rounds: int | None, **extras: Any) -> "StoredRun":
         if not (folder / CHECKPOINT).is_file():
             raise InputError(f"{folder} holds no checkpoint. `wardrop run --out` writes one.")
-        claim(folder, overwrite=True)
 
-        def build(content: dict[str, Any]) -> Self:
+        def build(content: dict[str, Any]) -> StoredRun:
             scenario = Scenario.parse(content["scenario"])
-            scenario = scenario if rounds is None else scenario.updated({"stop.rounds": rounds})
-            run = cls(folder, scenario, instance_from_data(content["instance"]), **extras)
+            scenario = scenario if rounds is None else _with_rounds(scenario, rounds)
+            run = cls(folder, lock, scenario, instance_from_data(content["instance"]), **extras)
             run.simulation._restore(content["state"])
+            run._observed = run.simulation.snapshot.number
+            for path, _ in run._policy_files.items() - content["policy_files"].items():
+                warnings.warn(
+                    f"{path} has changed since the checkpoint. The run goes on with the new code.",
+                    stacklevel=1,
+                )
             return run
 
-        run: Self = read_archive(folder / CHECKPOINT, "checkpoint", build)
-        if rounds is not None and rounds < (played := run.simulation.snapshot.number):
-            raise InputError(f"The run in {folder} has played {played:,} rounds already.")
-        run._write_scenario()
+        with _kept(Lock(folder)) as lock:
+            run = read_archive(folder / CHECKPOINT, "checkpoint", build)
+            if rounds is not None:
+                if rounds < run._observed:
+                    raise InputError(f"The run in {folder} has played {run._observed:,} rounds.")
+                run._checkpoint()
+            run._write_scenario()
         return run
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        if error is None or isinstance(error, Interrupted | RunError):
-            self.result = self.simulation.result()
-            self._checkpoint()
-            save(self.result, self._folder)
+        with self._lock:
+            try:
+                if not isinstance(error, StoreError | MemoryError):
+                    self._checkpoint()
+                    self.result = self.simulation.result()
+                    save(self.result, self._folder)
+            except StoreError as later:
+                error = later
+        if isinstance(error, StoreError):
+            advice = f"Once that is put right, go on with: wardrop resume {self._folder}"
+            raise StoreError(f"{error} {advice}") from error.__cause__
 
-    def _checkpoint_if_due(self) -> None:
+    def _observe(self, round: Round) -> None:
+        self._observed = round.after.number
         if time.monotonic() >= self._due:
             self._checkpoint()
 
     def _checkpoint(self) -> None:
         """A checkpoint that cannot be taken now is skipped: the last one is as good, only older."""
         began, state = time.monotonic(), self.simulation._state()
-        if state is None:
+        # A round that was cut short after it was published may be missing from the history.
+        if state is None or self._observed != self.simulation.snapshot.number:
             return
-        content = {"scenario": self._scenario.data(), "instance": self._instance, "state": state}
+        content = {
+            "scenario": self._scenario.data(),
+            "policy_files": self._policy_files,
+            "instance": self._instance,
+            "state": state,
+        }
         try:
             write_archive(self._folder / CHECKPOINT, "checkpoint", content)
-        except (UnstorableError, RecursionError) as error:
+        except UnstorableError as error:
             if not self._warned:
                 warnings.warn(
-                    f"No checkpoint is taken while view.memory holds other than plain data: {error}.",
+                    f"No checkpoint is taken while a view.memory is not plain data: {error}.",
                     stacklevel=1,
                 )
             self._warned = True
@@ -112,4 +152,21 @@ class StoredRun:
 
     def _write_scenario(self) -> None:
         with replacing(self._folder / SCENARIO) as file:
-            tomli_w.dump(self._scenario.data(), file)
+            file.write(self._scenario.toml().encode(errors="replace"))
+
+
+@contextmanager
+def _kept(lock: Lock) -> Iterator[Lock]:
+    """The lock outlasts this block, unless the block fails."""
+    try:
+        yield lock
+    except BaseException:
+        lock.release()
+        raise
+
+
+def _with_rounds(scenario: Scenario, rounds: int) -> Scenario:
+    """A run that had the default target keeps it, which `rounds` by itself would switch off."""
+    by_default = not scenario.stop.model_dump(exclude_none=True, exclude={"notion"})
+    target = {"stop.delta": DEFAULT_TOLERANCE} if by_default else {}
+    return scenario.updated({"stop.rounds": rounds, **target})

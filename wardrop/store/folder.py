@@ -1,7 +1,12 @@
 """The folder of a run: which files are ours, and whether we may write them."""
 
+import os
+import sys
 import tempfile
+import weakref
+from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
 from network.errors import InputError
 from network.instance import Instance
@@ -18,20 +23,65 @@ CHECKPOINT, RESULT, SCENARIO, SUMMARY = (
 _OURS = (CHECKPOINT, RESULT, SCENARIO, SUMMARY, *(f"{name}.csv" for name in TABLES))
 
 
-def claim(folder: Path, overwrite: bool) -> None:
-    """Make sure, before any work is done, that a run can be written here and harms nothing."""
+class Lock:
+    """A folder that can be written, and by no other run until `release` or the process's end."""
+
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            handle = _lock(folder)
+        except (OSError, ValueError) as error:
+            why = "It is a file" if isinstance(error, FileExistsError) else None
+            why = why or getattr(error, "strerror", None) or str(error)
+            raise InputError(f"Cannot write to the folder {folder}: {why}.") from None
+        if handle is None:
+            raise InputError(f"Another run is writing to {folder}. Choose another folder, or wait.")
+        self.release = weakref.finalize(self, os.close, handle)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+
+def _lock(folder: Path) -> int | None:
+    """A handle that holds the lock until it is closed, or None if someone else has it."""
+    if sys.platform == "win32":
+        with suppress(FileExistsError):
+            return os.open(folder / ".lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+        return None
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
-            taken = [name for name in _OURS if (folder / name).exists()]
-    except OSError as error:
-        raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
-    if taken and not overwrite:
-        advice = "use `wardrop resume`, or " if CHECKPOINT in taken else ""
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(handle)
+        return None
+    except OSError:
+        pass  # A file system without locks is no reason to refuse the run.
+    return handle
+
+
+def claim(folder: Path, overwrite: bool) -> Lock:
+    """Make sure, before any work is done, that a run can be written here and harms nothing."""
+    lock = Lock(folder)
+    taken = [name for name in _OURS if (folder / name).exists()]
+    earlier_run = CHECKPOINT in taken or RESULT in taken
+    if not taken or (earlier_run and overwrite):
+        return lock
+    lock.release()
+    if not earlier_run:  # A links.csv or a scenario.toml may well be the user's input.
         raise InputError(
-            f"{folder} already holds {taken[0]}. Choose another folder, or {advice}"
-            "pass --overwrite."
+            f"{folder} holds a {taken[0]} that belongs to no run, and would be replaced. "
+            "Choose another folder."
         )
+    advice = "use `wardrop resume`, or " if CHECKPOINT in taken else ""
+    raise InputError(
+        f"{folder} already holds {taken[0]}. Choose another folder, or {advice}pass --overwrite."
+    )
 
 
 def clear(folder: Path, but: str) -> None:
@@ -45,8 +95,5 @@ def stored_instance(folder: Path) -> Instance | None:
     """The instance of the run in `folder`, if there is one."""
     for name, kind in ((CHECKPOINT, "checkpoint"), (RESULT, "result")):
         if (folder / name).is_file():
-            instance: Instance = read_archive(
-                folder / name, kind, lambda content: instance_from_data(content["instance"])
-            )
-            return instance
+            return read_archive(folder / name, kind, lambda c: instance_from_data(c["instance"]))
     return None

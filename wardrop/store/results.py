@@ -59,8 +59,7 @@ def load(folder: PathLike) -> Result:
     if not (folder / RESULT).is_file():
         unfinished = f" The run did not finish: use `wardrop resume {folder}`."
         raise InputError(f"{folder} holds no result.{unfinished * (folder / CHECKPOINT).is_file()}")
-    result: Result = read_archive(folder / RESULT, "result", _result)
-    return result
+    return read_archive(folder / RESULT, "result", _result)
 
 
 def _result(content: dict[str, Any]) -> Result:

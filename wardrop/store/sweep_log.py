@@ -1,0 +1,85 @@
+"""The folder of a sweep: a log that gains a line with each run, and a table made from it."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from network.errors import InputError
+from wardrop import __version__
+from wardrop.store.archive import replacing, require_format, writing
+from wardrop.store.folder import Lock
+from wardrop.tables import as_columns, as_csv
+from wardrop.trials import FIGURES, Row
+
+VERSION = 1
+
+LOG, TABLE = "sweep.jsonl", "sweep.csv"
+
+
+class SweepLog:
+    """Use it in a `with`. Lines are only ever added, so no sweep can lose the work of another.
+
+    Attributes:
+        done: The figures of the runs that came to their end, by their keys.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.done: dict[str, Row] = {}
+        self._path = folder / LOG
+        with ExitStack() as held:
+            held.enter_context(Lock(folder))
+            if not self._path.exists():
+                self._begin()
+            torn = self._read()
+            with writing(self._path):
+                self._file = held.enter_context(self._path.open("ab", buffering=0))
+            self._append(b"\n" * torn)
+            self._held = held.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    def add(self, key: str, settings: Mapping[str, Any], figures: Row) -> None:
+        entry = {"key": key, "wardrop": __version__, "settings": settings, "figures": figures}
+        self._append(f"{json.dumps(entry)}\n".encode())
+
+    def write_table(self, rows: Sequence[Row]) -> None:
+        with replacing(self._path.with_name(TABLE)) as file:
+            file.write(as_csv(as_columns(rows)))
+
+    def _begin(self) -> None:
+        if (table := self._path.with_name(TABLE)).exists():
+            raise InputError(f"{table} has no {LOG} beside it. Choose another folder.")
+        with replacing(self._path) as file:
+            file.write(f"{json.dumps({'format': 'wardrop-sweep', 'version': VERSION})}\n".encode())
+
+    def _read(self) -> bool:
+        """Say whether the last line has no end. A line that cannot be read costs only its run."""
+        with self._path.open("rb") as file:
+            require_format(self._path, _parsed(line := file.readline()), "sweep", VERSION)
+            for line in file:
+                entry = _parsed(line)
+                with suppress(KeyError, TypeError):
+                    figures = {name: entry["figures"][name] for name in FIGURES}
+                    if figures["status"] != "failed":
+                        self.done[entry["key"]] = figures
+        return not line.endswith(b"\n")
+
+    def _append(self, data: bytes) -> None:
+        with writing(self._path):
+            while data:
+                data = data[self._file.write(data) :]
+            os.fsync(self._file.fileno())
+
+
+def _parsed(line: bytes) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        if isinstance(entry := json.loads(line), dict):
+            return entry
+    return {}

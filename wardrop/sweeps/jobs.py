@@ -1,0 +1,71 @@
+"""One run of a sweep, with all that it needs on a machine that has none of the user's files."""
+
+import sys
+import tempfile
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+import sim
+from network.errors import WardropError
+from wardrop import __version__
+from wardrop.scenario import Scenario
+from wardrop.store.instance_data import instance_from_data
+from wardrop.trials import Row, failure, figures
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Calling it plays the run, and returns its figures whether or not it fails.
+
+    Attributes:
+        scenario: Its instance is ignored, for `instance` has it as plain data.
+        files: The name and the text of each policy file, by its path in the scenario.
+    """
+
+    scenario: dict[str, Any]
+    seed: int
+    instance: Mapping[str, Any]
+    files: Mapping[str, tuple[str, bytes]]
+    version: str = __version__
+
+    def __call__(self) -> Row:
+        if self.version != __version__:
+            differ = f"The worker has Wardrop {__version__}, and the sweep {self.version}."
+            return failure(WardropError(differ))
+        scratch = tempfile.TemporaryDirectory(prefix="wardrop-") if self.files else nullcontext("")
+        with scratch as folder:
+            copies = {
+                path: Path(folder, str(k), name)
+                for k, (path, (name, _)) in enumerate(self.files.items())
+            }
+            try:
+                row = self._play(copies)
+            except (Exception, SystemExit) as error:
+                row = failure(error)
+            _forget_modules(set(map(str, copies.values())))
+        for path, copy in copies.items():
+            row["error"] = row["error"].replace(str(copy), path)
+        return row
+
+    def _play(self, copies: Mapping[str, Path]) -> Row:
+        for path, copy in copies.items():
+            copy.parent.mkdir()
+            copy.write_bytes(self.files[path][1])
+        scenario = Scenario.parse(self.scenario).with_policy_files(lambda path: str(copies[path]))
+        options: dict[str, Any] = scenario.options() | {"seed": self.seed}
+        return figures(sim.Simulation(instance_from_data(self.instance), **options).run())
+
+
+def packed(path: str) -> tuple[str, bytes]:
+    """A policy file as a job takes it."""
+    return PurePath(path).name, Path(path).read_bytes()
+
+
+def _forget_modules(files: set[str]) -> None:
+    """Each copy was loaded as a module of its own, and a worker may play thousands of runs."""
+    for name, module in list(sys.modules.items()) if files else ():
+        if name.startswith("wardrop_policy_") and module.__file__ in files:
+            del sys.modules[name]

@@ -87,18 +87,12 @@ def _network(instance: Instance) -> Json:
 
 
 def _scales(results: Sequence[Result], recordings: Sequence[Recording]) -> Json:
-    """One scale for all rounds and runs. A wild start must not use up the colours."""
+    """One scale for all rounds and runs."""
     frames = [frame for recording in recordings for frame in recording.frames]
     ends = [result.snapshot for result in results]
     latency = np.concatenate([f.latency[0] for f in frames] + [end.latency for end in ends])
     flow = max(flow.max() for flow in [f.flow[0] for f in frames] + [end.flow for end in ends])
-    high = float(np.quantile(latency, 0.98, method="higher"))
-    return {
-        "flow": float(flow),
-        "low": float(latency.min()),
-        "high": high,
-        "clipped": bool(latency.max() > high),
-    }
+    return {"flow": float(flow)} | style.LatencyScale.of(latency)._asdict()
 
 
 def _run(result: Result, label: str, recording: Recording) -> Json:
@@ -128,6 +122,7 @@ def _run(result: Result, label: str, recording: Recording) -> Json:
             }
             for agent in recording.watched
         ],
+        "order": recording.in_order(),
         "events": [event._asdict() | {"text": style.describe(event)} for event in recording.events],
         "boards": {
             number: {"flow": _packed(flow), "latency": _packed(latency)}

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from network.arrays import Floats, Mask
 from network.graph import Network
 from network.instance import Instance
+from wardrop.replay.style import LABELLED_NODES
 
 Points = NDArray[np.complex128]
 
@@ -39,6 +40,8 @@ class Layout:
         nodes = _given(network)
         if nodes is None:
             nodes = _turned(_by_stress(network), instance)
+        if len(nodes) <= LABELLED_NODES:
+            nodes = _parted(nodes, network)
         nodes = nodes - complex(nodes.real.min(), nodes.imag.min())
         nodes /= max(nodes.real.max(), nodes.imag.max())
         tail, along = nodes[network.tail], nodes[network.head] - nodes[network.tail]
@@ -111,6 +114,20 @@ def _turned(nodes: Points, instance: Instance) -> Points:
         angle = np.angle(((nodes - nodes.mean()) ** 2).sum()) / 2
     turned: Points = nodes * np.exp(-1j * angle)
     return turned
+
+
+def _parted(nodes: Points, network: Network) -> Points:
+    """Nodes whose names would overlap are nudged apart, which makes room for their links too."""
+    extent = abs(nodes - nodes.mean()).max()
+    lengths = abs(nodes[network.head] - nodes[network.tail])
+    room = min(0.7 * float(np.median(lengths)), extent / 5)
+    order = np.arange(len(nodes))
+    for _ in range(50):
+        apart = nodes[:, None] - nodes
+        apart = np.where(apart == 0, 1e-9 * extent * (order[:, None] - order), apart)
+        push = np.sign(apart) * np.maximum(room - abs(apart), 0)
+        nodes = nodes + 0.2 * push.sum(axis=1)
+    return nodes
 
 
 def _bends(network: Network) -> tuple[Floats, Mask]:

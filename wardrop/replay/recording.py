@@ -1,5 +1,6 @@
 """What is kept of a run for its replay, and how that is thinned."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -98,6 +99,16 @@ class Recording:
         else:
             thin = replace(self, opening=self.opening // 2)
         return replace(thin, frames=tuple(f for f in self.frames if thin.keeps(f.round)))
+
+    def in_order(self) -> list[int]:
+        """Places in `watched`: first those that an event singles out, then those with a choice."""
+        sizes = self.frames[-1].sizes.tolist() if self.frames else []
+
+        def rank(agent: int) -> tuple[float, int]:
+            company = (event.agents for event in self.events if agent in event.watched)
+            return min(company, default=math.inf), -min(sum(sizes[agent : agent + 1]), 12)
+
+        return sorted(range(len(self.watched)), key=rank)
 
     def thinning(self, rounds: int) -> str:
         """In words, which of so many rounds are left out."""

@@ -1,6 +1,11 @@
 """The colours, words and sizes that the page and the figures share."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from billboard.outcome import Outcome
+from network.arrays import Floats
 from wardrop.replay.recording import Event
 
 # Okabe and Ito's colours, which stay apart under every common form of colour blindness.
@@ -15,10 +20,27 @@ ACTIVITY = {
 LATENCY = ("#fdb92e", "#f38748", "#d9586a", "#b42e8d", "#7e03a8", "#38049a", "#10064f")
 """From low to high. It darkens all the way, so it reads without hue too."""
 
-MARKS = {"swap": "◆", "crash": "▼", "recovery": "▲", "change": "●"}
+MARKS = {"swap": "◆", "crash": "▼", "recovery": "▲", "change": "●", "lost": "✕", "late": "»"}
 
 LABELLED_NODES = 64
 LABELLED_LINKS = 8
+
+
+class LatencyScale(NamedTuple):
+    """The range of the colours. A few jammed links must not use them all up."""
+
+    low: float
+    high: float
+    clipped: bool
+    logarithmic: bool
+
+    @classmethod
+    def of(cls, latency: Floats) -> "LatencyScale":
+        low, high = float(latency.min()), float(np.quantile(latency, 0.98, method="higher"))
+        clipped, positive = bool(latency.max() > high), latency[latency > 0]
+        if high > 0 and high > 6 * np.median(positive):
+            return cls(float(np.quantile(positive, 0.02, method="lower")), high, clipped, True)
+        return cls(0.0 if low == high else low, high or 1.0, clipped, False)
 
 
 def describe(event: Event) -> str:

@@ -54,9 +54,10 @@ function agentPanel() {
   }
 
   function row(edge, trend) {
-    const cell = (value, className = "") => element("td", { className }, number(value));
+    const cell = (value, className = "", digits = Math.abs(value) < 0.01 ? 3 : 4) =>
+      element("td", { className }, number(value, digits));
     const name = arrowed(network.linkNames[edge.link]);
-    const change = cell(trend ? edge.change : edge.change * 0 + 0, trend);
+    const change = cell(trend || edge.change === undefined ? edge.change : 0, trend, 2);
     if (trend === "more") change.prepend("+");
     const stale = Math.abs(edge.seen - edge.latency) > 1e-5 * edge.latency;
     return element(
@@ -82,7 +83,7 @@ function agentPanel() {
 
     picture("held", `snapshot ${whole(frame.round)}`, edges, ends,
       (e) => e.flow / scales.flow, (e) => shade(e.latency));
-    picture("saw", is("read") ? `snapshot ${whole(shown)}, own flow` : "nothing", edges, ends,
+    picture("saw", is("read") ? `snapshot ${whole(shown)}` : "nothing", edges, ends,
       (e) => e.own / demand, (e) => (is("read") ? shade(e.seen) : RULE));
     picture("posted", is("read") ? fate : "nothing new", is("read") ? edges : [], ends,
       (e) => e.posted / demand, (e) => ({ more: BLUE, less: RED })[trend(e)] ?? style.activity.down);

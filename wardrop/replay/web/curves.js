@@ -21,7 +21,7 @@ function roundAxis(last, logarithmic) {
 
 function valueAxis(values, logarithmic, count) {
   const positive = values.filter((value) => value > 0);
-  if (logarithmic && positive.length) {
+  if (logarithmic && most(positive) > 10 * least(positive)) {
     const high = Math.ceil(Math.log10(most(positive)));
     const low = clamp(Math.floor(Math.log10(least(positive))), high - 17, high - 1);
     const every = Math.ceil((high - low) / count);
@@ -31,7 +31,7 @@ function valueAxis(values, logarithmic, count) {
     };
   }
   const pad = Math.max(0.06 * (most(values) - least(values)), 1e-4 * most(values)) || 1;
-  const [low, high] = [least(values) - pad, most(values) + pad];
+  const [low, high] = [Math.max(least(values) - pad, 0), most(values) + pad];
   return { share: (value) => (value - low) / (high - low), ticks: linearTicks(low, high, count + 1) };
 }
 
@@ -43,7 +43,7 @@ function curvesPanel(go) {
 
   choice.append(...Object.entries(data.measures).map(([value, name]) => element("option", { value }, name)));
   choice.value = mixed ? "gap" : data.measure;
-  logRounds.checked = last > 1000 || last > 10 * least(data.runs.map((run) => run.rounds));
+  logRounds.checked = last > 10 * least(data.runs.map((run) => run.rounds));
   choice.onchange = logRounds.onchange = () => go({});
   canvas.onpointerdown = canvas.onpointermove = ({ buttons, offsetX }) =>
     buttons === 1 && go({ step: nearest(places, offsetX) });

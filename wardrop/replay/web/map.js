@@ -11,7 +11,9 @@ const SHADES = range(128).map((k) => {
 });
 
 function shade(latency) {
-  const share = (latency - scales.low) / (scales.high - scales.low) || 0;
+  const scaled = scales.logarithmic ? Math.log : Number;
+  const [value, low, high] = [latency, scales.low, scales.high].map(scaled);
+  const share = (value - low) / (high - low) || 0;
   return SHADES[Math.round(clamp(share, 0, 1) * (SHADES.length - 1))];
 }
 
@@ -45,7 +47,7 @@ class Chart {
     this.nodes = [...new Set(links.flatMap((link) => [network.tail[link], network.head[link]]))];
     this.typical = network.typical * scale;
     const side = Math.min(width, height);
-    this.widest = clamp(0.2 * this.typical, 0.018 * side, 0.06 * side);
+    this.widest = clamp(0.17 * this.typical, 0.014 * side, (lanes ? 0.05 : 0.08) * side);
     Object.assign(this, { pen, lanes });
   }
 
@@ -96,7 +98,7 @@ class Chart {
     const usual = named
       ? clamp(0.24 * this.typical, 0.6 * rem(), Math.max(0.7 * rem(), 0.9 * this.widest))
       : Math.min(0.1 * this.typical, 0.3 * rem());
-    const size = Math.min(1.25 * usual, 1.3 * rem());
+    const size = Math.min(1.25 * usual, 1.2 * rem());
     for (const node of new Set([...(usual > 1.5 ? this.nodes : []), source, sink])) {
       const end = node === source || node === sink;
       const [x, y] = this.place([network.nodes.x[node], network.nodes.y[node]]);
@@ -105,8 +107,8 @@ class Chart {
       disc(this.pen, x, y, radius, node === sink ? BLUE : "white");
       if (!named) continue;
       const name = network.nodeNames[node];
-      const fitted = Math.min(size, (3.5 * radius) / name.length);
-      if (fitted >= 0.6 * rem()) {
+      const fitted = Math.min(size, (3.2 * radius) / name.length);
+      if (fitted >= 0.55 * rem()) {
         write(this.pen, name, x, y, { size: fitted, colour: node === sink ? "white" : INK });
       } else if (this.lanes) {
         const options = { colour: INK, outline: true, room: this.typical };

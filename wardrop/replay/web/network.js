@@ -7,7 +7,8 @@ function networkPanel() {
 
   byId("ramp").style.background = `linear-gradient(to right, ${style.latency})`;
   byId("most-flow").textContent = number(scales.flow, 3);
-  byId("high").textContent = number(scales.high, 3) + (scales.clipped ? " or more" : "");
+  byId("high").textContent = 
+    number(scales.high, 3) + (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
 
   canvas.addEventListener("mousemove", ({ offsetX, offsetY }) => {
     const distances = middles.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
@@ -33,10 +34,11 @@ function networkPanel() {
   return ({ run, frame, agent }) => {
     const { flow, latency } = run.boards[frame.round];
     const labelled = ALL_LINKS.length <= style.labelledLinks;
-    const chart = new Chart(canvas, ALL_LINKS, { margin: (labelled ? 3.6 : 1.3) * rem(), lanes: true });
+    const chart = new Chart(canvas, ALL_LINKS, { margin: canvas.clientHeight * (labelled ? 0.15 : 0.06), lanes: true });
 
     chart.pen.lineCap = "round";
-    for (const link of entriesOf(frame, agent).map((entry) => frame.links[entry])) {
+    const dag = entriesOf(frame, agent).map((entry) => frame.links[entry]);
+    for (const link of dag.length < ALL_LINKS.length ? dag : []) {
       const width = (network.twoWay[link] ? 1.6 : 1) * chart.widest + 0.6 * rem();
       chart.stroke(chart.curve(link), HALO, width);
     }

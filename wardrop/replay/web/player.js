@@ -5,17 +5,6 @@ const panels = [networkPanel(), agentPanel(), curvesPanel(go), timelinePanel(go)
 const state = { run: null, step: 0, agent: 0 };
 let timer = null;
 
-/** Agents that a swap or a crash singles out come first, then those with a choice to make. */
-function inOrder(run) {
-  const end = run.frames.at(-1);
-  const rank = (agent) => {
-    const events = run.events.filter(({ watched }) => watched.includes(agent));
-    return least([data.agents, ...events.map((event) => event.agents)]);
-  };
-  const size = (agent) => Math.min(end.sizes[agent], 12);
-  return range(run.agents.length).sort((a, b) => rank(a) - rank(b) || size(b) - size(a));
-}
-
 function go(changes) {
   Object.assign(state, changes);
   const { run } = state;
@@ -34,7 +23,6 @@ function go(changes) {
 function show(run) {
   const [round, name] = [state.run?.frames[state.step].round ?? 0, state.run?.agents[state.agent].name];
   const rounds = run.frames.map((frame) => frame.round);
-  run.order ??= inOrder(run);
   byId("run").value = data.runs.indexOf(run);
   byId("slider").max = rounds.length - 1;
   byId("summary").textContent = run.summary;

@@ -1,7 +1,6 @@
 // What each watched agent does in the rounds around the present one.
 
 const ROUNDS_IN_VIEW = 10;
-const [LOST, LATE] = ["✕", "»"];
 
 function turnout({ run, frame }) {
   if (frame.end) return `${run.status} after ${counted(run.rounds, "round")}`;
@@ -49,8 +48,8 @@ function drawTurn(pen, run, { frame, start, end, reading }, agent, y, height) {
     bar(done, end, "waiting at the barrier");
     if (is("read")) bar(start, start + reading, "reading");
   }
-  if (is("lost")) mark(LOST, Math.min(done, end - 0.5 * rem()), RED);
-  if (is("late")) mark(LATE, end - 0.5 * rem(), INK);
+  if (is("lost")) mark(style.marks.lost, Math.min(done, end - 0.5 * rem()), RED);
+  if (is("late")) mark(style.marks.late, end - 0.5 * rem(), INK);
   const events = run.events.filter((e) => e.round === frame.round && e.watched.includes(agent));
   events.forEach((event, k) => mark(style.marks[event.kind], start + (0.6 + k) * rem(), INK));
 }
@@ -60,11 +59,10 @@ function timelinePanel(go) {
   let view, columns, height, top, followed;
 
   const swatch = (colour) => element("i", { style: `background: ${colour}` });
-  const signs = { "lost post": LOST, late: LATE, swap: style.marks.swap, crash: style.marks.crash, recovery: style.marks.recovery };
   byId("timeline-legend").append(
     ...Object.entries(style.activity).map(([name, colour]) => element("span", {}, swatch(colour), ` ${name}`)),
-    ...Object.entries(signs).map(([name, sign]) =>
-      element("span", {}, element("b", { style: sign === LOST ? `color: ${RED}` : "" }, sign), ` ${name}`),
+    ...["lost", "late", "swap", "crash", "recovery"].map((name) =>
+      element("span", {}, element("b", { style: name === "lost" ? `color: ${RED}` : "" }, style.marks[name]), ` ${name}`),
     ),
   );
 
@@ -95,7 +93,7 @@ function timelinePanel(go) {
     write(pen, "round", left - 0.4 * rem(), top / 2, { align: "right" });
     for (const { frame, start, end, skip, step: own } of columns) {
       line(pen, [[end, top], [end, floor]], QUIET);
-      if (skip) write(pen, "⋯", start - skip / 2, top / 2, { room: skip });
+      if (skip) line(pen, [[start - skip / 2, top], [start - skip / 2, floor]], QUIET, 2, [2, 5]);
       write(pen, whole(frame.round), (start + end) / 2, top / 2, own === step ? { bold: true, colour: INK } : {});
     }
     const present = columns.find((column) => column.step === step);

@@ -1,0 +1,51 @@
+"""The gap by round."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from wardrop.figures.axes import given_or_new, literal
+from wardrop.replay import style
+from wardrop.replay.curves import MEASURES, Curve, by_policy, own_measure, policy_label
+from wardrop.replay.recording import Recording
+from wardrop.result import Result
+
+_DASHES = ("-", "--", ":", "-.")
+_CURVE = "wardrop-curve"
+
+
+def convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """The gap that the agents can close, or with mixed policies the gap of each.
+
+    Results that are drawn on one `ax` get a colour and a dash each.
+    """
+    ax = given_or_new(ax, (6.4, 4))
+    parts = by_policy(result, "gap")
+    measure = "gap" if parts else own_measure(result)
+    label = "all agents" if parts else policy_label(result)
+    whole = Curve(label, result.history["round"], result.history[measure])
+    drawn = sum(line.get_gid() == _CURVE for line in ax.lines)
+    name = MEASURES[measure]
+    if not drawn:
+        ax.set(xlabel="round", ylabel=name, title=literal(result.instance.name))
+    for k, curve in enumerate((whole, *parts), drawn):
+        ax.plot(
+            curve.rounds,
+            curve.values,
+            color=style.SERIES[k % len(style.SERIES)],
+            linestyle=_DASHES[k % len(_DASHES)],
+            marker="o" if len(curve.rounds) == 1 else "",
+            label=literal(curve.label) + f" ({name})" * (ax.get_ylabel() != name),
+            gid=_CURVE,
+        )
+    for event in Recording.of(result.recording).events:
+        ax.axvline(event.round, color="grey", linestyle=":", linewidth=0.8)
+        mark, top = style.MARKS[event.kind], ax.get_xaxis_transform()
+        ax.text(event.round, 0.99, mark, transform=top, ha="center", va="top")
+    if np.any(whole.values > 0):
+        ax.set_yscale("log")
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.grid(alpha=0.3)
+    ax.legend()
+    return ax

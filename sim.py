@@ -22,7 +22,13 @@ from billboard.selection import Agents
 from billboard.snapshot import Snapshot
 from billboard.stop import Stop
 from network.compiled import work_clock
-from network.errors import InputError, require_choice, require_count, require_number
+from network.errors import (
+    InputError,
+    is_interruption,
+    require_choice,
+    require_count,
+    require_number,
+)
 from network.instance import Instance
 from network.routes import fixed_dags, seed_dags, starting_flow
 
@@ -233,10 +239,10 @@ class Simulation:
     def _halt(self, error: BaseException) -> BaseException:
         """End all tasks, and hand the finished rounds to the exception that is to be raised."""
         self._engine.close()
-        self._trouble = "failed" if isinstance(error, Exception) else "interrupted"
-        if isinstance(error, KeyboardInterrupt):
+        if is_interruption(error):
             error = Interrupted()
             error.__suppress_context__ = True
+        self._trouble = "failed" if isinstance(error, Exception) else "interrupted"
         if isinstance(error, Interrupted | RunError):
             error.result = self.result()
         return error

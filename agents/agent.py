@@ -1,37 +1,35 @@
 """An agent's whole life."""
 
 from collections.abc import Awaitable
-from typing import Protocol
+from typing import Any, Protocol
 
-from agents.view import Answer, Policy, View
+from agents.roster import Roster
+from agents.view import Answer, View
 from billboard.barrier import Barrier
 from billboard.board import Billboard
 
 
-class Desk(Protocol):
-    """What an agent has to hand."""
-
-    board: Billboard
-    policies: list[Policy]
-
-    def view(self, agent: int) -> View: ...
+class Supervisor(Protocol):
+    """Who an agent turns to when its policy takes time, or fails."""
 
     async def wait_for(self, answer: Awaitable[Answer], view: View) -> Answer: ...
 
     def report(self, agent: int, error: BaseException) -> None: ...
 
 
-async def live(agent: int, barrier: Barrier, desk: Desk) -> None:
+async def live(
+    agent: int, barrier: Barrier, board: Billboard, roster: Roster, supervisor: Supervisor
+) -> None:
     """Await the barrier, read the view, ask the policy, post the result."""
     await barrier.wait(agent)
     while barrier.intact:
-        view = desk.view(agent)
+        view = View(board.reading, roster.memory, agent)
         try:
-            flow = desk.policies[agent](view)
-            if hasattr(flow, "__await__"):
-                flow = await desk.wait_for(flow, view)  # type: ignore[arg-type]
+            flow: Any = roster.policies[agent](view)
+            if flow is not None and hasattr(flow, "__await__"):
+                flow = await supervisor.wait_for(flow, view)
             if flow is not None:
-                desk.board.post(agent, flow)
+                board.post(agent, flow)
         except BaseException as error:  # Whatever happens, the barrier must not be left waiting.
-            desk.report(agent, error)
+            supervisor.report(agent, error)
         await barrier.wait(agent)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from agents.agent import live
 from agents.crew import Crew
 from agents.engine import Answers, Call, Engine
+from agents.view import View
 from billboard.barrier import Barrier
 from billboard.clock import VirtualLoop
 
@@ -69,7 +70,7 @@ class Tasks(Engine):
             frame = frame.f_back
 
 
-_CLERICAL = (Barrier.wait.__code__, Crew.view.__code__, Crew.report.__code__)
+_CLERICAL = (Barrier.wait.__code__, View.__init__.__code__, Crew.report.__code__)
 
 
 class _OwnLoop:

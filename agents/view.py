@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from agents.memory import Memory
 from billboard.reading import Reading
-from network.arrays import Floats
+from network.arrays import Floats, Ints
 from network.chance import stream
 from network.dag import Dag
 
@@ -20,13 +20,12 @@ class View:
         agent: The agent's number.
     """
 
-    __slots__ = ("_memory", "_own", "_reading", "_rng", "agent")
+    __slots__ = ("_memory", "_reading", "_rng", "agent")
     _rng: np.random.Generator
 
     def __init__(self, reading: Reading, memory: Memory, agent: int) -> None:
         self._reading = reading
         self._memory = memory
-        self._own = reading.dags.slices[agent]
         self.agent = agent
 
     @property
@@ -99,8 +98,19 @@ class View:
         """Four writable numbers per edge, 0 at first, which stay with it as the DAG grows."""
         return self._memory.of_edges(self._reading.dags)[self._own]
 
+    @property
+    def _own(self) -> slice:
+        return self._reading.dags.slices[self.agent]
+
     def __repr__(self) -> str:
         return f"<View of {self.name} in round {self.round}>"
+
+
+def own_of(view: View) -> tuple[Ints, Ints, Floats, Floats, float]:
+    """A view's tail, head, flow, latency and demand, in one call for the sake of speed."""
+    reading, agent = view._reading, view.agent
+    dag, own = reading.dags[agent], reading.dags.slices[agent]
+    return dag.tail, dag.head, reading.flow[own], reading.latency[own], reading.demand.item(agent)
 
 
 Answer = ArrayLike | None

@@ -16,11 +16,12 @@ class Barrier:
         self.settled = asyncio.Event()
         self.waiting: dict[int, asyncio.Future[None]] = {}
         self._agents = agents
-        self._new_gate = asyncio.get_running_loop().create_future
+        self._loop = asyncio.get_running_loop()
 
     def wait(self, agent: int) -> asyncio.Future[None]:
         """Arrive. Awaiting the result waits for the release. The last to arrive sets `settled`."""
-        gate = self.waiting[agent] = self._new_gate()
+        gate: asyncio.Future[None]
+        gate = self.waiting[agent] = asyncio.Future(loop=self._loop)
         if len(self.waiting) == self._agents:
             self.settled.set()
         if not self.intact:
@@ -29,7 +30,7 @@ class Barrier:
 
     def release(self, agents: Iterable[int]) -> None:
         """Let these agents play a round."""
-        for agent in agents:
-            self.waiting.pop(agent).set_result(None)
+        for gate in map(self.waiting.pop, agents):
+            gate.set_result(None)
         if len(self.waiting) < self._agents:
             self.settled.clear()

@@ -34,7 +34,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         """Call `ring` once all that can happen up to and including `time` has happened."""
         self._alarm = (time, ring) if time < math.inf else None
 
-    def run_in_executor(self, *args: Any, **named: Any) -> asyncio.Future[Any]:
+    def run_in_executor(self, *args: Any, **named: Any) -> Any:
         job = super().run_in_executor(*args, **named)
         self._jobs += 1
         job.add_done_callback(self._job_done)
@@ -68,10 +68,16 @@ class _Selector(selectors.DefaultSelector):
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         if timeout != 0:
             self._idle(timeout, self._wait)
+        elif not self._has_sockets:
+            return []
         return super().select(0)
 
+    @property
+    def _has_sockets(self) -> bool:
+        """Beside the one with which other threads wake the loop."""
+        return len(self.get_map()) > 1
+
     def _wait(self, seconds: float | None) -> bool:
-        only_the_loops_own = len(self.get_map()) <= 1
         if seconds is not None:
-            seconds = 0 if only_the_loops_own else min(seconds, 86_400)
+            seconds = min(seconds, 86_400) if self._has_sockets else 0
         return bool(super().select(seconds))

@@ -223,7 +223,7 @@ def _require_everyone(part: Part) -> None:
 
 
 PARTS: dict[str, type[Part]] = {
-    part.kind: part  # type: ignore[type-abstract]
+    part.kind: part
     for part in (
         Delay,
         Refresh,

@@ -18,7 +18,8 @@ _SHORTEST_ROUND = 1000.0
 
 def events(round: Round) -> Iterator[Event]:
     """The events of one round, in the order of simulated time."""
-    t, names, found = round.turnout, round.before.instance.names, []
+    t, names = round.turnout, round.before.instance.names
+    found: list[Event] = []
     for agent in np.flatnonzero(t.read | t.landed | t.lost | t.late | t.down).tolist():
         own: list[Event] = []
         done = t.start + float(t.busy[agent])

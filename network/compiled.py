@@ -3,12 +3,15 @@
 import functools
 import hashlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from network.errors import is_interruption
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,7 +27,8 @@ def compiled(function: F) -> F:
     root = Path(chosen) if chosen else here / "__pycache__"
     numba.config.CACHE_DIR = str(root / f"{_digest(here)}-{_digest(there)}")
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(F, jit(function))
     finally:
         numba.config.CACHE_DIR = chosen
 
@@ -33,6 +37,17 @@ def compiled(function: F) -> F:
 def _digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
     return hashlib.sha256(b"".join(s for s in sources if b"@compiled" in s)).hexdigest()[:8]
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Ctrl-C during a compiled call can come out as a SystemError. Turn it back."""
+    try:
+        yield
+    except SystemError as error:
+        if is_interruption(error):
+            raise KeyboardInterrupt from None
+        raise
 
 
 class _CompileTime(event.Listener):  # type: ignore[misc]

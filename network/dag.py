@@ -51,7 +51,9 @@ class Dag:
     def path_means(self, flow: ArrayLike, latency: ArrayLike) -> Floats:
         """L_e: for each edge, the flow-weighted mean latency of the paths through it."""
         cost = self.per_edge("latency", latency, signed=True)
-        return passes.path_means(self.tail, self.head, self.per_edge("flow", flow), cost)
+        mean, at = np.empty(len(self)), passes.work_space(self.head[-1])
+        passes.path_means(self.tail, self.head, self.per_edge("flow", flow), cost, mean, at)
+        return mean
 
     def sample_path(self, flow: ArrayLike, rng: np.random.Generator) -> Ints:
         """The edges of a path, drawn with its share of the implicit decomposition."""

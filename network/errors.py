@@ -14,6 +14,13 @@ class InputError(WardropError, ValueError):
     """A file, option or argument that cannot be used. The message names the cause."""
 
 
+def is_interruption(error: BaseException) -> bool:
+    """Whether `error` is Ctrl-C, which Numba wraps in SystemErrors when it strikes a loop."""
+    while isinstance(error, SystemError) and error.__cause__:
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """A sentence to append to a complaint about `word`: the nearest known word, or all of them."""
     known = list(known)

@@ -18,7 +18,9 @@ _MOST_LINKS = limits.LINKS // 4
 _LEFT_TO_RIGHT = {"s": (0, 0), "t": (2, 0)}
 
 
-def grid(size: int = 6, agents: int = 36, seed: int = 0, load: float = 1.0) -> Instance:
+def grid(
+    size: int = 6, agents: int = 36, seed: int = 0, load: float = 1, power: float = 2
+) -> Instance:
     """A seeded city of size × size crossings, with two-way streets and BPR latencies."""
     require_count("size", size, 2, math.isqrt(_MOST_LINKS // 4))
     require_count("agents", agents, 1, _MOST_LINKS)
@@ -29,7 +31,7 @@ def grid(size: int = 6, agents: int = 36, seed: int = 0, load: float = 1.0) -> I
     for y, x, (down, right) in product(range(size), range(size), ((0, 1), (1, 0))):
         if y + down < size and x + right < size:
             a, b = f"r{y}c{x}", f"r{y + down}c{x + right}"
-            street = bpr(round(rng.uniform(1, 3), 2), 10 * int(rng.integers(10, 30)))
+            street = bpr(round(rng.uniform(1, 3), 2), 10 * int(rng.integers(10, 30)), 0.5, power)
             links += [(a, b, street), (b, a, street)]
     nodes = list(places)
     source = rng.integers(len(nodes), size=agents)

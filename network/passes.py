@@ -14,6 +14,8 @@ from network.compiled import compiled
 
 FLOOR = 1e-100
 """The least share of the demand on an edge in use. Without it, flows underflow to zero."""
+_TRACE = 1e-250
+"""The weight of an empty edge in a mean, or else the way through an empty node would look free."""
 
 
 @compiled
@@ -36,16 +38,32 @@ def spread(tail: Ints, head: Ints, weight: Floats, demand: float) -> Floats:
 
     The result is feasible to the last bit or so, whatever errors `weight` has gathered.
     """
-    flow = split_ratios(tail, weight)
-    through = np.zeros(head[-1] + 1)
-    through[0] = demand
-    for e in range(len(tail)):
-        if flow[e] > 0 and through[tail[e]] > 0:
-            flow[e] = max(flow[e] * through[tail[e]], FLOOR * demand)
-            through[head[e]] += flow[e]
-        else:
-            flow[e] = 0.0
+    flow = weight.copy()
+    spread_in_place(tail, head, flow, demand, work_space(head[-1]))
     return flow
+
+
+@compiled
+def work_space(sink: int) -> Floats:
+    """Four numbers per node. On a small DAG, allocating them takes as long as using them."""
+    return np.empty((sink + 1, 4))
+
+
+@compiled
+def spread_in_place(tail: Ints, head: Ints, weight: Floats, demand: float, at: Floats) -> None:
+    total, degree, through = 0, 1, 2
+    for node in range(head[-1] + 1):
+        at[node, total] = at[node, degree] = at[node, through] = 0.0
+    for e in range(len(tail)):
+        at[tail[e], total] += weight[e]
+        at[tail[e], degree] += 1
+    at[0, through] = demand
+    for e in range(len(tail)):
+        u = tail[e]
+        ratio = weight[e] / at[u, total] if at[u, total] > 0 else 1 / at[u, degree]
+        used = ratio > 0 and at[u, through] > 0
+        weight[e] = max(ratio * at[u, through], FLOOR * demand) if used else 0.0
+        at[head[e], through] += weight[e]
 
 
 @compiled
@@ -77,19 +95,27 @@ def mean_to_sink(tail: Ints, head: Ints, ratio: Floats, cost: Floats) -> Floats:
 
 
 @compiled
-def path_means(tail: Ints, head: Ints, flow: Floats, latency: Floats) -> Floats:
-    """L_e of Eq. (2), the mean latency of the paths through e = (u, v): A(u) + ℓ_e + B(v)."""
-    behind = mean_to_sink(tail, head, split_ratios(tail, flow), latency)
-    arrived, spent = np.zeros(len(behind)), np.zeros(len(behind))
-    mean = np.empty(len(tail))
+def path_means(
+    tail: Ints, head: Ints, flow: Floats, latency: Floats, mean: Floats, at: Floats
+) -> None:
+    """Fill `mean` with L_e of Eq. (2), the mean latency of the paths through e = (u, v).
+
+    It is A(u) + ℓ_e + B(v), where A and B are the mean latencies before u and after v.
+    """
+    out, after, into, before = 0, 1, 2, 3  # Flow out of a node, and times B; flow in, and times A.
+    for node in range(head[-1] + 1):
+        at[node, out] = at[node, after] = at[node, into] = at[node, before] = 0.0
+    at[head[-1], out] = at[0, into] = 1.0
+    for e in range(len(tail) - 1, -1, -1):
+        weight = max(flow[e], _TRACE)
+        mean[e] = latency[e] + at[head[e], after] / at[head[e], out]
+        at[tail[e], out] += weight
+        at[tail[e], after] += weight * mean[e]
     for e in range(len(tail)):
-        u, v = tail[e], head[e]
-        so_far = latency[e] + (spent[u] / arrived[u] if arrived[u] > 0 else 0.0)
-        weight = max(flow[e], 1e-250)  # So that A is a mean even where no flow arrives.
-        arrived[v] += weight
-        spent[v] += weight * so_far
-        mean[e] = so_far + behind[v]
-    return mean
+        weight, so_far = max(flow[e], _TRACE), at[tail[e], before] / at[tail[e], into]
+        at[head[e], into] += weight
+        at[head[e], before] += weight * (so_far + latency[e])
+        mean[e] += so_far
 
 
 @compiled

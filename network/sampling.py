@@ -56,10 +56,10 @@ def sample_count(edges: int) -> int:
 @compiled
 def portions(flow: Floats, demand: float) -> Floats:
     """Δ_e, the most that one sample may claim of each edge. The paper has it for a unit flow."""
-    m = len(flow)
-    portion = np.empty(m)
+    m, portion = len(flow), np.empty(len(flow))
+    log_m = max(1.0, math.log2(m))
     for e in range(m):
-        portion[e] = min(demand / m, flow[e]) / (7 * max(1.0, math.log2(m)))
+        portion[e] = min(demand / m, flow[e]) / (7 * log_m)
     return portion
 
 

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from agents.memory import Memory
 from agents.view import View
+from agents.view import own_of as own_of
 from billboard.reading import Reading
 from network.arrays import Floats, Ints
 from network.compiled import compiled
@@ -47,12 +48,6 @@ def own(flat: Flat, agent: int) -> tuple[Ints, Ints, Floats, Floats, float]:
     """An agent's tail, head, flow, latency and demand: the first arguments of every step."""
     a, b = flat.start[agent], flat.start[agent + 1]
     return flat.tail[a:b], flat.head[a:b], flat.flow[a:b], flat.latency[a:b], flat.demand[agent]
-
-
-def own_of(view: View) -> tuple[Ints, Ints, Floats, Floats, float]:
-    """The same from a view."""
-    dag = view.dag
-    return dag.tail, dag.head, view.flow, view.latency, view.demand
 
 
 @compiled

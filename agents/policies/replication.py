@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of, post
+import numpy as np
+
+from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of
 from agents.view import View
 from network.arrays import Floats, Ints
 from network.compiled import compiled
 from network.errors import InputError, require_choice, require_number
-from network.passes import average_latency, path_means, spread
+from network.passes import average_latency, path_means, spread_in_place, work_space
 
 
 @dataclass(frozen=True)
@@ -29,22 +31,21 @@ class Replication(BuiltIn):
             require_number("The rate", self.rate, above=True)
 
     def __call__(self, view: View) -> Floats:
-        rate, relative = self._rate(view.elasticity, lambda: view.max_slope)
-        return replicate(*own_of(view), rate, relative)
+        return _for_one(*own_of(view), self._rate(view), self.rate == "relative")
 
     def for_many(self, batch: Batch) -> Callable[[Ints], None]:
-        reading = batch.reading
-        rate, relative = self._rate(reading.snapshot.instance.elasticity, reading.max_slope)
+        rate, relative = self._rate(View(batch.reading, batch.memory, 0)), self.rate == "relative"
         return lambda agents: _for_many(batch.flat, agents, rate, relative)
 
-    def _rate(self, elasticity: float, max_slope: Callable[[], float]) -> tuple[float, bool]:
+    def _rate(self, view: View) -> float:
+        """The same for all agents."""
         if self.rate == "relative":
-            return 1 / elasticity, True
+            return 1 / view.elasticity
         if self.rate != "paper":
-            return float(self.rate), False
-        if (slope := max_slope()) == math.inf:
+            return float(self.rate)
+        if (slope := view.max_slope) == math.inf:
             raise InputError("a latency is infinitely steep, so the paper's rate is 0; give a rate")
-        return 1 / slope if slope else math.inf, False
+        return 1 / slope if slope else math.inf
 
 
 @compiled
@@ -56,27 +57,42 @@ def replicate(
     demand: float,
     rate: float,
     relative: bool,
-) -> Floats:
-    """f_e ← f_e (1 + λ (L_i − L_e))."""
-    if len(flow) == head[-1]:  # A single path.
-        return flow.copy()
-    through = path_means(tail, head, flow, latency)  # Lines 2 to 5.
-    average = average_latency(flow, latency, demand)
-    worst = 0.0
-    for e in range(len(flow)):
-        if flow[e] > 0:
-            worst = max(worst, through[e] - average)
+    new: Floats,
+    at: Floats,
+) -> None:
+    """Fill `new` with f_e (1 + λ (L_i − L_e))."""
+    average, worst = average_latency(flow, latency, demand), 0.0
+    if len(flow) > head[-1]:  # There is more than one path.
+        path_means(tail, head, flow, latency, new, at)  # Lines 2 to 5.
+        for e in range(len(flow)):
+            worst = max(worst, new[e] - average if flow[e] > 0 else 0.0)
     if worst <= 1e-15 * average:  # Balanced but for rounding, which no λ should magnify.
-        return flow.copy()
+        for e in range(len(flow)):
+            new[e] = flow[e]
+        return
     # The paper's λ can turn a flow negative, so no edge may lose more than half in a round.
     rate = min(rate / average if relative else rate, 0.5 / worst)
     for e in range(len(flow)):
-        through[e] = flow[e] * (1 + rate * (average - through[e]))  # Line 6.
-    return spread(tail, head, through, demand)
+        new[e] = flow[e] * (1 + rate * (average - new[e]))  # Line 6.
+    spread_in_place(tail, head, new, demand, at)
+
+
+@compiled
+def _for_one(
+    tail: Ints, head: Ints, flow: Floats, latency: Floats, r: float, rate: float, relative: bool
+) -> Floats:
+    new = np.empty(len(flow))
+    replicate(tail, head, flow, latency, r, rate, relative, new, work_space(head[-1]))
+    return new
 
 
 @compiled
 def _for_many(flat: Flat, agents: Ints, rate: float, relative: bool) -> None:
+    last_node = 0
+    for agent in agents:
+        last_node = max(last_node, flat.head[flat.start[agent + 1] - 1])
+    at = work_space(last_node)
     for agent in agents:
         tail, head, flow, latency, demand = own(flat, agent)
-        post(flat, agent, replicate(tail, head, flow, latency, demand, rate, relative))
+        new = flat.posts[flat.start[agent] : flat.start[agent + 1]]
+        replicate(tail, head, flow, latency, demand, rate, relative, new, at)

@@ -1,14 +1,12 @@
 """Solving an instance to a given gap, and what is reported of the result."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from network import passes
 from network.arrays import Floats, Ints, frozen
-from network.compiled import compiled, work_clock
+from network.compiled import compiled, interruptible, work_clock
 from network.dag import Dags
 from network.errors import InputError, WardropError, require_choice, require_count, require_number
 from network.instance import Instance
@@ -58,21 +56,7 @@ class Solution:
         )
 
 
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Numba wraps a Ctrl-C in SystemErrors if it strikes while a loop's arrays are returned."""
-    try:
-        yield
-    except SystemError as error:
-        cause: BaseException = error
-        while cause.__cause__:
-            cause = cause.__cause__
-        if isinstance(cause, KeyboardInterrupt):
-            raise cause from None
-        raise
-
-
-@_interruptible()
+@interruptible()
 def solve(
     instance: Instance,
     *,

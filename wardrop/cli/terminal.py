@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from network.errors import InputError, WardropError, require_choice
+from network.errors import InputError, WardropError, is_interruption, require_choice
 from wardrop.text import printable
 
 _HOME = Path(__file__).resolve().parents[2]
@@ -42,6 +42,10 @@ def exit_status(command: Callable[[], object]) -> int:
     except OSError as error:
         say(f"Error: {error}.")
         return 1
+    except SystemError as error:
+        if not is_interruption(error):
+            raise
+        return 130
     except KeyboardInterrupt:
         return 130
     return 0
@@ -54,8 +58,8 @@ def _show_users_traceback(cause: BaseException | None) -> None:
         return
     while trace and trace.tb_frame.f_code.co_filename.startswith(_OUR_CODE):
         trace = trace.tb_next
-    if trace or isinstance(cause, SyntaxError):
-        traceback.print_exception(type(cause), cause, trace, file=sys.stderr)
+    if cause and (trace or isinstance(cause, SyntaxError)):
+        traceback.print_exception(cause.with_traceback(trace), file=sys.stderr)
 
 
 @contextmanager

@@ -120,6 +120,8 @@ def _axes(grid: Grid) -> dict[str, list[Any]]:
     for key, values in grid.items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"The values of {key} must be a list, not {values!r:.60}.")
+        if "." not in key:
+            require_choice("key", key, [*_SHORT, *Scenario.model_fields])
         if same := [k for k in axes if _SHORT.get(k, k) == _SHORT.get(key, key)]:
             raise InputError(f"{same[0]} and {key} are the same key.")
         axes[key] = list(islice(values, limits.SWEEP_RUNS + 1))

@@ -1,0 +1,100 @@
+import json
+import statistics
+
+import pytest
+from typer.testing import CliRunner
+
+import wardrop
+from wardrop.cli import app
+
+SMALL = "grid:size=3,agents=4"
+
+
+def idle(view):
+    return None
+
+
+def unlucky(view):
+    if view.rng.random() < 0.5:
+        raise ValueError("<b>bad luck\x1b[2J")
+
+
+def test_each_row_is_the_run_of_its_policy_and_seed():
+    table = wardrop.compare(SMALL, ["balancing", idle], seeds=[7, 3], rounds=5).table()
+    assert list(table["policy"]) == ["balancing", "balancing", "idle", "idle"]
+    assert list(table["seed"]) == [7, 3, 7, 3]
+    alone = [wardrop.run(SMALL, seed=seed, rounds=5).potential for seed in (7, 3)]
+    start = wardrop.run(SMALL, rounds=0).potential
+    assert alone[0] != alone[1]
+    assert list(table["potential"]) == [*alone, start, start]
+
+
+def test_the_printed_table_has_medians_and_marks_the_cap():
+    found = wardrop.compare("pigou", ["replication", idle], gap=1e-2, rounds=300)
+    assert [run["status"] for run in found.runs] == ["converged"] * 3 + ["capped"] * 3
+    lines = {line.split()[0]: line for line in str(found).splitlines() if line}
+    rounds = statistics.median(run["rounds"] for run in found.runs[:3])
+    assert lines["replication"].split()[1:5] == ["3", "of", "3", str(rounds)]
+    assert lines["idle"].split()[1:6] == ["0", "of", "3", "*300", "0.75"]
+    assert "cap of 300 rounds" in lines["*"]
+
+
+def test_a_failure_is_recorded_and_the_rest_go_on():
+    found = wardrop.compare("pigou", {"<i>": unlucky, "idle": idle}, seeds=8, rounds=1)
+    failed = [run["seed"] for run in found.runs if run["status"] == "failed"]
+    assert 0 < len(failed) < 8
+    assert found.results["<i>"].seed == min(set(range(8)) - set(failed))
+    assert [run["status"] for run in found.runs[8:]] == ["completed"] * 8
+    assert f"failed in {len(failed)} of 8 runs" in str(found)
+    assert "\x1b" not in str(found)
+    page = found._repr_html_()
+    assert "&lt;b&gt;bad luck" in page
+    assert "<b>" not in page
+    assert "<i>" not in page
+
+
+def test_a_scenario_gives_the_settings_and_the_first_seed(tmp_path):
+    file = tmp_path / "s.toml"
+    file.write_text('version = 1\ninstance = "pigou"\nseed = 5\npolicy = "greedy"\nstop.rounds = 2')
+    runs = wardrop.compare(file, [idle, idle], seeds=2).runs
+    assert [(run["policy"], run["seed"], run["rounds"]) for run in runs] == [
+        ("idle", 5, 2), ("idle", 6, 2), ("idle#2", 5, 2), ("idle#2", 6, 2),
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("more", "options", "message"),
+    [
+        (["gredy"], {}, "Did you mean 'greedy'"),
+        ([], {"seeds": 0}, "seeds must be a whole number of at least 1"),
+        ([], {"seeds": [1, 1]}, "seed 1 is given twice"),
+        ([], {"seeds": []}, "at least one seed"),
+        ([], {"round": 3}, "Did you mean 'rounds'"),
+        ([], {"policy": "greedy"}, "no option `policy`"),
+    ],
+)
+def test_bad_input_is_found_before_any_round(more, options, message):
+    calls = []
+    with pytest.raises(wardrop.InputError, match=message):
+        wardrop.compare("pigou", [lambda view: calls.append(1), *more], **options)
+    assert not calls
+
+
+def test_one_name_is_not_taken_for_a_list_of_letters():
+    with pytest.raises(wardrop.InputError, match="Give a list of policies"):
+        wardrop.compare("pigou", "greedy")
+
+
+def test_the_command_races_the_papers_policies_by_default():
+    done = CliRunner().invoke(app, ["compare", SMALL, "--rounds=3", "--delay=1", "--json"])
+    runs = json.loads(done.stdout)["runs"]
+    assert [run["policy"] for run in runs[::3]] == ["replication", "balancing", "greedy", "mincost"]
+    alone = wardrop.run(SMALL, policy="mincost", rounds=3, seed=2, model=wardrop.Delay(1))
+    assert runs[-1]["potential"] == alone.potential
+
+
+def test_the_command_fails_if_every_run_does(tmp_path):
+    (tmp_path / "p.py").write_text("def p(view): print('noise'); 1 / 0")
+    done = CliRunner().invoke(app, ["compare", "pigou", f"--policy={tmp_path}/p.py:p", "--json"])
+    assert done.exit_code == 1
+    assert "ZeroDivisionError" in json.loads(done.stdout)["runs"][0]["error"]

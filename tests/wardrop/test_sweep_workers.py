@@ -1,0 +1,173 @@
+"""Sweeps on real processes and a real cluster, some of which are killed."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+
+import wardrop
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="These send POSIX signals.")
+
+SMALL = "grid:size=3,agents=4"
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(wardrop.__file__).parents[1])}
+POLICY = """
+import contextlib, os, pathlib, signal, time
+
+def step(view, fate="none"):
+    mark = pathlib.Path(FOLDER, fate)
+    if fate == "always" or (fate == "once" and not mark.exists()):
+        mark.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    if fate == "hang":
+        with contextlib.suppress(FileExistsError):
+            mark.symlink_to(str(os.getpid()))  # Only the first to get here hangs.
+            time.sleep(120)
+    print("noise")
+    size = view.rng.random() / 10
+    return (1 - size) * view.flow + size * view.dag.shortest_path_flow(view.latency, view.demand)
+"""
+
+
+@pytest.fixture
+def policy(tmp_path):
+    (tmp_path / "mortal.py").write_text(POLICY.replace("FOLDER", repr(str(tmp_path))))
+    return f"{tmp_path / 'mortal.py'}:step"
+
+
+def sweep(policy, fates, **options):
+    grid = {"policy.fate": fates, "delay": [0, 1]}
+    table = wardrop.sweep(SMALL, grid, policy=policy, rounds=4, **options)
+    return table.drop(columns="seconds")
+
+
+def in_threads(policy, fates, **options):
+    with ThreadPoolExecutor(2) as threads:
+        return sweep(policy, fates, executor=threads, **options)
+
+
+def until(condition):
+    deadline = time.monotonic() + 100
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_local_workers_that_die_are_replaced(policy, tmp_path):
+    before = psutil.Process().children()
+    table = sweep(policy, ["once", "none"], seeds=2, workers=2)
+    assert (tmp_path / "once").exists()
+    assert table.equals(in_threads(policy, ["once", "none"], seeds=2))
+    assert psutil.Process().children() == before
+
+
+def test_a_script_needs_no_guard_and_a_deadly_run_fails_alone(policy, tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import multiprocessing, sys, wardrop\n"
+        "grid = {'policy.fate': ['none', 'always']}\n"
+        "table = wardrop.sweep('pigou', grid, policy=sys.argv[1], rounds=1, workers=1)\n"
+        "print(list(table['error']), multiprocessing.get_start_method(allow_none=True))\n"
+    )
+    command = [sys.executable, tmp_path / "script.py", policy]
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=200)
+    assert done.stdout == "['', 'The worker process died, with signal 9.'] None\n"
+
+
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_a_sweep_that_is_stopped_leaves_no_worker_and_goes_on(policy, tmp_path, name, status):
+    log = tmp_path / "out" / "sweep.jsonl"
+    command = [sys.executable, "-m", "wardrop", "sweep", SMALL, f"--policy={policy}", "--rounds=4"]
+    command += ["--set=policy.fate=none,hang", "--set=delay=0,1", "--workers=1", "--out=out"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        env=ENVIRONMENT,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as parent:
+        try:
+            until(lambda: (tmp_path / "hang").is_symlink() and log.read_text().count("\n") == 3)
+            worker = psutil.Process(int((tmp_path / "hang").readlink().name))
+            parent.send_signal(getattr(signal, name))
+            assert parent.wait(60) == status
+        finally:
+            parent.kill()
+        until(lambda: is_gone(worker))
+        assert "Traceback" not in parent.stderr.read()
+    table = in_threads(policy, ["none", "hang"], out=log.parent)
+    assert table.equals(in_threads(policy, ["none", "hang"]))
+    keys = [json.loads(line)["key"] for line in log.read_text().splitlines()[1:]]
+    assert len(keys) == len(set(keys)) == 4
+
+
+def test_a_broken_executor_ends_the_sweep_and_blames_no_run(tmp_path):
+    class Broken(Executor):
+        def submit(self, job):
+            future = Future()
+            future.set_exception(BrokenExecutor()) if job.seed else future.set_result(job())
+            return future
+
+    with pytest.raises(wardrop.WardropError, match="has lost a worker for good"):
+        wardrop.sweep("pigou", {}, seeds=3, rounds=1, executor=Broken(), out=tmp_path)
+    assert len((tmp_path / "sweep.csv").read_text().splitlines()) == 2
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(policy, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.SpecCluster(
+            scheduler={"cls": distributed.Scheduler, "options": loopback | {"port": 0}},
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        ThreadPoolExecutor(1) as aside,
+    ):
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
+        command += ["--no-nanny", "--nthreads=1", f"--local-directory={tmp_path}"]
+        started = [subprocess.Popen(command, env=ENVIRONMENT, cwd=tmp_path) for _ in range(2)]
+        try:
+            client.wait_for_workers(2, timeout=100)
+            running = aside.submit(sweep, policy, ["none", "hang"], seeds=3, executor=client)
+            until((tmp_path / "hang").is_symlink)
+            victim = int((tmp_path / "hang").readlink().name)
+            next(worker for worker in started if worker.pid == victim).kill()
+            table = running.result(100)
+            by_address = sweep(policy, ["none"], seeds=3, executor=cluster.scheduler_address)
+        finally:
+            for worker in started:
+                worker.kill()
+                worker.wait()
+            client.close()
+    assert table.equals(in_threads(policy, ["none", "hang"], seeds=3))
+    assert by_address.equals(table[:6])
+
+
+def test_a_scheduler_that_does_not_answer():
+    dask = pytest.importorskip("dask")
+    with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(wardrop.InputError, match="Cannot reach a Dask scheduler"):
+            wardrop.sweep("pigou", {}, executor=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+
+
+def test_without_dask_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(wardrop.InputError, match=r"wardrop\[dask\]"):
+        wardrop.sweep("pigou", {}, executor="never-dialled")

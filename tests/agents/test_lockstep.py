@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+import wardrop
+from agents.lookup import BUILT_IN
+from agents.policies.greedy import Greedy
+from network import threads
+
+VARIANTS = [
+    "replication:rate=relative",
+    "balancing:elasticity=unknown",
+    "best-response:damping=0.9",
+]
+
+
+@pytest.mark.parametrize("paths", ["fixed", "grow"])
+@pytest.mark.parametrize("policy", [*BUILT_IN, *VARIANTS, [*BUILT_IN]], ids=str)
+def test_it_is_bit_identical_to_tasks_at_any_thread_count(monkeypatch, policy, paths):
+    monkeypatch.setattr(threads, "_WORTH_A_THREAD", 10)
+    options = {
+        "policy": policy,
+        "paths": paths,
+        "rounds": 12,
+        "seed": 5,
+        "delta": 0.001,
+        "epsilon": 0,
+    }
+    expected = wardrop.run(**options)
+    for count in "125":
+        monkeypatch.setenv("WARDROP_THREADS", count)
+        result = wardrop.run(engine="lockstep", **options)
+        assert np.array_equal(result.snapshot.entry_flow, expected.snapshot.entry_flow)
+        np.testing.assert_equal(result.history, expected.history)
+
+
+class Altered(Greedy):
+    def __call__(self, view):
+        return None
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"policy": lambda view: None}, {"policy": Altered()}, {"swaps": [wardrop.Swap(9, Altered)]}],
+)
+def test_it_refuses_users_policies_before_the_run(options):
+    with pytest.raises(wardrop.InputError, match=r"built-in policies only.*tasks engine"):
+        wardrop.Simulation(engine="lockstep", **options)

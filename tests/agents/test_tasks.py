@@ -1,0 +1,211 @@
+import asyncio
+import gc
+import os
+import signal
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import wardrop
+
+THREE = "parallel:agents=3"
+
+
+class Watched:
+    """A policy that notes the tasks it runs in."""
+
+    def __init__(self, policy=lambda view: None):
+        self.policy, self.tasks = policy, set()
+
+    def __call__(self, view):
+        self.tasks.add(asyncio.current_task())
+        return self.policy(view)
+
+    def all_ended(self):
+        return bool(self.tasks) and all(task.done() for task in self.tasks)
+
+
+async def for_ever(view):
+    if view.agent == 1 and view.round == 2:
+        await asyncio.Event().wait()
+
+
+async def dozing(view):
+    while view.agent == 1 and view.round == 2:  # noqa: ASYNC110
+        await asyncio.sleep(1)
+
+
+def test_each_agent_has_one_task_for_the_whole_run():
+    policy = Watched()
+    wardrop.run(policy=policy, rounds=5)
+    assert len(policy.tasks) == 36
+    assert policy.all_ended()
+
+
+def test_the_order_of_the_tasks_changes_nothing():
+    orders, flows = set(), set()
+    for shuffle in (None, 1, 2):
+        order = []
+
+        def gambler(view, order=order):
+            order.append(view.agent)
+            return view.dag.spread(view.flow * view.rng.uniform(0.9, 1, len(view.dag)), view.demand)
+
+        mix = ["balancing", "replication", "greedy", gambler]
+        flows.add(wardrop.run(policy=mix, rounds=30, shuffle=shuffle).snapshot.entry_flow.tobytes())
+        orders.add(tuple(order))
+    assert (len(orders), len(flows)) == (3, 1)
+
+
+def test_random_numbers_depend_on_the_seed_the_agent_and_the_round_alone():
+    def draws(agents, seed, **options):
+        found = {}
+
+        def policy(view):
+            found[view.agent, view.round] = view.rng.random(), view.rng.random()
+
+        wardrop.run(f"parallel:agents={agents}", policy=policy, rounds=4, seed=seed, **options)
+        return found
+
+    everyone = draws(5, 0)
+    assert len(np.unique(list(everyone.values()))) == 40
+    assert draws(2, 0, model=[wardrop.RoundRobin()]).items() < everyone.items()
+    assert not draws(5, 1).items() & everyone.items()
+
+
+@pytest.mark.parametrize("error", [ValueError("no"), SystemExit(3), asyncio.CancelledError()])
+async def test_a_policy_that_raises_ends_the_run_and_leaves_no_task(error):
+    def failing(view):
+        if view.round == 3 and view.agent > 0:
+            raise error
+        return for_ever(view) if view.round != 2 else None
+
+    message = r"Agent agent1 \(policy failing\) failed in round 3: it raised .*\. 1 more failed"
+    with pytest.raises(wardrop.RunError, match=message) as caught:
+        await wardrop.arun(THREE, policy=failing, rounds=9, shuffle=4)
+    failure = caught.value
+    assert (failure.agent, failure.round, failure.__cause__) == ("agent1", 3, error)
+    assert (failure.result.rounds, failure.result.status) == (3, "failed")
+    assert asyncio.all_tasks() == {asyncio.current_task()}
+
+
+def test_a_failure_does_not_wait_for_an_agent_that_hangs():
+    policy = Watched(lambda view: 1 / 0 if (view.agent, view.round) == (2, 2) else for_ever(view))
+    with pytest.raises(wardrop.RunError, match=r"agent2 .* ZeroDivisionError"):
+        wardrop.run(THREE, policy=policy, rounds=9, timeout=1e5)
+    assert policy.all_ended()
+
+
+@pytest.mark.parametrize("fault", [lambda view: 1 / 0, lambda view: -view.flow, for_ever])
+def test_a_failing_agent_can_be_frozen_and_a_swap_thaws_it(fault):
+    policy = {"agent1": lambda view: fault(view) if view.round == 2 else None}
+    simulation = wardrop.Simulation(THREE, policy=policy, rounds=5, on_error="freeze", timeout=0.05)
+    result = simulation.run()
+    assert result.tally.posts.tolist() == [5, 2, 5]
+    assert result.snapshot.flow_of(1) == pytest.approx([2 / 3] * 3)
+    assert result.frozen["agent1"].startswith("in round 2: it")
+    simulation.swap("greedy", "agent1")
+    assert simulation.step().turnout.landed.all()
+
+
+@pytest.mark.parametrize("hanging", [for_ever, dozing])
+def test_a_policy_that_awaits_for_ever_is_named(hanging):
+    policy = Watched(hanging)
+    with pytest.raises(wardrop.RunError, match=r"agent1 .* round 2: .* after 0.05 seconds"):
+        wardrop.run(THREE, policy=policy, rounds=9, timeout=0.05)
+    assert policy.all_ended()
+
+
+async def test_on_the_callers_loop_it_is_named_too():
+    with pytest.raises(wardrop.RunError, match=r"agent1 .* still awaiting"):
+        await wardrop.arun(THREE, policy=for_ever, rounds=9, timeout=0.05)
+    assert asyncio.all_tasks() == {asyncio.current_task()}
+
+
+async def test_run_and_step_work_inside_a_running_loop():
+    expected = (await wardrop.arun(THREE, rounds=5)).flow
+    simulation = wardrop.Simulation(THREE, rounds=5)
+    simulation.step()
+    assert np.array_equal(wardrop.run(THREE, rounds=5).flow, expected)
+    assert np.array_equal((await simulation.arun()).flow, expected)
+
+
+async def test_under_arun_policies_can_await_the_callers_queues():
+    questions, answers = asyncio.Queue(), asyncio.Queue()
+
+    async def oracle():
+        while await questions.get():
+            await answers.put([1, 0])
+
+    async def policy(view):
+        await questions.put(True)
+        return await answers.get()
+
+    serving = asyncio.create_task(oracle())
+    assert (await wardrop.arun("pigou", policy=policy, rounds=3)).flow.tolist() == [1, 0]
+    serving.cancel()
+
+
+@pytest.mark.parametrize("model", [[], [wardrop.Deadline(1)]])
+async def test_leaving_the_loop_early_leaves_no_task(model):
+    policy = Watched(for_ever if model else lambda view: None)
+    simulation = wardrop.Simulation(THREE, policy=policy, rounds=9, model=model)
+    async for round in simulation:
+        if round.number == 3:
+            break
+    assert asyncio.all_tasks() == {asyncio.current_task()}
+    assert policy.all_ended()
+    assert [round.number async for round in simulation] == [4, 5, 6, 7, 8]
+
+
+def test_leaving_a_plain_loop_or_dropping_a_simulation_leaves_no_task():
+    policy = Watched()
+    simulation = wardrop.Simulation(THREE, policy=policy, rounds=9)
+    for _ in simulation:
+        break
+    assert policy.all_ended()
+    simulation.step()
+    del simulation
+    gc.collect()
+    assert policy.all_ended()
+
+
+@pytest.mark.parametrize("model", [[], [wardrop.ThinkTime(1)]])
+async def test_a_cancelled_run_keeps_its_rounds(model):
+    policy = Watched(for_ever)
+    simulation = wardrop.Simulation(THREE, policy=policy, rounds=9, model=model)
+    running = asyncio.create_task(simulation.arun())
+    while simulation.snapshot.number < 2:  # noqa: ASYNC110
+        await asyncio.sleep(0.01)
+    await asyncio.sleep(0.01)
+    running.cancel()
+    with pytest.raises(asyncio.CancelledError):
+        await running
+    assert (simulation.result().rounds, simulation.result().status) == (2, "interrupted")
+    assert policy.all_ended()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="It sends a signal.")
+@pytest.mark.parametrize(
+    ("then", "rounds"),
+    [(lambda view: None, 3), (lambda view: time.sleep(600), 2), (for_ever, 2), (dozing, 2)],
+    ids=["quick", "blocking", "awaiting", "dozing"],
+)
+def test_ctrl_c_stops_promptly_and_keeps_the_finished_rounds(then, rounds):
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("Only the main thread hears signals.")
+
+    def pressing(view):
+        if (view.round, view.agent) != (2, 1):
+            return None
+        signal.raise_signal(signal.SIGINT)
+        return then(view)
+
+    policy, usual = Watched(pressing), signal.getsignal(signal.SIGINT)
+    with pytest.raises(wardrop.Interrupted) as caught:
+        wardrop.run(THREE, policy=policy, rounds=9, timeout=600)
+    assert (caught.value.result.rounds, caught.value.result.status) == (rounds, "interrupted")
+    assert policy.all_ended()
+    assert signal.getsignal(signal.SIGINT) is usual

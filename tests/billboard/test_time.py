@@ -1,0 +1,131 @@
+import asyncio
+import time
+
+import numpy as np
+import pytest
+
+import wardrop
+from wardrop import Crash, Deadline, DemandChange, ThinkTime
+
+PAIR = "parallel:links=2,demand=2,agents=2"
+
+
+def stamped(view):
+    return np.array([view.round + 1, 99 - view.round]) * view.demand / 100
+
+
+def sleeping(seconds):
+    async def policy(view):
+        await asyncio.sleep(seconds * view.agent)
+        return stamped(view)
+
+    return policy
+
+
+def slow_agent(how, seconds, *model):
+    """Options under which the second agent takes this long, by a think time or by sleeping."""
+    if how == "sleep":
+        return {"policy": sleeping(seconds), "model": list(model)}
+    return {"policy": stamped, "model": [ThinkTime(seconds, agents="agent1"), *model]}
+
+
+def stamps(simulation):
+    """By round, the round + 1 in which the second agent decided on the flow that it now has."""
+    return [round(100 * r.after.flow_of(1)[0] / r.after.instance.demand[1]) for r in simulation]
+
+
+either_way = pytest.mark.parametrize("how", ["think", "sleep"])
+
+
+@either_way
+def test_without_a_deadline_everyone_waits_for_the_slowest(how):
+    result = wardrop.run(PAIR, rounds=3, **slow_agent(how, 3600))
+    assert result.time == 3 * 3600
+    assert list(result.table("agents")["waiting_time"]) == [3 * 3600, 0]
+    assert list(result.table("agents")["missed_rounds"]) == [0, 0]
+
+
+@either_way
+def test_a_stragglers_post_lands_in_a_later_round(how):
+    simulation = wardrop.Simulation(PAIR, rounds=6, **slow_agent(how, 2.5, Deadline(1)))
+    assert stamps(simulation) == [50, 50, 1, 1, 1, 4]
+    result = simulation.result()
+    assert result.history["time"].tolist() == [0, 1, 2, 2.5, 3.5, 4.5, 5]
+    assert list(result.table("agents")["missed_rounds"]) == [0, 4]
+    assert list(result.table("agents")["waiting_time"]) == [5, 0]
+
+
+@either_way
+def test_a_post_at_the_very_deadline_is_on_time(how):
+    result = wardrop.run(PAIR, rounds=50, **slow_agent(how, 0.1, Deadline(0.1)))
+    assert result.tally.missed.tolist() == [0, 0]
+
+
+@either_way
+def test_a_late_post_is_scaled_to_a_demand_that_has_changed(how):
+    options = slow_agent(how, 2.5, Deadline(1), DemandChange(1, 3.0))
+    assert stamps(wardrop.Simulation(PAIR, rounds=3, **options)) == [50, 50, 1]
+
+
+@either_way
+def test_a_crash_takes_the_post_with_it(how):
+    options = slow_agent(how, 2.5, Deadline(1), Crash(1, until=3, agents="agent1"))
+    assert stamps(wardrop.Simulation(PAIR, rounds=6, **options)) == [50, 50, 50, 50, 50, 4]
+
+
+@either_way
+def test_years_pass_as_quickly_as_seconds(how):
+    assert wardrop.run(PAIR, rounds=20, **slow_agent(how, 1e8, Deadline(3e7))).time == 5e8
+
+
+@pytest.mark.parametrize("distribution", ["uniform", "exponential"])
+def test_random_think_times_have_the_stated_mean(distribution):
+    round = wardrop.Simulation("parallel:agents=5000", model=[ThinkTime(2, distribution)]).step()
+    assert round.turnout.busy.mean() == pytest.approx(2, rel=0.04)
+    assert round.turnout.end == round.turnout.busy.max()
+
+
+def test_async_policies_interleave_within_a_round():
+    log = []
+
+    async def policy(view):
+        log.append(f"{view.agent} begins")
+        await asyncio.sleep(2 - view.agent)
+        log.append(f"{view.agent} ends")
+
+    wardrop.run(PAIR, policy=policy, rounds=1)
+    assert log == ["0 begins", "1 begins", "1 ends", "0 ends"]
+
+
+def test_agents_queue_for_a_lock_across_rounds():
+    server = asyncio.Lock()
+
+    async def policy(view):
+        if view.round == 0:
+            async with server:
+                await asyncio.sleep(2)
+
+    simulation = wardrop.Simulation("parallel:agents=4", policy=policy, model=[Deadline(3)])
+    late = [simulation.step().turnout.late.sum() for _ in range(3)]
+    assert (late, simulation.result().time) == ([3, 1, 0], 8)
+
+
+def test_work_in_a_thread_takes_no_simulated_time():
+    async def policy(view):
+        await asyncio.to_thread(time.sleep, 0.02)
+        return stamped(view)
+
+    result = wardrop.run(PAIR, policy=policy, rounds=2, model=[Deadline(0.001)])
+    assert (result.time, result.tally.posts.tolist()) == (0, [2, 2])
+
+
+async def test_time_is_virtual_under_arun_too():
+    result = await wardrop.arun(PAIR, rounds=4, **slow_agent("sleep", 3600, Deadline(1000)))
+    assert result.time == 3600
+    assert asyncio.all_tasks() == {asyncio.current_task()}
+
+
+def test_a_policy_that_the_end_of_a_run_cut_off_starts_afresh():
+    simulation = wardrop.Simulation(PAIR, rounds=1, **slow_agent("sleep", 1.5, Deadline(1)))
+    simulation.run()
+    assert stamps(simulation.step() for _ in range(3)) == [50, 50, 3]

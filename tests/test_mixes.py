@@ -1,0 +1,104 @@
+"""Everything at once: seeded mixes of policies, schedules and faults."""
+
+import asyncio
+import threading
+
+import numpy as np
+import pytest
+
+import wardrop
+from agents.lookup import BUILT_IN
+from tests.oracles import assert_feasible
+from tests.strategies import random_instance
+
+ROUNDS = 14
+
+
+def cautious(view):
+    return 0.9 * view.flow + 0.1 * view.dag.shortest_path_flow(view.latency, view.demand)
+
+
+async def dawdling(view):
+    await asyncio.sleep(view.rng.exponential())
+    view.edge_memory[:, 0] += view.latency
+    return view.dag.spread(1 / (1 + view.edge_memory[:, 0]), view.demand)
+
+
+def brittle(view):
+    return None if view.rng.random() < 0.9 else view.flow * view.rng.choice([2, np.nan])
+
+
+def mix(seed):
+    """An instance, options, and whether the policies are all built in."""
+    rng = np.random.default_rng(seed)
+    instance, built_in = random_instance(seed, cyclic=True), seed % 2 == 0
+    policies = [*BUILT_IN] + [cautious, dawdling, dawdling, brittle] * (not built_in)
+
+    def one(choices):
+        return choices[rng.integers(len(choices))]
+
+    def who():
+        return one([None, 0.5, [0]])
+
+    def when():
+        return int(rng.integers(ROUNDS - 4))
+
+    parts = [
+        wardrop.Delay(int(rng.integers(4)), random=one([False, True]), agents=who()),
+        wardrop.Refresh(int(rng.integers(1, 5)), agents=who()),
+        wardrop.Noise(0.2, agents=who()),
+        wardrop.RandomActivation(rng.random(), agents=who()),
+        wardrop.RoundRobin(agents=who()),
+        wardrop.LostPosts(rng.random() / 2, agents=who()),
+        wardrop.Crash(at := when(), until=one([None, at + 3]), agents=who()),
+        wardrop.DemandChange(when(), rng.uniform(0.3, 2), agents=who()),
+        wardrop.LatencyChange(when(), 0, "2 + x^2"),
+        wardrop.ThinkTime(1, one(["fixed", "uniform", "exponential"]), agents=who()),
+        wardrop.Deadline(rng.uniform(0.3, 2)),
+    ]
+    options = {
+        "policy": {agent: one(policies) for agent in range(len(instance))},
+        "swaps": [wardrop.Swap(when(), one(policies), who()) for _ in range(rng.integers(3))],
+        "model": [parts[k] for k in rng.permutation(len(parts)) if rng.random() < 0.4],
+        "paths": one(["fixed", "grow"]),
+    }
+    return instance, options | {"on_error": "freeze", "rounds": ROUNDS, "seed": seed}, built_in
+
+
+def fingerprint(result):
+    arrays = result.snapshot.entry_flow, result.history["potential"], result.tally.waited
+    return [array.tobytes() for array in arrays], result.frozen, result.time
+
+
+@pytest.mark.parametrize("seed", range(240))
+def test_a_mix(seed):
+    instance, options, built_in = mix(seed)
+    noisy = any(isinstance(part, wardrop.Noise) for part in options["model"])
+    published, tasks = [], set()
+
+    def check(round):
+        assert_feasible(round.after, tolerance=1e-11)
+        published.append(round.before.latency)
+        for agent in range(len(instance)):
+            links, shown = round.before.dags[agent].links, round.shown[agent]
+            assert 0 <= shown <= round.number
+            assert noisy or np.array_equal(round.seen(agent), published[shown][links])
+            if not round.turnout.landed[agent]:
+                factor = round.after.instance.demand[agent] / round.before.instance.demand[agent]
+                assert np.array_equal(
+                    round.after.flow_of(agent), round.before.flow_of(agent) * factor
+                )
+        tasks.update(asyncio.all_tasks(simulation._engine._crew._loop))
+
+    threads = set(threading.enumerate())
+    simulation = wardrop.Simulation(instance, **options, observers=[check])
+    first = simulation.run()
+    assert len(published) == ROUNDS
+    assert len(tasks) > len(instance)
+    assert all(task.done() for task in tasks)
+    assert set(threading.enumerate()) <= threads
+    assert fingerprint(wardrop.run(instance, **options, shuffle=seed)) == fingerprint(first)
+    if built_in:
+        assert fingerprint(wardrop.run(instance, **options, engine="lockstep")) == fingerprint(
+            first
+        )

@@ -1,0 +1,52 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from agents.lookup import BUILT_IN
+from wardrop.testing import check_policy
+
+
+@pytest.mark.parametrize(
+    "policy", [*BUILT_IN, "replication:rate=relative", "balancing:elasticity=unknown"]
+)
+def test_our_policies_conform(policy):
+    assert check_policy(policy) is None
+
+
+def toward(view, share):
+    return (1 - share) * view.flow + share * view.dag.shortest_path_flow(view.latency, view.demand)
+
+
+def unseeded(view, rng=np.random.default_rng(0)):  # noqa: B008
+    return toward(view, rng.random())
+
+
+class Gossiping:
+    def __init__(self):
+        self.calls = itertools.count(2)
+
+    def __call__(self, view):
+        return toward(view, 1 / next(self.calls))
+
+
+def same_edges(view):
+    before, view.memory["flow"] = view.memory.get("flow", view.flow), view.flow
+    return (before + view.flow) / 2
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("policy", "complaint"),
+    [
+        (unseeded, "repeat itself"),
+        (Gossiping, "order of the tasks"),
+        (lambda view: toward(view, 1 / (2 + view.demand)), "unit of flow"),
+        (lambda view: view.dag.spread(1 / view.latency, view.demand), "latencies of zero"),
+        (same_edges, "DAGs that grow"),
+        (lambda view: view.flow * 0.9, "carries 0.9 where the demand is 1"),
+    ],
+)
+def test_a_faulty_policy_is_told_what_is_wrong(policy, complaint):
+    with pytest.raises(AssertionError, match=complaint):
+        check_policy(policy)

@@ -1,0 +1,96 @@
+"""A conformance suite for policies: call `check_policy` from a test of your own."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from agents.lookup import PolicyLike, resolve
+from billboard.outcome import RunError
+from billboard.parts import Delay, DemandChange, Noise
+from network.arrays import Floats
+from network.examples import example
+from network.instance import Commodity, Instance
+from network.latency import bpr
+from sim import Simulation
+
+__all__ = ["check_policy"]
+
+_CITY = "grid:size=4,agents=8"
+
+
+def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
+    """Raise an AssertionError that lists each rule which `policy` breaks.
+
+    A policy must post feasible flows on awkward instances too, and its results must depend on the
+    seed alone: not on earlier runs, the order of the tasks, or the unit of flow. It need not
+    converge.
+    """
+    _, label = resolve(policy)
+
+    def flows(instance: Instance, **options: Any) -> Floats:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The starting flow")
+            run = Simulation(instance, policy=policy, rounds=rounds, timeout=5, **options)
+        return run.run().flow
+
+    broken, cause = [], None
+    for rule, holds in _rules(flows):
+        try:
+            if not holds():
+                broken.append(f"- It must {rule}.")
+        except RunError as error:
+            broken.append(f"- It must {rule}. {error}")
+            cause = cause or error
+    if broken:
+        raise AssertionError(
+            "\n".join([f"The policy {label} does not conform.", *broken])
+        ) from cause
+
+
+def _rules(flows: Callable[..., Floats]) -> Iterator[tuple[str, Callable[[], bool]]]:
+    def feasible(instance: Instance, **options: Any) -> Callable[[], bool]:
+        # The billboard does the checking, and raises a RunError.
+        return lambda: flows(instance, **options) is not None
+
+    def roads(*latencies: float | str, start: dict[int, float] | None = None) -> Instance:
+        links = [("s", "t", latency) for latency in latencies]
+        return Instance.from_links(links, [Commodity("s", "t", 2, start=start)])
+
+    city, bent = example(_CITY), [Delay(3), Noise(0.1), DemandChange(5, 3.0)]
+    yield "cope with Braess's network", feasible(example("braess"))
+    yield "cope with a single link", feasible(roads("1 + x"))
+    yield "cope with constant latencies", feasible(roads(1, 2, 2))
+    yield "cope with latencies of zero", feasible(roads(0, 0))
+    yield "cope with steep latencies", feasible(roads("1 + 100x^16", "2exp(9x)"))
+    yield "cope with an empty edge", feasible(roads("1 + x", "x", start={0: 2}))
+    yield "cope with 2^100 paths", feasible(example("layered:layers=100"))
+    yield "cope with DAGs that grow", feasible(city, paths="grow")
+    yield "cope with stale, noisy readings and a change of demand", feasible(city, model=bent)
+    yield (
+        "repeat itself for the same seed: use view.rng for chance, and view.memory for state",
+        lambda: np.array_equal(flows(city), flows(city)),
+    )
+    yield (
+        "not depend on the order of the tasks: agents share no state",
+        lambda: np.array_equal(flows(city, shuffle=1), flows(city, shuffle=2)),
+    )
+    yield (
+        "not depend on the unit of flow",
+        lambda: np.allclose(
+            flows(_in_units(1)) * 1024, flows(_in_units(1024)), rtol=1e-6, atol=1e-6
+        ),
+    )
+
+
+def _in_units(unit: float) -> Instance:
+    rows = [
+        ("s", "a", 1, 2),
+        ("s", "b", 3, 3),
+        ("a", "b", 0.5, 1),
+        ("a", "t", 3.5, 2),
+        ("b", "t", 1, 2),
+    ]
+    links = [(tail, head, bpr(time, capacity * unit)) for tail, head, time, capacity in rows]
+    return Instance.from_links(links, {("s", "t"): 3 * unit, ("a", "t"): unit})

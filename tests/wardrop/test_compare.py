@@ -93,6 +93,12 @@ def test_the_command_races_the_papers_policies_by_default():
     assert runs[-1]["potential"] == alone.potential
 
 
+def test_the_report_names_each_policy_that_has_a_result(tmp_path):
+    policies = {"tortoise": idle, "hare": "greedy", "nonstarter": lambda view: 1 / 0}
+    page = wardrop.compare("braess", policies, seeds=1, rounds=2).report(tmp_path / "race.html")
+    assert [name in page.read_text("utf-8") for name in policies] == [True, True, False]
+
+
 def test_the_command_fails_if_every_run_does(tmp_path):
     (tmp_path / "p.py").write_text("def p(view): print('noise'); 1 / 0")
     done = CliRunner().invoke(app, ["compare", "pigou", f"--policy={tmp_path}/p.py:p", "--json"])

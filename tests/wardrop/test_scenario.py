@@ -48,8 +48,8 @@ latency-change = [{ at = 2, link = ["s", 1], latency = "3x" }]
 
 @pytest.fixture
 def file(tmp_path):
-    def write(text, **options):
-        (tmp_path / "s.toml").write_text(text, **options)
+    def write(text, encoding="utf-8", newline=None):
+        (tmp_path / "s.toml").write_text(text, encoding=encoding, newline=newline)
         return tmp_path / "s.toml"
 
     return write
@@ -117,6 +117,8 @@ def test_writing_and_reading_change_nothing(file, encoding):
         ('name = "bridge"', 'source = "braess"', "either a source and its options, or links"),
         ("version = 1", "", "A scenario begins with `version = 1`."),
         ("version = 1", "version = 2\nnovelty = 1", "reads scenarios of version 1, not 2."),
+        ("version = 1", 'version = "1"', "version must be a whole number, not '1'."),
+        ("seed = 3", "seed =\xa03", "no-break spaces"),
         ('"bridge"', "“bridge”", 'Text needs straight quotes (").'),
         ('"bridge"', r'"C:\Users\net"', "Write a path with /"),
         ("seed = 3", "seed = " + "[" * 5000, "nested too deeply"),
@@ -128,6 +130,11 @@ def test_mistakes_are_explained(file, old, new, message):
     with pytest.raises(wardrop.InputError) as caught:
         wardrop.run(file(WHOLE.replace(old, new, 1)))
     assert message in str(caught.value)
+
+
+def test_a_legacy_encoding_is_not_guessed(file):
+    with pytest.raises(wardrop.InputError, match=r"line 10: .* Save it as UTF-8"):
+        wardrop.read(file(WHOLE.replace("bridge", "Brücke"), encoding="cp1252"))
 
 
 def test_reading_a_scenario_does_not_run_its_policy_file(file, tmp_path):
@@ -200,10 +207,9 @@ def places(node, path=()):
 
 DATA = tomllib.loads(WHOLE)
 PLACES = list(places(DATA))
-WORDS = st.sampled_from(
-    sorted({key for place in PLACES for key in place if isinstance(key, str)})
-    + ["", "\0", "*", "x", "1", "2", "grid", "greedy", "grow", "a.py", "a.py:f", "crash", "until"]
-)
+KEYS = sorted({key for place in PLACES for key in place if isinstance(key, str)})
+OTHERS = ["", "\0", "*", "x", "1", "2", "grid", "greedy", "grow", "a.py", "a.py:f", "crash"]
+WORDS = st.sampled_from(KEYS + OTHERS)
 VALUES = st.recursive(
     WORDS | st.integers(-2, 4) | st.integers() | st.floats() | st.booleans() | st.dates(),
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(WORDS, inner, max_size=3),

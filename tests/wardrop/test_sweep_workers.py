@@ -123,7 +123,7 @@ def test_a_broken_executor_ends_the_sweep_and_blames_no_run(tmp_path):
             future.set_exception(BrokenExecutor()) if job.seed else future.set_result(job())
             return future
 
-    with pytest.raises(wardrop.WardropError, match="has lost a worker for good"):
+    with pytest.raises(wardrop.WardropError, match="has broken down"):
         wardrop.sweep("pigou", {}, seeds=3, rounds=1, executor=Broken(), out=tmp_path)
     assert len((tmp_path / "sweep.csv").read_text().splitlines()) == 2
 

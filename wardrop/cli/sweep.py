@@ -1,6 +1,7 @@
 """`wardrop sweep`."""
 
 import json
+import logging
 import sys
 from collections import Counter
 from contextlib import redirect_stdout
@@ -53,6 +54,8 @@ def sweep(
         if count:
             say(f"Skipping {count:,} of {len(runs):,} runs, which are done.")
 
+    # A lost scheduler gets a sentence from us, and needs no tracebacks from Dask as well.
+    logging.getLogger("distributed.client").disabled = bool(scheduler)
     with redirect_stdout(sys.stderr), waiting("Loading"):
         runs = expand(flags.scenario(), None, grid, seeds)
     try:

@@ -42,7 +42,11 @@ class Scenario(TopSection):
     def read(cls, path: PathLike) -> Self:
         from network.readers import read_text
 
-        text = read_text(path)
+        try:
+            text = read_text(path)
+        except InputError as error:
+            advice = " Save it as UTF-8." if str(error).endswith("utf-8 text.") else ""
+            raise InputError(f"{error}{advice}") from None
         if len(text) > _LONGEST:
             raise InputError(f"{path} is over 4 MB. Put so large a network in a file of its own.")
         try:
@@ -58,9 +62,9 @@ class Scenario(TopSection):
     def parse(cls, data: dict[str, Any]) -> Self:
         if "version" not in data:
             raise InputError(f"A scenario begins with `version = {VERSION}`.")
-        if data["version"] != VERSION:
+        if isinstance(data["version"], int) and data["version"] != VERSION:
             raise InputError(
-                f"This Wardrop reads scenarios of version {VERSION}, not {data['version']!r:.60}."
+                f"This Wardrop reads scenarios of version {VERSION}, not {data['version']}."
             )
         try:
             scenario = cls.model_validate(data)
@@ -141,7 +145,9 @@ class Scenario(TopSection):
 
 
 def _toml_advice(text: str) -> str:
-    """For the two things that editors and file managers do to a file unasked."""
+    """For what comes of pasting from a page, a word processor or a file manager."""
+    if "\xa0" in text:
+        return " Replace the no-break spaces with plain ones."
     if any(mark in text for mark in "“”„‘’"):
         return ' Text needs straight quotes (").'
     return " Write a path with / in place of \\." if "\\" in text else ""

@@ -67,7 +67,7 @@ def _hand_out(
             for future in whole:
                 take(out.pop(future), future)
             if len(whole) < len(done):
-                raise WardropError("The executor has shut down, or has lost a worker for good.")
+                raise WardropError("The executor or the cluster has broken down.")
     finally:
         for future in out:
             future.cancel()

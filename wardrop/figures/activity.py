@@ -20,7 +20,7 @@ def timeline(result: Result, ax: Axes | None = None) -> Axes:
     """The first 20 rounds of up to 16 watched agents: in simulated time, if the rounds took any."""
     recording = Recording.of(result.recording)
     frames = [frame for k, frame in enumerate(recording.frames[:_ROUNDS]) if frame.round == k]
-    agents = recording.in_order()[:_AGENTS]
+    agents = sorted(recording.in_order()[:_AGENTS], key=recording.watched.__getitem__)
     ax = given_or_new(ax, (9, 1.8 + 0.3 * len(agents)))
     timed = bool(frames) and frames[-1].end > 0
     starts = [frame.start if timed else frame.round for frame in frames]
@@ -52,7 +52,7 @@ def timeline(result: Result, ax: Axes | None = None) -> Axes:
                 "ms": 9,
                 "ls": "",
             }
-            handles += ax.plot(lefts, rows, **look, label=what, zorder=4, clip_on=False)
+            handles += ax.plot(lefts, rows, **look, label=what, zorder=4)
         elif what == "reading":  # It takes no simulated time.
             tops, bottoms = ([row + side for row in rows] for side in (-0.35, 0.35))
             colour = style.ACTIVITY[what]
@@ -62,12 +62,16 @@ def timeline(result: Result, ax: Axes | None = None) -> Axes:
                 ax.barh(rows, widths, 0.7, lefts, color=style.ACTIVITY[what], label=what)
             )
     if handles:
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4}
-        ax.legend(handles=handles, **below, ncols=5, frameon=False, fontsize="small")
+        below: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "borderaxespad": 4,
+        }
+        ax.legend(handles=handles, **below, ncols=6, frameon=False, fontsize="small")
 
     names = result.instance.names
     ax.set_yticks(range(len(agents)), [literal(names[recording.watched[a]], 24) for a in agents])
-    ax.set(ylim=(len(agents) - 0.5, -0.5), xlim=(0, max(ends, default=1)))
+    ax.set(ylim=(len(agents) - 0.5, -0.5), xlim=(0, 1.01 * max(ends, default=1)))
     ax.set_xlabel("simulated seconds" if timed else "round (no think times: not to scale)")
     ax.xaxis.set_major_locator(MaxNLocator(integer=not timed, steps=[1, 2, 5, 10]))
     ax.set_title(

@@ -21,8 +21,11 @@ def network(result: Result, ax: Axes | None = None) -> Axes:
     """The last flow. Two-way links keep to the right."""
     ax = given_or_new(ax, (6.4, 4.8))
     graph, layout, flow = result.instance.network, Layout.of(result.instance), result.flow
+    labelled = len(flow) <= style.LABELLED_LINKS
     widest = float(np.clip(0.16 * layout.typical, 0.012, 0.04))
-    width = widest * (0.07 + 0.93 * flow / flow.max())
+    # On a small network the widest band stands for all the demand, so that figures compare.
+    full = min(result.instance.total_demand, 2 * flow.max()) if labelled else flow.max()
+    width = widest * (0.07 + 0.93 * flow / full)
     centre, right = _centre_lines(graph, layout)
     half = np.repeat(width[:, None] / 2, len(_STOPS), axis=1)
     centre = centre + right * (half + 0.04 * widest) * layout.two_way[:, None]
@@ -46,7 +49,6 @@ def network(result: Result, ax: Axes | None = None) -> Axes:
 
     if len(graph.nodes) <= style.LABELLED_NODES:
         _name_nodes(ax, graph, layout.nodes)
-    labelled = len(flow) <= style.LABELLED_LINKS
     if labelled:
         _label_links(ax, result, layout, centre[:, _MIDDLE], right[:, _MIDDLE], width)
     ax.margins(0.14 if labelled else 0.05)

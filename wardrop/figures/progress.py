@@ -1,6 +1,5 @@
 """The gap by round."""
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -42,7 +41,8 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
         ax.axvline(event.round, color="grey", linestyle=":", linewidth=0.8)
         mark, top = style.MARKS[event.kind], ax.get_xaxis_transform()
         ax.text(event.round, 0.99, mark, transform=top, ha="center", va="top")
-    if np.any(whole.values > 0):
+    positive = whole.values[whole.values > 0]
+    if len(positive) and positive.max() > 10 * positive.min():
         ax.set_yscale("log")
     if ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -12,7 +12,7 @@ from network.latency import Formula
 from wardrop.replay import style
 from wardrop.replay.curves import MEASURES, Curve, by_policy, own_measure
 from wardrop.replay.layout import Layout, Points
-from wardrop.replay.recording import STATES, Frame, Recording
+from wardrop.replay.recording import MOST_EVENTS, STATES, Frame, Recording
 from wardrop.result import Result
 
 Json = dict[str, Any]
@@ -105,6 +105,8 @@ def _run(result: Result, label: str, recording: Recording) -> Json:
     notes = [recording.thinning(result.rounds)]
     if len(recording.watched) < len(instance):
         notes.append(f"Following {len(recording.watched)} of {len(instance):,} agents.")
+    if len(recording.events) == MOST_EVENTS:
+        notes.append(f"Only the first {MOST_EVENTS} events are marked.")
     return {
         "label": label,
         "summary": result.summary(),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from network.arrays import Floats, Mask
+from network.arrays import Floats, Ints, Mask
 from network.graph import Network
 from network.instance import Instance
 from wardrop.replay.style import LABELLED_NODES
@@ -50,6 +50,8 @@ class Layout:
             bend[(bend == 0) & _crosses_a_node(tail, along, nodes)] = 0.2
         lengths = abs(along[along != 0])
         typical = float(np.median(lengths)) if len(lengths) else 1.0
+        if nodes.imag.max() < 0.05:  # A chain has room to spare on both sides.
+            bend *= np.clip(0.3 / typical, 1, 3)
         return cls(nodes, tail + along * (0.5 + 2j * bend), two_way, typical)
 
 
@@ -57,7 +59,7 @@ def _given(network: Network) -> Points | None:
     """The user's coordinates, if most nodes have them. The others go among their neighbours."""
     if network.positions is None:
         return None
-    known = np.isfinite(network.positions).all(axis=1)
+    known = np.isfinite(network.positions.sum(axis=1))
     x, y = np.where(known[:, None], network.positions, 0).T
     nodes: Points = x + 1j * y
     if 2 * known.sum() < len(known) or (nodes[known] == nodes[known][0]).all():
@@ -72,10 +74,10 @@ def _given(network: Network) -> Points | None:
     return nodes
 
 
-def _undirected(network: Network) -> csr_array:
+def _undirected(network: Network) -> "csr_array[np.float64, tuple[int, int]]":
     size = len(network.nodes)
     arcs = csr_array((np.ones(len(network.tail)), (network.tail, network.head)), (size, size))
-    return csr_array(arcs + arcs.T > 0, dtype=np.float64)
+    return (arcs + arcs.T).sign()
 
 
 def _by_stress(network: Network) -> Points:
@@ -94,8 +96,9 @@ def _by_stress(network: Network) -> Points:
     nodes += rng.normal(0, 0.05, (size, 2)) @ np.array([1, 1j])  # This parts twins.
 
     near, far = graph.nonzero(), np.nonzero(hops > 1)
-    one, other = np.append(near[0], far[0]), np.append(near[1], pivots[far[1]])
-    length = np.append(np.ones(len(near[0])), hops[far])
+    one: Ints = np.append(near[0], far[0])
+    other: Ints = np.append(near[1], pivots[far[1]])
+    length: Floats = np.append(np.ones(len(near[0])), hops[far])
     # A pivot stands for the nodes around it, which are more the farther away it is.
     weight = np.minimum(size / len(pivots), length) / length**2
     pulls = csr_array((weight, (one, np.arange(len(one)))), (size, len(one)))
@@ -148,5 +151,4 @@ def _bends(network: Network) -> tuple[Floats, Mask]:
 
 def _crosses_a_node(tail: Points, along: Points, nodes: Points) -> Mask:
     seen = (nodes - tail[:, None]) / np.where(along == 0, 1e-9, along)[:, None]
-    crosses: Mask = ((abs(seen.real - 0.5) < 0.45) & (abs(seen.imag) < 0.01)).any(axis=1)
-    return crosses
+    return np.asarray(((abs(seen.real - 0.5) < 0.45) & (abs(seen.imag) < 0.01)).any(axis=1))

@@ -11,12 +11,11 @@ from billboard.selection import Agents
 from billboard.snapshot import Snapshot
 from network.arrays import Ints, Mask
 from network.dag import Dags
-from wardrop.replay.recording import STATES, Event, Frame, Recording
+from wardrop.replay.recording import MOST_EVENTS, STATES, Event, Frame, Recording
 from wardrop.replay.watching import FEW, biggest, first_choice
 
 MOST_FRAMES = 160
 MOST_BYTES = 16_000_000
-MOST_EVENTS = 200
 
 
 class Recorder:

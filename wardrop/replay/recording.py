@@ -13,6 +13,8 @@ VERSION = 1
 STATES = ("read", "landed", "lost", "late", "down")
 """What an agent can do in a round, by the names in `Turnout`."""
 
+MOST_EVENTS = 200
+
 _NEVER = 2**62
 
 

@@ -36,11 +36,12 @@ class LatencyScale(NamedTuple):
 
     @classmethod
     def of(cls, latency: Floats) -> "LatencyScale":
-        low, high = float(latency.min()), float(np.quantile(latency, 0.98, method="higher"))
+        high = float(np.quantile(latency, 0.98, method="higher"))
         clipped, positive = bool(latency.max() > high), latency[latency > 0]
         if high > 0 and high > 6 * np.median(positive):
             return cls(float(np.quantile(positive, 0.02, method="lower")), high, clipped, True)
-        return cls(0.0 if low == high else low, high or 1.0, clipped, False)
+        # From 0, so that latencies that are all but equal do not look far apart.
+        return cls(0.0, high or 1.0, clipped, False)
 
 
 def describe(event: Event) -> str:

@@ -3,8 +3,10 @@
 const MOST_ROWS = 200;
 
 function story({ run, frame, agent }) {
-  if (frame.end) return "The run is over. This is the last billboard, and the agent’s own flow in it.";
-  if (agent >= frame.sizes.length) return "The replay follows this agent only from a later round on.";
+  if (frame.end)
+    return "The run is over. This is the last billboard, and the agent’s own flow in it.";
+  if (agent >= frame.sizes.length)
+    return "The replay follows this agent only from a later round on.";
   const is = (state) => frame.states[state][agent];
   const [now, next] = [whole(frame.round), whole(frame.round + 1)];
   const age = frame.round - frame.shown[agent];
@@ -13,8 +15,10 @@ function story({ run, frame, agent }) {
   let start = `It read snapshot ${whole(frame.shown[agent])}`;
   if (age) start += `, which is ${counted(age, "round")} older than usual`;
   if (!is("read")) {
-    if (is("down")) return `It is down${is("lost") ? ", and its post is lost" : ""}. Its flow stays as it was.`;
-    if (!is("late") && !is("landed") && !is("lost")) return "It is not its turn. Its flow stays as it was.";
+    if (is("down"))
+      return `It is down${is("lost") ? ", and its post is lost" : ""}. Its flow stays as it was.`;
+    if (!is("late") && !is("landed") && !is("lost"))
+      return "It is not its turn. Its flow stays as it was.";
     start = "It was still busy with an earlier round, and read nothing";
   }
   if (is("late")) return `${start}. It missed the deadline, so snapshot ${next} has its old flow.`;
@@ -48,7 +52,11 @@ function agentPanel() {
     figure.querySelector("span").textContent = caption;
     const canvas = figure.querySelector("canvas");
     if (!edges.length) return surface(canvas);
-    const chart = new Chart(canvas, edges.map((edge) => edge.link), { margin: rem() });
+    const chart = new Chart(
+      canvas,
+      edges.map((edge) => edge.link),
+      { margin: 1.1 * rem() },
+    );
     for (const edge of edges) chart.link(edge.link, share(edge), colour(edge));
     chart.dots(ends);
   }
@@ -75,20 +83,53 @@ function agentPanel() {
   return (view) => {
     const { run, frame, agent } = view;
     const [edges, ends] = [edgesOf(view), run.agents[agent]];
-    const demand = edges.reduce((sum, e) => sum + e.own * (network.tail[e.link] === ends.source), 0);
+    const demand = edges.reduce(
+      (sum, e) => sum + e.own * (network.tail[e.link] === ends.source),
+      0,
+    );
+    const fullWidth = Math.min(demand, scales.flow);
     const is = (state) => frame.states?.[state][agent];
-    const trend = ({ change }) => (change > 1e-12 * demand ? "more" : change < -1e-12 * demand ? "less" : "");
+    const trend = ({ change }) =>
+      change > 1e-12 * demand ? "more" : change < -1e-12 * demand ? "less" : "";
     const shown = frame.shown?.[agent];
-    const fate = is("lost") ? "lost on the way" : is("late") ? "still on the way" : "blue more, orange less";
+    const fate = is("lost")
+      ? "lost on the way"
+      : is("late")
+        ? "still on the way"
+        : "blue more, orange less";
 
-    picture("held", `snapshot ${whole(frame.round)}`, edges, ends,
-      (e) => e.flow / scales.flow, (e) => shade(e.latency));
-    picture("saw", is("read") ? `snapshot ${whole(shown)}` : "nothing", edges, ends,
-      (e) => e.own / demand, (e) => (is("read") ? shade(e.seen) : RULE));
-    picture("posted", is("read") ? fate : "nothing new", is("read") ? edges : [], ends,
-      (e) => e.posted / demand, (e) => ({ more: BLUE, less: RED })[trend(e)] ?? style.activity.down);
-    picture("next", frame.end ? "none" : `snapshot ${whole(frame.round + 1)}`, frame.end ? [] : edges, ends,
-      (e) => e.nextFlow / scales.flow, (e) => shade(e.nextLatency));
+    picture(
+      "held",
+      `snapshot ${whole(frame.round)}`,
+      edges,
+      ends,
+      (e) => e.flow / scales.flow,
+      (e) => shade(e.latency),
+    );
+    picture(
+      "saw",
+      is("read") ? `snapshot ${whole(shown)}` : "nothing",
+      edges,
+      ends,
+      (e) => e.own / fullWidth,
+      (e) => (is("read") ? shade(e.seen) : RULE),
+    );
+    picture(
+      "posted",
+      is("read") ? fate : is("landed") ? "an earlier post lands" : "nothing new",
+      is("read") ? edges : [],
+      ends,
+      (e) => e.posted / fullWidth,
+      (e) => ({ more: BLUE, less: RED })[trend(e)] ?? style.activity.down,
+    );
+    picture(
+      "next",
+      frame.end ? "none" : `snapshot ${whole(frame.round + 1)}`,
+      frame.end ? [] : edges,
+      ends,
+      (e) => e.nextFlow / scales.flow,
+      (e) => shade(e.nextLatency),
+    );
     byId("saw").classList.toggle("stale", Boolean(is("read")) && shown < frame.round);
     byId("posted").classList.toggle("stale", Boolean(is("read")) && !is("landed"));
 
@@ -97,7 +138,10 @@ function agentPanel() {
       ? `${frame.policies[agent]} · demand ${number(demand)} · DAG of ${counted(edges.length, "link")}${cut}`
       : "";
     byId("story").textContent = story(view);
-    for (const heading of document.querySelectorAll("th.cost")) heading.textContent = run.cost;
-    byId("edges").replaceChildren(...edges.slice(0, MOST_ROWS).map((edge) => row(edge, trend(edge))));
+    for (const heading of document.querySelectorAll("th.cost"))
+      heading.textContent = run.cost.split(" ").at(-1);
+    byId("edges").replaceChildren(
+      ...edges.slice(0, MOST_ROWS).map((edge) => row(edge, trend(edge))),
+    );
   };
 }

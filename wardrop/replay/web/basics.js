@@ -77,7 +77,9 @@ function line(pen, points, colour, width = 1, dashes = []) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round" });
   pen.setLineDash(dashes);
   pen.beginPath();
-  points.forEach((point, k) => point && (points[k - 1] ? pen.lineTo(...point) : pen.moveTo(...point)));
+  points.forEach(
+    (point, k) => point && (points[k - 1] ? pen.lineTo(...point) : pen.moveTo(...point)),
+  );
   pen.stroke();
   pen.setLineDash([]);
 }

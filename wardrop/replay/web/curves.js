@@ -27,12 +27,17 @@ function valueAxis(values, logarithmic, count) {
     const every = Math.ceil((high - low) / count);
     return {
       share: (value) => Math.max((Math.log10(value) - low) / (high - low), 0),
-      ticks: range(Math.floor((high - low) / every) + 1).map((k) => Number(`1e${high - k * every}`)),
+      ticks: range(Math.floor((high - low) / every) + 1).map((k) =>
+        Number(`1e${high - k * every}`),
+      ),
     };
   }
   const pad = Math.max(0.06 * (most(values) - least(values)), 1e-4 * most(values)) || 1;
   const [low, high] = [Math.max(least(values) - pad, 0), most(values) + pad];
-  return { share: (value) => (value - low) / (high - low), ticks: linearTicks(low, high, count + 1) };
+  return {
+    share: (value) => (value - low) / (high - low),
+    ticks: linearTicks(low, high, count + 1),
+  };
 }
 
 function curvesPanel(go) {
@@ -41,7 +46,9 @@ function curvesPanel(go) {
   const mixed = data.curves.gap.length > data.runs.length;
   let places = [];
 
-  choice.append(...Object.entries(data.measures).map(([value, name]) => element("option", { value }, name)));
+  choice.append(
+    ...Object.entries(data.measures).map(([value, name]) => element("option", { value }, name)),
+  );
   choice.value = mixed ? "gap" : data.measure;
   logRounds.checked = last > 10 * least(data.runs.map((run) => run.rounds));
   choice.onchange = logRounds.onchange = () => go({});
@@ -52,23 +59,58 @@ function curvesPanel(go) {
     const { pen, width, height } = surface(canvas);
     const curves = data.curves[choice.value];
     const values = curves.flatMap((curve) => curve.values).filter((value) => value !== null);
-    const [left, right, top, bottom] = [4.8 * rem(), width - 1.6 * rem(), 0.7 * rem(), height - 1.4 * rem()];
+    const [left, right, top, bottom] = [
+      4.8 * rem(),
+      width - 1.6 * rem(),
+      0.7 * rem(),
+      height - 1.4 * rem(),
+    ];
     const across = roundAxis(last, logRounds.checked);
-    const up = valueAxis(values, choice.value.endsWith("gap"), clamp(Math.floor(height / rem() / 2.2), 2, 8));
+    const up = valueAxis(
+      values,
+      choice.value.endsWith("gap"),
+      clamp(Math.floor(height / rem() / 2.2), 2, 8),
+    );
     const x = (round) => left + across.share(round) * (right - left);
     const y = (value) => bottom - up.share(value) * (bottom - top);
     places = run.frames.map(({ round }) => x(round));
 
     for (const tick of up.ticks) {
-      line(pen, [[left, y(tick)], [right, y(tick)]], RULE);
-      write(pen, number(tick, tick < 1e-3 ? 4 : 6), left - 0.4 * rem(), y(tick), { align: "right" });
+      line(
+        pen,
+        [
+          [left, y(tick)],
+          [right, y(tick)],
+        ],
+        RULE,
+      );
+      write(pen, number(tick, tick < 1e-3 ? 4 : 6), left - 0.4 * rem(), y(tick), {
+        align: "right",
+      });
     }
     for (const tick of across.ticks) write(pen, whole(tick), x(tick), bottom + 0.9 * rem());
     for (const { round, kind } of run.events) {
-      line(pen, [[x(round), top], [x(round), bottom]], QUIET, 1, [2, 3]);
+      line(
+        pen,
+        [
+          [x(round), top],
+          [x(round), bottom],
+        ],
+        QUIET,
+        1,
+        [2, 3],
+      );
       write(pen, style.marks[kind], x(round), top, { colour: INK });
     }
-    line(pen, [[x(frame.round), top], [x(frame.round), bottom]], INK, 1.5);
+    line(
+      pen,
+      [
+        [x(frame.round), top],
+        [x(frame.round), bottom],
+      ],
+      INK,
+      1.5,
+    );
 
     const legend = byId("curves-legend");
     legend.replaceChildren();
@@ -85,7 +127,16 @@ function curvesPanel(go) {
       const when = rounds[now] === frame.round ? "" : ` in round ${whole(rounds[now])}`;
       legend.append(element("span", {}, sample, ` ${label} `, element("b", {}, value), when));
       const key = surface(sample);
-      line(key.pen, [[0, key.height / 2], [key.width, key.height / 2]], colour, weight, dashes);
+      line(
+        key.pen,
+        [
+          [0, key.height / 2],
+          [key.width, key.height / 2],
+        ],
+        colour,
+        weight,
+        dashes,
+      );
     });
   };
 }

@@ -17,12 +17,11 @@ function shade(latency) {
   return SHADES[Math.round(clamp(share, 0, 1) * (SHADES.length - 1))];
 }
 
-/** The point at `t` on a Bézier curve, and the direction there. */
-function along([a, c, b], t) {
-  const point = range(2).map((k) => (1 - t) ** 2 * a[k] + 2 * t * (1 - t) * c[k] + t ** 2 * b[k]);
-  const [dx, dy] = range(2).map((k) => (1 - t) * (c[k] - a[k]) + t * (b[k] - c[k]));
+/** The middle of a Bézier curve, and the direction there. */
+function middle([a, c, b]) {
+  const [dx, dy] = [b[0] - a[0], b[1] - a[1]];
   const length = Math.hypot(dx, dy) || 1;
-  return [...point, dx / length, dy / length];
+  return [(a[0] + 2 * c[0] + b[0]) / 4, (a[1] + 2 * c[1] + b[1]) / 4, dx / length, dy / length];
 }
 
 function curveOf(link) {
@@ -35,7 +34,7 @@ function curveOf(link) {
 class Chart {
   constructor(canvas, links, { margin, lanes = false }) {
     const { pen, width, height } = surface(canvas);
-    const points = links.map(curveOf).flatMap((curve) => [curve[0], along(curve, 0.5), curve[2]]);
+    const points = links.map(curveOf).flatMap((curve) => [curve[0], middle(curve), curve[2]]);
     const [xs, ys] = range(2).map((k) => points.map((point) => point[k]));
     const [left, right, top, bottom] = [least(xs), most(xs), least(ys), most(ys)];
     const fit = (room, span) => Math.max(room - 2 * margin, 1) / Math.max(span, 1e-6);
@@ -46,6 +45,7 @@ class Chart {
     ];
     this.nodes = [...new Set(links.flatMap((link) => [network.tail[link], network.head[link]]))];
     this.typical = network.typical * scale;
+    this.long = this.typical > 1.5 * rem();
     const side = Math.min(width, height);
     this.widest = clamp(0.17 * this.typical, 0.014 * side, (lanes ? 0.05 : 0.08) * side);
     Object.assign(this, { pen, lanes });
@@ -53,7 +53,7 @@ class Chart {
 
   curve(link, right = 0) {
     const points = curveOf(link).map(this.place);
-    const [, , dx, dy] = along(points, 0.5);
+    const [, , dx, dy] = middle(points);
     return points.map(([x, y]) => [x - dy * right, y + dx * right]);
   }
 
@@ -63,15 +63,16 @@ class Chart {
     pen.setLineDash(dashes);
     pen.beginPath();
     pen.moveTo(...a);
-    pen.quadraticCurveTo(...c, ...b);
+    // Most links of a large network are straight, and a line is much quicker to draw.
+    if (Math.hypot(a[0] + b[0] - 2 * c[0], a[1] + b[1] - 2 * c[1]) < 0.5) pen.lineTo(...b);
+    else pen.quadraticCurveTo(...c, ...b);
     pen.stroke();
-    pen.setLineDash([]);
   }
 
   /** A link whose width is a `share` of the widest. An empty one is dashed. Returns its curve. */
   link(link, share, colour) {
-    const long = this.typical > 1.5 * rem();
-    const width = (long ? 1.3 : 0.5) + clamp(share || 0, 0, 1) * this.widest;
+    const { long } = this;
+    const width = (long || !this.lanes ? 1.3 : 0.6) + clamp(share || 0, 0, 1) * this.widest;
     const lane = this.lanes && network.twoWay[link];
     const curve = this.curve(link, lane ? width / 2 + (long ? 1 : 0.3) : 0);
     this.stroke(curve, colour, width, long && !(share > 1e-6) ? [4, 3] : []);
@@ -81,7 +82,7 @@ class Chart {
 
   arrow(curve, colour, width, half) {
     const { pen } = this;
-    const [x, y, dx, dy] = along(curve, 0.5);
+    const [x, y, dx, dy] = middle(curve);
     const wing = width / 2 + clamp(0.05 * this.typical, 2.5, 0.55 * rem());
     const corner = (ahead, right) => [x + dx * ahead - dy * right, y + dy * ahead + dx * right];
     pen.fillStyle = colour;
@@ -94,14 +95,19 @@ class Chart {
 
   /** Nodes, with their names where there is room. The agent's source and sink stand out. */
   dots({ source, sink }) {
-    const named = this.nodes.length <= style.labelledNodes && this.typical > 2.6 * rem();
+    this.pen.setLineDash([]);
+    const at = (node) => this.place([network.nodes.x[node], network.nodes.y[node]]);
+    const apart = ([x, y], k, all) =>
+      all.slice(k + 1).every(([u, v]) => Math.hypot(x - u, y - v) > 1.3 * rem());
+    const few = this.nodes.length <= style.labelledNodes;
+    const named = few && this.typical > 2.4 * rem() && this.nodes.map(at).every(apart);
     const usual = named
-      ? clamp(0.24 * this.typical, 0.6 * rem(), Math.max(0.7 * rem(), 0.9 * this.widest))
+      ? clamp(0.24 * this.typical, 0.6 * rem(), Math.max(0.8 * rem(), this.lanes * this.widest))
       : Math.min(0.1 * this.typical, 0.3 * rem());
     const size = Math.min(1.25 * usual, 1.2 * rem());
-    for (const node of new Set([...(usual > 1.5 ? this.nodes : []), source, sink])) {
+    for (const node of new Set([...(usual > 0.15 * rem() ? this.nodes : []), source, sink])) {
       const end = node === source || node === sink;
-      const [x, y] = this.place([network.nodes.x[node], network.nodes.y[node]]);
+      const [x, y] = at(node);
       const radius = end ? Math.max(usual, 0.35 * rem()) : usual;
       disc(this.pen, x, y, radius + (end ? 2.5 : 1), end ? BLUE : QUIET);
       disc(this.pen, x, y, radius, node === sink ? BLUE : "white");

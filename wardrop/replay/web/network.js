@@ -7,7 +7,7 @@ function networkPanel() {
 
   byId("ramp").style.background = `linear-gradient(to right, ${style.latency})`;
   byId("most-flow").textContent = number(scales.flow, 3);
-  byId("high").textContent = 
+  byId("high").textContent =
     number(scales.high, 3) + (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
 
   canvas.addEventListener("mousemove", ({ offsetX, offsetY }) => {
@@ -22,7 +22,10 @@ function networkPanel() {
     const outward = -dy * (x - canvas.clientWidth / 2) + dx * (y - canvas.clientHeight / 2);
     const side = chart.lanes && network.twoWay[link] ? 1 : outward > 1 ? 1 : -1;
     const [nx, ny] = [-dy * side, dx * side];
-    const [size, away] = [Math.max(rem(), canvas.clientHeight / 32), chart.widest / 2 + 0.7 * rem()];
+    const [size, away] = [
+      Math.max(rem(), canvas.clientHeight / 32),
+      chart.widest / 2 + 0.7 * rem(),
+    ];
     const align = Math.abs(nx) < 0.3 ? "center" : nx > 0 ? "left" : "right";
     lines.forEach((text, k) => {
       const down = 1.2 * size * (k - (lines.length - 1) / 2 + (ny * lines.length) / 2);
@@ -34,7 +37,10 @@ function networkPanel() {
   return ({ run, frame, agent }) => {
     const { flow, latency } = run.boards[frame.round];
     const labelled = ALL_LINKS.length <= style.labelledLinks;
-    const chart = new Chart(canvas, ALL_LINKS, { margin: canvas.clientHeight * (labelled ? 0.15 : 0.06), lanes: true });
+    const chart = new Chart(canvas, ALL_LINKS, {
+      margin: canvas.clientHeight * (labelled ? 0.15 : 0.06),
+      lanes: true,
+    });
 
     chart.pen.lineCap = "round";
     const dag = entriesOf(frame, agent).map((entry) => frame.links[entry]);
@@ -44,7 +50,7 @@ function networkPanel() {
     }
     chart.pen.lineCap = "butt";
     middles = ALL_LINKS.map((link) =>
-      along(chart.link(link, flow[link] / scales.flow, shade(latency[link])), 0.5),
+      middle(chart.link(link, flow[link] / scales.flow, shade(latency[link]))),
     );
     chart.dots(run.agents[agent]);
 

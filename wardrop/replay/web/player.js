@@ -21,7 +21,10 @@ function go(changes) {
 
 /** Turn to another run, at the same round and agent as far as it has them. */
 function show(run) {
-  const [round, name] = [state.run?.frames[state.step].round ?? 0, state.run?.agents[state.agent].name];
+  const [round, name] = [
+    state.run?.frames[state.step].round ?? 0,
+    state.run?.agents[state.agent].name,
+  ];
   const rounds = run.frames.map((frame) => frame.round);
   byId("run").value = data.runs.indexOf(run);
   byId("slider").max = rounds.length - 1;
@@ -41,7 +44,11 @@ function show(run) {
       const title = `Round ${whole(event.round)}: ${event.text}`;
       const onclick = () => go({ step, agent: event.watched[0] ?? state.agent });
       const left = `left: ${(100 * step) / Math.max(rounds.length - 1, 1)}%`;
-      return element("button", { title, ariaLabel: title, onclick, style: left }, style.marks[event.kind]);
+      return element(
+        "button",
+        { title, ariaLabel: title, onclick, style: left },
+        style.marks[event.kind],
+      );
     }),
   );
   const same = run.agents.findIndex((agent) => agent.name === name);
@@ -100,7 +107,8 @@ document.addEventListener("keydown", (event) => {
   const taken =
     (target.matches("select") && ["ArrowUp", "ArrowDown"].includes(key)) ||
     (target.type === "checkbox" && key === " ");
-  if (!action || taken || byId("help").open || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (!action || taken || byId("help").open || event.ctrlKey || event.metaKey || event.altKey)
+    return;
   event.preventDefault();
   action();
 });

@@ -9,7 +9,9 @@ function turnout({ run, frame }) {
   return [
     ...events.map((event) => `${style.marks[event.kind]} ${event.text}`),
     counts.map(([state, count]) => `${whole(count)} ${state}`).join(", "),
-    run.timed ? `from ${number(frame.start)} s, for ${number(frame.seconds, 3)} s` : "no think times: not to scale",
+    run.timed
+      ? `from ${number(frame.start)} s, for ${number(frame.seconds, 3)} s`
+      : "no think times: not to scale",
   ].join(" · ");
 }
 
@@ -38,7 +40,12 @@ function drawTurn(pen, run, { frame, start, end, reading }, agent, y, height) {
     pen.fillRect(from, y - 0.38 * height, to - from, 0.76 * height);
   };
   const mark = (sign, x, colour) =>
-    write(pen, sign, x, y, { size: Math.min(1.1 * height, 1.3 * rem()), colour, bold: true, outline: true });
+    write(pen, sign, x, y, {
+      size: Math.min(1.1 * height, 1.3 * rem()),
+      colour,
+      bold: true,
+      outline: true,
+    });
 
   const share = run.timed ? frame.busy[agent] / frame.seconds || 0 : 0.5;
   const done = is("late") ? end : start + reading + share * (end - start - reading);
@@ -60,9 +67,16 @@ function timelinePanel(go) {
 
   const swatch = (colour) => element("i", { style: `background: ${colour}` });
   byId("timeline-legend").append(
-    ...Object.entries(style.activity).map(([name, colour]) => element("span", {}, swatch(colour), ` ${name}`)),
+    ...Object.entries(style.activity).map(([name, colour]) =>
+      element("span", {}, swatch(colour), ` ${name}`),
+    ),
     ...["lost", "late", "swap", "crash", "recovery"].map((name) =>
-      element("span", {}, element("b", { style: name === "lost" ? `color: ${RED}` : "" }, style.marks[name]), ` ${name}`),
+      element(
+        "span",
+        {},
+        element("b", { style: name === "lost" ? `color: ${RED}` : "" }, style.marks[name]),
+        ` ${name}`,
+      ),
     ),
   );
 
@@ -83,7 +97,12 @@ function timelinePanel(go) {
       const y = top + (row + 0.5) * height - lanes.scrollTop;
       if (y < 0 || y > bottom + height) return;
       const bold = agent === chosen;
-      const options = { align: "right", bold, colour: bold ? INK : QUIET, room: left - 0.5 * rem() };
+      const options = {
+        align: "right",
+        bold,
+        colour: bold ? INK : QUIET,
+        room: left - 0.5 * rem(),
+      };
       write(pen, arrowed(run.agents[agent].name), left - 0.4 * rem(), y, options);
       for (const column of columns) drawTurn(pen, run, column, agent, y, height);
     });
@@ -92,9 +111,32 @@ function timelinePanel(go) {
     const floor = Math.min(bottom - 1, top + run.order.length * height);
     write(pen, "round", left - 0.4 * rem(), top / 2, { align: "right" });
     for (const { frame, start, end, skip, step: own } of columns) {
-      line(pen, [[end, top], [end, floor]], QUIET);
-      if (skip) line(pen, [[start - skip / 2, top], [start - skip / 2, floor]], QUIET, 2, [2, 5]);
-      write(pen, whole(frame.round), (start + end) / 2, top / 2, own === step ? { bold: true, colour: INK } : {});
+      line(
+        pen,
+        [
+          [end, top],
+          [end, floor],
+        ],
+        QUIET,
+      );
+      if (skip)
+        line(
+          pen,
+          [
+            [start - skip / 2, top],
+            [start - skip / 2, floor],
+          ],
+          QUIET,
+          2,
+          [2, 5],
+        );
+      write(
+        pen,
+        whole(frame.round),
+        (start + end) / 2,
+        top / 2,
+        own === step ? { bold: true, colour: INK } : {},
+      );
     }
     const present = columns.find((column) => column.step === step);
     if (present) {

@@ -1,0 +1,47 @@
+"""Lesson 3: Stale information and oscillation.
+
+Question: A policy settles nicely on fresh latencies. Does it still, if they arrive a little late?
+
+Two roads have the latencies 1 + x and 1.1 + x. One unit of traffic is at equilibrium when 0.55 of
+it takes the first. Replication moves flow to the faster road, as eagerly as its rate says.
+"""
+
+import matplotlib.pyplot as plt
+
+import wardrop
+
+roads = wardrop.Instance.from_links([("s", "t", "1 + x"), ("s", "t", "1.1 + x")], {("s", "t"): 1})
+
+
+def first_road(rate, delay):
+    """The flow on the first road in each round, if latencies are `delay` rounds older."""
+    policy = f"replication:rate={rate}"
+    simulation = wardrop.Simulation(roads, policy=policy, model=wardrop.Delay(delay), rounds=80)
+    return [round.before.flow[0] for round in simulation]
+
+
+# The run.
+runs = {
+    "Fresh news, rate 1.5": first_road(rate=1.5, delay=0),
+    "Two rounds late, rate 1.5": first_road(rate=1.5, delay=2),
+    "Two rounds late, rate 0.5": first_road(rate=0.5, delay=2),
+}
+for title, flows in runs.items():
+    print(f"{title}: ends between {min(flows[-20:]):.3f} and {max(flows[-20:]):.3f}")
+
+# The picture.
+figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), sharey=True, layout="constrained")
+for ax, (title, flows) in zip(axes, runs.items(), strict=True):
+    ax.axhline(0.55, color="grey", linestyle=":")
+    ax.plot(flows)
+    ax.set(title=title, xlabel="round")
+axes[0].set_ylabel("flow on the first road")
+figure.savefig("stale_information.png")
+print("See stale_information.png.")
+
+# What happened: The agent goes on moving flow to a road that is no longer the faster one, because
+# the billboard still says so. It overshoots, turns, and overshoots again, for ever. A lower rate
+# cures that: the older the news, the smaller the steps must be.
+#
+# Exercise: For each delay K of 0, 1 and 2, find the highest rate that still settles. Compare it
+# with what the linearised rounds predict, 2 sin(π / (4K + 2)) / 0.495.

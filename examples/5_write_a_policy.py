@@ -1,0 +1,46 @@
+"""Lesson 5: Write a policy and race it.
+
+Question: Can three lines of your own beat the algorithm from the paper?
+
+A policy is a function. It is given a view of its agent's flow and of the latencies on its DAG,
+and returns the new flow. Both of these move a share of the flow to the path that is shortest now.
+"""
+
+import matplotlib.pyplot as plt
+
+import wardrop
+
+
+def steady(view):
+    target = view.dag.shortest_path_flow(view.latency, view.demand)
+    return 0.9 * view.flow + 0.1 * target
+
+
+def patient(view):
+    target = view.dag.shortest_path_flow(view.latency, view.demand)
+    share = 1 / (view.round + 2)
+    return (1 - share) * view.flow + share * target
+
+
+# The run. The check raises an error if a policy breaks the rules, say by losing some flow.
+wardrop.testing.check_policy(patient)
+policies = [steady, patient, "best-response", "balancing", "accelerated"]
+race = wardrop.compare("grid:size=4,agents=12", policies, seeds=1, rounds=150)
+print(race)
+
+# The picture.
+figure, ax = plt.subplots(figsize=(8, 5), layout="constrained")
+for result in race.results.values():
+    result.plot_convergence(ax)
+figure.savefig("write_a_policy.png")
+race.report("write_a_policy.html")
+print("See write_a_policy.png and write_a_policy.html.")
+
+# What happened: Best response moves everything at once, and never gets near. `steady` gets near,
+# but its steps stay large, so it hovers there. `patient` shrinks its steps, and ends ahead of both
+# and of the paper's balancing, whose steps are tiny so that the paper can prove that it converges.
+# The accelerated policy wins. It also reads how steep each latency is.
+#
+# Exercise: `patient` needs a clock, and is sluggish once it is old. Add
+# model=wardrop.DemandChange(at=100, factor=0.3) to the race. Then write a policy whose share depends
+# on how much the shortest path would save, and not on view.round.

@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import wardrop
+from wardrop.replay import recorder
+from wardrop.replay.recording import MOST_EVENTS, STATES, Recording
+
+CROWD = "grid:size=4,agents=150"
+TROUBLE = {
+    "policy": ["replication:rate=relative", "best-response:damping=0.9"],
+    "paths": "grow",
+    "swaps": [wardrop.Swap(5, "replication:rate=0.01", [17])],
+    "model": [
+        wardrop.ThinkTime(1, "exponential"),
+        wardrop.Deadline(2),
+        wardrop.LostPosts(0.1),
+        wardrop.Noise(0.1),
+        wardrop.Delay(2, random=True),
+        wardrop.Crash(3, 200, agents=[40]),
+        wardrop.DemandChange(7, 1.5),
+    ],
+    "engine": "lockstep",
+}
+
+
+def recorded(instance, **options):
+    return Recording.of(wardrop.run(instance, **options).recording)
+
+
+def stay(view):
+    return None
+
+
+def test_frames_hold_what_the_rounds_held():
+    rounds = []
+    recording = recorded(CROWD, rounds=12, observers=[rounds.append], **TROUBLE)
+    assert len({len(round.before.dags.link) for round in rounds}) > 1
+    for frame, round in zip(recording.frames, rounds, strict=True):
+        before, after, turnout = round.before, round.after, round.turnout
+        agents = list(recording.watched[: len(frame.sizes)])
+        expected = {
+            "round": round.number,
+            "start": turnout.start,
+            "end": turnout.end,
+            "flow": (before.flow, after.flow),
+            "latency": (before.latency, after.latency),
+            "counts": [getattr(turnout, state).sum() for state in STATES],
+            "policies": [round.policies[agent] for agent in agents],
+            "states": np.array([getattr(turnout, state)[agents] for state in STATES]),
+            "busy": turnout.busy[agents],
+            "shown": round.shown[agents],
+            "sizes": [len(before.dags[agent]) for agent in agents],
+            "links": np.concatenate([before.dags[agent].links for agent in agents]),
+            "own": np.concatenate([before.flow_of(agent) for agent in agents]),
+            "seen": np.concatenate([round.seen(agent) for agent in agents]),
+            "posted": np.concatenate([round.posted(agent) for agent in agents]),
+        }
+        np.testing.assert_equal(frame._asdict(), expected)
+
+
+def test_a_small_instance_has_all_its_agents_watched():
+    assert recorded("grid", rounds=1).watched == tuple(range(36))
+
+
+def test_a_sample_has_choices_every_policy_and_whoever_is_singled_out():
+    recording = recorded(
+        CROWD,
+        rounds=10,
+        policy=[(stay, [101]), "replication"],
+        swaps=[wardrop.Swap(4, "replication:rate=0.01", [102])],
+        model=[wardrop.Crash(6, agents=[103]), wardrop.LostPosts(1, agents=[104])],
+    )
+    assert {101, 102, 103, 104} <= set(recording.watched)
+    assert len(recording.watched) <= 16
+    dags = wardrop.Simulation(CROWD).snapshot.dags
+    assert all(dags[agent].log2_paths() >= 1 for agent in recording.watched[:12])
+    assert [recording.watched[place] for place in recording.in_order()[:2]] == [102, 103]
+
+
+def test_agents_can_be_chosen_and_then_no_others_are_watched():
+    crash = wardrop.Crash(1, agents="agent0")
+    recording = recorded("parallel:agents=50", rounds=3, watch=["agent7", "agent4*"], model=crash)
+    assert recording.watched == (4, 7, *range(40, 50))
+    assert len(recorded("parallel:agents=500", rounds=1, watch="*").watched) == 200
+    with pytest.raises(wardrop.InputError, match="no agent 'nobody'"):
+        wardrop.Simulation("braess", watch="nobody")
+
+
+def test_events_keep_their_rounds_through_the_thinning():
+    recording = recorded(
+        "parallel:agents=3",
+        rounds=2000,
+        engine="lockstep",
+        policy="replication",
+        swaps=[wardrop.Swap(1001, "best-response", [0, 2])],
+        model=[wardrop.Crash(502, 703, agents=[1]), wardrop.LatencyChange(1204, 0, "2 * x")],
+    )
+    assert recording.events == (
+        (502, "crash", 1, [1], ""),
+        (703, "recovery", 1, [1], ""),
+        (1001, "swap", 2, [0, 2], "best-response"),
+        (1204, "change", 0, [], ""),
+    )
+    kept = [frame.round for frame in recording.frames]
+    assert kept == sorted({*range(32), *range(0, 2000, 27), 502, 703, 1001, 1204})
+    assert recording.thinning(2000) == (
+        "Thinned to 109 of 2,000 rounds: the first 32, one in 27, those with events."
+    )
+
+
+def test_a_swing_between_two_states_survives_the_thinning():
+    roads = "parallel:links=2"
+    recording = recorded(roads, rounds=1000, policy="best-response", engine="lockstep")
+    assert {frame.flow[0][0] for frame in recording.frames[-2:]} == {0, 6}
+
+
+def test_endless_events_are_cut_off():
+    swaps = [wardrop.Swap(t, ("replication", stay)[t % 2]) for t in range(1, 300)]
+    recording = recorded("pigou", rounds=300, swaps=swaps)
+    assert len(recording.events) == MOST_EVENTS
+    assert len(recording.frames) <= recorder.MOST_FRAMES
+
+
+@settings(max_examples=25)
+@given(room=st.integers(1, 40_000), rounds=st.integers(0, 400))
+def test_memory_stays_within_its_bounds(room, rounds):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(recorder, "MOST_BYTES", room)
+        crash = wardrop.Crash(50, 70)
+        recording = recorded("braess", rounds=rounds, policy=stay, model=crash)
+    assert len(recording.frames) <= recorder.MOST_FRAMES
+    assert sum(frame.nbytes for frame in recording.frames) <= room
+    kept = [frame.round for frame in recording.frames]
+    assert kept == [round for round in range(rounds) if recording.keeps(round)]
+    fit = min(room // 320, rounds, recorder.MOST_FRAMES)  # A frame of Braess has 320 bytes.
+    assert len(kept) >= fit / 3
+
+
+def test_a_state_is_not_touched_by_later_rounds():
+    simulation = wardrop.Simulation(CROWD, rounds=200, **TROUBLE)
+    for _ in range(4):
+        simulation.step()
+    early = simulation.result().recording
+    simulation.run()
+    np.testing.assert_equal(early, wardrop.run(CROWD, rounds=4, **TROUBLE).recording)
+
+
+@pytest.mark.parametrize("pause", [4, 170])
+def test_a_resumed_run_has_the_same_recording(tmp_path, pause):
+    wardrop.run(CROWD, rounds=pause, out=tmp_path, **TROUBLE)
+    wardrop.resume(tmp_path, rounds=210)
+    unbroken = wardrop.run(CROWD, rounds=210, **TROUBLE)
+    np.testing.assert_equal(wardrop.load(tmp_path).recording, unbroken.recording)
+
+
+def test_another_version_is_refused():
+    with pytest.raises(wardrop.InputError, match="version 2, and this Wardrop reads version 1"):
+        Recording.of({"version": 2})

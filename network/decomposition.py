@@ -80,6 +80,8 @@ def decompose(
     if not isinstance(dag, Dag):
         raise InputError(f"Give a DAG such as view.dag or snapshot.dags[agent], not {dag!r:.60}.")
     flow, latency = dag.per_edge("flow", flow), dag.per_edge("latency", latency)
+    if max(float(flow.max()), 1.0) * max(float(latency.max()), 1.0) > 1e300:
+        raise InputError("The flow and the latency are too large to compute with.")
     demand = _demand(dag, flow)
     average = passes.average_latency(flow, latency, demand)
     volumes: _Volumes

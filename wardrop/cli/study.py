@@ -44,4 +44,5 @@ def study(
                 experiment.save(rows, table, picture)
             finding = f"{name}: {experiment.finding(rows)}"
             print(textwrap.fill(finding, 100, subsequent_indent="  "), flush=True)
-    say(f"Tables and figures are in {out}.")
+    caution = " These quick cases are too small to conclude anything from." if quick else ""
+    say(f"Tables and figures are in {out}.{caution}")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from network.decomposition import METHODS, decompose
-from network.examples import grid, layered
+from network.examples import grid
 from network.instance import Commodity, Instance
 from network.state import FlowState
 from wardrop.studies.drawing import STYLES, legend, log_x, panels, plot
@@ -17,6 +17,7 @@ from wardrop.studies.study import Study
 
 _POLICIES = {"randomised": "balancing", "greedy": "greedy", "mincost": "mincost"}
 _TOLERANCE = 0.05
+_AGENTS = 10
 
 
 def counterexample() -> Instance:
@@ -33,15 +34,15 @@ def measure(seeds: range, quick: bool) -> Iterator[Row]:
             found = _unbalancedness(start, method, seed or 0)
             yield {"on": "counterexample", "method": method, "seed": seed, "unbalancedness": found}
     for seed in seeds:
-        start = unmeasured(grid(4 if quick else 8, 20, seed), "greedy").snapshot
+        start = unmeasured(grid(4 if quick else 8, _AGENTS, seed), "greedy").snapshot
         totals = {method: _unbalancedness(start, method, seed) for method in METHODS}
         for method, total in totals.items():
             found_here = {"unbalancedness": total, "share_of_best": total / totals["mincost"]}
-            yield {"on": "grid", "method": method, "seed": seed, **found_here}
+            yield {"on": "grid start", "method": method, "seed": seed, **found_here}
     stop = until_share(_TOLERANCE, _TOLERANCE, 50_000)
-    for method, layers, seed in product(_POLICIES, (1, 2) if quick else (1, 2, 4, 8, 16), seeds):
-        run = rounds_until(stop, unmeasured(layered(layers, 3, seed=seed), _POLICIES[method], seed))
-        yield {"on": "chain", "method": method, "seed": seed, "layers": layers, **run}
+    for method, size, seed in product(_POLICIES, (3, 4) if quick else (4, 6, 8, 12), seeds):
+        run = rounds_until(stop, unmeasured(grid(size, _AGENTS, seed), _POLICIES[method], seed))
+        yield {"on": "grid rounds", "method": method, "seed": seed, "size": size, **run}
 
 
 def _unbalancedness(state: FlowState, method: str, seed: int) -> float:
@@ -57,7 +58,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
     first, second, third = panels(figure, 3)
     for ax, on, column in (
         (first, "counterexample", "unbalancedness"),
-        (second, "grid", "share_of_best"),
+        (second, "grid start", "share_of_best"),
     ):
         for method in METHODS:
             low, median, high = np.quantile(_values(rows, on, method, column), (0, 0.5, 1))
@@ -71,8 +72,8 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
     second.set(title="Grids, at the start", ylabel="share of the largest unbalancedness")
     for method in _POLICIES:
         plot(third, series := _rounds(rows, method), method)
-    third.set(title="Chains of width 3", ylabel=f"rounds to δ = ε = {_TOLERANCE}", yscale="log")
-    log_x(third, "layers", series.x.tolist())
+    third.set(title="Grids, to equilibrium", ylabel=f"rounds to δ = ε = {_TOLERANCE}", yscale="log")
+    log_x(third, "crossings along a side", series.x.tolist())
     legend(third)
 
 
@@ -81,11 +82,11 @@ def conclude(rows: Sequence[Row]) -> str:
         _values(rows, "counterexample", method, "unbalancedness")[0]
         for method in ("implicit", "greedy", "mincost")
     )
-    share = np.median(_values(rows, "grid", "greedy", "share_of_best"))
+    share = np.median(_values(rows, "grid start", "greedy", "share_of_best"))
     rounds = (f"{method} {_rounds(rows, method).count(-1)}" for method in _POLICIES)
     return (
         f"The counterexample gives implicit {implicit:g}, greedy {greedy:g}, mincost {best:g}; on "
-        f"grids greedy has {share:.1%} of the best. Rounds on the longest chain: "
+        f"grids greedy has {share:.1%} of the best. Rounds on the largest grid: "
         f"{', '.join(rounds)}."
     )
 
@@ -95,7 +96,7 @@ def _values(rows: Sequence[Row], on: str, method: str, column: str) -> list[floa
 
 
 def _rounds(rows: Sequence[Row], method: str) -> Series:
-    return Series.of(where(rows, on="chain", method=method), "layers")
+    return Series.of(where(rows, on="grid rounds", method=method), "size")
 
 
 STUDY = Study("Four decompositions side by side", measure, draw, conclude)

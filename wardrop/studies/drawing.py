@@ -29,11 +29,13 @@ def panels(figure: Figure, count: int, *, sharey: bool = False) -> list[Axes]:
     return axes
 
 
-def plot(ax: Axes, series: Series, style: str, label: str | None = None) -> None:
+def plot(ax: Axes, series: Series, style: str) -> None:
     """Medians with bars over the range, and a mark wherever a run hit its cap."""
     (colour, marker), s = STYLES[style], series
     bars = s.median - s.low, s.high - s.median
-    ax.errorbar(s.x, s.median, bars, c=colour, marker=marker, ms=5, lw=1.3, label=label or style)
+    # Greedy often coincides with mincost, which shows through a larger, hollow marker.
+    size, face = (9, "none") if style == "greedy" else (5, colour)
+    ax.errorbar(s.x, s.median, bars, c=colour, marker=marker, ms=size, mfc=face, label=style)
     if (hit := s.capped > 0).any():
         ax.plot(s.x[hit], s.high[hit], "k^", ms=9, mfc="none", label="a run hit its cap")
 

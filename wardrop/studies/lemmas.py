@@ -47,7 +47,7 @@ def gain_ratios(policy: str, seed: int, rounds: int) -> Iterator[float]:
 
 
 def measure(seeds: range, quick: bool) -> Iterator[Row]:
-    rounds = 20 if quick else 500
+    rounds = 20 if quick else 300
     for m, seed in product((2, 8) if quick else (2, 4, 8, 16, 32, 64), seeds):
         # With f_e = 1 / m, the two cases of the proof meet, and an edge is closest to dying.
         dag = unmeasured(parallel(m), "balancing").snapshot.dags[0]

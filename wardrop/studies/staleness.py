@@ -32,9 +32,9 @@ def threshold(delay: ArrayLike) -> Floats:
 
 def measure(_: range, quick: bool) -> Iterator[Row]:
     instance = parallel(2, demand=1, spacing=0.1)
-    stop = Stop.of(300 if quick else 3000, _GAP, None, None, "average", "fixed")
-    rates = np.geomspace(0.2, 6, 4 if quick else 30).round(3).tolist()
-    for delay, rate in product(range(3 if quick else 9), rates):
+    stop = Stop.of(200 if quick else 1200, _GAP, None, None, "average", "fixed")
+    rates = np.geomspace(0.25, 6, 4 if quick else 28).round(3).tolist()
+    for delay, rate in product(range(3 if quick else 7), rates):
         simulation = unmeasured(instance, f"replication:rate={rate}", model=[Delay(delay)])
         run = rounds_until(stop, simulation)
         found = {"threshold": float(threshold(delay)), **run, "gap": simulation.snapshot.dag_gap}
@@ -57,7 +57,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
     ax.plot(threshold(delays), delays, "|-", c=RED, ms=14, mew=2, lw=1, label=formula)
     ax.set(ylabel="delay K, in rounds", yticks=delays, ylim=(-0.6, 1.2 * delays[-1] + 0.5))
     ax.grid(False)
-    log_x(ax, "rate λ of replication, on the links 1 + x and 1.1 + x", (0.2, 0.5, 1, 2, 4, 6))
+    log_x(ax, "rate λ of replication, on the links 1 + x and 1.1 + x", (0.25, 0.5, 1, 2, 4, 6))
     legend(ax, columns=2)
 
 

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 
-from network.instance import Instance
+from network.instance import Commodity, Instance
 from network.latency import formula, polynomial
 from network.terms import Term
 from wardrop.studies.drawing import legend, log_x, panels, plot
@@ -20,20 +20,23 @@ _TOLERANCE = 0.1
 
 
 def routes(seed: int, slope: int = 1, elasticity: int = 1) -> Instance:
-    """Four routes, each a constant link and then x^d / d, which the last has `slope` times.
+    """Four routes, each a constant link and then x^d / d, which the first has `slope` times.
 
-    So ℓ'max is `slope` and the elasticity is d, and either can change without the other.
+    So ℓ'max is `slope` and the elasticity is d, and either can change without the other. The steep
+    route starts with that much less flow. Else it would inflate L until no path was expensive.
     """
     constants = np.arange(1, 5) + np.random.default_rng(seed).uniform(0, 0.5, size=4)
+    slopes = np.array([slope, 1, 1, 1])
     links = []
-    for k, constant in enumerate(constants.tolist()):
-        rise = Term((slope if k == 3 else 1) / elasticity, power=elasticity)
-        links += [("s", f"v{k}", polynomial(constant)), (f"v{k}", "t", formula([rise]))]
-    return Instance.from_links(links, {("s", "t"): 1})
+    for k, (constant, steep) in enumerate(zip(constants.tolist(), slopes.tolist(), strict=True)):
+        rise = formula([Term(steep / elasticity, power=elasticity)])
+        links += [("s", f"v{k}", polynomial(constant)), (f"v{k}", "t", rise)]
+    start = np.repeat(1 / slopes / (1 / slopes).sum(), 2).tolist()
+    return Instance.from_links(links, [Commodity("s", "t", 1, start=dict(enumerate(start)))])
 
 
 def measure(seeds: range, quick: bool) -> Iterator[Row]:
-    values = {"slope": (1, 4, 16, 64, 256, 1024, 4096), "elasticity": (1, 2, 4, 8, 16)}
+    values = {"slope": (1, 4, 16, 64, 256, 1024), "elasticity": (1, 2, 4, 8, 16)}
     stop = until_share(_TOLERANCE, _TOLERANCE, 50_000)
     for varied, policy in product(_AXES, _POLICIES):
         for value, seed in product(values[varied][: 2 if quick else None], seeds):
@@ -55,7 +58,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 def conclude(rows: Sequence[Row]) -> str:
     def growth(policy: str) -> str:
         slope, elasticity = (_series(rows, varied, policy) for varied in _AXES)
-        return f"{slope.power('slope', last=4)} and {elasticity.power('d', last=4)}"
+        return f"{slope.power('slope', last=3)} and {elasticity.power('d', last=3)}"
 
     return (
         f"Replication's rounds grow as {growth('replication')}, "

@@ -28,7 +28,7 @@ class Study:
     measure: Callable[[range, bool], Iterable[Row]]
     draw: Callable[[Figure, Sequence[Row]], None]
     conclude: Callable[[Sequence[Row]], str]
-    seeds: int = 9
+    seeds: int = 7
     seeded: str = "the network and the sampling"
 
     def rows(self, seed: int, quick: bool) -> list[Row]:
@@ -47,7 +47,7 @@ class Study:
         if self.seeds:
             count = len({row["seed"] for row in rows} - {None})
             caption = (
-                f"Points are medians, and bars the whole range, over {count} seeds. "
+                f"Medians of {count} seeds, with lines over their whole range. "
                 f"A seed decides {self.seeded}."
             )
         figure.suptitle(self.title, fontweight="bold")

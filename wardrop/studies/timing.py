@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from network.examples import layered
@@ -18,9 +20,13 @@ _SHAPES = {"long": "Long: m / 2 layers of two links", "wide": "Wide: four layers
 
 
 def measure(seeds: range, quick: bool) -> Iterator[Row]:
-    for shape, m, seed in product(_SHAPES, (16, 64) if quick else (16, 64, 256, 1024, 4096), seeds):
+    for shape, m, seed in product(_SHAPES, (32, 64) if quick else (32, 128, 512, 2048), seeds):
         layers = m // 2 if shape == "long" else 4
-        instance = layered(layers, m // layers, seed=seed)
+        # From an even flow, a greedy decomposition would need unusually few paths.
+        start = np.random.default_rng(seed).dirichlet(np.ones(m // layers), layers).ravel()
+        instance = replace(
+            layered(layers, m // layers, seed=seed), starts={0: dict(enumerate(start))}
+        )
         for policy in _POLICIES:
             seconds = _seconds(unmeasured(instance, policy, seed), 0.002 if quick else 0.05)
             yield {"shape": shape, "policy": policy, "edges": m, "seed": seed, "seconds": seconds}

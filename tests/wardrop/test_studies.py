@@ -1,0 +1,144 @@
+import csv
+import io
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+import wardrop
+from network.examples import parallel
+from network.routes import fixed_dags
+from network.state import max_slope
+from wardrop.cli import main
+from wardrop.studies import NAMES, lemmas, size, staleness, steepness
+from wardrop.studies.runs import rounds_until, unmeasured, until_share
+from wardrop.studies.series import Series, where
+from wardrop.studies.study import named
+
+
+@pytest.fixture
+def study(monkeypatch, capsys, tmp_path):
+    """Runs `wardrop study` in an empty folder, and returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("warnings.showwarning", None)  # The command sets its own.
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["wardrop", "study", *arguments])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return end.value.code, *capsys.readouterr()
+
+    return run
+
+
+def table(path):
+    return list(csv.DictReader(io.StringIO(path.read_text("utf-8-sig"))))
+
+
+def test_all_studies_write_a_table_a_figure_and_a_finding(study, tmp_path):
+    status, out, _ = study("--quick")
+    assert status == 0
+    assert [line.split(":")[0] for line in out.splitlines() if line[0] != " "] == list(NAMES)
+    assert "implicit 4, greedy 4, mincost 6" in out
+    assert len(list((tmp_path / "studies").iterdir())) == 2 * len(NAMES)
+    for name in NAMES:
+        assert len(table(tmp_path / "studies" / f"{name}.csv")) >= 8
+        assert len(np.unique(imread(tmp_path / "studies" / f"{name}.png"))) > 100
+
+
+def test_the_seed_decides_the_table(study, tmp_path):
+    for folder, seed in ("a", "3"), ("b", "3"), ("c", "4"):
+        study("lemmas", "--quick", "--out", folder, "--seed", seed)
+    a, b, c = (table(tmp_path / folder / "lemmas.csv") for folder in "abc")
+    assert a == b != c
+    assert where(a, seed="4") == where(c, seed="4") != []
+
+
+def test_an_earlier_result_stays_unless_overwriting_is_asked_for(study, tmp_path):
+    (tmp_path / "staleness.png").write_text("mine")
+    status, _, errors = study("lemmas", "staleness", "--quick", "--out", ".")
+    assert status == 2
+    assert "already holds staleness.png. Choose another folder, or pass --overwrite." in errors
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("staleness.png", "mine")]
+    assert study("staleness", "--quick", "--out", ".", "--overwrite")[0] == 0
+    assert (tmp_path / "staleness.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["size", "lemma"], "Unknown study 'lemma'. Did you mean 'lemmas'?"),
+        (["--seed", "-1"], "The seed must be a whole number of at least 0, not -1."),
+        (["--out", __file__], "Cannot write to the folder"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(study, tmp_path, arguments, message):
+    status, out, errors = study(*arguments)
+    assert (status, out) == (2, "")
+    assert message in errors
+    assert not list(tmp_path.iterdir())
+
+
+def test_rounds_are_counted_to_within_two_percent():
+    exact = wardrop.run(parallel(), delta=0.05, epsilon=0.05, engine="lockstep").rounds
+    found = rounds_until(until_share(0.05, 0.05, 10_000), unmeasured(parallel(), "balancing"))
+    assert not found["capped"]
+    assert 100 < exact <= found["rounds"] <= 1.02 * exact + 1
+
+
+def test_a_run_that_hits_its_cap_is_marked_in_table_finding_and_figure():
+    run = rounds_until(until_share(0.05, 0.05, 77), unmeasured(parallel(), "balancing"))
+    assert run == {"rounds": 77, "capped": True}
+    rows = size.STUDY.rows(0, quick=True)
+    assert "cap" not in size.STUDY.finding(rows)
+    run = {"away_average": 77, "capped": True}
+    rows = [row | run if row["log2_paths"] == 6 else row for row in rows]
+    assert "over 77 on 2^6" in size.STUDY.finding(rows)
+    assert size.STUDY.finding(rows).endswith("4 of 8 runs hit their cap.")
+    entries = size.STUDY.figure(rows).axes[0].get_legend().get_texts()
+    assert "a run hit its cap" in [entry.get_text() for entry in entries]
+
+
+def test_a_series_has_medians_and_ranges_and_fits_no_capped_point():
+    rows = [
+        {"x": x, "rounds": min(k * x**2, 100), "capped": k * x**2 > 100}
+        for x in (1, 2, 4, 16)
+        for k in (1, 2, 9)
+    ]
+    series = Series.of(rows, "x")
+    assert series.low.tolist() == [1, 4, 16, 100]
+    assert series.median.tolist() == [2, 8, 32, 100]
+    assert series.high.tolist() == [9, 36, 100, 100]
+    assert (series.count(2), series.count(3), series.power("x")) == ("32", "over 100", "x^2.0")
+    assert replace(series, capped=np.ones(4)).power("x") == "x^?"
+
+
+def test_the_caption_claims_an_interval_only_where_there_is_one():
+    for name, caption in ("lemmas", "Medians of 2 seeds"), ("staleness", "no intervals"):
+        assert caption in named(name).figure(named(name).rows(0, quick=True)).get_supxlabel()
+
+
+@pytest.mark.parametrize(("slope", "elasticity"), [(1, 1), (64, 1), (1, 8)])
+def test_slope_and_elasticity_vary_apart(slope, elasticity):
+    instance = steepness.routes(0, slope, elasticity)
+    assert max_slope(instance, fixed_dags(instance)) == pytest.approx(slope)
+    assert instance.elasticity == elasticity
+
+
+def test_the_longest_chain_has_2_to_the_100_paths_and_starts_out_of_balance():
+    start = unmeasured(size.chain(100, 0), "balancing").snapshot
+    assert start.dags[0].log2_paths() == pytest.approx(100)
+    assert start.expensive_share(0.15)[0] > 0.4
+
+
+def test_the_fullest_edge_of_two_by_hand():
+    # Δ_e is a seventh of f_e, and the T = 2 samples fall on one link or on both.
+    dag = fixed_dags(parallel(2))[0]
+    found = {round(7 * lemmas.fullest_edge(dag, dag.uniform_flow(5), s), 9) for s in range(20)}
+    assert found == {2, 3}
+
+
+def test_the_threshold_has_its_known_values():
+    assert staleness.threshold([0, 1, 2]) == pytest.approx([4.040, 2.020, 1.249], abs=5e-4)

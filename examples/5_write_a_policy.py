@@ -42,5 +42,5 @@ print("See write_a_policy.png and write_a_policy.html.")
 # The accelerated policy wins. It also reads how steep each latency is.
 #
 # Exercise: `patient` needs a clock, and is sluggish once it is old. Add
-# model=wardrop.DemandChange(at=100, factor=0.3) to the race. Then write a policy whose share depends
-# on how much the shortest path would save, and not on view.round.
+# model=wardrop.DemandChange(at=100, factor=0.3) to the race. Then write a policy whose share
+# depends on how much the shortest path would save, and not on view.round.

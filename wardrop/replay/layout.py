@@ -67,7 +67,7 @@ def _given(network: Network) -> Points | None:
     nodes /= abs(nodes).max()
     if not known.all():
         graph, centre = _undirected(network), nodes[known].mean()
-        degree = graph.sum(axis=1)
+        degree: Floats = graph.sum(axis=1)
         for _ in range(30):
             # The slight pull to the centre keeps a dead end off its only neighbour.
             nodes[~known] = ((graph @ nodes + 0.2 * centre) / (degree + 0.2))[~known]

@@ -151,12 +151,16 @@ class Simulation:
         finally:
             self._engine.close()
 
-    async def __aiter__(self) -> AsyncIterator[Round]:
-        while not self.finished:
-            round = await self._astep()
-            await self._engine.leave()  # A `break` does not tell us, so no task may be left now.
-            yield round
-        self._engine.close()
+    def __aiter__(self) -> AsyncIterator[Round]:
+        # A `break` does not resume an async generator, so no `finally` in it would run in time.
+        async def rounds() -> AsyncIterator[Round]:
+            while not self.finished:
+                round = await self._astep()
+                await self._engine.leave()
+                yield round
+
+        weakref.finalize(generator := rounds(), self._engine.close)
+        return generator
 
     def result(self) -> Outcome:
         """The state after the last finished round."""

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib
 import inspect
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -67,7 +68,7 @@ def policy_file(spec: str) -> str | None:
 
 
 def _from_file(path: Path, name: str) -> object:
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises for some strings.)
         raise InputError(f"There is no policy file {path}.")
     # Under a name of its own, the file can be called agents.py without hiding our package.
     module_name = f"wardrop_policy_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"

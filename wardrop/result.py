@@ -80,8 +80,8 @@ class Result(Outcome):
         from wardrop.store.folder import claim
         from wardrop.store.results import save
 
-        claim(Path(folder), overwrite)
-        save(self, Path(folder), alone=True)
+        with claim(Path(folder), overwrite):
+            save(self, Path(folder), alone=True)
 
     def report(self, file: PathLike) -> Path:
         """Write a replay of the run as one HTML page."""

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -60,7 +58,7 @@ def test_best_response_oscillates_for_ever_where_balancing_converges():
         r.after.flow[0] for r in wardrop.Simulation(instance, policy="best-response", rounds=500)
     ]
     assert flows == [1, 0] * 250
-    assert not wardrop.run(instance, policy="best-response", delta=0.05, rounds=500).converged
+    assert not wardrop.run(instance, policy="best-response", delta=0.01, rounds=500).converged
     assert settle(instance, "balancing").flow == pytest.approx([0.55, 0.45], abs=1e-5)
 
 
@@ -103,7 +101,7 @@ def test_sioux_falls_balances(tntp):
 
 
 def test_sioux_falls_replicates_to_the_equilibrium_of_its_dags(tntp):
-    instance = replace(wardrop.read(tntp / "SiouxFalls"), name="city")
+    instance = wardrop.read(tntp / "SiouxFalls")
     options = {"rounds": 20_000, "engine": "lockstep", "measure_every": 1000}
     result = wardrop.run(instance, policy="replication:rate=relative", **options)
     assert 0 <= result.dag_gap <= 1e-6

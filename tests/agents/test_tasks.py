@@ -166,6 +166,7 @@ def test_leaving_a_plain_loop_or_dropping_a_simulation_leaves_no_task():
     for _ in simulation:
         break
     assert policy.all_ended()
+    simulation = wardrop.Simulation(THREE, policy=(policy := Watched()))
     simulation.step()
     del simulation
     gc.collect()

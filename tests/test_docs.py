@@ -1,0 +1,72 @@
+"""The manual's examples run. Each page runs from top to bottom, in an empty folder."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from wardrop.cli import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+def steps(page):
+    for language, code in BLOCK.findall(text(page)):
+        if file := re.match(r"# file: (\S+)\n", code):
+            yield f"Path({file[1]!r}).write_text({code[file.end() :]!r}, encoding='utf-8')"
+        elif language == "python":
+            yield code
+        elif language == "sh":
+            for line in re.findall(r"^wardrop (.*)", code.replace("\\\n", " "), re.MULTILINE):
+                yield f"_wardrop({shlex.split(line, comments=True)!r}, standalone_mode=False)"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=lambda p: p.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    script = "\n".join(
+        ["from pathlib import Path", "from wardrop.cli import app as _wardrop", *steps(page)]
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_cited_files_exist(page):
+    prose = BLOCK.sub("", text(page))
+    links = [page.parent / to for to in re.findall(r"\]\((?!http)([^)#]+)", prose)]
+    cited = re.findall(r"`((?:agents|billboard|network|wardrop|tests|benchmarks)/[\w/.]+)", prose)
+    assert [path for path in [*links, *(ROOT / name for name in cited)] if not path.exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text(PAGES[0])] == []
+
+
+def test_the_reference_has_every_flag():
+    commands = typer.main.get_command(app).commands.values()
+    flags = {flag for command in commands for p in command.params for flag in p.opts}
+    reference = set(re.findall(r"--[a-z-]+", text(ROOT / "docs" / "command-line.md")))
+    assert {flag for flag in flags if flag.startswith("--")} - reference == set()
+
+
+def test_the_agent_loop_and_the_barrier_fit_on_a_slide():
+    for file, start in (
+        ("agents/agent.py", "async def live"),
+        ("billboard/barrier.py", "    def __init__"),
+    ):
+        source = text(ROOT / file)
+        assert len(source[source.index(start) :].splitlines()) <= 25

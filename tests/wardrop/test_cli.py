@@ -41,14 +41,14 @@ def test_json_is_one_object_in_the_users_units(cli):
 def test_flags_mean_what_the_arguments_do(cli):
     _, out, _ = cli(
         "run grid:agents=12 --policy greedy@25% --policy replication:rate=relative --seed 3 "
-        "--rounds 20 --delay 2 --model noise:sigma=0.1@0.5 --model crash:at=3,until=9@r0*,r1* "
+        "--rounds 20 --delay 2 --model noise:sigma=0.1@0.5 --model crash:at=3,until=9@r0*,r4* "
         "--model latency-change:at=4,link=r0c0->r0c1,latency=2+x --swap 10:mincost@50% "
         "--model think-time:seconds=1,distribution=exponential --model deadline:seconds=2 --json"
     )
     model = [
         wardrop.Delay(2),
         wardrop.Noise(0.1, agents=0.5),
-        wardrop.Crash(3, until=9, agents=["r0*", "r1*"]),
+        wardrop.Crash(3, until=9, agents=["r0*", "r4*"]),
         wardrop.LatencyChange(4, ("r0c0", "r0c1"), "2 + x"),
         wardrop.ThinkTime(1, "exponential"),
         wardrop.Deadline(2),
@@ -92,7 +92,7 @@ def test_the_summary_says_what_happened(cli, line, words):
         ("run --model noise", "needs the option 'sigma'"),
         ("run --swap greedy", "ROUND:SPEC"),
         ("run --rounds -4", "at least 0"),
-        ("run --rounds many", "many"),
+        ("run --rounds many", "--rounds"),
         ("run --log xml", "Choose from console, json"),
         ("run braess --demand trips.csv", "--demand applies to network files"),
         ("run --trace nowhere/trace.json", "Cannot write the file nowhere/trace.json"),

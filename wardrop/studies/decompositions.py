@@ -74,7 +74,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
         plot(third, series := _rounds(rows, method), method)
     third.set(title="Grids, to equilibrium", ylabel=f"rounds to δ = ε = {_TOLERANCE}", yscale="log")
     log_x(third, "crossings along a side", series.x.tolist())
-    legend(third)
+    legend(third, loc="lower right")
 
 
 def conclude(rows: Sequence[Row]) -> str:

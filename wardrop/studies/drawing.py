@@ -1,6 +1,7 @@
 """The look that all studies' figures share. Shapes tell series apart as well as colours do."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -40,13 +41,13 @@ def plot(ax: Axes, series: Series, style: str) -> None:
         ax.plot(s.x[hit], s.high[hit], "k^", ms=9, mfc="none", label="a run hit its cap")
 
 
-def legend(ax: Axes, *more: Axes, columns: int = 1) -> None:
+def legend(ax: Axes, *more: Axes, **placing: Any) -> None:
     """One entry for each label, of this panel and of `more`."""
     entries: dict[str, Artist] = {}
     for panel in (ax, *more):
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    ax.legend(entries.values(), entries.keys(), frameon=False, fontsize="small", ncols=columns)
+    ax.legend(entries.values(), entries.keys(), frameon=False, fontsize="small", **placing)
 
 
 def log_x(ax: Axes, label: str, ticks: Sequence[float]) -> None:

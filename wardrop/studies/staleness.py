@@ -58,7 +58,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
     ax.set(ylabel="delay K, in rounds", yticks=delays, ylim=(-0.6, 1.2 * delays[-1] + 0.5))
     ax.grid(False)
     log_x(ax, "rate λ of replication, on the links 1 + x and 1.1 + x", (0.25, 0.5, 1, 2, 4, 6))
-    legend(ax, columns=2)
+    legend(ax, ncols=2, loc="upper right")
 
 
 def conclude(rows: Sequence[Row]) -> str:

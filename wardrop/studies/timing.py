@@ -16,18 +16,21 @@ from wardrop.studies.series import Row, Series, where
 from wardrop.studies.study import Study
 
 _POLICIES = ("balancing", "mincost", "greedy", "replication")
+_SIZES = (32, 128, 512, 2048, 8192, 32768)
 _SHAPES = {"long": "Long: m / 2 layers of two links", "wide": "Wide: four layers of m / 4 links"}
 
 
 def measure(seeds: range, quick: bool) -> Iterator[Row]:
-    for shape, m, seed in product(_SHAPES, (32, 64) if quick else (32, 128, 512, 2048), seeds):
+    # Seeds come first, so that a busy moment of the machine does not hit all runs of one size.
+    for seed, shape, m in product(seeds, _SHAPES, _SIZES[: 2 if quick else None]):
         layers = m // 2 if shape == "long" else 4
         # From an even flow, a greedy decomposition would need unusually few paths.
         start = np.random.default_rng(seed).dirichlet(np.ones(m // layers), layers).ravel()
         instance = replace(
             layered(layers, m // layers, seed=seed), starts={0: dict(enumerate(start))}
         )
-        for policy in _POLICIES:
+        # Only replication is quick enough for more, and needs it to outgrow a round's fixed cost.
+        for policy in _POLICIES if m <= 2048 else ["replication"]:
             seconds = _seconds(unmeasured(instance, policy, seed), 0.002 if quick else 0.05)
             yield {"shape": shape, "policy": policy, "edges": m, "seed": seed, "seconds": seconds}
 
@@ -57,7 +60,7 @@ def conclude(rows: Sequence[Row]) -> str:
     def growth(shape: str) -> str:
         return ", ".join(f"{p} {_series(rows, shape, p).power('m', last=2)}" for p in _POLICIES)
 
-    return f"Between the two largest sizes, long: {growth('long')}. Wide: {growth('wide')}."
+    return f"At their largest sizes, long: {growth('long')}. Wide: {growth('wide')}."
 
 
 def _series(rows: Sequence[Row], shape: str, policy: str) -> Series:

@@ -4,9 +4,13 @@ import asyncio
 import math
 import selectors
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import Executor
+from typing import TypeVar, TypeVarTuple
 
 from billboard.mail import slack
+
+T = TypeVar("T")
+Args = TypeVarTuple("Args")
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):
@@ -34,8 +38,10 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         """Call `ring` once all that can happen up to and including `time` has happened."""
         self._alarm = (time, ring) if time < math.inf else None
 
-    def run_in_executor(self, *args: Any, **named: Any) -> Any:
-        job = super().run_in_executor(*args, **named)
+    def run_in_executor(
+        self, executor: Executor | None, func: Callable[[*Args], T], *args: *Args
+    ) -> asyncio.Future[T]:
+        job = super().run_in_executor(executor, func, *args)
         self._jobs += 1
         job.add_done_callback(self._job_done)
         return job

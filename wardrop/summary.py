@@ -134,14 +134,14 @@ def _about_paths(run: Outcome) -> Iterator[str]:
 
 
 def _about_agents(run: Outcome) -> Iterator[str]:
-    names, tally = run.instance.names, run.tally
+    tally = run.tally
     if run.frozen:
         name, why = next(iter(run.frozen.items()))
         yield f"Frozen: {_count(len(run.frozen), 'agent')}. Agent {name} failed {why}."
     if lost := int(tally.lost.sum()):
         yield f"Lost: {lost:,} of {_count(lost + int(tally.posts.sum()), 'post')}."
     if late := int(np.count_nonzero(tally.missed)):
-        worst = int(tally.missed.argmax())
+        worst, names = int(tally.missed.argmax()), run.instance.names
         yield (
             f"Stragglers: {_count(late, 'agent')} missed a deadline. Agent {names[worst]} missed "
             f"the most, {_count(int(tally.missed[worst]), 'round')}"

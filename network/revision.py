@@ -12,9 +12,9 @@ from network.compiled import compiled
 from network.graph import Topology
 from network.passes import FLOOR
 
-FIRST_SHARE = 0.25
+FIRST_SHARE = 0.2
 """A new branch gets this share of its node's flow, times the share of L_i that it saves."""
-LAST_SHARE = 1e-3
+LAST_SHARE = 2e-3
 """An edge is dropped below this share of its node's flow, times the share of L_i that it wastes."""
 _DEAD = 1e-15
 """Below this share an edge counts as absent, so it can come back with a first share."""

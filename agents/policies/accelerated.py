@@ -1,28 +1,60 @@
-"""Beyond the paper: scaled steps with momentum, in the same rounds and with no coordinator."""
+"""Beyond the paper: scaled steps with momentum, in the same rounds and with no coordinator.
+
+Each node of an agent's DAG steers its own split ratios. All that it remembers is in shares of the
+node's flow, so it has no units, and stays meaningful while latencies change by orders of magnitude.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of, post
+import numpy as np
+
+from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of
 from agents.view import View
 from network.arrays import Floats, Ints
 from network.compiled import compiled
-from network.passes import mean_to_sink, split_ratios, spread
+from network.errors import require_count
+from network.passes import spread_in_place, work_space
+
+# By edge, from the last round: the change of its ratio, its pull, the change of that pull, and the
+# logarithm of its node's gain.
+_VELOCITY, _PULL, _TURN, _GAIN = range(4)
+# By node, means over the way to the sink: of ℓ_e, of s_e and of ℓ'_e. Then the first node that all
+# ways from it pass through.
+_LATENCY, _SENSITIVITY, _SLOPE, _MEETING = range(4)
+
+_MOMENTUM, _BRAKED, _LOOK_AHEAD = 0.9, 0.55, 0.5
+_RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, _TOP_GAIN = 0.15, 0.1, 0.08, 0.02, 4.0
+_LEAST_RATIO = 1e-16
 
 
 @dataclass(frozen=True)
 class Accelerated(BuiltIn):
-    """At each node, shift flow to the cheaper edges, as far as the sensitivities allow."""
+    """Beyond the paper: Newton-like steps at each node, with momentum and a learned gain.
+
+    Attributes:
+        wait: The rounds to sit out after each move. Momentum needs to see what a move did, so
+            under a delay of K rounds this should be K.
+    """
 
     effort = 30
+    wait: int = 0
+
+    def __post_init__(self) -> None:
+        require_count("The wait", self.wait)
 
     def __call__(self, view: View) -> Floats:
-        return accelerate(*own_of(view), view.sensitivity, view.edge_memory)
+        if view.round % (self.wait + 1):
+            return view.flow.copy()
+        return _for_one(*own_of(view), view.load, view.sensitivity, view.edge_memory)
 
     def for_many(self, batch: Batch) -> Callable[[Ints], None]:
-        sensitivity, memory = batch.reading.sensitivity, batch.memory.of_edges(batch.reading.dags)
-        return lambda agents: _for_many(batch.flat, agents, sensitivity, memory)
+        flat, reading = batch.flat, batch.reading
+        if reading.round % (self.wait + 1):
+            return lambda agents: None
+        seen = reading.load, reading.sensitivity, batch.memory.of_edges(reading.dags)
+        return lambda agents: _for_many(flat, agents, *seen)
 
 
 @compiled
@@ -32,32 +64,137 @@ def accelerate(
     flow: Floats,
     latency: Floats,
     demand: float,
+    load: Floats,
     sensitivity: Floats,
     memory: Floats,
-) -> Floats:
-    if len(flow) == head[-1]:  # A single path.
-        return flow.copy()
-    ratio = split_ratios(tail, flow)
-    mean = mean_to_sink(tail, head, ratio, latency)
-    steep = mean_to_sink(tail, head, ratio, sensitivity)
-    progress = 0.0
-    for e in range(len(flow)):
-        progress += flow[e] * memory[e, 0] * (mean[tail[e]] - latency[e] - mean[head[e]])
-    momentum = 0.95 if progress >= 0 else 0.0
-    for e in range(len(flow)):
-        u, v = tail[e], head[e]
-        scale = max(steep[u], sensitivity[e] + steep[v]) + 1e-6 * mean[0]
-        pull = (mean[u] - latency[e] - mean[v]) / scale if scale > 0 else 0.0
-        memory[e, 0] = momentum * memory[e, 0] + pull
-        move = min(max(momentum * memory[e, 0] + pull, -1.0), 1.0)
-        ratio[e] = max(ratio[e] * math.exp(move), 1e-12)
-    return spread(tail, head, ratio, demand)
+    new: Floats,
+    at: Floats,
+    work: Floats,
+) -> None:
+    """Fill `new` with the next flow, in one pass back from the sink and one forward."""
+    first, sink = len(flow), head[-1]
+    at[sink, _LATENCY] = at[sink, _SENSITIVITY] = at[sink, _SLOPE] = 0.0
+    for u in range(sink - 1, -1, -1):
+        last, through = first, 0.0
+        while first and tail[first - 1] == u:
+            first -= 1
+            through += flow[first]
+        meeting, mean, mean_sensitivity, mean_slope = head[first], 0.0, 0.0, 0.0
+        for e in range(first, last):
+            v = head[e]
+            new[e] = max(flow[e] / through, _LEAST_RATIO) if through > 0 else 1 / (last - first)
+            slope = sensitivity[e] / load[e] if load[e] > 0 else 0.0
+            work[e, _LATENCY] = latency[e] + at[v, _LATENCY]
+            work[e, _SENSITIVITY] = sensitivity[e] + at[v, _SENSITIVITY]
+            work[e, _SLOPE] = slope + at[v, _SLOPE]
+            mean += new[e] * work[e, _LATENCY]
+            mean_sensitivity += new[e] * work[e, _SENSITIVITY]
+            mean_slope += new[e] * work[e, _SLOPE]
+            while v != meeting:
+                v, meeting = int(at[min(v, meeting), _MEETING]), max(v, meeting)
+        at[u, _LATENCY], at[u, _SENSITIVITY] = mean, mean_sensitivity
+        at[u, _SLOPE], at[u, _MEETING] = mean_slope, meeting
+        if last - first > 1 and mean > 0:
+            for e in range(first, last):  # The choice at u changes nothing beyond the meeting.
+                work[e, _SENSITIVITY] -= at[meeting, _SENSITIVITY]
+                work[e, _SLOPE] -= at[meeting, _SLOPE]
+            _steer(first, last, through, mean, work, memory, new)
+    spread_in_place(tail, head, new, demand, at)
 
 
 @compiled
-def _for_many(flat: Flat, agents: Ints, sensitivity: Floats, memory: Floats) -> None:
+def _steer(
+    first: int, last: int, through: float, mean: float, work: Floats, memory: Floats, ratio: Floats
+) -> None:
+    """Move the ratios of one node's edges, first:last. `work` describes the way by each."""
+    gain = _TOP_GAIN
+    for e in range(first, last):
+        gain = min(gain, memory[e, _GAIN])  # A new edge has 0, which ends a bold run.
+    boldness = math.exp(gain)
+
+    # An edge's pull is its advantage times its mobility: a Newton step, whose pulls sum to 0.
+    advantage, mobility = 0, 1
+    level = total = 0.0
+    for e in range(first, last):
+        saving = 1 - work[e, _LATENCY] / mean
+        # The curvature if all the load moves along, and if only the agent's own flow does.
+        crowd, alone = work[e, _SENSITIVITY] / mean, work[e, _SLOPE] * through / mean
+        # A way that looks flat may not stay so. This bounds the pull by a multiple of the ratio.
+        doubt = abs(saving) * (0.25 + 0.1 / ratio[e])
+        stiffness = max(crowd / boldness, alone / min(boldness, 1.0), 1e-12)
+        work[e, advantage] = saving
+        work[e, mobility] = 1 / (stiffness + doubt / min(boldness, 1.0))
+        level += work[e, mobility] * saving
+        total += work[e, mobility]
+    if not total > 0:  # Every way is infinitely steep.
+        return
+
+    pull, progress = 2, 0.0
+    pulls = turns = (0.0, 0.0, 0.0)
+    for e in range(first, last):
+        work[e, advantage] -= level / total
+        work[e, pull] = work[e, mobility] * work[e, advantage]
+        progress += work[e, advantage] * memory[e, _VELOCITY]
+        pulls = _tally(pulls, work[e, pull], memory[e, _PULL])
+        turns = _tally(turns, work[e, pull] - memory[e, _PULL], memory[e, _TURN])
+    # A zigzag in the pull shows that steps are too long, well before the pull changes its sign.
+    zigzag = _likeness(turns)
+    gain += _ZIGZAG * zigzag if zigzag < 0 else _RISE * max(_likeness(pulls), 0.0)
+    gain -= _RECOVERY * min(gain, 0.0) + (_OVERSHOOT if progress < 0 else 0.0)
+
+    momentum, total = _BRAKED if progress < 0 else _MOMENTUM, 0.0
+    for e in range(first, last):
+        turn = work[e, pull] - memory[e, _PULL]
+        move = momentum * memory[e, _VELOCITY] + work[e, pull] + _LOOK_AHEAD * turn
+        memory[e, _PULL], memory[e, _TURN], memory[e, _GAIN] = work[e, pull], turn, gain
+        memory[e, _VELOCITY] = -ratio[e]
+        ratio[e] = max(ratio[e] + move, ratio[e] / 2, _LEAST_RATIO)
+        total += ratio[e]
+    for e in range(first, last):
+        memory[e, _VELOCITY] += ratio[e] / total
+
+
+@compiled
+def _tally(sums: tuple[float, float, float], now: float, then: float) -> tuple[float, float, float]:
+    return sums[0] + now * then, sums[1] + now * now, sums[2] + then * then
+
+
+@compiled
+def _likeness(sums: tuple[float, float, float]) -> float:
+    """1 if the two tallied vectors are the same, -1 if opposite, near 0 if one is much longer."""
+    return sums[0] / max(sums[1], sums[2], 1e-300)
+
+
+@compiled
+def _for_one(
+    tail: Ints,
+    head: Ints,
+    flow: Floats,
+    latency: Floats,
+    r: float,
+    load: Floats,
+    sensitivity: Floats,
+    memory: Floats,
+) -> Floats:
+    new = flow.copy()
+    if len(flow) > head[-1]:  # There is more than one path.
+        at, work = work_space(head[-1]), np.empty((len(flow), 3))
+        accelerate(tail, head, flow, latency, r, load, sensitivity, memory, new, at, work)
+    return new
+
+
+@compiled
+def _for_many(flat: Flat, agents: Ints, load: Floats, sensitivity: Floats, memory: Floats) -> None:
+    """An agent with one path posts nothing, and so keeps its flow."""
+    edges = 0
     for agent in agents:
-        tail, head, flow, latency, demand = own(flat, agent)
+        edges = max(edges, flat.start[agent + 1] - flat.start[agent])
+    at, work = work_space(edges), np.empty((edges, 3))
+    for agent in agents:
         a, b = flat.start[agent], flat.start[agent + 1]
-        moved = accelerate(tail, head, flow, latency, demand, sensitivity[a:b], memory[a:b])
-        post(flat, agent, moved)
+        if b - a > flat.head[b - 1]:
+            tail, head, flow, latency, r = own(flat, agent)
+            accelerate(
+                tail, head, flow, latency, r, load[a:b], sensitivity[a:b], memory[a:b],
+                flat.posts[a:b], at, work,
+            )  # fmt: skip

@@ -50,7 +50,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
     places = column("rate", False), column("delay", False)
     dots = ax.scatter(*places, 60, column("rounds", False), cmap="viridis", norm=LogNorm())
     figure.colorbar(dots, label=f"rounds to a gap of {_GAP:g}", pad=0.01)
-    cap = f"still above it at the cap of {max(row['rounds'] for row in rows):,} rounds"
+    cap = f"not converged at the cap of {max(row['rounds'] for row in rows):,} rounds"
     ax.plot(column("rate", True), column("delay", True), "x", c="0.6", ms=5, label=cap)
     delays = np.unique([row["delay"] for row in rows])
     formula = "the threshold, 0.495 λ = 2 sin(π / (4K + 2))"

@@ -1,6 +1,6 @@
 """The time of a round: O(m²) in Corollary 1, and O(n log n · m log m) in Theorem 2."""
 
-import time
+import timeit
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
@@ -31,18 +31,13 @@ def measure(seeds: range, quick: bool) -> Iterator[Row]:
         )
         # Only replication is quick enough for more, and needs it to outgrow a round's fixed cost.
         for policy in _POLICIES if m <= 2048 else ["replication"]:
-            seconds = _seconds(unmeasured(instance, policy, seed), 0.002 if quick else 0.05)
+            seconds = _seconds(unmeasured(instance, policy, seed), 3 if quick else 6)
             yield {"shape": shape, "policy": policy, "edges": m, "seed": seed, "seconds": seconds}
 
 
-def _seconds(simulation: Simulation, at_least: float) -> float:
-    """Processor time per round, which other programs disturb less than they do a stopwatch."""
-    simulation.step()  # It may compile.
-    began, rounds, spent = time.process_time(), 0, 0.0
-    while spent < at_least:
-        simulation.step()
-        rounds, spent = rounds + 1, time.process_time() - began
-    return spent / rounds
+def _seconds(simulation: Simulation, rounds: int) -> float:
+    """The fastest round, as compiling and other programs can only add to the time."""
+    return min(timeit.repeat(simulation.step, number=1, repeat=rounds))
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
@@ -52,7 +47,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
             plot(ax, series := _series(rows, shape, policy), policy)
         log_x(ax, "edges m", series.x.tolist())
         ax.set(title=title, yscale="log")
-    axes[0].set(ylabel="processor seconds per round")
+    axes[0].set(ylabel="seconds for the fastest round")
     legend(*axes)
 
 

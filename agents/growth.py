@@ -13,9 +13,10 @@ def grown(reading: Reading, flow: Floats, posted: Mask, memory: Memory) -> tuple
     the rest of a post.
     """
     from network.growth import grow
+    from network.revision import Seen
 
-    instance = reading.snapshot.instance
-    dags, flow, old_entry = grow(instance, reading.dags, flow, reading.oldest_latency, posted)
+    seen = Seen(reading.oldest_latency, reading.load, reading.sensitivity)
+    dags, flow, old_entry = grow(reading.snapshot.instance, reading.dags, flow, seen, posted)
     if dags is not reading.dags:
         memory.follow(old_entry)
     return dags, flow

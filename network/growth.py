@@ -1,7 +1,5 @@
 """Growing DAGs: each agent takes in the network's shortest path, and drops what it has left."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from network import limits
@@ -10,39 +8,29 @@ from network.compiled import compiled
 from network.dag import Dags
 from network.graph import Topology
 from network.instance import Instance
-from network.revision import draft_for, revise, write
+from network.revision import ROUNDING, Entries, Seen, draft_for, revise, write
 from network.shortest import Origins, shortest_tree
 from network.threads import in_chunks
 
 
-class _Entries(NamedTuple):
-    """DAGs and their flows, end to end."""
-
-    start: Ints
-    link: Ints
-    tail: Ints
-    head: Ints
-    flow: Floats
-
-
 def grow(
-    instance: Instance, dags: Dags, flow: Floats, latency: Floats, posted: Mask
+    instance: Instance, dags: Dags, flow: Floats, seen: Seen, posted: Mask
 ) -> tuple[Dags, Floats, Ints]:
-    """Revise the DAGs of the agents that have `posted`, going by one latency per link.
+    """Revise the DAGs of the agents that have `posted`.
 
     Returns the DAGs, the flat flow on them, and for each entry its place in the old DAGs, or -1.
     If no DAG changes, `dags` and `flow` themselves come back. A DAG that the user gave never does.
     """
     graph, origins, free = instance.network.topology, instance.origins, posted.copy()
     free[list(instance.given)] = False
-    old = _Entries(dags.start, dags.link, dags.tail, dags.head, flow)
+    old = Entries(dags.start, dags.link, dags.tail, dags.head, flow)
     size, revised = np.diff(dags.start), np.zeros(len(dags), dtype=np.bool_)
     parts = in_chunks(
         lambda first, last: _revise_all(
-            graph, origins, first, last, old, latency, instance.demand, free, size, revised
+            graph, origins, first, last, old, seen, instance.demand, free, size, revised
         ),
         len(origins.node),
-        steps=10 * (len(origins.node) * len(latency) + len(flow)),
+        steps=10 * (len(origins.node) * len(graph.tail) + len(flow)),
     )
     if not revised.any():
         return dags, flow, np.arange(len(flow))
@@ -50,7 +38,7 @@ def grow(
     start = np.concatenate(([0], np.cumsum(size)))
     limits.check("edges in the grown DAGs", int(start[-1]), limits.GROWN_DAG_ENTRIES)
     link, tail, head, old_entry = np.empty((4, start[-1]), dtype=np.int32)
-    new = _Entries(start, link, tail, head, np.empty(start[-1]))
+    new = Entries(start, link, tail, head, np.empty(start[-1]))
     in_chunks(
         lambda first, last: _copy_kept(old, revised, first, last, new, old_entry),
         len(dags),
@@ -67,8 +55,8 @@ def _revise_all(
     origins: Origins,
     first: int,
     last: int,
-    old: _Entries,
-    latency: Floats,
+    old: Entries,
+    seen: Seen,
     demand: Floats,
     free: Mask,
     size: Ints,
@@ -84,14 +72,18 @@ def _revise_all(
             wanted |= free[agent]
         if not wanted:
             continue
-        distance, via, _ = shortest_tree(graph, latency, origins.node[k])
+        distance, via, _ = shortest_tree(graph, seen.latency, origins.node[k])
         for agent in members:
             if not free[agent]:
                 continue
             a, b = old.start[agent], old.start[agent + 1]
-            edges = revise(
-                graph, latency, distance, via, old.link, old.tail, old.head, old.flow, a, b, draft
-            )
+            if b - a == old.head[b - 1]:  # Most agents have one path, and it is still the shortest.
+                length = 0.0
+                for e in range(a, b):
+                    length += seen.latency[old.link[e]]
+                if length <= distance[graph.head[old.link[b - 1]]] * (1 + ROUNDING):
+                    continue
+            edges = revise(graph, seen, distance, via, old, agent, draft)
             if edges:
                 if used + edges > len(flows):
                     table = np.concatenate((table, np.empty(4 * (used + edges), np.int32)))
@@ -104,7 +96,7 @@ def _revise_all(
 
 @compiled
 def _copy_kept(
-    old: _Entries, revised: Mask, first: int, last: int, new: _Entries, old_entry: Ints
+    old: Entries, revised: Mask, first: int, last: int, new: Entries, old_entry: Ints
 ) -> None:
     for agent in range(first, last):
         if not revised[agent]:
@@ -116,7 +108,7 @@ def _copy_kept(
 
 
 @compiled
-def _copy_revised(agents: Ints, table: Ints, flows: Floats, new: _Entries, old_entry: Ints) -> None:
+def _copy_revised(agents: Ints, table: Ints, flows: Floats, new: Entries, old_entry: Ints) -> None:
     row = 0
     for agent in agents:
         for k in range(new.start[agent], new.start[agent + 1]):

@@ -12,13 +12,32 @@ from network.compiled import compiled
 from network.graph import Topology
 from network.passes import FLOOR
 
-FIRST_SHARE = 0.2
-"""A new branch gets this share of its node's flow, times the share of L_i that it saves."""
-LAST_SHARE = 2e-3
+_LAST_SHARE = 2e-3
 """An edge is dropped below this share of its node's flow, times the share of L_i that it wastes."""
+_MARGIN = 10
+"""It must also waste this many times what its own emptying could take off its latency."""
 _DEAD = 1e-15
 """Below this share an edge counts as absent, so it can come back with a first share."""
-_ROUNDING = 1e-14
+_LEAST_FIRST = 1e-12
+ROUNDING = 1e-14
+
+
+class Entries(NamedTuple):
+    """DAGs and their flows, end to end."""
+
+    start: Ints
+    link: Ints
+    tail: Ints
+    head: Ints
+    flow: Floats
+
+
+class Seen(NamedTuple):
+    """What agents go by: the latency of each link, and the load and sensitivity of each entry."""
+
+    latency: Floats
+    load: Floats
+    sensitivity: Floats
 
 
 class Draft(NamedTuple):
@@ -26,13 +45,15 @@ class Draft(NamedTuple):
 
     Attributes:
         link, tail, head, ratio, entry: By edge. `entry` is its old place, or -1.
+        steep: By old edge, the mean slope of the way over it to the sink.
         after: By edge, the next edge with the same tail, or -1.
         order: The edges, sorted by tail in a topological order.
         out: By node, its first edge, or -1.
         waiting: By node, how many edges into it are not sorted yet.
         rank: By node, its place in the topological order.
+        stack: The nodes that are ready to be sorted.
         least, mean, most: By node, the latency from there to the sink.
-        through: By node, the flow through it.
+        through, traffic: By node, the agent's flow out of it, and everyone's on the same edges.
         place: By node of the network, its number here. It is -1 between two agents.
     """
 
@@ -48,41 +69,35 @@ class Draft(NamedTuple):
     stack: Ints
     place: Ints
     ratio: Floats
+    steep: Floats
     least: Floats
     mean: Floats
     most: Floats
     through: Floats
+    traffic: Floats
 
 
 @compiled
 def draft_for(graph: Topology) -> Draft:
     # Nodes that are dropped keep their numbers, even if the new path brings them back.
     room = max(len(graph.tail), 2 * len(graph.through))
-    i, f = np.full((11, room), -1, np.int32), np.empty((5, room))
+    i, f = np.full((11, room), -1, np.int32), np.empty((7, room))
     return Draft(
         i[0], i[1], i[2], i[3], i[4], i[5], i[6], i[7], i[8], i[9], i[10],
-        f[0], f[1], f[2], f[3], f[4],
+        f[0], f[1], f[2], f[3], f[4], f[5], f[6],
     )  # fmt: skip
 
 
 @compiled
 def revise(
-    graph: Topology,
-    latency: Floats,
-    distance: Floats,
-    via: Ints,
-    link: Ints,
-    tail: Ints,
-    head: Ints,
-    flow: Floats,
-    a: int,
-    b: int,
-    draft: Draft,
+    graph: Topology, seen: Seen, distance: Floats, via: Ints, old: Entries, agent: int, draft: Draft
 ) -> int:
-    """Draft the successor of the DAG in entries a:b. Returns its size, or 0 if it is the same.
+    """Draft the successor of an agent's DAG. Returns its size, or 0 if it is the same.
 
     `distance` and `via` are the tree of shortest paths from its source.
     """
+    (start, link, tail, head, flow), latency = old, seen.latency
+    a, b = start[agent], start[agent + 1]
     least, mean, through = draft.least, draft.mean, draft.through
     nodes, sink = head[b - 1] + 1, graph.head[link[b - 1]]
     least[nodes - 1] = mean[nodes - 1] = 0.0
@@ -103,12 +118,12 @@ def revise(
             mean[u] += ratio * (latency[link[k]] + mean[head[k]])
             if ratio > _DEAD:
                 least[u] = min(least[u], latency[link[k]] + least[head[k]])
-            doomed |= ratio < LAST_SHARE
-    missing = least[0] > distance[sink] * (1 + _ROUNDING)
+            doomed |= ratio < _LAST_SHARE
+    missing = least[0] > distance[sink] * (1 + ROUNDING)
     if not (missing or doomed):
         return 0
 
-    kept = _prune(latency, link, tail, head, flow, a, b, draft)
+    kept = _prune(seen, old, a, b, draft)
     for careful in (False, True):
         edges = kept
         if missing:
@@ -121,22 +136,30 @@ def revise(
 
 
 @compiled
-def _prune(
-    latency: Floats, link: Ints, tail: Ints, head: Ints, flow: Floats, a: int, b: int, draft: Draft
-) -> int:
+def _prune(seen: Seen, old: Entries, a: int, b: int, draft: Draft) -> int:
     """Copy the edges that stay. Each node keeps its best live edge, so all reach the sink."""
-    least, through, reached = draft.least, draft.through, draft.waiting
+    _, link, tail, head, flow = old
+    least, through, reached, slope = draft.least, draft.through, draft.waiting, draft.most
     for u in range(head[b - 1] + 1):
-        reached[u] = u == 0
+        reached[u], slope[u], draft.traffic[u] = u == 0, 0.0, 0.0
+    for e in range(b - 1, a - 1, -1):
+        own = seen.sensitivity[e] / seen.load[e] if seen.load[e] > 0 else 0.0
+        draft.steep[e - a] = own + slope[head[e]]
+        draft.traffic[tail[e]] += seen.load[e]
+        if flow[e] > 0:
+            slope[tail[e]] += flow[e] / through[tail[e]] * draft.steep[e - a]
     kept = 0
     for e in range(a, b):
         u, v = tail[e], head[e]
         if not reached[u]:
             continue
         ratio = flow[e] / through[u] if through[u] > 0 else 1.0
-        if ratio < LAST_SHARE:
-            waste = latency[link[e]] + least[v] - least[u]
-            if ratio <= _DEAD or ratio * draft.mean[0] < LAST_SHARE * waste:
+        if ratio < _LAST_SHARE:
+            waste = seen.latency[link[e]] + least[v] - least[u]
+            # A steep way may be dear only because all who pass here give it a share like this one.
+            # If they dropped it, it would be back at once.
+            relief = _MARGIN * ratio * draft.traffic[u] * draft.steep[e - a]
+            if ratio <= _DEAD or waste > max(ratio * draft.mean[0] / _LAST_SHARE, relief):
                 continue
         draft.link[kept], draft.tail[kept], draft.head[kept] = link[e], u, v
         draft.ratio[kept], draft.entry[kept], reached[v] = ratio, e, True
@@ -158,6 +181,7 @@ def _extend(
 ) -> int:
     """Add the shortest path's detours from the DAG, and return the number of edges.
 
+    A detour's ratio, against 1 for its node's other edges, is the share of L_i that it saves.
     If `careful`, add only those that lead to a node with a shorter longest path to the sink. No
     edge leads to one with a longer, so they close no cycle.
     """
@@ -186,7 +210,7 @@ def _extend(
         edges += 1
         if u >= 0:
             saved = (draft.mean[u] - (distance[sink] - distance[node])) / draft.mean[0]
-            draft.ratio[edges - 1] = FIRST_SHARE * min(max(saved, 1e-12), 1.0)
+            draft.ratio[edges - 1] = max(saved, _LEAST_FIRST)
             if careful and most[rejoin] >= most[u]:
                 edges = begun
 

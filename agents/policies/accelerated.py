@@ -23,8 +23,13 @@ _VELOCITY, _PULL, _TURN, _GAIN = range(4)
 # By node, means over the way to the sink: of ℓ_e, of s_e and of ℓ'_e. Then the first node that all
 # ways from it pass through.
 _LATENCY, _SENSITIVITY, _SLOPE, _MEETING = range(4)
+# By edge, how fast its way gets dearer as its ratio rises: if half of all flow moves along with the
+# agent, and if none does.
+_CROWD, _ALONE = 1, 2
 
+# The share of the velocity that is kept, the same after an overshoot, and the weight of the turn.
 _MOMENTUM, _BRAKED, _LOOK_AHEAD = 0.9, 0.55, 0.5
+# What each event does to the logarithm of the gain in one round, and the most that it can be.
 _RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, _TOP_GAIN = 0.15, 0.1, 0.08, 0.02, 4.0
 _LEAST_RATIO = 1e-16
 
@@ -75,37 +80,41 @@ def accelerate(
     first, sink = len(flow), head[-1]
     at[sink, _LATENCY] = at[sink, _SENSITIVITY] = at[sink, _SLOPE] = 0.0
     for u in range(sink - 1, -1, -1):
-        last, through = first, 0.0
+        last, through, traffic = first, 0.0, 0.0
         while first and tail[first - 1] == u:
-            first -= 1
-            through += flow[first]
-        meeting, mean, mean_sensitivity, mean_slope = head[first], 0.0, 0.0, 0.0
-        for e in range(first, last):
-            v = head[e]
-            new[e] = max(flow[e] / through, _LEAST_RATIO) if through > 0 else 1 / (last - first)
+            e = first = first - 1
+            through, traffic = through + flow[e], traffic + load[e]
             slope = sensitivity[e] / load[e] if load[e] > 0 else 0.0
-            work[e, _LATENCY] = latency[e] + at[v, _LATENCY]
-            work[e, _SENSITIVITY] = sensitivity[e] + at[v, _SENSITIVITY]
-            work[e, _SLOPE] = slope + at[v, _SLOPE]
-            mean += new[e] * work[e, _LATENCY]
-            mean_sensitivity += new[e] * work[e, _SENSITIVITY]
-            mean_slope += new[e] * work[e, _SLOPE]
+            work[e, _LATENCY] = latency[e] + at[head[e], _LATENCY]
+            work[e, _SENSITIVITY] = sensitivity[e] + at[head[e], _SENSITIVITY]
+            work[e, _SLOPE] = slope + at[head[e], _SLOPE]
+        if last - first == 1:
+            new[first], at[u, _MEETING] = 1.0, head[first]
+            for column in range(_MEETING):
+                at[u, column] = work[first, column]
+            continue
+
+        meeting = head[first]
+        at[u, _LATENCY] = at[u, _SENSITIVITY] = at[u, _SLOPE] = 0.0
+        for e in range(first, last):
+            new[e] = max(flow[e] / through, _LEAST_RATIO) if through > 0 else 1 / (last - first)
+            for column in range(_MEETING):
+                at[u, column] += new[e] * work[e, column]
+            v = head[e]
             while v != meeting:
                 v, meeting = int(at[min(v, meeting), _MEETING]), max(v, meeting)
-        at[u, _LATENCY], at[u, _SENSITIVITY] = mean, mean_sensitivity
-        at[u, _SLOPE], at[u, _MEETING] = mean_slope, meeting
-        if last - first > 1 and mean > 0:
-            for e in range(first, last):  # The choice at u changes nothing beyond the meeting.
-                work[e, _SENSITIVITY] -= at[meeting, _SENSITIVITY]
-                work[e, _SLOPE] -= at[meeting, _SLOPE]
-            _steer(first, last, through, mean, work, memory, new)
+        at[u, _MEETING] = meeting
+        for e in range(first, last):  # The choice at u changes nothing beyond the meeting.
+            slope = work[e, _SLOPE] - at[meeting, _SLOPE]
+            rise = work[e, _SENSITIVITY] - at[meeting, _SENSITIVITY]
+            work[e, _CROWD], work[e, _ALONE] = max(rise, slope * traffic) / 2, slope * through
+        if at[u, _LATENCY] > 0:
+            _steer(first, last, at[u, _LATENCY], work, memory, new)
     spread_in_place(tail, head, new, demand, at)
 
 
 @compiled
-def _steer(
-    first: int, last: int, through: float, mean: float, work: Floats, memory: Floats, ratio: Floats
-) -> None:
+def _steer(first: int, last: int, mean: float, work: Floats, memory: Floats, ratio: Floats) -> None:
     """Move the ratios of one node's edges, first:last. `work` describes the way by each."""
     gain = _TOP_GAIN
     for e in range(first, last):
@@ -117,8 +126,7 @@ def _steer(
     level = total = 0.0
     for e in range(first, last):
         saving = 1 - work[e, _LATENCY] / mean
-        # The curvature if all the load moves along, and if only the agent's own flow does.
-        crowd, alone = work[e, _SENSITIVITY] / mean, work[e, _SLOPE] * through / mean
+        crowd, alone = work[e, _CROWD] / mean, work[e, _ALONE] / mean
         # A way that looks flat may not stay so. This bounds the pull by a multiple of the ratio.
         doubt = abs(saving) * (0.25 + 0.1 / ratio[e])
         stiffness = max(crowd / boldness, alone / min(boldness, 1.0), 1e-12)

@@ -14,7 +14,7 @@ from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of
 from agents.view import View
 from network.arrays import Floats, Ints
 from network.compiled import compiled
-from network.errors import require_count
+from network.errors import require_count, require_number
 from network.passes import spread_in_place, work_space
 
 # By edge, from the last round: the change of its ratio, its pull, the change of that pull, and the
@@ -24,13 +24,13 @@ _VELOCITY, _PULL, _TURN, _GAIN = range(4)
 # ways from it pass through.
 _LATENCY, _SENSITIVITY, _SLOPE, _MEETING = range(4)
 # By edge, how fast its way gets dearer as its ratio rises: if half of all flow moves along with the
-# agent, and if none does.
+# agent, and if little does.
 _CROWD, _ALONE = 1, 2
 
-# The share of the velocity that is kept, the same after an overshoot, and the weight of the turn.
-_MOMENTUM, _BRAKED, _LOOK_AHEAD = 0.9, 0.55, 0.5
+# The share of its momentum that a node keeps after an overshoot, and the weight of the turn.
+_BRAKE, _LOOK_AHEAD = 1 / 3, 0.5
 # What each event does to the logarithm of the gain in one round, and the most that it can be.
-_RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, _TOP_GAIN = 0.15, 0.1, 0.08, 0.02, 4.0
+_RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, _TOP_GAIN = 0.15, 0.1, 0.15, 0.02, 4.0
 _LEAST_RATIO = 1e-16
 
 
@@ -39,27 +39,31 @@ class Accelerated(BuiltIn):
     """Beyond the paper: Newton-like steps at each node, with momentum and a learned gain.
 
     Attributes:
+        momentum: The share of a move that is repeated. If agents take turns, 0.5 is safer.
         wait: The rounds to sit out after each move. Momentum needs to see what a move did, so
             under a delay of K rounds this should be K.
     """
 
     effort = 30
+    momentum: float = 0.9
     wait: int = 0
 
     def __post_init__(self) -> None:
+        require_number("The momentum", self.momentum, high=1)
         require_count("The wait", self.wait)
 
     def __call__(self, view: View) -> Floats:
         if view.round % (self.wait + 1):
             return view.flow.copy()
-        return _for_one(*own_of(view), view.load, view.sensitivity, view.edge_memory)
+        seen = view.load, view.sensitivity, view.edge_memory
+        return _for_one(*own_of(view), *seen, float(self.momentum))
 
     def for_many(self, batch: Batch) -> Callable[[Ints], None]:
         flat, reading = batch.flat, batch.reading
         if reading.round % (self.wait + 1):
             return lambda agents: None
         seen = reading.load, reading.sensitivity, batch.memory.of_edges(reading.dags)
-        return lambda agents: _for_many(flat, agents, *seen)
+        return lambda agents: _for_many(flat, agents, *seen, float(self.momentum))
 
 
 @compiled
@@ -72,6 +76,7 @@ def accelerate(
     load: Floats,
     sensitivity: Floats,
     memory: Floats,
+    momentum: float,
     new: Floats,
     at: Floats,
     work: Floats,
@@ -107,19 +112,23 @@ def accelerate(
         for e in range(first, last):  # The choice at u changes nothing beyond the meeting.
             slope = work[e, _SLOPE] - at[meeting, _SLOPE]
             rise = work[e, _SENSITIVITY] - at[meeting, _SENSITIVITY]
-            work[e, _CROWD], work[e, _ALONE] = max(rise, slope * traffic) / 2, slope * through
+            work[e, _CROWD] = max(rise, slope * traffic) / 2
+            work[e, _ALONE] = 1.3 * slope * through
         if at[u, _LATENCY] > 0:
-            _steer(first, last, at[u, _LATENCY], work, memory, new)
+            _steer(first, last, at[u, _LATENCY], work, memory, momentum, new)
     spread_in_place(tail, head, new, demand, at)
 
 
 @compiled
-def _steer(first: int, last: int, mean: float, work: Floats, memory: Floats, ratio: Floats) -> None:
+def _steer(
+    first: int, last: int, mean: float, work: Floats, memory: Floats, momentum: float, ratio: Floats
+) -> None:
     """Move the ratios of one node's edges, first:last. `work` describes the way by each."""
     gain = _TOP_GAIN
     for e in range(first, last):
         gain = min(gain, memory[e, _GAIN])  # A new edge has 0, which ends a bold run.
     boldness = math.exp(gain)
+    caution = min(boldness, 1.0)
 
     # An edge's pull is its advantage times its mobility: a Newton step, whose pulls sum to 0.
     advantage, mobility = 0, 1
@@ -129,9 +138,9 @@ def _steer(first: int, last: int, mean: float, work: Floats, memory: Floats, rat
         crowd, alone = work[e, _CROWD] / mean, work[e, _ALONE] / mean
         # A way that looks flat may not stay so. This bounds the pull by a multiple of the ratio.
         doubt = abs(saving) * (0.25 + 0.1 / ratio[e])
-        stiffness = max(crowd / boldness, alone / min(boldness, 1.0), 1e-12)
+        stiffness = max(crowd / boldness, alone / caution, 1e-12)
         work[e, advantage] = saving
-        work[e, mobility] = 1 / (stiffness + doubt / min(boldness, 1.0))
+        work[e, mobility] = 1 / (stiffness + doubt / caution)
         level += work[e, mobility] * saving
         total += work[e, mobility]
     if not total > 0:  # Every way is infinitely steep.
@@ -150,7 +159,8 @@ def _steer(first: int, last: int, mean: float, work: Floats, memory: Floats, rat
     gain += _ZIGZAG * zigzag if zigzag < 0 else _RISE * max(_likeness(pulls), 0.0)
     gain -= _RECOVERY * min(gain, 0.0) + (_OVERSHOOT if progress < 0 else 0.0)
 
-    momentum, total = _BRAKED if progress < 0 else _MOMENTUM, 0.0
+    momentum *= math.sqrt(caution) * (_BRAKE if progress < 0 else 1.0)
+    total = 0.0
     for e in range(first, last):
         turn = work[e, pull] - memory[e, _PULL]
         move = momentum * memory[e, _VELOCITY] + work[e, pull] + _LOOK_AHEAD * turn
@@ -183,16 +193,19 @@ def _for_one(
     load: Floats,
     sensitivity: Floats,
     memory: Floats,
+    momentum: float,
 ) -> Floats:
     new = flow.copy()
     if len(flow) > head[-1]:  # There is more than one path.
         at, work = work_space(head[-1]), np.empty((len(flow), 3))
-        accelerate(tail, head, flow, latency, r, load, sensitivity, memory, new, at, work)
+        accelerate(tail, head, flow, latency, r, load, sensitivity, memory, momentum, new, at, work)
     return new
 
 
 @compiled
-def _for_many(flat: Flat, agents: Ints, load: Floats, sensitivity: Floats, memory: Floats) -> None:
+def _for_many(
+    flat: Flat, agents: Ints, load: Floats, sensitivity: Floats, memory: Floats, momentum: float
+) -> None:
     """An agent with one path posts nothing, and so keeps its flow."""
     edges = 0
     for agent in agents:
@@ -204,5 +217,5 @@ def _for_many(flat: Flat, agents: Ints, load: Floats, sensitivity: Floats, memor
             tail, head, flow, latency, r = own(flat, agent)
             accelerate(
                 tail, head, flow, latency, r, load[a:b], sensitivity[a:b], memory[a:b],
-                flat.posts[a:b], at, work,
+                momentum, flat.posts[a:b], at, work,
             )  # fmt: skip

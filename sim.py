@@ -3,6 +3,7 @@
 import functools
 import weakref
 from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import contextmanager
 
 from agents.crew import Crew
 from agents.engine import Answers, Call, Engine
@@ -63,8 +64,8 @@ class Simulation:
         delta: float | None = None,
         epsilon: float | None = None,
         notion: str = "average",
-        model: Sequence[Part] | Part = (),
-        swaps: Sequence[Swap] = (),
+        model: Sequence[Part] | Part | None = None,
+        swaps: Sequence[Swap] | None = None,
         optimum: bool = False,
         engine: str = "tasks",
         on_error: str = "stop",
@@ -74,6 +75,8 @@ class Simulation:
         observers: Sequence[Observer] = (),
     ) -> None:
         require_choice("engine", engine, ("tasks", "lockstep"))
+        if optimum not in (True, False):
+            raise InputError(f"optimum is True or False, not {optimum!r}.")
         require_number("timeout", timeout, high=1e6, above=True)
         if not isinstance(observers, Sequence) or not all(map(callable, observers)):
             raise InputError(f"Observers are a list of functions, not {observers!r}.")
@@ -85,7 +88,7 @@ class Simulation:
         self._model = RoundModel(instance, model, self._seed)
         lockstep = engine == "lockstep"
         self._roster = Roster(instance, policy, self._seed, on_error, admit if lockstep else None)
-        for swap in swaps if isinstance(swaps, Sequence) else [swaps]:
+        for swap in swaps if isinstance(swaps, Sequence) else filter(None, [swaps]):
             self._roster.schedule(swap)
 
         dags = fixed_dags(instance) if paths == "fixed" else seed_dags(instance)
@@ -100,7 +103,8 @@ class Simulation:
 
         self._history = History(self._stop)
         self._seconds = self._began = 0.0
-        self._mid_round, self._trouble = False, ""
+        self._mid_round = self._torn = False
+        self._trouble = ""
         self._measure()
 
     @property
@@ -111,7 +115,10 @@ class Simulation:
     @property
     def finished(self) -> bool:
         """Whether the rounds are used up, or the targets are met with no event still to come."""
-        return self.snapshot.number >= self._stop.rounds or self._converged
+        played = self.snapshot.number
+        return played >= self._stop.rounds or (
+            self._on_target and played > max((-1, *self._events))
+        )
 
     def swap(self, policy: PolicyLike, agents: Agents = None) -> None:
         """Give these agents another policy from the next round on."""
@@ -119,21 +126,14 @@ class Simulation:
 
     def step(self) -> Round:
         """Play one round, whether or not the run is finished."""
-        try:
-            with CtrlC(self._engine) as ctrl_c:
-                return self._step(ctrl_c)
-        except BaseException as error:
-            raise self._halt(error)  # noqa: B904
+        with self._guarded(), CtrlC(self._engine) as ctrl_c:
+            return self._step(ctrl_c)
 
     def run(self) -> Outcome:
         """Play until the run is finished. This works inside a running event loop too."""
-        try:
-            with CtrlC(self._engine) as ctrl_c:
-                while not self.finished:
-                    self._step(ctrl_c)
-        except BaseException as error:
-            raise self._halt(error)  # noqa: B904
-        self._engine.close()
+        with self._guarded(), CtrlC(self._engine) as ctrl_c:
+            while not self.finished:
+                self._step(ctrl_c)
         return self.result()
 
     async def arun(self) -> Outcome:
@@ -141,7 +141,6 @@ class Simulation:
         while not self.finished:
             await self._astep()
         await self._engine.leave()
-        self._engine.close()
         return self.result()
 
     def __iter__(self) -> Iterator[Round]:
@@ -166,13 +165,15 @@ class Simulation:
         """The state after the last finished round."""
         last, stop, roster, now = self.snapshot, self._stop, self._roster, self._mail.now
         share = stop.share_of(last)
-        status = "converged" if self._converged else "completed" if self.finished else "running"
+        met, status = stop.is_met(last, share), "running"
+        if self.finished:
+            status = "converged" if met and stop.has_target else "completed"
         return Outcome(
             last,
             stop,
             self._seed,
             self._trouble or status,
-            stop.is_met(last, share),
+            met,
             share,
             *self._history.tables(last, now, share, roster.index, roster.labels),
             roster.names,
@@ -180,6 +181,8 @@ class Simulation:
             {last.instance.names[agent]: why for agent, why in sorted(roster.frozen.items())},
             self._seconds,
             now,
+            self._events,
+            int(self._model.down_in(last.number - 1, self._first).sum()),
         )
 
     # One round: open it, let the engine play it, close it.
@@ -191,19 +194,20 @@ class Simulation:
         return round
 
     async def _astep(self) -> Round:
-        try:
-            return self._close(await self._engine.aplay(self._open()))
-        except BaseException as error:
-            await self._engine.leave()
-            raise self._halt(error)  # noqa: B904
+        with self._guarded():
+            try:
+                return self._close(await self._engine.aplay(self._open()))
+            except BaseException:
+                await self._engine.leave()
+                raise
 
     def _open(self) -> Call:
         self._began, self._mid_round, self._trouble = work_clock(), True, ""
-        before = self.snapshot
+        before, mail = self.snapshot, self._mail
         plan = self._model.plan(before.number, before.instance)
         self._roster.prepare(plan, before.dags)
         self._board.open(plan)
-        return Call(self._mail.readers(plan), self._mail.now, self._mail.now + plan.deadline)
+        return Call(mail.readers(plan), mail.recall(plan), mail.now, mail.now + plan.deadline)
 
     def _close(self, answers: Answers) -> Round:
         if answers.aborted:
@@ -211,8 +215,8 @@ class Simulation:
         board, roster = self._board, self._roster
         reading, posts = board.reading, board.pending
         before, plan = reading.snapshot, reading.plan
-        roster.judge(board.check() | answers.errors, plan)
-        turnout, flow = self._mail.deliver(plan, before, posts, answers.times)
+        roster.judge(errors := board.check(answers.errors), plan.round)
+        turnout, flow = self._mail.deliver(plan, before, posts, answers.times, errors)
         dags = before.dags
         if self._stop.paths == "grow":
             dags, flow = grown(reading, flow, turnout.landed, roster.memory)
@@ -220,7 +224,7 @@ class Simulation:
             board.publish(plan.instance, dags, flow)
         except InputError as error:
             raise RunError(f"Round {plan.round} failed. {error}", plan.round) from error
-        self._mid_round = False
+        self._mid_round = self._torn = False
         self._measure()
         self._seconds += work_clock() - self._began
         round = Round(plan.round, before, self.snapshot, turnout, roster.names, reading, posts)
@@ -235,21 +239,30 @@ class Simulation:
             self._on_target = self._history.measure(self.snapshot, self._mail.now, policy)
 
     @property
-    def _converged(self) -> bool:
-        if not self._on_target:
-            return False
-        return self.snapshot.number > max([self._roster.last_swap, *self._model.events])
+    def _events(self) -> tuple[int, ...]:
+        return tuple(sorted({*self._model.events, *(swap.at for swap in self._roster.swaps)}))
 
-    def _halt(self, error: BaseException) -> BaseException:
-        """End all tasks, and hand the finished rounds to the exception that is to be raised."""
-        self._engine.close()
-        if is_interruption(error):
-            error = Interrupted()
-            error.__suppress_context__ = True
-        self._trouble = "failed" if isinstance(error, Exception) else "interrupted"
-        if isinstance(error, Interrupted | RunError):
-            error.result = self.result()
-        return error
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """End all tasks once the run is finished or cannot go on, and keep the finished rounds."""
+        if self._mid_round:
+            raise InputError("A round of this simulation is already under way.")
+        overtime = self.finished
+        try:
+            yield
+        except BaseException as error:
+            self._engine.close()
+            # Policies may have changed their memory in a round that was never published.
+            self._torn, self._mid_round = self._torn or self._mid_round, False
+            if is_interruption(error):
+                self._trouble = "interrupted"
+                raise Interrupted(self.result()) from None
+            self._trouble = "failed" if isinstance(error, Exception) else "interrupted"
+            if isinstance(error, RunError):
+                error.result = self.result()
+            raise
+        if self.finished and not overtime:
+            self._engine.close()
 
 
 if __name__ == "__main__":

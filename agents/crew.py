@@ -11,7 +11,7 @@ import numpy as np
 from agents.agent import live
 from agents.engine import Answers, Call
 from agents.roster import Roster
-from agents.view import Answer, View
+from agents.view import Answer, View, caught_up
 from billboard.barrier import Barrier
 from billboard.board import Billboard
 from billboard.clock import VirtualLoop
@@ -30,10 +30,11 @@ class Crew:
     ) -> None:
         self._board = board
         self._thinking: dict[int, asyncio.Task[object] | None] = {}
+        self._recalled: set[int] = set()
         self._roster, self._timeout, self._shuffle = roster, timeout, shuffle
         self._loop = asyncio.get_running_loop()
         self._barrier = Barrier(len(roster.policies))
-        self._answers = Answers()
+        self._answers, self._start = Answers(), 0.0
         self._supervisor = self._loop.create_task(self._supervise(), name="wardrop")
 
     async def _supervise(self) -> None:
@@ -51,6 +52,7 @@ class Crew:
         if not barrier.waiting and not self._thinking:
             await barrier.settled.wait()  # The tasks are only just starting.
         answers = self._answers = Answers()
+        self._start = call.start
         readers = np.flatnonzero(call.readers).tolist()
         if self._shuffle is not None:
             random.Random(f"{self._shuffle} {self._board.reading.round}").shuffle(readers)
@@ -58,6 +60,7 @@ class Crew:
             loop.jump_to(call.start)
             loop.set_alarm(call.cutoff, barrier.settled.set)
         if barrier.intact:
+            self._recall(call.recalled)
             barrier.release(readers)
             await asyncio.sleep(0)  # Every policy that awaits nothing is done after this.
         while barrier.intact and not barrier.settled.is_set():
@@ -84,10 +87,16 @@ class Crew:
             settled.cancel()
         if not barrier.settled.is_set() and len(self._thinking) == absent:
             error = PolicyTimeoutError(f"it was still awaiting after {self._timeout:g} seconds")
-            for agent, task in self._thinking.items():
+            for agent in self._thinking:
                 self.report(agent, error)
-                if task:
-                    task.cancel()
+            self._recall(list(self._thinking))
+
+    def _recall(self, agents: list[int]) -> None:
+        """Cancel these agents' calls. However a call then ends, nothing comes of it."""
+        for agent in agents:
+            if task := self._thinking.get(agent):
+                self._recalled.add(agent)
+                task.cancel()
 
     async def dismiss(self) -> None:
         self._barrier.intact = False
@@ -101,21 +110,23 @@ class Crew:
 
     async def wait_for(self, answer: Awaitable[Answer], view: View) -> Answer:
         """Await a policy, which may take until a later round."""
-        agent, memory = view.agent, self._roster.memory
-        edges = memory.edges
-        self._thinking[agent] = asyncio.current_task()
+        agent, task = view.agent, asyncio.current_task()
+        self._thinking[agent] = task
         try:
             flow = await answer
+        except (Exception, asyncio.CancelledError):
+            if agent not in self._recalled:
+                raise
         finally:
             del self._thinking[agent]
             if isinstance(self._loop, VirtualLoop):
                 self._answers.times[agent] = self._loop.time()
-        now = View(self._board.reading, memory, agent)
-        if edges is not None and memory.edges is not edges:
-            now.edge_memory[...] = view.edge_memory
-        if flow is not None and now.demand != view.demand:
-            flow = np.asarray(flow) * (now.demand / view.demand)
-        return flow
+        if task and agent in self._recalled:
+            self._recalled.remove(agent)
+            task.uncancel()
+            self._answers.times[agent] = self._start  # A real timeout must not show in the results.
+            return None
+        return caught_up(view, flow, self._board.reading)
 
     def report(self, agent: int, error: BaseException) -> None:
         if is_interruption(error):

@@ -10,9 +10,15 @@ from network.arrays import Mask
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A round to be played: by whom, and from when until at most when in simulated time."""
+    """A round to be played, from `start` until at most `cutoff` in simulated time.
+
+    Attributes:
+        readers: Who plays it.
+        recalled: Who is to give up a call from an earlier round.
+    """
 
     readers: Mask
+    recalled: list[int]
     start: float
     cutoff: float
 
@@ -49,5 +55,9 @@ class Engine(ABC):
     def close(self) -> None:  # noqa: B027
         """End the tasks on the engine's own loop, and that loop."""
 
-    def abort(self, frame: FrameType | None) -> None:  # noqa: B027
-        """Give up the round under way. `frame` is what a signal has interrupted."""
+    def abort(self, frame: FrameType | None) -> bool:
+        """Give up the round under way, or return False if an exception can safely do that.
+
+        `frame` is what a signal has interrupted.
+        """
+        return False

@@ -13,7 +13,8 @@ _GRACE = 0.3
 class CtrlC:
     """While in use, Ctrl-C sets `pressed`, and 0.3 seconds later aborts the engine's round.
 
-    A KeyboardInterrupt at just any point could leave the billboard or the event loop half updated.
+    A KeyboardInterrupt at just any point could leave the event loop half updated, and a run that
+    could not be resumed from its last round.
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -39,7 +40,8 @@ class CtrlC:
         if self.pressed:
             self._again.cancel()
             signal.signal(signal.SIGINT, self._usual)
-            self._engine.abort(frame)
+            if not self._engine.abort(frame):
+                raise KeyboardInterrupt
         else:
             self.pressed = True
             self._again.start()

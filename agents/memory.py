@@ -15,6 +15,9 @@ EDGE_COLUMNS = 4
 class Memory:
     """A dictionary for each agent, and a few numbers for each edge of each DAG."""
 
+    dags: Dags
+    """Those of the round under way. A straggler's view may still show older ones."""
+
     def __init__(self) -> None:
         self.notes: dict[int, dict[str, Any]] = {}
         self.edges: Floats | None = None
@@ -24,16 +27,19 @@ class Memory:
             self.edges = np.zeros((len(dags.link), EDGE_COLUMNS))
         return self.edges
 
+    def of_agent(self, agent: int) -> Floats:
+        return self.of_edges(self.dags)[self.dags.slices[agent]]
+
     def follow(self, old_entry: Ints) -> None:
         """The DAGs have changed: entry k was `old_entry[k]` before, or is new if that is -1."""
         if self.edges is not None:
             self.edges = _moved(self.edges, old_entry)
 
-    def forget(self, agents: Iterable[int], dags: Dags) -> None:
+    def forget(self, agents: Iterable[int]) -> None:
         for agent in agents:
             self.notes.pop(agent, None)
             if self.edges is not None:
-                self.edges[dags.span(agent)] = 0
+                self.edges[self.dags.span(agent)] = 0
 
 
 @compiled

@@ -78,34 +78,30 @@ class Roster:
         self._due.setdefault(swap.at, []).append(entry)
         self.swaps.append(swap)
 
-    @property
-    def last_swap(self) -> int:
-        return max(self._due, default=-1)
-
     def prepare(self, plan: Plan, dags: Dags) -> None:
         """Make the swaps of this round, and keep frozen agents out of it."""
+        self.memory.dags = dags
         for policy, chosen in self._due.get(plan.round, ()):
             agents = np.flatnonzero(chosen).tolist()
             self._assign(np.where(chosen, policy, self.index))
-            self.memory.forget(agents, dags)
+            self.memory.forget(agents)
+            plan.swapped = plan.swapped | chosen
             for agent in agents:
                 self.frozen.pop(agent, None)
         if self.frozen:
             plan.down, plan.by_the_paper = plan.down | self._mask(self.frozen), False
 
-    def judge(self, errors: Mapping[int, BaseException], plan: Plan) -> None:
+    def judge(self, errors: Mapping[int, BaseException], round: int) -> None:
         """Stop the run or freeze the agents. The lowest number is named, whoever failed first."""
         for agent, error in sorted(errors.items()):
             name, policy = self._instance.names[agent], self.names[agent]
             cause = str(error) if isinstance(error, WardropError) else f"it raised {error!r}"
-            cause = f"in round {plan.round}: {cause.rstrip('.')}"
+            cause = f"in round {round}: {cause.rstrip('.')}"
             if self.on_error == "stop":
                 others = f" {len(errors) - 1:,} more failed in that round." * (len(errors) > 1)
                 message = f"Agent {name} (policy {policy}) failed {cause}.{others}"
-                raise RunError(message, plan.round, name, policy) from error
+                raise RunError(message, round, name, policy) from error
             self.frozen[agent] = cause
-        if errors:
-            plan.lost, plan.by_the_paper = plan.lost | self._mask(errors), False
 
     def state(self) -> dict[str, Any]:
         notes, edges = self.memory.notes, self.memory.edges
@@ -166,6 +162,8 @@ class Roster:
 
 
 def as_pairs(assignment: Assignment) -> list[tuple[PolicyLike, Agents]]:
+    if isinstance(assignment, Mapping | list | tuple) and not assignment:
+        raise InputError("The list of policies is empty.")
     if isinstance(assignment, Mapping):
         return [(p, [who] if isinstance(who, int) else who) for who, p in assignment.items()]
     pairs = []

@@ -59,15 +59,16 @@ class Tasks(Engine):
         if crew:
             await crew.dismiss()
 
-    def abort(self, frame: FrameType | None) -> None:
+    def abort(self, frame: FrameType | None) -> bool:
         if self._crew:
             self._crew.abort()
         # A policy that is running can be stopped only by an exception. Raised anywhere else on the
         # event loop, one could lose a task's wake-up.
         while frame and frame.f_back:
             if frame.f_back.f_code is live.__code__ and frame.f_code not in _CLERICAL:
-                raise KeyboardInterrupt
+                return False
             frame = frame.f_back
+        return self._own is not None and self._own.busy
 
 
 _CLERICAL = (Barrier.wait.__code__, View.__init__.__code__, Crew.report.__code__)
@@ -79,6 +80,7 @@ class _OwnLoop:
     def __init__(self) -> None:
         self._runner = asyncio.Runner(loop_factory=VirtualLoop)
         self._until_complete = self._runner.get_loop().run_until_complete
+        self.busy = False
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="wardrop-loop")
 
     def run(self, work: Coroutine[Any, Any, T]) -> T:
@@ -93,9 +95,11 @@ class _OwnLoop:
         self._helper.shutdown()
 
     def _call(self, function: Callable[[], T]) -> T:
-        if _a_loop_is_running():
-            return self._helper.submit(function).result()
-        return function()
+        self.busy = True
+        try:
+            return self._helper.submit(function).result() if _a_loop_is_running() else function()
+        finally:
+            self.busy = False
 
 
 def _a_loop_is_running() -> bool:

@@ -20,7 +20,8 @@ class View:
         agent: The agent's number.
     """
 
-    __slots__ = ("_memory", "_reading", "_rng", "agent")
+    __slots__ = ("_edges", "_memory", "_reading", "_rng", "agent")
+    _edges: Floats
     _rng: np.random.Generator
 
     def __init__(self, reading: Reading, memory: Memory, agent: int) -> None:
@@ -96,7 +97,9 @@ class View:
     @property
     def edge_memory(self) -> Floats:
         """Four writable numbers per edge, 0 at first, which stay with it as the DAG grows."""
-        return self._memory.of_edges(self._reading.dags)[self._own]
+        if not hasattr(self, "_edges"):
+            self._edges = self._memory.of_agent(self.agent)
+        return self._edges
 
     @property
     def _own(self) -> slice:
@@ -104,6 +107,14 @@ class View:
 
     def __repr__(self) -> str:
         return f"<View of {self.name} in round {self.round}>"
+
+
+def caught_up(view: View, flow: "Answer", now: Reading) -> "Answer":
+    """A straggler's answer for the round in which it comes. Its own DAG cannot have changed."""
+    if hasattr(view, "_edges"):  # Others' have, perhaps, and then the memory has moved.
+        view._memory.of_agent(view.agent)[...] = view._edges
+    factor = now.demand.item(view.agent) / view.demand
+    return flow if flow is None or factor == 1 else np.multiply(flow, factor, dtype=np.float64)
 
 
 def own_of(view: View) -> tuple[Ints, Ints, Floats, Floats, float]:

@@ -43,13 +43,14 @@ class Billboard:
             raise BadPostError(f"its post has shape {posted.shape}; its DAG has {len(own)} edges")
         own[...] = posted
 
-    def check(self) -> dict[int, BaseException]:
-        """What is wrong with each post that is not feasible."""
+    def check(self, errors: dict[int, BaseException]) -> dict[int, BaseException]:
+        """Add what is wrong with each infeasible post to `errors`, and withdraw all their posts."""
         instance, dags = self.published.instance, self.published.dags
-        errors: dict[int, BaseException] = {}
         for agent in faulty(dags, self.pending, instance.demand):
             fault = describe_fault(instance, agent, dags[agent], self.pending[dags.span(agent)])
-            errors[agent] = BadPostError(f"its post {fault}")
+            errors.setdefault(agent, BadPostError(f"its post {fault}"))
+        for own in map(dags.span, errors):
+            self.pending[own] = self.published.entry_flow[own]
         return errors
 
     def publish(self, instance: Instance, dags: Dags, flow: Floats) -> None:

@@ -46,6 +46,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         job.add_done_callback(self._job_done)
         return job
 
+    async def shutdown_default_executor(self, *_: object, **__: object) -> None:
+        """Do not wait for threads: the one that a timeout has just named may never end."""
+
     def _job_done(self, _: object) -> None:
         self._jobs -= 1
 

@@ -1,6 +1,6 @@
 """Posts on their way: which land in this round, which are late, and which are lost."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -53,11 +53,12 @@ class Mail:
         due: When their posts will arrive; infinite while the policy has not answered.
         think: The think time that they were dealt.
         held: Their posts, per unit of demand.
+        void: Those of them whose post is not to land, because they crashed, failed or were swapped.
     """
 
     def __init__(self, agents: int) -> None:
         self.now = 0.0
-        self.away = self._nobody = frozen(np.zeros(agents, dtype=np.bool_))
+        self.away = self.void = self._nobody = frozen(np.zeros(agents, dtype=np.bool_))
         self.due = self.think = self._no_time = frozen(np.zeros(agents))
         self.held: dict[int, Floats] = {}
         self._none = frozen(np.zeros(agents, dtype=np.int64))
@@ -72,8 +73,21 @@ class Mail:
         """Who is released into this round."""
         return plan.active if plan.by_the_paper else plan.active & ~plan.down & ~self.away
 
+    def recall(self, plan: Plan) -> list[int]:
+        """A crash or a swap voids a post on its way. Returns whose policies are to be cancelled."""
+        if plan.by_the_paper:
+            return []
+        recalled = self.away & (plan.down | plan.swapped) & ~self.void
+        self.void = self.void | recalled
+        return [int(agent) for agent in np.flatnonzero(recalled)]
+
     def deliver(
-        self, plan: Plan, before: Snapshot, posts: Floats, answered: Mapping[int, float]
+        self,
+        plan: Plan,
+        before: Snapshot,
+        posts: Floats,
+        answered: Mapping[int, float],
+        failed: Collection[int],
     ) -> tuple[Turnout, Floats]:
         """Close the round, and return the flat flow that reaches the billboard.
 
@@ -81,39 +95,55 @@ class Mail:
         is infinite if it has not. All others answered at once.
         """
         read, start, nobody, tally = self.readers(plan), self.now, self._nobody, self.tally
-        if plan.by_the_paper and not answered:
+        if plan.by_the_paper and not answered and not failed:
             self.tally = Tally(tally.posts + 1, tally.lost, tally.missed, tally.waited)
             return Turnout(start, start, read, read, nobody, nobody, nobody, self._no_time), posts
 
-        self.think = np.where(read, plan.think, self.think)
-        due = np.where(read, start + self.think, self.due)
-        slow = np.fromiter(answered, dtype=np.int64, count=len(answered))
-        due[slow] = np.fromiter(answered.values(), dtype=np.float64) + self.think[slow]
-        # A crash takes a finished post with it. The end of a run cuts off an unfinished one.
-        cut_off = np.isinf(due)
-        cut_off[slow] = False
-        dropped = self.away & ((plan.down & np.isfinite(due)) | cut_off)
-        expected = (read | self.away) & ~dropped
-        limit = start + plan.deadline
-        end = min(limit, float(due[expected].max(initial=start)))
-        arrived = expected & (due <= limit + slack(limit))
+        self._schedule(plan, read, answered, failed)
+        # Each post on its way is now dropped, or arrives, or is late.
+        dropped = self.void & np.isfinite(self.due)
+        expected, limit = (read | self.away) & ~dropped, start + plan.deadline
+        arrived = expected & (self.due <= limit + slack(limit))
         late, lost = expected & ~arrived, (arrived & plan.lost) | dropped
-        landed, busy = arrived & ~lost, np.where(expected, np.clip(due, start, end) - start, 0.0)
-
-        dags, demand = before.dags, before.instance.demand
-        flow = np.where(dags.per_entry(landed), posts, before.entry_flow)
-        for agent in np.flatnonzero(self.away & ~late).tolist():
-            if (post := self.held.pop(agent, None)) is not None and landed[agent]:
-                flow[dags.span(agent)] = post * demand[agent]
-        for agent in np.flatnonzero(late & np.isfinite(due)).tolist():
-            self.held.setdefault(agent, posts[dags.span(agent)] / demand[agent])
-
-        self.now, self.away, self.due = end, late, due
-        waited = tally.waited + np.where(arrived, end - start - busy, 0.0)
-        self.tally = Tally(tally.posts + landed, tally.lost + lost, tally.missed + late, waited)
-        for array in (read, landed, lost, late, plan.down, busy):
+        end = min(limit, float(self.due[expected].max(initial=start)))
+        busy = np.where(expected, np.clip(self.due, start, end) - start, 0.0)
+        turnout = Turnout(start, end, read, arrived & ~lost, lost, late, plan.down, busy)
+        for array in (read, turnout.landed, lost, late, plan.down, busy):
             array.setflags(write=False)
-        return Turnout(start, end, read, landed, lost, late, plan.down, busy), flow
+
+        flow = self._hand_over(turnout, before, posts)
+        self.now, self.away, self.void = end, late, self.void & late
+        self.tally = Tally(
+            tally.posts + turnout.landed,
+            tally.lost + lost,
+            tally.missed + late,
+            tally.waited + np.where(arrived, end - start - busy, 0.0),
+        )
+        return turnout, flow
+
+    def _schedule(
+        self, plan: Plan, read: Mask, answered: Mapping[int, float], failed: Collection[int]
+    ) -> None:
+        """Bring `due` and `void` up to date."""
+        self.think = np.where(read, plan.think, self.think)
+        # A policy that neither answered nor is still at it was cut off when its task was ended.
+        cut_off = self.away & np.isinf(self.due)
+        cut_off[list(answered)] = False
+        self.due = np.where(read | cut_off, self.now + self.think, self.due)
+        self.due[list(answered)] = self.think[list(answered)] + list(answered.values())
+        self.void = self.void | cut_off
+        self.void[list(failed)] = True
+
+    def _hand_over(self, turnout: Turnout, before: Snapshot, posts: Floats) -> Floats:
+        """The flow with the posts that have landed. Late ones are held for a later round."""
+        dags, demand = before.dags, before.instance.demand
+        flow = np.where(dags.per_entry(turnout.landed), posts, before.entry_flow)
+        for agent in np.flatnonzero(self.away & ~turnout.late).tolist():
+            if (post := self.held.pop(agent, None)) is not None and turnout.landed[agent]:
+                flow[dags.span(agent)] = post * demand[agent]
+        for agent in np.flatnonzero(turnout.late & np.isfinite(self.due)).tolist():
+            self.held.setdefault(agent, posts[dags.span(agent)] / demand[agent])
+        return flow
 
     def state(self) -> dict[str, Any]:
         kept = {name: getattr(self, name) for name in ("now", "away", "due", "think", "held")}

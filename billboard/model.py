@@ -27,10 +27,12 @@ class Plan:
         noise: The spread of the noise on those latencies.
         active: Whether it is the agent's turn.
         down: Whether it has crashed.
+        swapped: Whether it has a new policy from this round on.
         lost: Whether a post of the agent's that arrives in this round is lost.
         think: The simulated seconds that it takes over its post.
         deadline: The simulated seconds after which the round closes, whoever is missing.
         instance: What the posts of this round are published on.
+        by_the_paper: Whether everyone acts at once on fresh readings, which allows short cuts.
     """
 
     round: int
@@ -39,6 +41,7 @@ class Plan:
     noise: Floats
     active: Mask
     down: Mask
+    swapped: Mask
     lost: Mask
     think: Floats
     deadline: float = math.inf
@@ -71,6 +74,10 @@ class Part(ABC):
     def amend(self, plan: Plan, cast: Cast) -> None:
         """Change the plan of one round."""
 
+    def _keep(self, name: str, value: float) -> None:
+        """Replace a field by its checked value, which is a plain int or float."""
+        object.__setattr__(self, name, value)
+
     @property
     def reach(self) -> int:
         """The most that it adds to a lag."""
@@ -83,11 +90,10 @@ class Part(ABC):
 
 
 class RoundModel:
-    def __init__(self, instance: Instance, parts: Iterable[Part] | Part, seed: int) -> None:
-        self.parts = tuple(parts) if isinstance(parts, list | tuple) else (parts,)
+    def __init__(self, instance: Instance, parts: Iterable[Part] | Part | None, seed: int) -> None:
         self._casts: list[tuple[Part, Cast]] = []
         kinds: Counter[str] = Counter()
-        for part in self.parts:
+        for part in parts if isinstance(parts, list | tuple) else filter(None, [parts]):
             if not isinstance(part, Part):
                 raise InputError(f"A round model is a list of parts like Delay(2), not {part!r}.")
             # Salting by kind leaves one part's luck alone when a part of another kind is added.
@@ -100,7 +106,7 @@ class RoundModel:
         n = len(instance)
         zero, nobody = frozen(np.zeros(n)), frozen(np.zeros(n, dtype=np.bool_))
         fresh = frozen(np.zeros(n, dtype=np.int64))
-        self._usual = fresh, zero, frozen(~nobody), nobody, nobody, zero
+        self._usual = fresh, zero, frozen(~nobody), nobody, nobody, nobody, zero
         self.instance_after(instance, math.inf)  # A change that cannot be made fails now.
 
     def plan(self, round: int, instance: Instance) -> Plan:
@@ -109,6 +115,9 @@ class RoundModel:
             plan.by_the_paper = False
             part.amend(plan, cast)
         return plan
+
+    def down_in(self, round: int, first: Instance) -> Mask:
+        return self.plan(max(round, 0), first).down
 
     def instance_after(self, first: Instance, rounds: float) -> Instance:
         """What the instance has become once this many rounds are over."""

@@ -27,6 +27,8 @@ class Outcome:
         frozen: Why each frozen agent was frozen, by its name.
         seconds: The real time that the rounds took, without loading or compiling.
         time: The simulated seconds that they took.
+        events: The rounds for which a swap, crash, recovery or change was scheduled.
+        crashed: How many agents were down in the last round, frozen ones apart.
     """
 
     snapshot: Snapshot
@@ -42,6 +44,8 @@ class Outcome:
     frozen: Mapping[str, str]
     seconds: float
     time: float
+    events: tuple[int, ...]
+    crashed: int
 
     @property
     def instance(self) -> Instance:
@@ -94,4 +98,6 @@ class RunError(WardropError):
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. `result` has the finished rounds."""
 
-    result: Outcome
+    def __init__(self, result: Outcome) -> None:
+        super().__init__()
+        self.result = result

@@ -1,7 +1,7 @@
 """Choosing agents: by name, by number, by share or by a predicate."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from fnmatch import translate
 
 import numpy as np
@@ -25,10 +25,14 @@ def select(instance: Instance, agents: Agents, *seed: int) -> Mask:
         chosen[order[: max(1, round(share * len(instance)))]] = True
     elif callable(agents):
         chosen[:] = [bool(agents(instance.commodity(i))) for i in range(len(instance))]
-    elif isinstance(agents, str | Sequence | np.ndarray):
+    elif isinstance(agents, str | Sequence | Set | np.ndarray):
         numbers = {name: agent for agent, name in enumerate(instance.names)}
         for ref in [agents] if isinstance(agents, str) else agents:
-            chosen[numbers[ref] if ref in numbers else _matching(instance, ref)] = True
+            chosen[
+                numbers[ref]
+                if isinstance(ref, str) and ref in numbers
+                else _matching(instance, ref)
+            ] = True
     else:
         raise InputError(
             f"agents={agents!r} is unclear. Give a share such as 0.5, a name, "
@@ -44,4 +48,6 @@ def _matching(instance: Instance, ref: str | int) -> list[int]:
         pattern = re.compile(translate(re.sub(r"([?\[])", r"[\1]", ref)))
         if found := [i for i, name in enumerate(instance.names) if pattern.match(name)]:
             return found
+    if isinstance(ref, str) and re.fullmatch(r"[\d.]+%?", ref):
+        raise InputError(f"There is no agent {ref!r}. A share is 0.3, or @30% on the command line.")
     return [instance.agent(ref)]

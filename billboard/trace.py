@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from billboard.round import Round
+from network.errors import InputError
 
 Event = dict[str, Any]
 
@@ -62,7 +63,10 @@ class ChromeTrace:
     """An observer that writes a Chrome trace file, which Perfetto opens. Use it in a `with`."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        self._file = Path(path).open("w", encoding="utf-8")  # noqa: SIM115
+        try:
+            self._file = Path(path).open("w", encoding="utf-8")  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"Cannot write the trace {path}: {error.strerror}.") from None
         self._file.write('{"otherData": {"format": "wardrop-trace", "version": 1},\n')
         self._file.write(f'"traceEvents": [\n{json.dumps(_track(0, "billboard"))}')
         self._at, self._named = 0.0, False

@@ -15,7 +15,7 @@ from network import limits
 from network.arrays import Floats, Ints, Mask, frozen
 from network.errors import InputError, require_number, suggestion
 from network.given import GivenDag, check_given
-from network.graph import LinkRef, Network
+from network.graph import LinkRef, Network, Topology
 from network.latency import LatencyLike, as_latency, samples
 from network.shortest import Origins, reachable
 
@@ -101,19 +101,21 @@ class Instance:
     def names(self) -> tuple[str, ...]:
         """The commodities' names. A second one between the same nodes ends in "#2"."""
         nodes, names = self.network.nodes, []
-        seen = Counter(self.named.values())
+        taken, copies = set(self.named.values()), Counter[str]()
         for agent, (s, t) in enumerate(zip(self.source.tolist(), self.sink.tolist(), strict=True)):
-            name = f"{nodes[s]}->{nodes[t]}"
-            if agent not in self.named:
-                seen[name] += 1
-            names.append(self.named.get(agent, name if seen[name] == 1 else f"{name}#{seen[name]}"))
+            name = plain = f"{nodes[s]}->{nodes[t]}"
+            while name in taken and agent not in self.named:
+                copies[plain] += 1
+                name = f"{plain}#{copies[plain] + 1}"
+            names.append(self.named.get(agent, name))
+            taken.add(names[-1])
         return tuple(names)
 
     def agent(self, ref: int | str) -> int:
         """The number of the commodity with this name or number."""
-        if isinstance(ref, int | np.integer) and 0 <= ref < len(self):
+        if isinstance(ref, int | np.integer) and not isinstance(ref, bool) and 0 <= ref < len(self):
             return int(ref)
-        if ref not in self.names:
+        if not isinstance(ref, str) or ref not in self.names:
             raise InputError(f"There is no agent {ref!r}.{suggestion(ref, self.names)}")
         return self.names.index(ref)
 
@@ -134,13 +136,14 @@ class Instance:
 
     def with_tolls(self, tolls: ArrayLike) -> "Instance":
         """The instance with a constant added to each link's latency."""
-        each, old = np.asarray(tolls, dtype=np.float64), self.network.latencies
-        if each.shape != (len(old),):
-            raise InputError(f"Give one toll for each of the {len(old)} links, not {each.size}.")
+        old = self.network.latencies
+        each = _one_each(tolls, len(old), "toll", "links")
         return self.with_latencies({e: old[e].plus(toll) for e, toll in enumerate(each.tolist())})
 
     def with_latencies(self, changes: Mapping[Any, LatencyLike]) -> "Instance":
         """The instance with other latencies on some links."""
+        if not isinstance(changes, Mapping):
+            raise InputError(f"Give the changes as {{link: latency}}, not {changes!r:.60}.")
         latencies = list(self.network.latencies)
         for link, latency in changes.items():
             latencies[self.network.link(link)] = as_latency(latency)
@@ -148,7 +151,7 @@ class Instance:
 
     def with_demand_times(self, factor: float | Floats) -> "Instance":
         """The instance with its demands scaled, by one factor or by one each."""
-        each = np.broadcast_to(factor, len(self))
+        each = _one_each(factor, len(self), "factor", "agents")
         with np.errstate(over="ignore"):
             demand = frozen(self.demand * each)
         if not (np.isfinite(demand).all() and (demand > 0).all()):
@@ -167,8 +170,8 @@ def from_commodities(
     commodities = _as_commodities(demand)
     instance, kept = _routable(
         network,
-        np.array([network.node(c.source) for c in commodities]),
-        np.array([network.node(c.sink) for c in commodities]),
+        np.array([network.node(c.source) for c in commodities], dtype=np.int32),
+        np.array([network.node(c.sink) for c in commodities], dtype=np.int32),
         np.array([require_number(f"The demand {_label(c)}", c.demand) for c in commodities]),
         drop_unreachable,
     )
@@ -177,6 +180,10 @@ def from_commodities(
         if c.name is not None:
             named[agent] = str(c.name)
         try:
+            if isinstance(c.links, str) or not isinstance(c.links, Iterable | None):
+                raise InputError(f"Its links must be a list, not {c.links!r:.60}.")
+            if not isinstance(c.start, Mapping | None):
+                raise InputError(f"Its start must be {{link: flow}}, not {c.start!r:.60}.")
             if c.links is not None:
                 given[agent] = check_given(network, c.source, c.sink, c.links)
             if c.start is not None:
@@ -202,6 +209,13 @@ def from_arrays(
     """An instance from node numbers, and demands that are known to be finite and not negative."""
     instance, _ = _routable(network, source, sink, demand, drop_unreachable)
     return replace(instance, name=name, notes=(*notes, *instance.notes))
+
+
+def _one_each(values: ArrayLike, count: int, what: str, whom: str) -> Floats:
+    try:
+        return np.broadcast_to(np.asarray(values, dtype=np.float64), count)
+    except (TypeError, ValueError):
+        raise InputError(f"Give one {what}, or one for each of the {count:,} {whom}.") from None
 
 
 def _as_commodities(demand: Demand) -> list[Commodity]:
@@ -253,10 +267,18 @@ def _by_source(source: Ints) -> Origins:
 
 
 def _connected(network: Network, source: Ints, sink: Ints) -> Mask:
-    origins, connected = _by_source(source), np.empty(len(source), dtype=np.bool_)
+    """Most pairs are joined through any one central node. Only the rest need a search each."""
+    g, connected = network.topology, np.zeros(len(source), dtype=np.bool_)
+    if g.through[hub := int((np.diff(g.out_first) * g.through).argmax())]:
+        backward = Topology(
+            g.head, g.tail, g.in_first, g.in_link, g.out_first, g.out_link, g.through
+        )
+        connected = reachable(backward, hub, -1)[source] & reachable(g, hub, -1)[sink]
+    rest = np.flatnonzero(~connected)
+    origins = _by_source(source[rest])
     for k, node in enumerate(origins.node.tolist()):
-        agents = origins.agent[origins.first[k] : origins.first[k + 1]]
-        connected[agents] = reachable(network.topology, node, -1)[sink[agents]]
+        agents = rest[origins.agent[origins.first[k] : origins.first[k + 1]]]
+        connected[agents] = reachable(g, node, -1)[sink[agents]]
     return connected
 
 

@@ -146,10 +146,11 @@ class CustomLatency(Latency):
     def slope(self, x: float) -> float:
         if self._slope:
             return _ask(self._slope, x)
-        x = max(x, 0.0)
-        step = 1e-5 * x or 1e-8
-        low = max(x - step, 0.0)
-        return max(0.0, (self(x + step) - self(low)) / (x + step - low))
+        if x <= 0:
+            return max(0.0, (self(1e-8) - self(0)) / 1e-8)
+        # From below, because the function need not be defined beyond the total demand.
+        step = 1e-5 * x
+        return max(0.0, (3 * self(x) - 4 * self(x - step) + self(x - 2 * step)) / (2 * step))
 
     def integral(self, x: float) -> float:
         if self._integral:

@@ -1,6 +1,7 @@
 """Which paths each commodity may use at first, and its flow on them before the first round."""
 
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from network.instance import Instance
 from network.shortest import reachable, shortest_tree
 
 _NEW, _OPEN = -1, -2
+_BATCH = 256
 
 
 class _Search(NamedTuple):
@@ -31,8 +33,8 @@ class _Search(NamedTuple):
 def fixed_dags(instance: Instance) -> Dags:
     """The paper's model, in which each commodity keeps one DAG.
 
-    That is the user's; or else all paths from source to sink, if they form no cycle; or else the
-    links that lead away from the source in free-flow distance.
+    That is the user's; or else all paths from source to sink, if no cycle is on the way; or else
+    the links that lead away from the source in free-flow distance.
     """
     return _build(instance, dict(instance.given), single_path=False)
 
@@ -83,27 +85,41 @@ def _build(instance: Instance, given: dict[int, GivenDag], single_path: bool) ->
     for agent, dag in given.items():
         derived[agent], size[agent] = False, len(dag.link)
 
-    def visit(start: Ints, table: Ints) -> None:
-        limit = limits.GROWN_DAG_ENTRIES if single_path else limits.FIXED_DAG_ENTRIES
-        entries = 0
-        for k, source in enumerate(origins.node.tolist()):
-            agents = origins.agent[origins.first[k] : origins.first[k + 1]]
+    def visit(start: Ints, table: Ints) -> Iterator[tuple[int, int]]:
+        """Yields how many agents and entries each batch has. Any first few are a fair sample."""
+        rng = np.random.default_rng(0)
+        for k in rng.permutation(len(origins.node)).tolist():
+            source, agents = (
+                int(origins.node[k]),
+                origins.agent[origins.first[k] : origins.first[k + 1]],
+            )
             _, via, rank = shortest_tree(network.topology, network.free_flow, source)
-            entries += _derive(
-                network.topology, source, via, rank, agents[derived[agents]], instance.sink,
-                single_path, search, size, start, table, limit - entries,
-            )  # fmt: skip
-            if entries > limit:
-                advice = "" if single_path else " Use --paths grow, which keeps only paths in use."
-                raise InputError(f"The DAGs would hold more than {limit:,} edges in all.{advice}")
+            agents = rng.permutation(agents[derived[agents]])
+            for batch in np.split(agents, range(_BATCH, len(agents), _BATCH)):
+                tree = network.topology, source, via, rank
+                _derive(*tree, batch, instance.sink, single_path, search, size, start, table)
+                yield len(batch), int(size[batch].sum())
 
-    visit(np.zeros(0, dtype=np.int64), np.zeros((3, 0), dtype=np.int32))
+    counting = visit(np.zeros(0, dtype=np.int64), np.zeros((3, 0), dtype=np.int32))
+    _require_room(counting, int(derived.sum()), single_path)
     start = np.concatenate(([0], np.cumsum(size)))
     table = np.empty((3, start[-1]), dtype=np.int32)
-    visit(start, table)
+    for _ in visit(start, table):
+        pass
     for agent, dag in given.items():
         table[:, start[agent] : start[agent + 1]] = dag
     return Dags(start, *table)
+
+
+def _require_room(batches: Iterator[tuple[int, int]], agents: int, single_path: bool) -> None:
+    """Counting up to the limit takes long, so a sample that is far beyond it is enough."""
+    limit = limits.GROWN_DAG_ENTRIES if single_path else limits.FIXED_DAG_ENTRIES
+    seen = entries = 0
+    for more_agents, more_entries in batches:
+        seen, entries = seen + more_agents, entries + more_entries
+        if entries > limit or (entries > limit / 20 and entries * agents / seen > 1.5 * limit):
+            advice = "" if single_path else " Use --paths grow, which keeps only paths in use."
+            raise InputError(f"The DAGs would hold more than {limit:,} edges in all.{advice}")
 
 
 @compiled
@@ -119,10 +135,9 @@ def _derive(
     size: Ints,
     start: Ints,
     table: Ints,
-    room: int,
-) -> int:
+) -> None:
     """Size the DAGs of agents that share a source, and write them if there is a `start`."""
-    everywhere, entries = rank >= 0, 0
+    everywhere = rank >= 0
     for agent in agents:
         t = sink[agent]
         if single_path:
@@ -143,10 +158,6 @@ def _derive(
             own = table[:, start[agent] : start[agent + 1]] if len(start) else table[:, :0]
             size[agent] = _write_edges(graph, nodes, rank, outward, search, own)
             _forget(search, nodes)
-        entries += size[agent]
-        if entries > room:
-            break
-    return entries
 
 
 @compiled

@@ -31,10 +31,13 @@ def walk(head: Ints, first: Ints, post: Floats, key: int, sample: int, path: Int
     """Write the edges of sample number `sample` into `path`, and return how many they are."""
     sink, node, length = head[-1], 0, 0
     while node != sink:
-        e = first[node]
+        e, last = first[node], first[node + 1] - 1
         if post[e] < np.inf:
             draw = uniform(key, sample * sink + node)
-            for k in range(first[node], first[node + 1] - 1):
+            while last - e > 4:  # Bisection, as in the paper. Among a few, counting is faster.
+                middle = (e + last) // 2
+                e, last = (middle + 1, last) if draw >= post[middle] else (e, middle)
+            for k in range(e, last):
                 e += draw >= post[k]
         path[length], node = e, head[e]
         length += 1

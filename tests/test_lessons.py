@@ -117,7 +117,7 @@ def test_stragglers_and_crashes(lesson):
     assert hurried.time < waiting.time / 2
     assert hurried.tally.missed[0] > hurried.rounds / 2
     third = wardrop.run("parallel:agents=4", rounds=3, policy="replication:rate=0.1")
-    assert crashed.flow_of("agent1") == pytest.approx(third.flow_of("agent1"), abs=0.01)
+    assert crashed.flow_by_link("agent1") == pytest.approx(third.flow_by_link("agent1"), abs=0.01)
     assert Path("stragglers_and_crashes.html").is_file()
 
     # Three crashed agents leave 1.5 on the last road, where the equilibrium has 1.

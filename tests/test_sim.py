@@ -53,7 +53,11 @@ def test_measuring_less_often_changes_only_the_history():
 
 def test_the_latency_belongs_to_the_final_flow():
     result = wardrop.run(wardrop.Instance.from_links([("a", "b", "1 + x")], {("a", "b"): 2}))
-    assert (result.average_latency, result.potential, result.flow_of("a->b")) == (3, 4, {"a->b": 2})
+    assert (result.average_latency, result.potential, result.flow_by_link("a->b")) == (
+        3,
+        4,
+        {"a->b": 2},
+    )
 
 
 def test_observers_are_plain_callables_and_may_swap():

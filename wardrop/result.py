@@ -23,7 +23,7 @@ class Result(Outcome):
 
     recording: Mapping[str, Any]
 
-    def flow_of(self, agent: int | str) -> dict[str, float]:
+    def flow_by_link(self, agent: int | str) -> dict[str, float]:
         """An agent's flow on each link of its DAG, by the link's name."""
         names = self.instance.network.link_names
         links = self.snapshot.dags[self.instance.agent(agent)].links.tolist()

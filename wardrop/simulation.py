@@ -43,7 +43,7 @@ class Simulation(sim.Simulation):
 
     def _state(self) -> dict[str, Any] | None:
         """All that the next round depends on, or None while a policy is suspended mid-call."""
-        if self._mid_round or self._mail.unanswered:
+        if self._mid_round or self._torn or self._mail.unanswered:
             return None
         return {
             "board": self._board.state(),

@@ -93,11 +93,21 @@ def _why_not(run: Outcome) -> Iterator[str]:
     if run.converged or run.status != "completed" or not run.rounds:
         return
     stop, (low, high) = run.stop, run.expensive_share
-    recent = run.history["potential"][-max(len(run.history["round"]) // 4, 5) :]
+    # The trend is judged on the last quarter of the rounds since anything was last changed.
+    changed = max((at + 1 for at in run.events if at < run.rounds), default=0)
+    rows = int((run.history["round"] >= changed).sum())
+    recent = run.history["potential"][-min(rows, max(rows // 4, 5)) :]
     steps = np.diff(recent)
     rises, falls = float(steps[steps > 0].sum()), -float(steps[steps < 0].sum())
     gap = run.history["gap" if stop.paths == "grow" else "dag_gap"][-len(recent) :]
-    if rises > max(0.3 * falls, 1e-12 * run.potential):
+    if run.crashed or run.frozen:
+        yield "Why: agents that are down leave their flow where it is, however slow its paths are."
+    elif not run.tally.posts.all():
+        silent = _count(int((run.tally.posts == 0).sum()), "agent")
+        yield f"Why: no post of {silent} has reached the billboard."
+    elif not len(steps):
+        yield "Why: it ended right after a scheduled change, and needs more --rounds."
+    elif rises > max(0.3 * falls, 1e-12 * run.potential):
         yield (
             "Why: the potential goes up as well as down, so the flow oscillates. Agents overshoot "
             "when they all move at once on old or noisy latencies. Smaller steps calm it."
@@ -116,7 +126,7 @@ def _why_not(run: Outcome) -> Iterator[str]:
     else:
         yield (
             "Why: the potential is still falling, so it needs more --rounds, or bolder steps "
-            "(balancing:step=20, or --policy accelerated)."
+            "(balancing:step=8, or --policy accelerated)."
         )
     if stop.gap is None and low <= stop.epsilon < high:
         yield "The expensive share may be below ε already, but its bounds cannot prove that."
@@ -125,6 +135,12 @@ def _why_not(run: Outcome) -> Iterator[str]:
 
 
 def _about_paths(run: Outcome) -> Iterator[str]:
+    if run.converged and run.stop.gap is None and run.dag_gap > run.stop.delta + run.stop.epsilon:
+        yield (
+            f"Yet shorter paths would save {run.dag_gap:.0%} of the latency. A δ-ε-equilibrium "
+            "compares flow only with its agent's own average, so flow that crowds onto slow "
+            "paths passes too. --notion shortest and --gap are stricter."
+        )
     if run.stop.paths == "fixed" and run.gap - run.dag_gap > max(0.1 * run.gap, 1e-9):
         yield (
             "The fixed DAGs leave out shorter paths, and keep this run from the true equilibrium: "
@@ -135,6 +151,10 @@ def _about_paths(run: Outcome) -> Iterator[str]:
 
 def _about_agents(run: Outcome) -> Iterator[str]:
     tally = run.tally
+    if never := [at for at in run.events if at >= run.rounds and run.status != "running"]:
+        yield f"The run ended before the swap, crash, recovery or change of round {never[0]:,}."
+    if run.crashed:
+        yield f"Crashed: {_count(run.crashed, 'agent')} did not recover."
     if run.frozen:
         name, why = next(iter(run.frozen.items()))
         yield f"Frozen: {_count(len(run.frozen), 'agent')}. Agent {name} failed {why}."

@@ -10,6 +10,7 @@ from agents.lookup import PolicyLike, resolve
 from billboard.outcome import RunError
 from billboard.parts import Delay, DemandChange, Noise
 from network.arrays import Floats
+from network.errors import require_count
 from network.examples import example
 from network.instance import Commodity, Instance
 from network.latency import bpr
@@ -28,6 +29,7 @@ def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
     converge.
     """
     _, label = resolve(policy)
+    require_count("rounds", rounds, 1)
 
     def flows(instance: Instance, **options: Any) -> Floats:
         with warnings.catch_warnings():

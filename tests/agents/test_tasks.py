@@ -210,3 +210,30 @@ def test_ctrl_c_stops_promptly_and_keeps_the_finished_rounds(then, rounds):
     assert (caught.value.result.rounds, caught.value.result.status) == (rounds, "interrupted")
     assert policy.all_ended()
     assert signal.getsignal(signal.SIGINT) is usual
+
+
+def test_a_failed_policy_can_be_swapped_out():
+    simulation = wardrop.Simulation(THREE, policy=lambda v: 1 / (2 - v.round) and None, rounds=5)
+    with pytest.raises(wardrop.RunError):
+        simulation.run()
+    simulation.swap("greedy")
+    assert simulation.run().status == "completed"
+
+
+async def test_one_simulation_plays_one_round_at_a_time():
+    simulation = wardrop.Simulation(THREE, rounds=50)
+    running = asyncio.create_task(simulation.arun())
+    await asyncio.sleep(0)
+    with pytest.raises(wardrop.InputError, match="already under way"):
+        simulation.step()
+    with pytest.raises(wardrop.InputError, match="already under way"):
+        await simulation.arun()
+    assert (await running).rounds == 50
+
+
+def test_a_timeout_neither_waits_for_a_thread_nor_shows_in_simulated_time():
+    stuck = threading.Event()
+    policy = {0: lambda view: asyncio.to_thread(stuck.wait)}
+    assert wardrop.run(THREE, policy=policy, rounds=3, on_error="freeze", timeout=0.05).frozen
+    stuck.set()
+    assert wardrop.run(THREE, policy=dozing, rounds=3, on_error="freeze", timeout=0.05).time == 0

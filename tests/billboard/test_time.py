@@ -129,3 +129,42 @@ def test_a_policy_that_the_end_of_a_run_cut_off_starts_afresh():
     simulation = wardrop.Simulation(PAIR, rounds=1, **slow_agent("sleep", 1.5, Deadline(1)))
     simulation.run()
     assert stamps(simulation.step() for _ in range(3)) == [50, 50, 3]
+
+
+@either_way
+def test_a_short_crash_takes_the_post_too(how):
+    options = slow_agent(how, 4.5, Deadline(1), Crash(1, until=2, agents="agent1"))
+    assert stamps(wardrop.Simulation(PAIR, rounds=7, **options)) == [50] * 6 + [3]
+
+
+@either_way
+def test_a_swap_voids_the_old_policys_post(how):
+    options = slow_agent(how, 2.5, Deadline(1))
+    swaps = [wardrop.Swap(1, lambda view: None, "agent1")]
+    simulation = wardrop.Simulation(PAIR, rounds=6, swaps=swaps, **options)
+    assert stamps(simulation) == [50] * 6
+    assert simulation.result().tally.lost.tolist() == [0, 1]
+
+
+def test_a_rejected_post_never_lands():
+    options = {"model": [ThinkTime(1.5), Deadline(1)], "swaps": [wardrop.Swap(1, "greedy")]}
+    result = wardrop.run(PAIR, policy=lambda v: v.flow * 5, on_error="freeze", rounds=3, **options)
+    assert result.flow.sum() == pytest.approx(2)
+
+
+@pytest.mark.parametrize("early", [True, False])
+def test_a_stragglers_edge_memory_stays_its_own_while_other_dags_grow(early):
+    found = []
+
+    async def slow(view):
+        held = view.edge_memory if early else None
+        await asyncio.sleep(5.5)
+        found.append(view.edge_memory[:, 0].max())
+        (held if early else view.edge_memory)[:, 0] += 1
+
+    def busy(view):
+        view.edge_memory[:] = -7
+
+    model = [Deadline(1)]
+    wardrop.run(policy=[(slow, [20]), busy], paths="grow", model=model, rounds=25)
+    assert found == [0, 1, 2, 3]

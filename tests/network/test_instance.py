@@ -28,6 +28,8 @@ def test_links_are_found_by_number_name_ends_and_key():
 def test_commodities_between_the_same_nodes_get_names_of_their_own():
     demand = [("a", "b", 1), Commodity("a", "b", 1, "bus"), ("a", "b", 1)]
     assert Instance.from_links(ROAD, demand).names == ("a->b", "bus", "a->b#2")
+    demand[1] = Commodity("a", "b", 1, "a->b#2")
+    assert Instance.from_links(ROAD, demand).names == ("a->b", "a->b#2", "a->b#3")
 
 
 def test_what_is_not_routed_is_noted():
@@ -49,6 +51,8 @@ def test_what_is_not_routed_is_noted():
         (ROAD, {("a", "z"): 1}, "no node 'z'"),
         (ROAD, {}, "no demand"),
         (ROAD, 3, "Demand is"),
+        (ROAD, [Commodity("a", "b", 1, links=3)], "links must be a list"),
+        (ROAD, [Commodity("a", "b", 1, start=[1])], "start must be"),
         (ROAD, [Commodity("a", "b", 1, "x")] * 2, "Two commodities are called 'x'"),
         ([("a", "b")], {("a", "b"): 1}, r"A link is \(tail, head, latency\)"),
         ([], {}, "no links"),

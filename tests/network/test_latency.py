@@ -71,3 +71,7 @@ def test_what_is_given_with_a_function_is_used():
 def test_a_bad_latency_is_refused_with_its_link(latency, message):
     with pytest.raises(InputError, match=f"Link a->b.*{message}"):
         Instance.from_links([("a", "b", latency)], {("a", "b"): 1})
+
+
+def test_a_function_is_not_asked_beyond_the_flow():
+    assert as_latency(lambda x: 3 * x if x <= 2 else 1 / 0).slope(2) == pytest.approx(3)

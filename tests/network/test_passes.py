@@ -61,9 +61,12 @@ def test_sampled_paths_follow_the_implicit_decomposition(seed):
     assert chisquare([drawn[p] for p in shares], [6000 * f for f in shares.values()]).pvalue > 1e-3
 
 
-def test_an_empty_edge_is_never_sampled():
-    dag, rng = fixed_dags(example("parallel:links=5"))[0], np.random.default_rng(0)
-    assert {int(dag.sample_path([0, 1, 0, 2, 0], rng)[0]) for _ in range(200)} == {1, 3}
+def test_on_a_wide_node_too_and_an_empty_edge_is_never_sampled():
+    dag, rng = fixed_dags(example("parallel:links=31"))[0], np.random.default_rng(0)
+    flow = np.arange(31) % 3
+    drawn = np.bincount([dag.sample_path(flow, rng)[0] for _ in range(3000)], minlength=31)
+    assert not drawn[::3].any()
+    assert chisquare(drawn[flow > 0], 100 * flow[flow > 0]).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(

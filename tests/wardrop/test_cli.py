@@ -1,13 +1,16 @@
 import json
 import os
+import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import wardrop
 from wardrop.cli import main
+from wardrop.store.folder import resume_command
 
 ROOT = Path(__file__).parents[2]
 
@@ -71,6 +74,10 @@ def test_flags_mean_what_the_arguments_do(cli):
         ("grid --policy accelerated --gap 1e-6", "keep this run from the true equilibrium"),
         ("grid --policy greedy --policy balancing --rounds 5", "greedy 18"),
         ("braess --model lost-posts:probability=1 --rounds 4", "Lost: 4 of 4 posts"),
+        ("grid --model crash:at=0@50% --rounds 9 --gap 1e-3", "Why: agents that are down"),
+        ("grid --model demand-change:at=90,factor=1.5 --rounds 100", "still falling"),
+        ("braess --swap 500:greedy --rounds 3", "ended before the swap"),
+        ("parallel --policy best-response:damping=0.1", "Yet shorter paths would save"),
         (
             "braess --model think-time:seconds=9 --model deadline:seconds=1 --rounds 4",
             "missed the most, 4 rounds, and never posted",
@@ -159,3 +166,167 @@ def test_sim_py_hands_over_to_the_command_line(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=ascii_only)
     assert (done.returncode, done.stderr) == (0, "")
     assert "Played 2 rounds" in done.stdout
+
+
+def town(latency="1 + x", trips="a,b,2"):
+    Path("town").mkdir(exist_ok=True)
+    Path("town/net.csv").write_text(f"from,to,latency\na,b,{latency}\n")
+    Path("town/trips.csv").write_text(f"origin,destination,demand\n{trips}\n")
+
+
+@pytest.mark.parametrize("source", ["town", "town/net.csv"])
+def test_input_files_win_over_a_run_in_their_folder(cli, source):
+    town()
+    assert cli(f"run {source} --out town --report town/report.html --trace town/t.json")[0] == 0
+    town("5 + x", "a,b,3")
+    assert json.loads(cli(f"solve {source} --json")[1])["average_latency"] == 8
+    assert "not from the run there" in cli("solve town")[2]
+    for name in ("net.csv", "trips.csv"):
+        Path("town", name).unlink()
+    assert json.loads(cli("solve town --json")[1])["average_latency"] == 3
+
+
+def test_sweeps_and_comparisons_show_each_note_once(cli):
+    town(trips="a,b,2\nb,a,7")
+    (note,) = wardrop.read("town", drop_unreachable=True).notes
+    for line in ("sweep --set delay=0,1 --workers 1", "compare", "compare --json"):
+        status, out, err = cli(f"{line} town --drop-unreachable --rounds 1 --seeds 2")
+        assert (status, (out + err).count(note)) == (0, 1)
+    instance = wardrop.read("town", drop_unreachable=True)
+    with pytest.warns(UserWarning, match="b") as caught, ThreadPoolExecutor(1) as threads:
+        wardrop.sweep(instance, {"delay": [0, 1]}, rounds=1, executor=threads)
+    assert [str(warning.message) for warning in caught] == [note]
+
+
+def test_solve_honours_a_scenarios_optimum(cli):
+    Path("s.toml").write_text('version = 1\ninstance = "pigou"\noptimum = true')
+    assert json.loads(cli("solve s.toml --json")[1])["total_latency"] == pytest.approx(0.75)
+    assert wardrop.solve("s.toml").total_latency == pytest.approx(0.75)
+    assert wardrop.solve("s.toml", optimum=False).total_latency == pytest.approx(1)
+    assert " 1 iteration (" in cli("solve pigou --optimum")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "raced"),
+    [
+        ('policy = ["greedy", "accelerated"]', ["greedy", "accelerated"]),
+        ('policy = "balancing"', ["balancing"]),
+        ("", ["replication", "balancing", "greedy", "mincost"]),
+    ],
+)
+def test_compare_races_a_scenarios_policies(cli, line, raced):
+    Path("s.toml").write_text(f'version = 1\ninstance = "pigou"\n{line}')
+    runs = json.loads(cli("compare s.toml --rounds 1 --seeds 1 --json")[1])["runs"]
+    assert [run["policy"] for run in runs] == raced
+
+
+def test_resume_keeps_an_edited_scenario_and_says_so(cli):
+    file = Path("out/scenario.toml")
+    cli("run pigou --rounds 2 --out out")
+    assert "Warning" not in cli("resume out --rounds 3")[2]
+    file.write_text(edited := file.read_text().replace("rounds = 3", "rounds = 9"))
+    with pytest.warns(UserWarning, match="goes on by the checkpoint"):
+        assert wardrop.resume("out").rounds == 3
+    assert wardrop.resume("out", rounds=9).rounds == 9
+    assert file.read_text() == edited
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("run town --report town/net.csv", "town/net.csv exists and is not a Wardrop replay"),
+        ("run town --trace town/net.csv", "is not a Wardrop trace"),
+        ("run town --trace r.html", "is not a Wardrop trace"),
+        ("compare town --report t.json", "is not a Wardrop replay"),
+        ("report out --output town/net.csv", "is not a Wardrop replay"),
+        ("report out", "report.html exists and is not a Wardrop replay"),
+        ("run town --report same --trace town/../same", "would be written twice"),
+        ("run town --out new --report new/links.csv", "would be written twice"),
+        ("run town --out new --trace new", "would be written twice"),
+    ],
+)
+def test_replays_and_traces_replace_nothing_else(cli, line, words):
+    def contents():
+        return {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+
+    town()
+    assert cli("run town --rounds 1 --out out --report r.html --trace t.json")[0] == 0
+    Path("out/report.html").write_text("Mine")
+    before = contents()
+    status, _, err = cli(line)
+    assert (status, contents()) == (2, before)
+    assert words in err
+
+
+def test_a_replay_goes_into_a_new_folder_and_does_not_outlast_its_run(cli):
+    line, page = "run pigou --rounds 1 --out new --overwrite", Path("new/report.html")
+    for _ in range(2):
+        assert cli(f"{line} --report new/r.html --trace new/t.json")[0] == 0
+    assert (cli("report new")[0], page.exists()) == (0, True)
+    assert (cli(line)[0], page.exists()) == (0, False)
+    page.write_text("Mine")
+    assert (cli(line)[0], page.read_text()) == (0, "Mine")
+
+
+def test_folders_are_named_so_that_they_can_be_read_and_pasted(cli):
+    assert f"Saved in {Path.cwd()}.\n" in cli("run pigou --rounds 1 --out .")[2]
+    assert resume_command(Path("my run")) in ("wardrop resume 'my run'", 'wardrop resume "my run"')
+
+
+def test_a_policy_file_imports_what_is_beside_it_but_hides_nothing(cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("mine").mkdir()
+    Path("mine/beside_me.py").write_text("def stay(view): return view.flow")
+    Path("mine/colorsys.py").write_text("raise RuntimeError")
+    Path("mine/p.py").write_text("import colorsys\nfrom beside_me import stay")
+    for command in ("run", "sweep --workers 1"):
+        assert cli(f"{command} pigou --policy mine/p.py:stay --rounds 1")[0] == 0
+    assert sys.path[-1] == str(Path("mine").resolve())
+
+
+def test_json_stays_pure_when_a_policy_starts_a_program(tmp_path):
+    (tmp_path / "p.py").write_text("import os\ndef f(view): os.system('echo noise')")
+    setting = "pigou --policy p.py:f --rounds 1"
+    for line in (f"run {setting} --out out", "resume out --rounds 2", f"compare {setting}"):
+        command = [sys.executable, ROOT / "sim.py", *line.split(), "--json"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        assert json.loads(done.stdout)
+        assert "noise" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
+@pytest.mark.parametrize("ctrl_c", [signal.SIG_DFL, signal.SIG_IGN], ids=["fore", "background"])
+@pytest.mark.parametrize(("line", "pid"), [("run", "getpid"), ("sweep --workers 1", "getppid")])
+def test_sigterm_ends_a_command_like_ctrl_c(tmp_path, line, pid, ctrl_c):
+    (tmp_path / "p.py").write_text(
+        "import os, signal, time\ndef f(view):\n    if view.round == 3:\n"
+        f"        os.kill(os.{pid}(), signal.SIGTERM)\n        time.sleep(60)"
+    )
+    arguments = f"{line} pigou --policy p.py:f --rounds 9 --out out".split()
+    done = subprocess.run(
+        [sys.executable, ROOT / "sim.py", *arguments],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, ctrl_c),
+    )
+    assert done.returncode == 130
+    assert done.stderr.startswith("Saved in out.")
+    assert line != "run" or wardrop.load(tmp_path / "out").rounds == 3
+
+
+@pytest.mark.parametrize("command", ["run", "solve", "sweep"])
+@pytest.mark.parametrize(
+    ("links", "words"),
+    [
+        ('[1, 2, "x +"]', "s.toml: Link 1->2: Cannot read"),
+        ('[1, 2, "x"], [1, "2", "x"]', 's.toml: The nodes 2 and "2" are ambiguous'),
+        ('[1, "2", "x"]', 's.toml: The nodes 2 and "2" are ambiguous'),
+    ],
+)
+def test_faults_of_an_inline_network_name_the_file(cli, command, links, words):
+    pairs = "{source = 1, sink = 2, demand = 1}"
+    Path("s.toml").write_text(
+        f"version = 1\n[instance]\nlinks = [{links}]\ncommodities = [{pairs}]"
+    )
+    assert words in cli(f"{command} s.toml")[2]

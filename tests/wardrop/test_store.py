@@ -35,7 +35,7 @@ def test_what_is_loaded_is_what_was_run(tmp_path):
     result, loaded = wardrop.run(SMALL, out=tmp_path, **options), wardrop.load(tmp_path)
     assert tables(loaded) == tables(result) == tables(wardrop.run(SMALL, **options))
     assert loaded.summary() == result.summary()
-    assert loaded.flow_of(1) == result.flow_of(1)
+    assert loaded.flow_by_link(1) == result.flow_by_link(1)
     assert json.loads((tmp_path / "summary.json").read_text()) == {"version": 1} | loaded.to_dict()
     for name, text in tables(result).items():
         assert (tmp_path / f"{name}.csv").read_bytes() == text

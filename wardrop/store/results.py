@@ -20,7 +20,10 @@ from wardrop.store.folder import CHECKPOINT, RESULT, SUMMARY, clear
 from wardrop.store.instance_data import instance_from_data, instance_to_data
 from wardrop.tables import TABLES, as_csv
 
-_AS_THEY_ARE = ("seed", "status", "converged", "expensive_share", "history", "seconds", "time")
+_AS_THEY_ARE = (
+    *("seed", "status", "converged", "expensive_share", "history"),
+    *("seconds", "time", "events", "crashed"),
+)
 _LINK_ARRAYS = ("flow", "latency", "sensitivity")
 
 

@@ -74,6 +74,9 @@ def _from_file(path: Path, name: str) -> object:
     module_name = f"wardrop_policy_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
     module = sys.modules[module_name] = type(sys)(module_name)
     module.__file__ = str(path)
+    # It can import the modules beside it. They come last, so that they hide no others.
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except (Exception, SystemExit) as error:

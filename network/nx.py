@@ -1,6 +1,6 @@
 """To and from NetworkX."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from network import limits
 from network.errors import InputError
 from network.instance import Demand, Instance, from_commodities
 from network.latency import Formula
-from network.readers.graphs import Edge, build_network
+from network.readers.graphs import Attributes, Edge, build_network, renamed
 from network.readers.links import Costs
 from network.readers.names import LATENCY_FUNCTION, Names
 
@@ -57,10 +57,12 @@ def from_networkx(
     if all(isinstance(edge.attributes.get(_ORDER), Integral) for edge in edges):
         edges.sort(key=lambda edge: edge.attributes[_ORDER])
     names, costs = Names(attributes), Costs(toll_weight, distance_weight)
-    nodes = dict(graph.nodes(data=True))
+    nodes: dict[Hashable, Attributes] = dict(graph.nodes(data=True))
     names.require_chosen(
-        [str(name) for data in nodes.values() for name in data], "x", "y", "through"
+        [str(name) for data in nodes.values() for name in data], "node", "x", "y", "through"
     )
+    if "node" in names.chosen:
+        nodes, edges = renamed(nodes, edges, names.chosen["node"])
     network, notes = build_network("The graph", nodes, edges, names, costs)
     name = str(graph.name or "graph")
     instance = from_commodities(network, demand, name=name, drop_unreachable=drop_unreachable)

@@ -31,12 +31,14 @@ class Comparison:
     Attributes:
         runs: The figures of each policy and seed.
         results: By policy, its first run that did not fail.
+        notes: The instance's.
     """
 
     name: str
     seeds: tuple[int, ...]
     runs: tuple[Row, ...]
     results: Mapping[str, Result]
+    notes: tuple[str, ...] = ()
 
     def table(self) -> Any:
         """A row for each policy and seed: a DataFrame, or without pandas a dict of lists."""
@@ -91,6 +93,7 @@ class Comparison:
             ]
 
     def _remarks(self) -> Iterator[str]:
+        yield from self.notes
         if capped := [run for run in self.runs if run["status"] == "capped"]:
             yield f"* Some runs hit the cap of {capped[0]['rounds']:,} rounds short of the target."
         for policy, runs in self._by_policy().items():
@@ -154,4 +157,4 @@ def race(
             else:
                 runs.append({"policy": label, "seed": seed, **figures(result)})
                 results.setdefault(label, result)
-    return Comparison(instance.name, tuple(seeds), tuple(runs), results)
+    return Comparison(instance.name, tuple(seeds), tuple(runs), results, instance.notes)

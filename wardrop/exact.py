@@ -2,23 +2,32 @@
 
 from network import solver
 from network.instance import Instance
-from wardrop.instances import PathLike, as_instance
+from wardrop.instances import PathLike, as_instance, is_scenario
 
 
 def solve(
     instance: Instance | PathLike,
     *,
     gap: float = 1e-10,
-    optimum: bool = False,
+    optimum: bool | None = None,
     paths: str = "grow",
     max_iterations: int = 1000,
 ) -> solver.Solution:
     """The Wardrop equilibrium or, with `optimum`, the flow of least total latency.
 
     With paths="fixed", each commodity keeps to the DAG that it has in the paper's model.
+    Of a scenario's settings, only `optimum` counts here, as the default.
     """
+    if optimum is None and not isinstance(instance, Instance) and is_scenario(instance):
+        from wardrop.scenario import Scenario
+
+        optimum = Scenario.read(instance).optimum
     return solver.solve(
-        as_instance(instance), gap=gap, optimum=optimum, paths=paths, max_iterations=max_iterations
+        as_instance(instance),
+        gap=gap,
+        optimum=bool(optimum),
+        paths=paths,
+        max_iterations=max_iterations,
     )
 
 

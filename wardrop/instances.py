@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from network.errors import InputError, suggestion
@@ -36,7 +37,7 @@ def read(
             f"An instance is a built-in's name, a path or an Instance, not {source!r:.60}. "
             "For a graph, use from_networkx."
         )
-    from wardrop.store.folder import stored_instance
+    from wardrop.store.folder import run_files, stored_instance
 
     path = Path(source)
     if is_built_in(source):
@@ -48,12 +49,17 @@ def read(
         from wardrop.scenario import Scenario
 
         instance = Scenario.read(path).instance.build()
-    elif (stored := stored_instance(path)) is not None:
-        instance = stored
     else:
-        from network.readers import read_instance
+        from network.readers.reading import holds_input, read_instance
 
-        return read_instance(path, **options)
+        ours = run_files(path if path.is_dir() else path.parent)
+        if not (ours and path.is_dir()):
+            return read_instance(path, passed_over=ours, **options)
+        if holds_input(path, ours):
+            instance = read_instance(path, passed_over=ours, **options)
+            note = f"The instance is read from the input files in {path}, not from the run there."
+            return replace(instance, notes=(*instance.notes, note))
+        instance = stored_instance(path)
     for name, value in options.items():
         if value is not None and value is not False and value != {}:
             raise InputError(f"{name} applies to network files, and {source} is not one.")

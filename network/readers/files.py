@@ -4,6 +4,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -43,15 +44,30 @@ def open_path(path: Path) -> File | list[File]:
         raise unreadable(str(path), error) from None
     # A pipe can be read only once.
     data = File(str(path), partial(read_bytes, path)).whole()
+    file = File(str(path), lambda size: data[:size])
+    if is_spreadsheet(file):
+        raise save_as_csv(str(path))
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return list(_in_archive(str(path), data))
-    return File(str(path), lambda size: data[:size])
+    return file
 
 
 def in_folder(folder: Path) -> list[File]:
     paths = sorted(path for path in folder.iterdir() if not _hidden(path.name) and path.is_file())
     limits.check(f"files in {folder}", len(paths), limits.FILES)
     return [File(str(path), partial(read_bytes, path)) for path in paths]
+
+
+def is_spreadsheet(file: File) -> bool:
+    """Some programs give plain text a spreadsheet's name, and that can be read."""
+    if Path(file.name).suffix.lower() in (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"):
+        with suppress(InputError):
+            return file.read(2) in (b"PK", b"\xd0\xcf")
+    return False
+
+
+def save_as_csv(name: str) -> InputError:
+    return InputError(f"{name} is a spreadsheet or the like. Save each table as CSV first.")
 
 
 def unpacked(file: File) -> list[File]:
@@ -66,7 +82,7 @@ def _in_archive(name: str, data: bytes) -> Iterator[File]:
     except _ZIP_ERRORS as error:
         raise unreadable(name, error) from None
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        raise InputError(f"{name} is a spreadsheet or the like. Save each table as CSV first.")
+        raise save_as_csv(name)
     for member in archive.infolist():
         parts = PurePosixPath(member.filename).parts
         if parts and not member.is_dir() and not any(map(_hidden, parts)):

@@ -1,14 +1,15 @@
 """GraphML. NetworkX's reader is not used: it reorders edges, knows no lines and has no limits."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from typing import Any
 from xml.parsers import expat
 
 from network import limits
 from network.errors import InputError
 from network.graph import Network
-from network.readers.graphs import Edge, build_network
+from network.readers.graphs import Attributes, Edge, build_network, renamed
 from network.readers.links import Costs
 from network.readers.names import Names
 from network.readers.text import Text
@@ -35,7 +36,29 @@ def read_network(text: Text, names: Names, costs: Costs) -> tuple[Network, list[
         for end in (edge.tail, edge.head):
             if end not in document.nodes:
                 raise text.error(edge.line, f"The edge's node {end!r} is not declared.")
-    return build_network(text.name, document.nodes, document.edges, names, costs)
+    try:
+        nodes, edges = _by_name(document, names.chosen.get("node"), costs)
+    except InputError as error:
+        raise InputError(f"{text.name}: {error}") from None
+    return build_network(text.name, nodes, edges, names, costs)
+
+
+def _by_name(
+    document: "_Document", chosen: str | None, costs: Costs
+) -> tuple[Mapping[Hashable, Attributes], list[Edge]]:
+    """igraph numbers its nodes n0, n1, … and keeps what they are called in `name`."""
+    nodes, edges = document.nodes, document.edges
+    if chosen is None:
+        if all(node == f"n{k}" for k, node in enumerate(nodes)):
+            with suppress(InputError):
+                graph = renamed(nodes, edges, "name", node_name)
+                costs.note("Nodes go by their names. For n0, n1, … give --attribute node=id.")
+                return graph
+    elif any(chosen in given for given in nodes.values()):
+        return renamed(nodes, edges, chosen, node_name)
+    elif chosen != "id":  # It may be meant for a node file.
+        costs.note(f"The graph's nodes have no attribute {chosen!r}, so they go by their ids.")
+    return nodes, edges
 
 
 class _Document:

@@ -1,6 +1,6 @@
 """A network from nodes and edges with attributes, as GraphML and NetworkX have them."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -26,6 +26,26 @@ class Edge(NamedTuple):
     def ways(self) -> list[tuple[Hashable, Hashable]]:
         both = not self.directed and self.tail != self.head
         return [(self.tail, self.head), (self.head, self.tail)][: 1 + both]
+
+
+def renamed(
+    nodes: Mapping[Hashable, Attributes],
+    edges: Sequence[Edge],
+    attribute: str,
+    as_name: Callable[[Any], Hashable] = lambda value: value,
+) -> tuple[dict[Hashable, Attributes], list[Edge]]:
+    """The graph with each node called by its value of `attribute`."""
+    old: dict[Hashable, Hashable] = {}
+    for node, given in nodes.items():
+        if not isinstance(value := given.get(attribute), Hashable) or value in (None, ""):
+            raise InputError(f"The node {node} has no {attribute} to be called by.")
+        if (other := old.setdefault(as_name(value), node)) != node:
+            raise InputError(f"The nodes {other} and {node} both have the {attribute} {value!r}.")
+    new = {node: name for name, node in old.items()}
+    return (
+        {new[node]: given for node, given in nodes.items()},
+        [edge._replace(tail=new[edge.tail], head=new[edge.head]) for edge in edges],
+    )
 
 
 def build_network(

@@ -13,7 +13,7 @@ from network.readers.text import Text
 _SEPARATORS = ",;\t|"
 _TITLE_LINES = 50
 _MOST_COLUMNS = 500
-_AMOUNT = re.compile(r"[-+]?[\d.,．'’\s]*(?:e[-+]?\d+)?", re.IGNORECASE)
+_AMOUNT = re.compile(r"NA|NaN|[-+]?[\d.,．'’\s]*(?:e[-+]?\d+)?", re.IGNORECASE)
 _TRANSPOSED = re.compile("to|tofrom|d|do|dest.*|sinks?|targets?")
 _CORNER = re.compile("|od|o|from|fromto|origins?|origindestination|sources?|zones?|nodes?|taz")
 
@@ -117,11 +117,20 @@ def _matrix_top(cells: list[str], rows: list[list[str]], names: Names) -> list[s
     # Nodes may well be called A and B, but not origin and destination.
     if any(end == 0 or len(plain(cells[end])) > 1 for end in _ends(cells, names)):
         return None
+    # pandas may name the top in the corner, and the side in an otherwise empty row below it.
+    below = "" if any(rows[0][1:]) else plain(labels[0])
+    if _TRANSPOSED.fullmatch(corner):
+        if below and _CORNER.fullmatch(below):
+            return cells
+        raise InputError(
+            f"A matrix must have the origins down its side, and {cells[0]!r} in its corner leaves "
+            "that open. Transpose it, or if they are there, write origin in the corner."
+        )
     if _CORNER.fullmatch(corner):
+        if corner and len(below) > 1 and _TRANSPOSED.fullmatch(below) and labels[0] not in cells:
+            raise InputError("A matrix must have the origins down its side. Transpose it.")
         return cells
     if len(labels) == 2 and labels == cells[1:3] and any(map(str.isalpha, corner)):
-        if _TRANSPOSED.fullmatch(corner):
-            raise InputError("A matrix must have the origins down its side. Transpose it.")
         return cells
     return None
 

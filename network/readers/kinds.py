@@ -9,7 +9,7 @@ from pathlib import Path
 
 from network.errors import InputError
 from network.readers import graphml, tntp
-from network.readers.files import File, unpacked
+from network.readers.files import File, is_spreadsheet, save_as_csv, unpacked
 from network.readers.header import Header, find_header
 from network.readers.names import Names
 from network.readers.text import Text, decode_start
@@ -65,6 +65,8 @@ class Finder:
     names: Names
 
     def look(self, file: File) -> Known:
+        if is_spreadsheet(file):
+            return Known(file, fault=save_as_csv(file.name))
         try:
             text = decode_start(file.name, file.read(_START_BYTES), self.encoding)
             if not text.data.strip():
@@ -102,6 +104,7 @@ class Finder:
                 f"{place} has several files with {HOLDS[role]}: {listed(found)}. {advice}"
             )
         # A file that is named like the missing one most likely is it.
+        advice = spreadsheet_advice(files).strip() or advice
         faults = (known.fault for known in files if known.fault and _role_word(known.file))
         raise InputError(f"{place} has no file with {HOLDS[role]}. {next(faults, advice)}")
 
@@ -121,6 +124,11 @@ def companions(network: Known, others: list[Known], *, alone: bool) -> list[Know
 
 def listed(files: Iterable[Known]) -> str:
     return ", ".join(Path(known.file.name).name for known in files)
+
+
+def spreadsheet_advice(files: Iterable[Known]) -> str:
+    """A sentence to append where a file is missing, and a spreadsheet may be meant for it."""
+    return next((f" {known.fault}" for known in files if is_spreadsheet(known.file)), "")
 
 
 def _words(file: File) -> list[str]:

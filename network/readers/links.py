@@ -1,5 +1,6 @@
 """A link's latency from its attributes, whichever format they come in."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,8 @@ from network.errors import InputError, require_number
 from network.latency import Formula, Latency, as_latency, bpr, formula
 from network.readers.names import Names, is_coefficient
 from network.terms import Term
+
+_POWER_OF_SUM = re.compile(r"\+[^()+]*\) *(?:\^|\*\*) *(1[0-6]|[2-9])(?![0-9.])")
 
 
 @dataclass
@@ -111,6 +114,13 @@ def count_links(name: str, ends: Iterable[Sequence[Hashable]]) -> int:
 
 
 def count_terms(name: str, latencies: Iterable[object]) -> None:
-    """Another quick pass, over latencies that are text. `Costs` keeps the exact count."""
-    count = sum(text.count("+") for text in latencies if isinstance(text, str))
+    """Another quick pass, over latencies that are text. `Costs` keeps the exact count.
+
+    Each + adds a term, and the nth power of a sum at least n - 1 more.
+    """
+    count = sum(
+        text.count("+") + sum(int(power) - 1 for power in _POWER_OF_SUM.findall(text))
+        for text in latencies
+        if isinstance(text, str)
+    )
     limits.check(f"terms in the latencies of {name}", count, limits.LATENCY_TERMS)

@@ -1,6 +1,6 @@
 """From paths to an instance: find the files, and hand each to the reader of its format."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from network.errors import InputError
@@ -9,7 +9,7 @@ from network.instance import Instance
 from network.readers import graphml, tables, tntp
 from network.readers.files import File, in_folder, open_path
 from network.readers.header import Header
-from network.readers.kinds import Finder, Known, companions, listed
+from network.readers.kinds import Finder, Known, companions, listed, spreadsheet_advice
 from network.readers.links import Costs
 from network.readers.names import Names
 from network.readers.places import with_places
@@ -27,6 +27,7 @@ def read_instance(
     drop_unreachable: bool = False,
     encoding: str | None = None,
     attributes: Mapping[str, str] | None = None,
+    passed_over: Collection[Path] = (),
 ) -> Instance:
     """Read a network and its demand. What was assumed or left out is in the instance's `notes`.
 
@@ -38,12 +39,13 @@ def read_instance(
         drop_unreachable: Leave out pairs that no path joins, in place of refusing them.
         encoding: That of files which do not state theirs.
         attributes: Column or attribute names, such as {"latency": "delay"}.
+        passed_over: Files in the network's folder that are no input, whatever they look like.
     """
     if encoding is not None:
         check_encoding(encoding)
     finder, costs = Finder(encoding, Names(attributes)), Costs(toll_weight, distance_weight)
     reader, place = _Reader(finder), Path(path)
-    around = _Surroundings(finder, place)
+    around = _Surroundings(finder, place, passed_over)
     demand_file = None if demand is None else _named(finder, Path(demand), "demand")
     network = reader.network(around.network, costs)
     if nodes is not None:
@@ -61,6 +63,17 @@ def read_instance(
     return trips.instance(name, reader.notes, drop_unreachable)
 
 
+def holds_input(folder: Path, passed_over: Collection[Path]) -> bool:
+    """Whether there is a network or demand among the folder's other files."""
+    finder = Finder(None, Names())
+    files = _looked_at(finder, in_folder(folder), passed_over)
+    return any(known.role == "demand" for known in files) or bool(finder.among(files, "network"))
+
+
+def _looked_at(finder: Finder, files: list[File], passed_over: Collection[Path]) -> list[Known]:
+    return [finder.look(file) for file in files if Path(file.name) not in passed_over]
+
+
 def _named(finder: Finder, path: Path, role: str) -> Known:
     opened = open_path(path)
     if isinstance(opened, File):
@@ -71,15 +84,15 @@ def _named(finder: Finder, path: Path, role: str) -> Known:
 class _Surroundings:
     """The network at a path, and the files that come with it."""
 
-    def __init__(self, finder: Finder, path: Path) -> None:
-        self._finder, self._path = finder, path
+    def __init__(self, finder: Finder, path: Path, passed_over: Collection[Path]) -> None:
+        self._finder, self._path, self._passed_over = finder, path, passed_over
         self._files: list[Known] | None = None
         opened = open_path(path)
         self._whole = not isinstance(opened, File)
         if isinstance(opened, File):
             self.network = finder.look(opened).require("network")
         else:
-            self._files = [finder.look(file) for file in opened]
+            self._files = _looked_at(finder, opened, passed_over)
             self.network = finder.only(self._files, "network", path)
 
     def demand(self, notes: list[str]) -> Known:
@@ -88,6 +101,7 @@ class _Surroundings:
         found = self._finder.among(self._candidates(), "demand")
         if len(found) != 1:
             choice = f" It could be any of {listed(found)}." if found else ""
+            choice = choice or spreadsheet_advice(self._candidates())
             raise InputError(f"{self._path} has no demand. Name its file with --demand.{choice}")
         notes.append(f"The demand is read from {found[0].file.name}.")
         return found[0]
@@ -101,7 +115,7 @@ class _Surroundings:
     def _candidates(self) -> list[Known]:
         if self._files is None:
             try:
-                files = [self._finder.look(file) for file in in_folder(self._path.parent)]
+                files = _looked_at(self._finder, in_folder(self._path.parent), self._passed_over)
             except (InputError, OSError):
                 files = []
             alone = sum(known.role == "network" for known in files) == 1

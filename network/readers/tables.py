@@ -128,10 +128,13 @@ def read_pairs(text: Text, header: Header, names: Names, network: Network) -> Tr
 
 
 def read_matrix(text: Text, header: Header, network: Network) -> Trips:
-    """An empty cell is a pair without trips."""
+    """An empty cell is a pair without trips. So is NA, but only on the diagonal."""
     width, sinks, trips = len(header.cells), header.cells[1:], Trips(text, network)
     table = _Table(text, header, range(width), range(1, width))
+    diagonal = {sink: k for k, sink in enumerate(sinks, 1)}
     for line, row in table:
+        if (k := diagonal.get(row[0])) and row[k] in ("NA", "NaN"):
+            row[k] = ""
         try:
             amounts = table.decimals.numbers("demand", row[1:])
             trips.add(line, row[0], list(compress(sinks, amounts)), list(filter(None, amounts)))

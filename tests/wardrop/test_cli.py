@@ -203,7 +203,7 @@ def test_solve_honours_a_scenarios_optimum(cli):
     assert json.loads(cli("solve s.toml --json")[1])["total_latency"] == pytest.approx(0.75)
     assert wardrop.solve("s.toml").total_latency == pytest.approx(0.75)
     assert wardrop.solve("s.toml", optimum=False).total_latency == pytest.approx(1)
-    assert " 1 iteration (" in cli("solve pigou --optimum")[1]
+    assert " 1 iteration (" in cli("solve parallel:links=1")[1]
 
 
 @pytest.mark.parametrize(

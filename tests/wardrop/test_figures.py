@@ -131,3 +131,19 @@ def test_a_result_shows_itself_in_a_notebook():
     png = base64.b64decode(re.search(r'base64,([^"]+)"', view)[1])
     assert plt.imread(io.BytesIO(png)).std() > 0.05
     assert plt.get_fignums() == before
+
+
+def test_labels_on_a_small_network_do_not_overlap():
+    links = [
+        ("Suburb", "Ring", 1),
+        ("Ring", "Home", "1 + x"),
+        ("Home", "Bridge", "1 + x"),
+        ("Bridge", "Work", 2),
+        ("Home", "Work", "6(1 + 0.15(x/4)^4)"),
+    ]
+    town = wardrop.Instance.from_links(links, {("Suburb", "Work"): 5})
+    ax = wardrop.run(town, rounds=0).plot_network()
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    plt.close(ax.figure)
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 10

@@ -20,6 +20,16 @@ FLAGS = [
     "--no-first-run",
 ]
 HALF = "best-response:damping=0.5"
+WRITTEN = """async () => {
+  const pen = document.getElementById("network").getContext("2d"), lines = new Map();
+  pen.fillText = (text, x, y) => {
+    const { actualBoundingBoxLeft: left, actualBoundingBoxRight: right } = pen.measureText(text);
+    if (/^(flow|latency) /.test(text)) lines.set(`${x} ${y}`, [x - left, x + right, y]);
+  };
+  document.getElementById("forward").click();
+  await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+  return [...lines.values()];
+}"""
 ROADS = wardrop.Instance.from_links(
     [("s", "t", "1 + x"), ("s", "t", "2 + x")],
     [wardrop.Commodity("s", "t", 2, "Ann"), wardrop.Commodity("s", "t", 1, "Bob")],
@@ -253,3 +263,23 @@ def test_chicago_plays(tntp, replay):
     shown = {row[0].replace("→", "->"): float(row[1].replace(",", "")) for row in table(page)}
     links = [result.instance.network.link(name) for name in shown]
     np.testing.assert_allclose(list(shown.values()), result.flow[links], rtol=1e-3)
+
+
+def test_labels_neither_overlap_nor_leave_the_picture(replay):
+    links = [
+        ("Suburb", "Ring", 1),
+        ("Ring", "Home", "1 + x"),
+        ("Home", "Bridge", "1 + x"),
+        ("Bridge", "Work", 2),
+        ("Home", "Work", "6(1 + 0.15(x/4)^4)"),
+    ]
+    town = wardrop.Instance.from_links(links, {("Suburb", "Work"): 5})
+    for instance in (town, "braess", "parallel"):
+        page = replay(wardrop.run(instance, rounds=2))
+        boxes = page.evaluate(WRITTEN)
+        size = page.locator("#network").bounding_box()
+        assert len(boxes) == 2 * len(wardrop.Simulation(instance).snapshot.flow)
+        for k, (left, right, y) in enumerate(boxes):
+            assert 0 <= left < right <= size["width"]
+            assert 6 <= y <= size["height"] - 6
+            assert all(b < left or right < a or abs(y - v) > 12 for a, b, v in boxes[:k])

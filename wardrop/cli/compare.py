@@ -1,8 +1,6 @@
 """`wardrop compare`."""
 
 import json
-import sys
-from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Annotated
 
@@ -10,7 +8,7 @@ import typer
 
 from wardrop.cli.options import Json, Report, RunFlags, flag, with_flags
 from wardrop.cli.run import require_writable
-from wardrop.cli.terminal import progress, say, waiting
+from wardrop.cli.terminal import output_aside, progress, say, waiting
 
 _OF_THE_PAPER = ["replication", "balancing", "greedy", "mincost"]
 
@@ -24,20 +22,29 @@ def compare(
 ) -> None:
     """Race several policies on one instance, over several seeds.
 
-    Each --policy runs by itself. With none, those of the paper do.
+    Each --policy runs by itself. With none, those of the scenario do, or else the paper's.
     """
-    from wardrop.comparison import race
+    from wardrop.comparison import Policies, race
+    from wardrop.instances import is_scenario
+    from wardrop.scenario import Scenario
 
     require_writable(report)
     scenario = replace(flags, policy=None).scenario()
-    policies = {
-        spec: replace(flags, policy=[spec]).scenario().options()["policy"]
-        for spec in flags.policy or _OF_THE_PAPER
-    }
-    with redirect_stdout(sys.stderr if as_json else sys.stdout):
+    policies: Policies = _OF_THE_PAPER
+    if flags.policy:
+        policies = {
+            spec: replace(flags, policy=[spec]).scenario().options()["policy"]
+            for spec in flags.policy
+        }
+    elif (
+        is_scenario(file := flags.instance)
+        and "policy" in Scenario.as_written(file).model_fields_set
+    ):
+        policies = list(dict.fromkeys(row.use for row in scenario.policy))
+    with output_aside(as_json):
         with waiting("Loading"):
             instance = scenario.instance.build()
-        for note in instance.notes:
+        for note in instance.notes if as_json else ():
             say(note)
         with progress("Run", len(policies) * seeds) as show:
             comparison = race(instance, policies, seeds, scenario.options(), show)

@@ -16,9 +16,10 @@ def report(
 ) -> None:
     """Write a replay of a stored run as one HTML page."""
     from wardrop.cli.run import require_writable
+    from wardrop.store.folder import REPLAY
     from wardrop.store.results import load
 
     require_writable(output)
     with waiting("Drawing"):
-        page = load(folder).report(output or folder / "report.html")
+        page = load(folder).report(output or folder / REPLAY)
     print(printable(f"Replay: {page.resolve()}"))

@@ -1,10 +1,11 @@
 """`wardrop run` and `wardrop resume`."""
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext, redirect_stdout
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +13,7 @@ import typer
 
 from network.errors import InputError
 from wardrop.cli.options import Json, Overwrite, Report, RunFlags, flag, switch, with_flags
-from wardrop.cli.terminal import configure_logs, progress, say, waiting
+from wardrop.cli.terminal import configure_logs, output_aside, progress, say, say_saved, waiting
 
 if TYPE_CHECKING:
     from billboard.round import Round
@@ -40,12 +41,11 @@ def run(
     from billboard.trace import ChromeTrace, log_events
     from wardrop.simulation import Simulation
 
-    require_writable(report, trace)
+    require_writable(report, trace, out)
     if log:
         configure_logs(log)
     scenario, stored = flags.scenario(), None
-    # What a policy prints must not get in among the JSON.
-    with redirect_stdout(sys.stderr if as_json else sys.stdout), ExitStack() as files:
+    with output_aside(as_json), ExitStack() as files:
         with waiting("Loading"):
             instance = scenario.instance.build()
             if out:
@@ -77,21 +77,35 @@ def resume(
     """Go on from a checkpoint, to the very result of an unbroken run."""
     from wardrop.store.checkpoints import StoredRun
 
-    with redirect_stdout(sys.stderr if as_json else sys.stdout):
+    with output_aside(as_json):
         with waiting("Loading"):
             stored = StoredRun.resumed(folder, rounds, checkpoint_every=checkpoint_every)
         result, trouble = _play(stored.simulation, stored, quiet=False)
     _conclude(result, trouble, folder, None, False, as_json)
 
 
-def require_writable(*files: Path | None) -> None:
-    """Find out before the run, and not after it."""
-    import os
+def require_writable(
+    report: Path | None, trace: Path | None = None, out: Path | None = None
+) -> None:
+    """Find out before the run, and not after it. The folder `out` may be yet to be made."""
+    if not (report or trace):
+        return
+    from wardrop.store.folder import RUN_FILES
+    from wardrop.store.outputs import require_replaceable
 
-    for file in filter(None, files):
+    folders = [out.resolve(), *out.resolve().parents] if out else []
+    taken = {*folders, *(folder / name for folder in folders[:1] for name in RUN_FILES)}
+    for kind, file in (("replay", report), ("trace", trace)):
+        if file is None:
+            continue
+        coming = not file.parent.exists() and file.parent.resolve() in folders
         place = file if file.exists() else file.parent
-        if file.is_dir() or not file.parent.is_dir() or not os.access(place, os.W_OK):
+        if file.is_dir() or not (coming or (file.parent.is_dir() and os.access(place, os.W_OK))):
             raise InputError(f"Cannot write the file {file}: check its folder and permissions.")
+        if file.resolve() in taken:
+            raise InputError(f"{file} would be written twice. Give the {kind} a name of its own.")
+        taken.add(file.resolve())
+        require_replaceable(file, kind)
 
 
 def _play(
@@ -142,7 +156,9 @@ def _conclude(
                 f"\nΦ is {distance['distance']:.4%} above Φ*, its value at the exact equilibrium."
             )
     if out:
-        say(f"Saved in {out}." + (f" Go on with: wardrop resume {out}" if trouble else ""))
+        from wardrop.store.folder import resume_command
+
+        say_saved(out, f" Go on with: {resume_command(out)}" if trouble else "")
     if report:
         say(f"Replay: {result.report(report).resolve()}")
     if isinstance(trouble, Exception):

@@ -20,7 +20,8 @@ def solve(
     from wardrop.text import printable
 
     with waiting("Solving"):
-        instance = flags.scenario().instance.build()
+        scenario = flags.scenario()
+        instance, optimum = scenario.instance.build(), optimum or scenario.optimum
         found = solver.solve(instance, gap=gap, optimum=optimum, paths=paths)
         selfish = solver.solve(instance, gap=gap, paths=paths) if optimum else found
     figures = {
@@ -46,8 +47,8 @@ def solve(
         return
     print(
         f"{printable(instance.name)}: {'found' if found.converged else 'did not reach'} the "
-        f"{'optimum' if optimum else 'equilibrium'} in {found.iterations:,} iterations "
-        f"({found.seconds:.2f} s).\n"
+        f"{'optimum' if optimum else 'equilibrium'} in {found.iterations:,} "
+        f"iteration{'s' * (found.iterations != 1)} ({found.seconds:.2f} s).\n"
     )
     for name, value in figures.items():
         digits = 2 if name.endswith("gap") else 12

@@ -45,4 +45,4 @@ def study(
             finding = f"{name}: {experiment.finding(rows)}"
             print(textwrap.fill(finding, 100, subsequent_indent="  "), flush=True)
     caution = " These quick cases are too small to conclude anything from." if quick else ""
-    say(f"Tables and figures are in {out}.{caution}")
+    say(f"Tables and figures are in {out.resolve()}.{caution}")

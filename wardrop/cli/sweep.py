@@ -2,9 +2,7 @@
 
 import json
 import logging
-import sys
 from collections import Counter
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +11,7 @@ import typer
 from network.errors import InputError, WardropError
 from network.spec import number_or_word
 from wardrop.cli.options import Json, RunFlags, flag, with_flags
-from wardrop.cli.terminal import say, waiting
+from wardrop.cli.terminal import output_aside, say, say_saved, waiting
 
 _SHOWN = {
     "status": "",
@@ -40,7 +38,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run a grid of scenarios, on many cores or a cluster."""
-    from wardrop.sweeps.grid import expand
+    from wardrop.sweeps.grid import distinct_notes, expand
     from wardrop.sweeps.sweeping import play
 
     grid: dict[str, list[Any]] = {}
@@ -56,20 +54,22 @@ def sweep(
 
     # A lost scheduler gets a sentence from us, and needs no tracebacks from Dask as well.
     logging.getLogger("distributed.client").disabled = bool(scheduler)
-    with redirect_stdout(sys.stderr), waiting("Loading"):
+    with output_aside(), waiting("Loading"):
         runs = expand(flags.scenario(), None, grid, seeds)
+    for note in distinct_notes(runs):
+        say(note)
     try:
         rows = play(runs, out, scheduler, workers, skipping)
     except (KeyboardInterrupt, WardropError) as trouble:
         if out and not isinstance(trouble, InputError):
-            say(f"The finished runs are kept in {out}. The same command goes on from there.")
+            say_saved(out, " The same command goes on from the runs that are finished.")
         raise
     if as_json:
         print(json.dumps({"runs": rows}))
     else:
         print(_in_words(rows, list(runs[0].settings), everything=not out))
     if out:
-        say(f"Saved in {out}.")
+        say_saved(out)
     if all(row["status"] == "failed" for row in rows):
         raise typer.Exit(1)
 

@@ -2,12 +2,14 @@
 
 import io
 import os
+import signal
 import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
+from types import FrameType
 
 from network.errors import InputError, WardropError, is_interruption, require_choice
 from wardrop.text import printable
@@ -21,12 +23,41 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
+def say_saved(folder: Path, advice: str = "") -> None:
+    """In full, since "." and ".." read badly before a full stop."""
+    say(f"Saved in {folder.resolve() if folder.name in ('', '..') else folder}.{advice}")
+
+
+@contextmanager
+def output_aside(wanted: bool = True) -> Iterator[None]:
+    """Send to standard error whatever a policy prints, or a program that it starts."""
+    if not wanted:
+        yield
+        return
+    sys.stdout.flush()
+    usual = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(usual, 1)
+        os.close(usual)
+
+
+def _as_ctrl_c(_: int, frame: FrameType | None) -> None:
+    handler = signal.getsignal(signal.SIGINT)  # A job in the background may have none.
+    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+
 def exit_status(command: Callable[[], object]) -> int:
-    """0 for a finished run, 1 for a failed one, 2 for bad input, and 130 after Ctrl-C."""
+    """0 for a finished run, 1 for a failed one, 2 for bad input, 130 after Ctrl-C or SIGTERM."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Not every console has Greek letters.
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    usual = signal.signal(signal.SIGTERM, _as_ctrl_c)
     try:
         command()
     except WardropError as error:
@@ -48,6 +79,8 @@ def exit_status(command: Callable[[], object]) -> int:
         return 130
     except KeyboardInterrupt:
         return 130
+    finally:
+        signal.signal(signal.SIGTERM, usual)
     return 0
 
 

@@ -82,6 +82,15 @@ def _label_links(
 ) -> None:
     outward = ((middle - layout.nodes.mean()) / right).real > 1e-3
     away = np.where(outward | layout.two_way, right, -right)
+    # Where other links crowd that side, the other is taken.
+    others = np.concatenate((middle, layout.nodes))
+    here, there = (
+        np.minimum(
+            abs((middle + way * 0.5 * layout.typical)[:, None] - others), layout.typical
+        ).sum(1)
+        for way in (away, -away)
+    )
+    away = np.where((there > here + 1e-6) & ~layout.two_way, -away, away)
     for link, (point, way) in enumerate(
         zip(middle + away * (width / 2 + 0.025), away, strict=True)
     ):

@@ -11,9 +11,10 @@ from wardrop.replay.content import content
 from wardrop.replay.curves import policy_label
 from wardrop.result import Result
 from wardrop.store.archive import replacing
+from wardrop.store.outputs import require_replaceable
 
 # They are joined into one script, so each can use what those before it define.
-_SCRIPTS = ("basics", "map", "network", "agent", "timeline", "curves", "player")
+_SCRIPTS = ("basics", "map", "labels", "network", "agent", "timeline", "curves", "player")
 
 
 def write_report(
@@ -25,6 +26,7 @@ def write_report(
         raise InputError("A replay needs at least one result, and one label for each.")
     if len({(r.instance.network.link_names, len(r.instance)) for r in results}) > 1:
         raise InputError("The results in one replay must be of the same instance.")
+    require_replaceable(path, "replay")
     data = json.dumps(content(results, labels), separators=(",", ":"), allow_nan=False)
     page = Template(_source("page.html")).substitute(
         style=_source("page.css"),

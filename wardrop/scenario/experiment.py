@@ -40,6 +40,11 @@ class Scenario(TopSection):
 
     @classmethod
     def read(cls, path: PathLike) -> Self:
+        return cls.as_written(path).anchored(Path(path).parent)
+
+    @classmethod
+    def as_written(cls, path: PathLike) -> Self:
+        """With its paths as they stand, and in `model_fields_set` the keys that the file has."""
         from network.readers import read_text
 
         try:
@@ -50,7 +55,7 @@ class Scenario(TopSection):
         if len(text) > _LONGEST:
             raise InputError(f"{path} is over 4 MB. Put so large a network in a file of its own.")
         try:
-            return cls.parse(tomllib.loads(text)).anchored(Path(path).parent)
+            return cls.parse(tomllib.loads(text))._from(str(path))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except RecursionError:
@@ -72,6 +77,10 @@ class Scenario(TopSection):
             raise InputError(complaint(error)) from None
         scenario.parts()
         return scenario
+
+    def _from(self, file: str) -> Self:
+        self.instance._file = file
+        return self
 
     def data(self) -> dict[str, Any]:
         """Plain values that `parse` takes back."""
@@ -96,7 +105,7 @@ class Scenario(TopSection):
             for row in rows:
                 if path := policy_file(row[key]):
                     row[key] = moved(path) + row[key].removeprefix(path)
-        return self.parse(data)
+        return self.parse(data)._from(self.instance._file)
 
     def anchored(self, folder: Path) -> Self:
         """With the paths in it, which are relative to `folder`, made absolute."""
@@ -119,7 +128,7 @@ class Scenario(TopSection):
         """
         data = self.data()
         apply(changes, data)
-        return self.parse(data)
+        return self.parse(data)._from(self.instance._file)
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
         """With keyword arguments of `Simulation` set, as far as they are plain data."""

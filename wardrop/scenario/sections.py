@@ -1,7 +1,7 @@
 """The tables of a scenario file: their keys, their types, and what to say when one is wrong."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -21,6 +21,7 @@ from network.errors import InputError, require_choice, suggestion
 from network.instance import Commodity, Instance
 from wardrop.instances import is_scenario, read
 
+_INLINE = {"links", "commodities", "zones", "positions"}
 _EXPECTED = {
     "bool_type": "true or false",
     "dict_type": "a table",
@@ -100,30 +101,42 @@ class InstanceSection(Section):
     zones: list[Name] | None = None
     positions: dict[str, Point] | None = None
 
+    _file: str = ""  # The scenario's, for messages.
+
     def build(self) -> Instance:
         given = self.model_dump(exclude_defaults=True, exclude={"name", "drop_unreachable"})
-        inline = {"links", "commodities", "zones", "positions"}
-        if self.source is not None and not given.keys() & inline:
-            if is_scenario(self.source):
-                raise InputError("A scenario's instance cannot be another scenario.")
-            instance = read(**given, drop_unreachable=self.drop_unreachable)
-        elif self.links and self.commodities and given.keys() <= inline:
-            # TOML's keys are always text, so positions name their nodes as text.
-            nodes = {str(node): node for link in self.links for node in link[:2]}
-            for node in sorted((self.positions or {}).keys() - nodes.keys()):
-                require_choice("node in positions", node, nodes)
-            instance = Instance.from_links(
-                self.links,
-                [Commodity(**commodity.model_dump()) for commodity in self.commodities],
-                zones=self.zones or (),
-                positions={nodes[node]: at for node, at in (self.positions or {}).items()} or None,
-                drop_unreachable=self.drop_unreachable,
-            )
+        if self.source is None or given.keys() & _INLINE:
+            try:
+                instance = self._inline(given.keys())
+            except InputError as error:
+                raise InputError(f"{self._file}: {error}" if self._file else error) from None
+        elif is_scenario(self.source):
+            raise InputError("A scenario's instance cannot be another scenario.")
         else:
+            instance = read(**given, drop_unreachable=self.drop_unreachable)
+        return dataclasses.replace(instance, name=self.name or instance.name)
+
+    def _inline(self, keys: Set[str]) -> Instance:
+        if not (self.links and self.commodities and keys <= _INLINE):
             raise InputError(
                 "An instance has either a source and its options, or links and commodities."
             )
-        return dataclasses.replace(instance, name=self.name or instance.name)
+        # TOML's keys are always text, so positions name their nodes as text.
+        nodes: dict[str, Any] = {}
+        named = [node for link in self.links for node in link[:2]]
+        ends = [end for pair in self.commodities for end in (pair.source, pair.sink)]
+        for node in (*named, *ends, *(self.zones or ())):
+            if nodes.setdefault(str(node), node) != node:
+                raise InputError(f'The nodes {node} and "{node}" are ambiguous. Write both alike.')
+        for node in sorted((self.positions or {}).keys() - nodes.keys()):
+            require_choice("node in positions", node, nodes)
+        return Instance.from_links(
+            self.links,
+            [Commodity(**commodity.model_dump()) for commodity in self.commodities],
+            zones=self.zones or (),
+            positions={nodes[node]: at for node, at in (self.positions or {}).items()} or None,
+            drop_unreachable=self.drop_unreachable,
+        )
 
 
 class PolicySection(Section):

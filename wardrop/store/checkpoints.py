@@ -6,7 +6,7 @@ import platform
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -25,7 +25,7 @@ from wardrop.store.archive import (
     replacing,
     write_archive,
 )
-from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear
+from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
 from wardrop.store.results import save
 
@@ -82,9 +82,9 @@ class StoredRun:
         if not (folder / CHECKPOINT).is_file():
             raise InputError(f"{folder} holds no checkpoint. `wardrop run --out` writes one.")
 
-        def build(content: dict[str, Any]) -> StoredRun:
-            scenario = Scenario.parse(content["scenario"])
-            scenario = scenario if rounds is None else _with_rounds(scenario, rounds)
+        def build(content: dict[str, Any]) -> tuple[StoredRun, Scenario]:
+            stored = Scenario.parse(content["scenario"])
+            scenario = stored if rounds is None else _with_rounds(stored, rounds)
             run = cls(folder, lock, scenario, instance_from_data(content["instance"]), **extras)
             run.simulation._restore(content["state"])
             run._observed = run.simulation.snapshot.number
@@ -93,15 +93,15 @@ class StoredRun:
                     f"{path} has changed since the checkpoint. The run goes on with the new code.",
                     stacklevel=1,
                 )
-            return run
+            return run, stored
 
         with _kept(Lock(folder)) as lock:
-            run = read_archive(folder / CHECKPOINT, "checkpoint", build)
+            run, stored = read_archive(folder / CHECKPOINT, "checkpoint", build)
             if rounds is not None:
                 if rounds < run._observed:
                     raise InputError(f"The run in {folder} has played {run._observed:,} rounds.")
                 run._checkpoint()
-            run._write_scenario()
+            run._renew_scenario(stored)
         return run
 
     def __enter__(self) -> Self:
@@ -117,7 +117,7 @@ class StoredRun:
             except StoreError as later:
                 error = later
         if isinstance(error, StoreError):
-            advice = f"Once that is put right, go on with: wardrop resume {self._folder}"
+            advice = f"Once that is put right, go on with: {resume_command(self._folder)}"
             raise StoreError(f"{error} {advice}") from error.__cause__
 
     def _observe(self, round: Round) -> None:
@@ -152,7 +152,26 @@ class StoredRun:
 
     def _write_scenario(self) -> None:
         with replacing(self._folder / SCENARIO) as file:
-            file.write(self._scenario.toml().encode(errors="replace"))
+            file.write(_as_written(self._scenario))
+
+    def _renew_scenario(self, before: Scenario) -> None:
+        """A file that the user has edited stays as it is."""
+        file = self._folder / SCENARIO
+        if not file.exists() or file.read_bytes() == _as_written(before):
+            self._write_scenario()
+            return
+        with suppress(InputError):
+            if Scenario.as_written(file).data() == self._scenario.data():
+                return
+        warnings.warn(
+            f"{file} differs from the checkpoint, and the run goes on by the checkpoint. "
+            "To use the file, give it to `wardrop run`.",
+            stacklevel=1,
+        )
+
+
+def _as_written(scenario: Scenario) -> bytes:
+    return scenario.toml().encode(errors="replace")
 
 
 @contextmanager

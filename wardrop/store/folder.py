@@ -1,17 +1,20 @@
 """The folder of a run: which files are ours, and whether we may write them."""
 
 import os
+import shlex
 import sys
 import tempfile
 import weakref
 from contextlib import suppress
 from pathlib import Path
+from subprocess import list2cmdline
 from typing import Self
 
 from network.errors import InputError
 from network.instance import Instance
 from wardrop.store.archive import read_archive
 from wardrop.store.instance_data import instance_from_data
+from wardrop.store.outputs import is_ours
 from wardrop.tables import TABLES
 
 CHECKPOINT, RESULT, SCENARIO, SUMMARY = (
@@ -20,7 +23,8 @@ CHECKPOINT, RESULT, SCENARIO, SUMMARY = (
     "scenario.toml",
     "summary.json",
 )
-_OURS = (CHECKPOINT, RESULT, SCENARIO, SUMMARY, *(f"{name}.csv" for name in TABLES))
+REPLAY = "report.html"
+RUN_FILES = (CHECKPOINT, RESULT, SCENARIO, SUMMARY, *(f"{name}.csv" for name in TABLES))
 
 
 class Lock:
@@ -68,7 +72,7 @@ def _lock(folder: Path) -> int | None:
 def claim(folder: Path, overwrite: bool) -> Lock:
     """Make sure, before any work is done, that a run can be written here and harms nothing."""
     lock = Lock(folder)
-    taken = [name for name in _OURS if (folder / name).exists()]
+    taken = [name for name in RUN_FILES if (folder / name).exists()]
     earlier_run = CHECKPOINT in taken or RESULT in taken
     if not taken or (earlier_run and overwrite):
         return lock
@@ -86,14 +90,26 @@ def claim(folder: Path, overwrite: bool) -> Lock:
 
 def clear(folder: Path, but: str) -> None:
     """Remove what is left of an earlier run, now that the file `but` of a new one is there."""
-    for name in _OURS:
+    if (folder / SUMMARY).exists() and is_ours(folder / REPLAY, "replay"):
+        (folder / REPLAY).unlink()
+    for name in RUN_FILES:
         if name != but:
             (folder / name).unlink(missing_ok=True)
 
 
-def stored_instance(folder: Path) -> Instance | None:
-    """The instance of the run in `folder`, if there is one."""
-    for name, kind in ((CHECKPOINT, "checkpoint"), (RESULT, "result")):
-        if (folder / name).is_file():
-            return read_archive(folder / name, kind, lambda c: instance_from_data(c["instance"]))
-    return None
+def run_files(folder: Path) -> list[Path]:
+    """The files that belong to the run in `folder`; none if there is no run."""
+    has_run = (folder / CHECKPOINT).is_file() or (folder / RESULT).is_file()
+    return [folder / name for name in RUN_FILES] if has_run else []
+
+
+def stored_instance(folder: Path) -> Instance:
+    """The instance of the run in `folder`."""
+    file = folder / (CHECKPOINT if (folder / CHECKPOINT).is_file() else RESULT)
+    return read_archive(file, file.stem, lambda content: instance_from_data(content["instance"]))
+
+
+def resume_command(folder: Path) -> str:
+    """What to type in order to go on."""
+    quoted = list2cmdline([folder]) if sys.platform == "win32" else shlex.quote(str(folder))
+    return f"wardrop resume {quoted}"

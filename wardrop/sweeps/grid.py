@@ -38,6 +38,12 @@ class Run:
     key: str
     settings: Row
     job: Job
+    notes: tuple[str, ...]
+
+
+def distinct_notes(runs: Iterable[Run]) -> list[str]:
+    """What was assumed or left out in reading the runs' instances."""
+    return list(dict.fromkeys(note for run in runs for note in run.notes))
 
 
 def expand(base: Scenario, given: Instance | None, grid: Grid, seeds: Seeds) -> list[Run]:
@@ -59,11 +65,11 @@ def expand(base: Scenario, given: Instance | None, grid: Grid, seeds: Seeds) -> 
         settings = {_column(key): _cell(value) for key, value in chosen.items()}
         try:
             scenario = base.updated(dict(_change(*pair) for pair in chosen.items()))
-            mark, job = cargo.load(scenario.anchored(Path.cwd()), seeds[0])
+            mark, job, notes = cargo.load(scenario.anchored(Path.cwd()), seeds[0])
         except InputError as error:
             where = ", ".join(f"{key} = {value}" for key, value in settings.items())
             raise InputError(f"With {where}: {error}" if where else error) from error.__cause__
-        runs += [Run(f"{mark}-{s}", settings | {"seed": s}, job(s)) for s in seeds]
+        runs += [Run(f"{mark}-{s}", settings | {"seed": s}, job(s), notes) for s in seeds]
     return runs
 
 
@@ -76,9 +82,12 @@ class _Cargo:
         self._instance = functools.lru_cache(16)(self._build)
         self._file = functools.cache(packed)
 
-    def load(self, scenario: Scenario, seed: int) -> tuple[str, Callable[[int], Job]]:
-        """The hash of a scenario without its seed, and its job for any seed."""
-        instance, instance_mark = self._instance(json.dumps(scenario.instance.model_dump()))
+    def load(
+        self, scenario: Scenario, seed: int
+    ) -> tuple[str, Callable[[int], Job], tuple[str, ...]]:
+        """The hash of a scenario without its seed, its job for any seed, and its notes."""
+        section = scenario.instance
+        instance, instance_mark = self._instance(json.dumps(section.model_dump()), section._file)
         _check(scenario, instance, seed)
         files = {path: self._file(path) for path in scenario.policy_files()}
         # Files count by their content, so that they can move. Defaults are left out, so that a
@@ -88,10 +97,13 @@ class _Cargo:
             exclude_defaults=True, exclude={"instance", "seed", "made_with"}
         )
         data, cargo = scenario.updated({"instance": "sent"}).data(), self._instances[instance_mark]
-        return fingerprint([rest, instance_mark])[:32], lambda seed: Job(data, seed, cargo, files)
+        mark = fingerprint([rest, instance_mark])[:32]
+        return mark, lambda seed: Job(data, seed, cargo, files), instance.notes
 
-    def _build(self, section: str) -> tuple[Instance, str]:
-        instance = self._given or InstanceSection(**json.loads(section)).build()
+    def _build(self, keys: str, file: str) -> tuple[Instance, str]:
+        section = InstanceSection(**json.loads(keys))
+        section._file = file
+        instance = self._given or section.build()
         if instance.network.true_table.custom:
             raise InputError("A sweep cannot send a Python function as a latency. Give it as text.")
         data = instance_to_data(instance) | {"name": "", "notes": (), "positions": None}

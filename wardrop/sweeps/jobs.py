@@ -3,7 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -69,3 +69,7 @@ def _forget_modules(files: set[str]) -> None:
     for name, module in list(sys.modules.items()) if files else ():
         if name.startswith("wardrop_policy_") and module.__file__ in files:
             del sys.modules[name]
+    for file in files:
+        with suppress(ValueError):
+            sys.path.remove(folder := str(Path(file).resolve().parent))
+            sys.path_importer_cache.pop(folder, None)

@@ -1,5 +1,6 @@
 """A sweep from its grid to its table, skipping what its folder says is done."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,7 +11,7 @@ from wardrop.instances import PathLike
 from wardrop.scenario import Scenario
 from wardrop.store.sweep_log import SweepLog
 from wardrop.sweeps.executors import carry_out, check_executor
-from wardrop.sweeps.grid import Grid, Run, expand
+from wardrop.sweeps.grid import Grid, Run, distinct_notes, expand
 from wardrop.tables import as_columns, as_frame
 from wardrop.trials import Row, Seeds
 
@@ -28,7 +29,7 @@ def sweep(
     """Run every combination of the grid's values with every seed, and return a row for each.
 
     The table is a DataFrame, or without pandas a dict of lists. A run that fails has its error in
-    its row, and the rest go on.
+    its row, and the rest go on. The instances' notes come as warnings.
 
     Args:
         instance: An instance, or a scenario file.
@@ -45,6 +46,8 @@ def sweep(
     else:
         base, given = Scenario.of(instance), None
     runs = expand(base.with_options(options), given, grid, seeds)
+    for note in distinct_notes(runs):
+        warnings.warn(note, stacklevel=2)
     return as_frame(as_columns(play(runs, None if out is None else Path(out), executor, workers)))
 
 

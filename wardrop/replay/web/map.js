@@ -32,13 +32,16 @@ function curveOf(link) {
 
 /** A canvas that is fitted to some links. With `lanes`, two-way links keep to the right. */
 class Chart {
-  constructor(canvas, links, { margin, lanes = false }) {
+  constructor(canvas, links, { margin, sides = margin, lanes = false }) {
     const { pen, width, height } = surface(canvas);
     const points = links.map(curveOf).flatMap((curve) => [curve[0], middle(curve), curve[2]]);
     const [xs, ys] = range(2).map((k) => points.map((point) => point[k]));
     const [left, right, top, bottom] = [least(xs), most(xs), least(ys), most(ys)];
-    const fit = (room, span) => Math.max(room - 2 * margin, 1) / Math.max(span, 1e-6);
-    const scale = Math.min(fit(width, right - left), fit(height, bottom - top));
+    const fit = (room, span) => Math.max(room, 1) / Math.max(span, 1e-6);
+    const scale = Math.min(
+      fit(width - 2 * sides, right - left),
+      fit(height - 2 * margin, bottom - top),
+    );
     this.place = ([x, y]) => [
       width / 2 + (x - (left + right) / 2) * scale,
       height / 2 + (y - (top + bottom) / 2) * scale,

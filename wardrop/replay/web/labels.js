@@ -1,0 +1,77 @@
+// The flow and latency beside each link of a small network, placed so that all can be read.
+
+const boxAround = (x, y, width, height) => ({ x, y, width, height });
+
+function overlap(a, b) {
+  const shared = (at, span) =>
+    clamp((a[span] + b[span]) / 2 - Math.abs(a[at] - b[at]), 0, Math.min(a[span], b[span]));
+  return shared("x", "width") * shared("y", "height");
+}
+
+/** Boxes that cover the links and the nodes. */
+function inked(chart) {
+  return ALL_LINKS.flatMap((link) => {
+    const [a, c, b] = chart.curve(link);
+    return range(13).map((k) => {
+      const t = k / 12;
+      const at = (i) => (1 - t) ** 2 * a[i] + 2 * t * (1 - t) * c[i] + t * t * b[i];
+      const side = k % 12 ? chart.widest : 2.2 * chart.widest;
+      return boxAround(at(0), at(1), side, side);
+    });
+  });
+}
+
+/** Where a label might stand: within the canvas, and best at the link's middle, facing outward. */
+function spots(chart, link, width, height) {
+  const { clientWidth: right, clientHeight: bottom } = chart.pen.canvas;
+  const [x, y, dx, dy] = middle(chart.curve(link));
+  const outward = -dy * (x - right / 2) + dx * (y - bottom / 2) > 1 ? 1 : -1;
+  const twoWay = network.twoWay[link];
+  const reach = (Math.abs(dy) * width + Math.abs(dx) * height) / 2;
+  const away = reach + (twoWay ? 1 : 0.5) * chart.widest + 0.5 * rem();
+  return [0, 0.15, -0.15, 0.3, -0.3].flatMap((shift) =>
+    (twoWay ? [1] : [outward, -outward]).map((side) => {
+      const along = shift * chart.typical;
+      return boxAround(
+        clamp(x + dx * along - dy * side * away, width / 2, right - width / 2),
+        clamp(y + dy * along + dx * side * away, height / 2, bottom - height / 2),
+        width,
+        height,
+      );
+    }),
+  );
+}
+
+/**
+ * Each label takes its freest spot, and gives up its formula or some size if that frees it.
+ * Room is kept for typical figures, not for this round's, so that labels stay put during play.
+ */
+function placeLabels(chart, run) {
+  const { pen } = chart;
+  const [ink, placed] = [inked(chart), []];
+  const sizes = [Math.max(rem(), pen.canvas.clientHeight / 32), 0.85 * rem()];
+  const covered = (box, others) => others.reduce((sum, other) => sum + overlap(box, other), 0);
+  for (const link of ALL_LINKS) {
+    const formula = run.formulas[link]?.includes("x") ? `${run.formulas[link]} = ` : "";
+    const forms = [formula, ""].flatMap((lead) => sizes.map((size) => [lead, size]));
+    const choices = forms.flatMap(([lead, size]) => {
+      pen.font = `${size}px ${rootStyle.fontFamily}`;
+      const { width } = pen.measureText(`${run.cost} ${lead}0.000`);
+      const boxes = width > 16 * size ? [] : spots(chart, link, width, 2.4 * size);
+      return boxes.map((box) => ({ ...box, lead, size }));
+    });
+    const costs = choices.map((box) => covered(box, ink) + 20 * covered(box, placed));
+    placed.push(choices[nearest(costs, 0)]);
+  }
+  return placed;
+}
+
+function labelLinks(chart, run, round) {
+  const { flow, latency } = run.boards[round];
+  placeLabels(chart, run).forEach(({ x, y, size, lead }, link) => {
+    const options = { size, outline: true };
+    const first = { ...options, colour: INK };
+    write(chart.pen, `flow ${number(flow[link], 3)}`, x, y - 0.6 * size, first);
+    write(chart.pen, `${run.cost} ${lead}${number(latency[link], 3)}`, x, y + 0.6 * size, options);
+  });
+}

@@ -1,0 +1,24 @@
+"""Replays and traces, which go wherever the user says, and must not replace anything else."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from network.errors import InputError
+
+_MARKS = {"replay": b"<title>Wardrop replay</title>", "trace": b'"format": "wardrop-trace"'}
+
+
+def is_ours(file: Path, kind: str) -> bool:
+    """Whether Wardrop wrote this file as a "replay", or as a "trace"."""
+    with suppress(OSError):
+        if file.is_file():
+            with file.open("rb") as stream:
+                return _MARKS[kind] in stream.read(512)
+    return False
+
+
+def require_replaceable(file: Path, kind: str) -> None:
+    """An empty file has nothing to lose. A trace is streamed, so it may also go into a pipe."""
+    harmless = not file.stat().st_size if file.is_file() else kind == "trace" or not file.exists()
+    if not (harmless or is_ours(file, kind)):
+        raise InputError(f"{file} exists and is not a Wardrop {kind}. Choose another name.")

@@ -5,8 +5,9 @@ import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -74,10 +75,6 @@ class Part(ABC):
     def amend(self, plan: Plan, cast: Cast) -> None:
         """Change the plan of one round."""
 
-    def _keep(self, name: str, value: float) -> None:
-        """Replace a field by its checked value, which is a plain int or float."""
-        object.__setattr__(self, name, value)
-
     @property
     def reach(self) -> int:
         """The most that it adds to a lag."""
@@ -96,6 +93,7 @@ class RoundModel:
         for part in parts if isinstance(parts, list | tuple) else filter(None, [parts]):
             if not isinstance(part, Part):
                 raise InputError(f"A round model is a list of parts like Delay(2), not {part!r}.")
+            part = _with_plain_numbers(part)
             # Salting by kind leaves one part's luck alone when a part of another kind is added.
             salt = zlib.crc32(part.kind.encode()) + kinds[part.kind]
             kinds[part.kind] += 1
@@ -124,6 +122,16 @@ class RoundModel:
         for round in self.events:
             first = self.plan(round, first).instance if round < rounds else first
         return first
+
+
+def _with_plain_numbers(part: Part) -> Part:
+    """A Fraction would not mix with arrays, and a small NumPy integer would overflow."""
+    numbers = {k: v for k, v in vars(part).items() if isinstance(v, Real) and type(v) is not bool}
+    plain: dict[str, Any] = {
+        name: int(number) if isinstance(number, Integral) else float(number)
+        for name, number in numbers.items()
+    }
+    return replace(part, **plain)
 
 
 @compiled

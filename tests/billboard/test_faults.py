@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -37,6 +39,12 @@ def test_a_parts_luck_does_not_depend_on_other_parts():
     alone = movers([LostPosts(0.5)], 20)
     assert np.array_equal(alone, movers([wardrop.Delay(2, random=True), LostPosts(0.5)], 20))
     assert movers([LostPosts(0.5), LostPosts(0.5)], 20).sum() < alone.sum()
+
+
+def test_numbers_of_any_kind_will_do():
+    odd = [wardrop.Delay(np.uint8(255), random=True), wardrop.Noise(Fraction(1, 10))]
+    plain = [wardrop.Delay(255, random=True), wardrop.Noise(0.1)]
+    assert np.array_equal(*(wardrop.run("braess", model=m, rounds=9).flow for m in (odd, plain)))
 
 
 def test_lost_posts_are_counted():

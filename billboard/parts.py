@@ -27,7 +27,7 @@ class Delay(Part):
     random: bool = False
 
     def __post_init__(self) -> None:
-        self._keep("rounds", require_count("A delay", self.rounds, high=_LONGEST))
+        require_count("A delay", self.rounds, high=_LONGEST)
         if not isinstance(self.random, bool):
             raise InputError(f"random is true or false, not {self.random!r}.")
 
@@ -48,7 +48,7 @@ class Refresh(Part):
     every: int
 
     def __post_init__(self) -> None:
-        self._keep("every", require_count("The refresh interval", self.every, 1, _LONGEST))
+        require_count("The refresh interval", self.every, 1, _LONGEST)
 
     def amend(self, plan: Plan, cast: Cast) -> None:
         plan.lag = plan.lag + cast.chosen * ((plan.round - plan.lag) % self.every)
@@ -66,7 +66,7 @@ class Noise(Part):
     sigma: float
 
     def __post_init__(self) -> None:
-        self._keep("sigma", require_number("The noise", self.sigma, high=10))
+        require_number("The noise", self.sigma, high=10)
 
     def amend(self, plan: Plan, cast: Cast) -> None:
         plan.noise = np.hypot(plan.noise, cast.chosen * self.sigma)
@@ -80,9 +80,7 @@ class RandomActivation(Part):
     probability: float
 
     def __post_init__(self) -> None:
-        self._keep(
-            "probability", require_number("The probability of acting", self.probability, high=1)
-        )
+        require_number("The probability of acting", self.probability, high=1)
 
     def amend(self, plan: Plan, cast: Cast) -> None:
         plan.active = plan.active & (~cast.chosen | (cast.dice(plan.round) < self.probability))
@@ -108,10 +106,7 @@ class LostPosts(Part):
     probability: float
 
     def __post_init__(self) -> None:
-        self._keep(
-            "probability",
-            require_number("The probability of losing a post", self.probability, high=1),
-        )
+        require_number("The probability of losing a post", self.probability, high=1)
 
     def amend(self, plan: Plan, cast: Cast) -> None:
         plan.lost = plan.lost | (cast.chosen & (cast.dice(plan.round) < self.probability))
@@ -122,7 +117,7 @@ class _Event(Part):
     at: int
 
     def __post_init__(self) -> None:
-        self._keep("at", require_count(f"The round of a {self.kind}", self.at))
+        require_count(f"The round of a {self.kind}", self.at)
 
     @property
     def events(self) -> tuple[int, ...]:
@@ -139,7 +134,7 @@ class Crash(_Event):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.until is not None:
-            self._keep("until", require_count("The round of the recovery", self.until, self.at + 1))
+            require_count("The round of the recovery", self.until, self.at + 1)
 
     def amend(self, plan: Plan, cast: Cast) -> None:
         if self.at <= plan.round and (self.until is None or plan.round < self.until):
@@ -159,7 +154,7 @@ class DemandChange(_Event):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._keep("factor", require_number("The factor on the demand", self.factor, above=True))
+        require_number("The factor on the demand", self.factor, above=True)
 
     def amend(self, plan: Plan, cast: Cast) -> None:
         if plan.round == self.at:
@@ -195,7 +190,7 @@ class ThinkTime(Part):
     distribution: str = "fixed"
 
     def __post_init__(self) -> None:
-        self._keep("seconds", require_number("The think time", self.seconds, high=_LONGEST))
+        require_number("The think time", self.seconds, high=_LONGEST)
         require_choice("distribution", self.distribution, ("fixed", "uniform", "exponential"))
 
     def amend(self, plan: Plan, cast: Cast) -> None:
@@ -215,9 +210,7 @@ class Deadline(Part):
     seconds: float
 
     def __post_init__(self) -> None:
-        self._keep(
-            "seconds", require_number("The deadline", self.seconds, high=_LONGEST, above=True)
-        )
+        require_number("The deadline", self.seconds, high=_LONGEST, above=True)
         _require_everyone(self)
 
     def amend(self, plan: Plan, cast: Cast) -> None:

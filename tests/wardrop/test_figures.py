@@ -133,15 +133,7 @@ def test_a_result_shows_itself_in_a_notebook():
     assert plt.get_fignums() == before
 
 
-def test_labels_on_a_small_network_do_not_overlap():
-    links = [
-        ("Suburb", "Ring", 1),
-        ("Ring", "Home", "1 + x"),
-        ("Home", "Bridge", "1 + x"),
-        ("Bridge", "Work", 2),
-        ("Home", "Work", "6(1 + 0.15(x/4)^4)"),
-    ]
-    town = wardrop.Instance.from_links(links, {("Suburb", "Work"): 5})
+def test_labels_on_a_small_network_do_not_overlap(town):
     ax = wardrop.run(town, rounds=0).plot_network()
     ax.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in ax.texts]

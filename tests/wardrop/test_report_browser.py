@@ -265,15 +265,7 @@ def test_chicago_plays(tntp, replay):
     np.testing.assert_allclose(list(shown.values()), result.flow[links], rtol=1e-3)
 
 
-def test_labels_neither_overlap_nor_leave_the_picture(replay):
-    links = [
-        ("Suburb", "Ring", 1),
-        ("Ring", "Home", "1 + x"),
-        ("Home", "Bridge", "1 + x"),
-        ("Bridge", "Work", 2),
-        ("Home", "Work", "6(1 + 0.15(x/4)^4)"),
-    ]
-    town = wardrop.Instance.from_links(links, {("Suburb", "Work"): 5})
+def test_labels_neither_overlap_nor_leave_the_picture(replay, town):
     for instance in (town, "braess", "parallel"):
         page = replay(wardrop.run(instance, rounds=2))
         boxes = page.evaluate(WRITTEN)

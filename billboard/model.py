@@ -126,10 +126,10 @@ class RoundModel:
 
 def _with_plain_numbers(part: Part) -> Part:
     """A Fraction would not mix with arrays, and a small NumPy integer would overflow."""
-    numbers = {k: v for k, v in vars(part).items() if isinstance(v, Real) and type(v) is not bool}
     plain: dict[str, Any] = {
-        name: int(number) if isinstance(number, Integral) else float(number)
-        for name, number in numbers.items()
+        name: int(value) if isinstance(value, Integral) else float(value)
+        for name, value in vars(part).items()
+        if not isinstance(value, int | float) and isinstance(value, Real)
     }
     return replace(part, **plain)
 

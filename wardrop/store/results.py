@@ -16,7 +16,7 @@ from network.errors import InputError
 from wardrop.instances import PathLike
 from wardrop.result import Result
 from wardrop.store.archive import VERSION, read_archive, replacing, write_archive
-from wardrop.store.folder import CHECKPOINT, RESULT, SUMMARY, clear
+from wardrop.store.folder import CHECKPOINT, RESULT, SUMMARY, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
 from wardrop.tables import TABLES, as_csv
 
@@ -60,7 +60,7 @@ def load(folder: PathLike) -> Result:
     """The result that `--out` or `Result.save` wrote. No code is run."""
     folder = Path(folder)
     if not (folder / RESULT).is_file():
-        unfinished = f" The run did not finish: use `wardrop resume {folder}`."
+        unfinished = f" The run did not finish: use `{resume_command(folder)}`."
         raise InputError(f"{folder} holds no result.{unfinished * (folder / CHECKPOINT).is_file()}")
     return read_archive(folder / RESULT, "result", _result)
 

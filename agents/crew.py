@@ -1,10 +1,12 @@
 """One asyncio task per agent, on whichever event loop is running."""
 
 import asyncio
+import gc
 import math
 import random
 import threading
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -61,8 +63,9 @@ class Crew:
             loop.set_alarm(call.cutoff, barrier.settled.set)
         if barrier.intact:
             self._recall(call.recalled)
-            barrier.release(readers)
-            await asyncio.sleep(0)  # Every policy that awaits nothing is done after this.
+            with _no_garbage_collection():
+                barrier.release(readers)
+                await asyncio.sleep(0)  # Every policy that awaits nothing is done after this.
         while barrier.intact and not barrier.settled.is_set():
             await self._wait_with_patience()
         if isinstance(loop, VirtualLoop):
@@ -135,3 +138,17 @@ class Crew:
             self._answers.errors.setdefault(agent, error)
             if self._roster.on_error == "stop":
                 self._barrier.settled.set()
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A release allocates a few short-lived objects per agent, all at once. With many agents, the
+    collector would take them for growth, and search the whole heap in every round.
+    """
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

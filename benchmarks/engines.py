@@ -13,8 +13,8 @@ import numpy as np
 import wardrop
 from benchmarks.mesa_model import Balancer, Replicator, Routing
 
-REPEATS = 7
-POLICIES = {"replication:rate=relative": (Replicator, 100), "balancing": (Balancer, 30)}
+REPEATS = 12
+POLICIES = {"replication:rate=relative": (Replicator, 50), "balancing": (Balancer, 5)}
 
 
 def ours(instance, rounds, **options):
@@ -73,8 +73,8 @@ def same_work(instance):
 def race(instance, policy, kind, rounds):
     mesa, tasks, lockstep = best(
         lambda: theirs(instance, kind, rounds),
-        lambda: ours(instance, 300, policy=policy),
-        lambda: ours(instance, 2000, policy=policy, engine="lockstep"),
+        lambda: ours(instance, 100, policy=policy),
+        lambda: ours(instance, 1000, policy=policy, engine="lockstep"),
     )
     print(
         f"{policy:<26} Mesa {mesa * 1e3:6.2f} ms   tasks {tasks * 1e3:5.2f} ms "
@@ -88,8 +88,8 @@ def main():
     for policy, (kind, rounds) in POLICIES.items():
         race(instance, policy, kind, rounds)
     futures, idle = best(
-        lambda: asyncio.run(bare(len(instance), 500)),
-        lambda: ours(instance, 500, policy=lambda view: None),
+        lambda: asyncio.run(bare(len(instance), 400)),
+        lambda: ours(instance, 400, policy=lambda view: None),
     )
     print(
         f"{'idle agents':<26} bare futures {futures * 1e3:.2f} ms   "

@@ -39,19 +39,19 @@ def alone(source, reading=None, **options):
 def main():
     data, relative = Path(os.environ["WARDROP_TNTP"]), "replication:rate=relative"
     weights = {"toll_weight": 0.02, "distance_weight": 0.04}
-    for policy, paths, rounds in (("accelerated", "grow", 100), (relative, "fixed", 10)):
+    for policy, paths, rounds in (("accelerated", "grow", 30), (relative, "fixed", 6)):
         options = {"policy": policy, "paths": paths, "rounds": rounds}
         seconds, peak, _ = alone(data / "Chicago-Sketch", weights, **options)
         print(f"Chicago-Sketch, {policy}, {paths}: {seconds:.2f} s a round, {peak:,.0f} MB")
 
-    few, many = (alone(f"grid:agents={n}", policy=relative, rounds=20) for n in (10_000, 100_000))
+    few, many = (alone(f"grid:agents={n}", policy=relative, rounds=12) for n in (10_000, 100_000))
     print(
         f"10,000 to 100,000 agents: {few[0]:.3f} to {many[0]:.3f} s a round "
         f"({many[0] / few[0]:.1f}×), {few[2]:.0f} to {many[2]:.0f} MB ({many[2] / few[2]:.1f}×)"
     )
 
-    short, long = (alone(data / "SiouxFalls", policy=relative, rounds=n) for n in (2_000, 20_000))
-    print(f"Sioux Falls, 2,000 to 20,000 rounds: {short[1]:.0f} to {long[1]:.0f} MB")
+    short, long = (alone(data / "SiouxFalls", policy=relative, rounds=n) for n in (1_000, 10_000))
+    print(f"Sioux Falls, 1,000 to 10,000 rounds: {short[1]:.0f} to {long[1]:.0f} MB")
 
 
 if __name__ == "__main__":

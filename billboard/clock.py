@@ -3,8 +3,10 @@
 import asyncio
 import math
 import selectors
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextvars import Context
 from typing import TypeVar, TypeVarTuple
 
 from billboard.mail import slack
@@ -19,6 +21,8 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     Work in a thread takes no simulated time. While a task has a socket open, sleeps take real
     time as well, or else the timeouts of a real conversation would all expire at once.
     """
+
+    _ready: deque[asyncio.Handle]
 
     def __init__(self) -> None:
         self.now = 0.0
@@ -37,6 +41,13 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def set_alarm(self, time: float, ring: Callable[[], None]) -> None:
         """Call `ring` once all that can happen up to and including `time` has happened."""
         self._alarm = (time, ring) if time < math.inf else None
+
+    def call_soon(
+        self, callback: Callable[[*Args], object], *args: *Args, context: Context | None = None
+    ) -> asyncio.Handle:
+        """Every agent is woken through here. asyncio's own takes three calls to do the same."""
+        self._ready.append(handle := asyncio.Handle(callback, args, self, context))
+        return handle
 
     def run_in_executor(
         self, executor: Executor | None, func: Callable[[*Args], T], *args: *Args

@@ -8,7 +8,7 @@ from agents.roster import Roster
 from agents.view import Policy
 from billboard.board import Billboard
 from network.arrays import Ints
-from network.errors import InputError
+from network.errors import InputError, is_interruption
 from network.threads import in_chunks
 
 
@@ -31,6 +31,7 @@ class Lockstep(Engine):
                 try:
                     _share_out(built_in.for_many(batch), agents, steps)
                 except Exception as error:
+                    answers.aborted |= is_interruption(error)
                     answers.errors.update(dict.fromkeys(agents.tolist(), error))
         return answers
 

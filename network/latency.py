@@ -119,11 +119,6 @@ def bpr(free_flow_time: float, capacity: float, b: float = 0.15, power: float = 
     return formula([Term(time), Term(rise, capacity, require_number("The power", power))])
 
 
-def exponential(factor: float, rate: float) -> Latency:
-    """factor exp(rate x)."""
-    return formula([Term(factor, rate=rate)])
-
-
 class CustomLatency(Latency):
     """A user's own function. Whatever is not given is found numerically."""
 

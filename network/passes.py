@@ -86,15 +86,6 @@ def uniform_flow(tail: Ints, head: Ints, demand: float) -> Floats:
 
 
 @compiled
-def mean_to_sink(tail: Ints, head: Ints, ratio: Floats, cost: Floats) -> Floats:
-    """B(v): the mean cost from each node to the sink, for flow that follows the split ratios."""
-    mean = np.zeros(head[-1] + 1)
-    for e in range(len(tail) - 1, -1, -1):
-        mean[tail[e]] += ratio[e] * (cost[e] + mean[head[e]])
-    return mean
-
-
-@compiled
 def path_means(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, mean: Floats, at: Floats
 ) -> None:

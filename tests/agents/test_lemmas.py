@@ -11,7 +11,7 @@ from scipy.stats import binom
 
 import wardrop
 from network.examples import grid, layered, parallel
-from network.latency import bpr, exponential, polynomial
+from network.latency import as_latency, bpr, polynomial
 from network.routes import fixed_dags
 from network.sampling import portions, sample_count
 from network.state import max_slope
@@ -50,7 +50,7 @@ def test_lemma_3_no_edge_dies_in_samples():
     st.one_of(
         st.lists(st.floats(0.01, 9), min_size=1, max_size=9).map(lambda a: polynomial(*a)),
         st.builds(bpr, st.floats(0.1, 9), st.floats(0.01, 9), st.just(0.15), st.floats(0, 17)),
-        st.builds(exponential, st.floats(0.1, 9), st.floats(0, 30)),
+        st.builds("{}exp({}x)".format, st.floats(0.1, 9), st.floats(0, 30)).map(as_latency),
     ),
     st.floats(0, 1),
     st.floats(0, 1),

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from billboard.mail import Turnout
 from billboard.round import Round
 from network.errors import InputError
 
@@ -21,7 +22,7 @@ def events(round: Round) -> Iterator[Event]:
     """The events of one round, in the order of simulated time."""
     t, names = round.turnout, round.before.instance.names
     found: list[Event] = []
-    for agent in np.flatnonzero(t.read | t.landed | t.lost | t.late | t.down).tolist():
+    for agent in _involved(t):
         own: list[Event] = []
         done = t.start + float(t.busy[agent])
         if t.read[agent]:
@@ -88,7 +89,7 @@ class ChromeTrace:
             return {"ph": "X", "name": name, **where, "args": {"round": round.number, **args}}
 
         yield span(0, f"round {round.number}", start, end, publishes=round.after.number)
-        for agent in np.flatnonzero(t.read | t.landed | t.lost | t.late | t.down).tolist():
+        for agent in _involved(t):
             if t.down[agent]:
                 yield span(agent + 1, "down", start, end)
                 continue
@@ -111,6 +112,12 @@ class ChromeTrace:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _involved(t: Turnout) -> list[int]:
+    """The agents that have anything to show in a round."""
+    agents: list[int] = np.flatnonzero(t.read | t.landed | t.lost | t.late | t.down).tolist()
+    return agents
 
 
 def _track(number: int, name: str) -> Event:

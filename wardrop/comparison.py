@@ -12,7 +12,7 @@ from agents.roster import Assignment
 from billboard.outcome import RunError
 from network.errors import InputError
 from network.instance import Instance
-from wardrop.instances import PathLike, as_instance, is_scenario
+from wardrop.instances import PathLike, with_settings
 from wardrop.result import Result
 from wardrop.simulation import Simulation
 from wardrop.tables import aligned, as_columns, as_frame
@@ -114,12 +114,8 @@ def compare(
     """
     if "policy" in options:
         raise InputError("A comparison takes its policies as a list, and no option `policy`.")
-    if not isinstance(instance, Instance) and is_scenario(instance):
-        from wardrop.scenario import Scenario
-
-        scenario = Scenario.read(instance)
-        instance, options = scenario.instance.build(), scenario.options() | options
-    return race(as_instance(instance), policies, seeds, options)
+    instance, options = with_settings(instance, options)
+    return race(instance, policies, seeds, options)
 
 
 def race(

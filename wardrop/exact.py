@@ -21,7 +21,8 @@ def solve(
     if optimum is None and not isinstance(instance, Instance) and is_scenario(instance):
         from wardrop.scenario import Scenario
 
-        optimum = Scenario.read(instance).optimum
+        scenario = Scenario.read(instance)
+        instance, optimum = scenario.instance.build(), scenario.optimum
     return solver.solve(
         as_instance(instance),
         gap=gap,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from network.errors import InputError, suggestion
 from network.examples import EXAMPLES, example
@@ -77,3 +78,15 @@ def is_scenario(source: object) -> bool:
 
 def as_instance(source: Instance | PathLike) -> Instance:
     return source if isinstance(source, Instance) else read(source)
+
+
+def with_settings(
+    source: Instance | PathLike, options: Mapping[str, Any]
+) -> tuple[Instance, dict[str, Any]]:
+    """The instance, and `options` laid over the settings of `source` if that is a scenario."""
+    if isinstance(source, Instance) or not is_scenario(source):
+        return as_instance(source), dict(options)
+    from wardrop.scenario import Scenario
+
+    scenario = Scenario.read(source)
+    return scenario.instance.build(), {**scenario.options(), **options}

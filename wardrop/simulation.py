@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import sim
 from network.errors import InputError, suggestion
 from network.instance import Instance
-from wardrop.instances import PathLike, as_instance, is_scenario
+from wardrop.instances import PathLike, with_settings
 from wardrop.replay.recorder import Recorder
 from wardrop.result import Result
 
@@ -22,13 +22,9 @@ class Simulation(sim.Simulation):
         known = [*inspect.signature(sim.Simulation).parameters, "watch"]
         for key in sorted(options.keys() - known):
             raise InputError(f"A simulation has no option {key!r}.{suggestion(key, known)}")
-        if not isinstance(instance, Instance) and is_scenario(instance):
-            from wardrop.scenario import Scenario
-
-            scenario = Scenario.read(instance)
-            instance, options = scenario.instance.build(), scenario.options() | options
+        instance, options = with_settings(instance, options)
         watch = options.pop("watch", None)
-        super().__init__(as_instance(instance), **options)
+        super().__init__(instance, **options)
         self._recorder = Recorder(self.snapshot, watch)
         self.observers.insert(0, self._recorder)
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of
-from agents.view import View
+from agents.policies.builtin import Batch, BuiltIn, Flat, own
+from agents.view import View, own_of
 from network.arrays import Floats, Ints
 from network.compiled import compiled
 from network.errors import require_count, require_number

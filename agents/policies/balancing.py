@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of, post
+from agents.policies.builtin import Batch, BuiltIn, Flat, own, post
 from agents.policies.shifting import refill, unload
-from agents.view import View
+from agents.view import View, own_of
 from network.arrays import Floats, Ints
 from network.chance import stream
 from network.compiled import compiled

@@ -6,7 +6,6 @@ from typing import ClassVar, NamedTuple
 
 from agents.memory import Memory
 from agents.view import View
-from agents.view import own_of as own_of
 from billboard.reading import Reading
 from network.arrays import Floats, Ints
 from network.compiled import compiled

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agents.policies.builtin import Batch, BuiltIn, Flat, own, own_of, post
+from agents.policies.builtin import Batch, BuiltIn, Flat, own, post
 from agents.policies.shifting import shift
-from agents.view import View
+from agents.view import View, own_of
 from network.arrays import Floats, Ints
 from network.compiled import compiled
 from network.errors import require_number

@@ -1,7 +1,8 @@
 """Results as the data that the page's scripts read."""
 
 import base64
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,15 +21,21 @@ Json = dict[str, Any]
 
 _RUN_BYTES = 4_000_000
 _PAGE_BYTES = 20_000_000
-_BYTES_PER_NUMBER = 16 / 3
 
 
-def content(results: Sequence[Outcome], labels: Sequence[str]) -> Json:
-    instance, alone = results[0].instance, len(results) == 1
+def content(
+    results: Sequence[Outcome],
+    labels: Sequence[str],
+    layout: Layout,
+    beside: Mapping[str, Outcome] = {},
+) -> Json:
+    """Of the runs `beside` the results there are only curves."""
+    instance, alone = results[0].instance, len(results) + len(beside) == 1
     # A large network gets more room, or it would have too few frames to play.
     room = min(max(_RUN_BYTES, 3000 * len(results[0].flow)), _PAGE_BYTES // len(results))
-    recordings = [_fitted(Recording.of(result.recording), room) for result in results]
+    recordings = [Recording.of(result.recording).fitted(room) for result in results]
     runs = list(zip(results, labels, recordings, strict=True))
+    curved = runs + [(result, label, recordings[0]) for label, result in beside.items()]
     return {
         "name": instance.name,
         "agents": len(instance),
@@ -40,27 +47,21 @@ def content(results: Sequence[Outcome], labels: Sequence[str]) -> Json:
             "labelledNodes": style.LABELLED_NODES,
             "labelledLinks": style.LABELLED_LINKS,
         },
-        "network": _network(instance),
+        "network": _network(instance, layout),
         "scales": _scales(results, recordings),
         "measures": MEASURES,
         "measure": results[0].stop.gap_name,
         "runs": [_run(*run) for run in runs],
         "curves": {
-            measure: [curve for run in runs for curve in _curves(*run, measure, alone)]
+            measure: [curve for run in curved for curve in _curves(*run, measure, alone)]
             for measure in MEASURES
         },
     }
 
 
-def _fitted(recording: Recording, room: int) -> Recording:
-    def size(frames: Sequence[Frame]) -> float:
-        boards = {frame.round + k for frame in frames for k in (0, 1)}
-        numbers = sum(4 * len(frame.own) + 24 * len(frame.sizes) for frame in frames)
-        return (numbers + 2 * len(boards) * len(frames[0].flow[0])) * _BYTES_PER_NUMBER
-
-    while recording.frames and size(recording.frames) > room:
-        recording = recording.thinned()
-    return recording
+def as_text(data: Json) -> str:
+    """With no "<" in it, no name can end the element that holds it."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def _packed(values: Floats) -> Json:
@@ -70,11 +71,11 @@ def _packed(values: Floats) -> Json:
     return {"unit": unit, "float32": base64.b64encode(data).decode()}
 
 
-def _network(instance: Instance) -> Json:
+def _network(instance: Instance, layout: Layout) -> Json:
     def on_screen(points: Points) -> Json:
         return {"x": _packed(points.real), "y": _packed(-points.imag)}
 
-    network, layout = instance.network, Layout.of(instance)
+    network = instance.network
     return {
         "nodeNames": [str(node) for node in network.nodes],
         "linkNames": network.link_names,
@@ -123,6 +124,7 @@ def _run(result: Outcome, label: str, recording: Recording) -> Json:
         "agents": [
             {
                 "name": instance.names[agent],
+                "index": int(agent),
                 "source": int(instance.source[agent]),
                 "sink": int(instance.sink[agent]),
             }

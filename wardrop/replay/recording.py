@@ -1,7 +1,7 @@
 """What is kept of a run for its replay, and how that is thinned."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ STATES = ("read", "landed", "lost", "late", "down", "blocked")
 MOST_EVENTS = 200
 
 _NEVER = 2**62
+_BYTES_PER_NUMBER = 16 / 3
 
 
 class Frame(NamedTuple):
@@ -88,6 +89,10 @@ class Recording:
         frames = (*self.frames, frame)
         return Recording(self.watched, frames, self.events, self.opening, self.stride)
 
+    def with_latest(self, latest: Iterable[Frame]) -> "Recording":
+        by_round = {frame.round: frame for frame in (*self.frames, *latest)}
+        return replace(self, frames=tuple(by_round[round] for round in sorted(by_round)))
+
     def keeps(self, round: int) -> bool:
         if round < self.opening or (round % self.stride == 0 and self.stride < _NEVER):
             return True
@@ -104,6 +109,15 @@ class Recording:
         else:
             thin = replace(self, opening=self.opening // 2)
         return replace(thin, frames=tuple(f for f in self.frames if thin.keeps(f.round)))
+
+    def fitted(self, room: int) -> "Recording":
+        """Thinned until it takes about so many bytes of a page."""
+        if not self.frames:
+            return self
+        boards = {frame.round + k for frame in self.frames for k in (0, 1)}
+        numbers = sum(4 * len(frame.own) + 24 * len(frame.sizes) for frame in self.frames)
+        numbers += 2 * len(boards) * len(self.frames[0].flow[0])
+        return self if numbers * _BYTES_PER_NUMBER <= room else self.thinned().fitted(room)
 
     def in_order(self) -> list[int]:
         """Places in `watched`: first those that an event singles out, then those with a choice."""
@@ -123,4 +137,5 @@ class Recording:
             return "The instance is too large to replay, so only the end is shown."
         which = [f"the first {self.opening}"] * (self.opening > 0) + [f"one in {self.stride:,}"]
         which += ["those with events"] * bool(self.events and self.opening)
+        which += ["the latest"] * (not self.keeps(self.frames[-1].round))
         return f"Thinned to {len(self.frames):,} of {rounds:,} rounds: {', '.join(which)}."

@@ -2,18 +2,29 @@
 
 const byId = (id) => document.getElementById(id);
 
-const data = JSON.parse(byId("data").textContent, (_, value) => {
-  if (value?.float32 === undefined) return value;
-  const bytes = Uint8Array.from(atob(value.float32), (letter) => letter.charCodeAt(0));
-  return Float64Array.from(new Float32Array(bytes.buffer), (share) => share * value.unit);
-});
-const { network, scales, style } = data;
+/** What is on show, its parts, and what follows from them. `load` sets them all. */
+let data, network, scales, style, ALL_LINKS, BLUE, RED;
+
+function load(json) {
+  const unpacked = (_, value) => {
+    if (value?.float32 === undefined) return value;
+    const bytes = Uint8Array.from(atob(value.float32), (letter) => letter.charCodeAt(0));
+    return Float64Array.from(new Float32Array(bytes.buffer), (share) => share * value.unit);
+  };
+  data = JSON.parse(json, unpacked);
+  ({ network, scales, style } = data);
+  ALL_LINKS = range(network.tail.length);
+  [BLUE, RED] = style.series;
+}
+
+/** Tell those who listen with `replay.on`. */
+const announce = (name, detail) =>
+  document.dispatchEvent(new CustomEvent(`replay-${name}`, { detail }));
 
 const rootStyle = getComputedStyle(document.documentElement);
 const [INK, QUIET, RULE, HALO] = ["--ink", "--quiet", "--rule", "--halo"].map((name) =>
   rootStyle.getPropertyValue(name),
 );
-const [BLUE, RED] = style.series;
 
 const rem = () => parseFloat(rootStyle.fontSize);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

@@ -46,9 +46,9 @@ function valueAxis(values, logarithmic, count) {
   };
 }
 
-function curvesPanel(go) {
+function curvesPanel() {
   const [canvas, choice, axis, logRounds] = ["curves", "measure", "axis", "log-rounds"].map(byId);
-  const lengths = () => data.runs.map((run) => (byTime() ? run.time : run.rounds));
+  const lengths = () => data.curves.gap.map((curve) => curve[axis.value].at(-1));
   const mixed = data.curves.gap.length > data.runs.length;
   let places = [];
 
@@ -57,15 +57,15 @@ function curvesPanel(go) {
   );
   choice.value = mixed ? "gap" : data.measure;
   // Rounds mean different things under different barrier rules, so a race of those goes by time.
-  axis.hidden = !data.runs.some((run) => run.timed);
   const models = new Set(data.runs.map((run) => run.model.join()));
   axis.value = models.size > 1 && data.runs.every((run) => run.timed) ? "times" : "rounds";
   logRounds.checked = most(lengths()) > 10 * least(lengths());
   choice.onchange = axis.onchange = logRounds.onchange = () => go({});
   canvas.onpointerdown = canvas.onpointermove = ({ buttons, offsetX }) =>
-    buttons === 1 && go({ step: nearest(places, offsetX) });
+    buttons === 1 && seek(nearest(places, offsetX));
 
   return ({ run, frame }) => {
+    axis.hidden = !data.runs.some((run) => run.timed);
     const { pen, width, height } = surface(canvas);
     const curves = data.curves[choice.value];
     const values = curves.flatMap((curve) => curve.values).filter((value) => value !== null);

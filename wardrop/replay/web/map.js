@@ -1,20 +1,13 @@
 // Drawing links and nodes, for the whole network and for an agent's DAG alike.
 
-const ALL_LINKS = range(network.tail.length);
-
-const SHADES = range(128).map((k) => {
-  const place = (k / 128) * (style.latency.length - 1);
+function shade(latency) {
+  const scaled = scales.logarithmic ? Math.log : Number;
+  const [value, low, high] = [latency, scales.low, scales.high].map(scaled);
+  const place = clamp((value - low) / (high - low) || 0, 0, 0.999) * (style.latency.length - 1);
   const [from, to] = style.latency.slice(Math.floor(place));
   const channel = (hex, c) => parseInt(hex.slice(1 + 2 * c, 3 + 2 * c), 16);
   const mix = (c) => channel(from, c) + (channel(to, c) - channel(from, c)) * (place % 1);
   return `rgb(${range(3).map((c) => Math.round(mix(c)))})`;
-});
-
-function shade(latency) {
-  const scaled = scales.logarithmic ? Math.log : Number;
-  const [value, low, high] = [latency, scales.low, scales.high].map(scaled);
-  const share = (value - low) / (high - low) || 0;
-  return SHADES[Math.round(clamp(share, 0, 1) * (SHADES.length - 1))];
 }
 
 /** The middle of a Bézier curve, and the direction there. */

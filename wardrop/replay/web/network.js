@@ -10,18 +10,22 @@ function closedLinks(run, round) {
 
 function networkPanel() {
   const canvas = byId("network");
-  let middles = [];
+  let [middles, closed] = [[], new Set()];
   let describe = () => "";
 
   byId("ramp").style.background = `linear-gradient(to right, ${style.latency})`;
-  byId("most-flow").textContent = number(scales.flow, 3);
-  byId("high").textContent =
-    number(scales.high, 3) + (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
 
   canvas.addEventListener("mousemove", ({ offsetX, offsetY }) => {
     const distances = middles.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
     const link = nearest(distances, 0);
     canvas.title = distances[link] < 3 * rem() ? describe(link) : "";
+  });
+
+  canvas.addEventListener("click", ({ offsetX, offsetY }) => {
+    const distances = middles.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
+    const index = nearest(distances, 0);
+    if (distances[index] < 3 * rem())
+      announce("link", { index, name: network.linkNames[index], closed: closed.has(index) });
   });
 
   return ({ run, frame, agent }) => {
@@ -41,7 +45,7 @@ function networkPanel() {
     middles = ALL_LINKS.map((link) =>
       middle(chart.link(link, flow[link] / scales.flow, shade(latency[link]))),
     );
-    const closed = closedLinks(run, frame.round);
+    closed = closedLinks(run, frame.round);
     for (const link of closed) {
       const look = { colour: INK, size: 1.4 * rem(), bold: true, outline: true };
       write(chart.pen, "✕", ...middles[link].slice(0, 2), look);
@@ -53,6 +57,9 @@ function networkPanel() {
       `${arrowed(network.linkNames[link])}: flow ${number(flow[link])}, ` +
       (closed.has(link) ? "closed" : `${run.cost} ${number(latency[link])}`);
     byId("network-caption").textContent = `snapshot ${whole(frame.round)} on the billboard`;
+    byId("most-flow").textContent = number(scales.flow, 3);
+    byId("high").textContent =
+      number(scales.high, 3) + (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
     byId("low").textContent = `${run.cost} ${number(scales.low, 3)}`;
   };
 }

@@ -1,13 +1,13 @@
 // The controls. They change which run, step and agent are in view, and the panels draw that.
 
 const sections = [...document.querySelectorAll("main > section")];
-const panels = [networkPanel(), agentPanel(), curvesPanel(go), timelinePanel(go)];
 const state = { run: null, step: 0, agent: 0 };
-let timer = null;
+let [panels, timer] = [[], null];
 
 function go(changes) {
   Object.assign(state, changes);
   const { run } = state;
+  if (!run) return;
   state.step = clamp(state.step, 0, run.frames.length - 1);
   const frame = run.frames[state.step];
   const slider = byId("slider");
@@ -74,6 +74,12 @@ function tick() {
 function seek(step) {
   play(false);
   go({ step });
+  announce("seek", { round: replay.round, atEnd: atEnd() });
+}
+
+function choose(agent) {
+  go({ agent });
+  announce("agent", replay.agent);
 }
 
 function enlarge(chosen) {
@@ -106,9 +112,10 @@ document.addEventListener("keydown", (event) => {
   const action = KEYS[key.length === 1 ? key.toLowerCase() : key];
   // Whoever tabs to a list or a box must still be able to work it.
   const taken =
+    target.closest("#controls :is(input, select, textarea)") ||
     (target.matches("select") && ["ArrowUp", "ArrowDown"].includes(key)) ||
     (target.type === "checkbox" && key === " ");
-  if (!action || taken || byId("help").open || event.ctrlKey || event.metaKey || event.altKey)
+  if (!state.run || !action || taken || byId("help").open || event.ctrlKey || event.metaKey || event.altKey)
     return;
   event.preventDefault();
   action();
@@ -119,16 +126,10 @@ byId("back").onclick = KEYS.ArrowLeft;
 byId("forward").onclick = KEYS.ArrowRight;
 byId("speed").onchange = () => play(Boolean(timer));
 byId("slider").oninput = ({ target }) => seek(Number(target.value));
-byId("agent").onchange = ({ target }) => go({ agent: Number(target.value) });
+byId("agent").onchange = ({ target }) => choose(Number(target.value));
 byId("run").onchange = ({ target }) => show(data.runs[target.value]);
 byId("about").onclick = () => byId("help").showModal();
 for (const section of sections) section.querySelector(".enlarge").onclick = () => enlarge(section);
-
-document.title = `${data.name} · Wardrop replay`;
-byId("name").textContent = data.name;
-byId("run").append(...data.runs.map((run, value) => element("option", { value }, run.label)));
-byId("run-choice").hidden = data.runs.length === 1;
-show(data.runs[0]);
 
 // Legends and notes take their room only once they are filled, so each stage is watched.
 const resized = new ResizeObserver(() => requestAnimationFrame(() => go({})));

@@ -62,7 +62,7 @@ function drawTurn(pen, run, { frame, start, end, reading }, agent, y, height) {
   events.forEach((event, k) => mark(style.marks[event.kind], start + (0.6 + k) * rem(), INK));
 }
 
-function timelinePanel(go) {
+function timelinePanel() {
   const [canvas, lanes] = [byId("timeline"), byId("lanes")];
   let view, columns, height, top, followed;
 
@@ -85,7 +85,8 @@ function timelinePanel(go) {
   canvas.addEventListener("click", ({ offsetX, offsetY }) => {
     const column = columns.find(({ start, end }) => start <= offsetX && offsetX < end);
     const row = offsetY > top ? Math.floor((offsetY - top + lanes.scrollTop) / height) : -1;
-    go({ step: column?.step ?? view.step, agent: view.run.order[row] ?? view.agent });
+    if (column) seek(column.step);
+    if (row in view.run.order) choose(view.run.order[row]);
   });
 
   function draw() {

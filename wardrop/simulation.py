@@ -11,11 +11,13 @@ from typing import Any, NoReturn, Self
 
 from agents.lookup import PolicyLike
 from agents.runtime.interrupt import CtrlC
+from billboard.model.kinds import Lasting
 from billboard.model.lookup import PartLike
 from billboard.model.parts import Swap
 from billboard.model.selection import Agents
 from billboard.round import Round
 from billboard.snapshot import Snapshot
+from network.base.arrays import Mask
 from network.base.compiled import work_clock
 from network.base.errors import InputError, RunError, Stalled, is_interruption, users_frames
 from network.instance import Instance
@@ -120,6 +122,32 @@ class Simulation:
     def swap(self, policy: PolicyLike, agents: Agents = None) -> None:
         """Give these agents another policy from the next round on."""
         self.apply(Swap(self.snapshot.number, policy, agents))
+
+    def in_force(self) -> list[tuple[Lasting, Mask]]:
+        """The built-in parts that act in the next round and can `end`, each with its agents."""
+        model = self._rounds.state.model
+        found = model.in_force(self.snapshot.number).items()
+        return [(part, model.parts[k].selections.get(part.agents)) for k, part in found]
+
+    def end(self, part: Lasting) -> None:
+        """End a part that is in force, just as if it had been given the next round as `until`."""
+        state, options, now = self._rounds.state, self._origin.options, self.snapshot.number
+        if self._status == "playing":
+            raise InputError("A part can be ended between rounds, and one is under way.")
+        parts = state.model.in_force(now)
+        places = [k for k in parts if parts[k] is part] or [k for k in parts if parts[k] == part]
+        if not places:
+            raise InputError(f"{part!r:.80} is no built-in part that is in force in round {now:,}.")
+        left = state.model.end(place := places[0], now)
+        state.schedule = self._history.missing = None  # A stalled round is planned anew.
+        model, logged = list(options.model), list(options.interventions)
+        if place < len(model):
+            model[place : place + 1] = left
+        else:
+            place -= len(model) + len(options.swaps)
+            logged[place : place + 1] = [(logged[place][0], ended) for ended in left]
+        options = replace(options, model=model, interventions=logged)
+        self._origin = replace(self._origin, options=options)
 
     def fork(self) -> Self:
         """An independent copy, without observers, that goes on bit for bit like this one."""

@@ -66,13 +66,39 @@ class Lineup:
         return seat
 
     def add(self, seat: Seat) -> None:
-        events = set(map(int, seat.declared("events", ())))
-        if seat.since is not None:
-            events = {seat.since, *(at for at in events if at > seat.since)}
         self.parts.append(seat)
-        self.events = tuple(sorted({*self.events, *events}))
+        self.events = tuple(sorted({*self.events, *_events(seat)}))
         self.reach += (reach := seat.declared("reach", 0))
         self.longest_lag += reach
+
+    def in_force(self, round: int) -> dict[int, Lasting]:
+        """By their places, the built-in parts that last, and that act in this round."""
+        return {
+            place: part
+            for place, seat in enumerate(self.parts)
+            if isinstance(part := seat.part, Lasting)
+            and _first_round(seat) <= round < (part.until or math.inf)
+        }
+
+    def end(self, place: int, round: int) -> list[Lasting]:
+        """Let a part be over in this round. It stays, with an `until`, if it has acted before."""
+        part, seats = self.in_force(round)[place], self.parts
+        left = [replace(part, until=round)] if _first_round(seats[place]) < round else []
+        if left:
+            seats[place].part = left[0]
+        else:
+            # The later parts of its kind move up, and get the luck that they would have had.
+            alike = [seat for seat in seats[place + 1 :] if kind_of(seat.part) == part.kind]
+            if any(_first_round(seat) < round for seat in alike):
+                raise InputError(f"This {part.kind} begins in round {round:,}. Play that first.")
+            del seats[place]
+            for seat in alike:
+                seat.salt -= 1
+                seat.selections = Selections(self._instance, self._seed, seat.salt)
+        self.events = tuple(sorted({at for seat in seats for at in _events(seat)}))
+        self.reach -= (reach := getattr(part, "reach", 0))
+        self.longest_lag -= reach
+        return left
 
     def reach_at_first(self) -> int:
         """Without the interventions, which a live run cannot know of beforehand."""
@@ -130,3 +156,13 @@ class Lineup:
     def restore(self, memories: list[dict[str, Any]]) -> None:
         for seat, memory in zip(self.parts, memories, strict=False):
             seat.memory = memory
+
+
+def _events(seat: Seat) -> set[int]:
+    events = set(map(int, seat.declared("events", ())))
+    return events if seat.since is None else {max(at, seat.since) for at in (0, *events)}
+
+
+def _first_round(seat: Seat) -> int:
+    """Of a built-in part."""
+    return max(seat.since or 0, seat.declared("at", None) or 0)

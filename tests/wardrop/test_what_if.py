@@ -2,6 +2,7 @@
 
 import asyncio
 import copy
+import dataclasses
 import pickle
 import threading
 
@@ -181,3 +182,47 @@ def test_a_fork_knows_a_policy_object_that_is_swapped_in_again():
 def test_each_run_of_a_comparison_starts_afresh():
     runs = wardrop.compare(SMALL, [Counting()], rounds=3).runs
     assert len({run["gap"] for run in runs}) == 1
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        wardrop.Delay(3, random=True),
+        wardrop.Crash(2, agents=0.4),
+        wardrop.CloseLink(2, "r1c1->r1c2"),
+        wardrop.Quorum(2),
+    ],
+)
+@pytest.mark.parametrize("applied", [False, True])
+def test_a_part_that_is_ended_is_one_that_had_an_until(part, applied, tmp_path):
+    def begun(part):
+        model = [wardrop.ThinkTime(1, "uniform"), *[part] * (not applied)]
+        swaps = [wardrop.Swap(4, "greedy", [0])]
+        options = {"model": model, "swaps": swaps, "interventions": [(1, part)] * applied}
+        return stepped(6, rounds=12, paths="grow", measure_every=1, **options)
+
+    simulation = begun(part)
+    assert [found for found, _ in simulation.in_force()][1:] == [part]
+    simulation.end(part)
+    assert len(simulation.in_force()) == 1
+    expected = tables(begun(dataclasses.replace(part, until=6)).run())
+    assert tables(simulation.run()) == expected != tables(begun(part).run())
+    simulation.result().save(tmp_path)
+    assert tables(wardrop.run(tmp_path / "scenario.toml")) == expected
+
+
+def test_a_part_that_is_ended_before_it_has_acted_leaves_no_trace():
+    silent, half = wardrop.Crash(3, agents=[0], detected=False), wardrop.Crash(4, agents=0.5)
+    simulation = wardrop.Simulation("grid", model=[silent, half], rounds=8)
+    assert simulation.run().status == "stalled"
+    assert simulation.in_force()[0][1].nonzero()[0].tolist() == [0]
+    simulation.end(silent)
+    assert tables(simulation.run()) == tables(wardrop.run("grid", model=[half], rounds=8))
+
+
+def test_only_a_part_that_is_in_force_can_be_ended():
+    early, late = wardrop.Crash(1, agents=0.5), wardrop.Crash(3, agents=[0])
+    with pytest.raises(wardrop.InputError, match="in force in round 2"):
+        stepped(2, model=[late]).end(late)
+    with pytest.raises(wardrop.InputError, match="begins in round 3"):
+        stepped(3, model=[late, early]).end(late)

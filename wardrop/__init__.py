@@ -1,6 +1,5 @@
 """Selfish routing in distributed rounds: asyncio agents, a billboard, and pluggable policies."""
 
-import importlib
 from typing import TYPE_CHECKING
 
 from wardrop.shadowing import refuse_shadows
@@ -85,11 +84,13 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
+        from network.base.layout import own_module
+
         if name == "testing":
-            return importlib.import_module("wardrop.testing")
+            return own_module("wardrop.testing")
         for home, names in _HOMES.items():
             if name in names:
-                return getattr(importlib.import_module(home), name)
+                return getattr(own_module(home), name)
         raise AttributeError(f"module 'wardrop' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -2,13 +2,12 @@
 
 import difflib
 import math
-import os
-import sysconfig
 import traceback
 from collections.abc import Iterable
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
+
+from network.base.layout import is_users
 
 
 class WardropError(Exception):
@@ -67,11 +66,7 @@ class blamed:  # noqa: N801  (It is used like a function.)
 
 def users_frames(error: BaseException) -> list[traceback.FrameSummary]:
     """The way to an error, without Wardrop's code and that of installed libraries."""
-    home = Path(__file__).resolve().parents[2]
-    foreign = [str(home / name) + os.sep for name in ("agents", "billboard", "network", "wardrop")]
-    foreign += [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    frames = traceback.extract_tb(error.__traceback__)
-    return [frame for frame in frames if not frame.filename.startswith(tuple(foreign))]
+    return [f for f in traceback.extract_tb(error.__traceback__) if is_users(f.filename)]
 
 
 def is_interruption(error: BaseException) -> bool:

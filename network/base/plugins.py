@@ -84,7 +84,7 @@ class Family:
     def _from_file(self, path: Path, name: str) -> object:
         if not os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises for some strings.)
             raise InputError(f"There is no {self.noun} file {path}.")
-        # Under a name of its own, the file can be called agents.py without hiding our package.
+        # Under a name of its own, the file hides no module, whatever it is called.
         module_name = MODULE_PREFIX + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
         module = sys.modules[module_name] = type(sys)(module_name)
         module.__file__ = str(path)

@@ -12,14 +12,10 @@ from pathlib import Path
 from types import FrameType
 
 from network.base.errors import InputError, WardropError, is_interruption, require_choice
+from network.base.layout import own_file
 from wardrop.text import printable
 
-_HOME = Path(__file__).resolve().parents[2]
-_OUR_CODE = tuple(str(_HOME / name) for name in ("agents", "billboard", "network", "wardrop"))
-_CALLERS_OF_USERS = tuple(
-    str(_HOME / name)
-    for name in ("agents", "billboard/model", "network/base/plugins.py", "wardrop/results")
-)
+_CALLERS_OF_USERS = ("agents/", "billboard/model/", "network/base/plugins.py", "wardrop/results/")
 
 
 def say(text: str) -> None:
@@ -91,9 +87,10 @@ def exit_status(command: Callable[[], object]) -> int:
 def _show_users_traceback(cause: BaseException | None) -> None:
     """If the trouble began in a user's code, show the way to it without our own frames."""
     trace = cause.__traceback__ if cause else None
-    if not trace or not trace.tb_frame.f_code.co_filename.startswith(_CALLERS_OF_USERS):
+    caller = own_file(trace.tb_frame.f_code.co_filename) if trace else None
+    if not caller or not caller.startswith(_CALLERS_OF_USERS):
         return
-    while trace and trace.tb_frame.f_code.co_filename.startswith(_OUR_CODE):
+    while trace and own_file(trace.tb_frame.f_code.co_filename):
         trace = trace.tb_next
     if cause and (trace or isinstance(cause, SyntaxError)):
         traceback.print_exception(cause.with_traceback(trace), file=sys.stderr)

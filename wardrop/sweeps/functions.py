@@ -3,9 +3,9 @@
 import functools
 import hashlib
 import inspect
+import io
 import pickle
 import sys
-import sysconfig
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -19,10 +19,10 @@ from billboard.model.lookup import FAMILY as PARTS_FAMILY
 from billboard.model.lookup import PARTS, NamedPart
 from billboard.model.parts import Swap
 from network.base.errors import InputError
+from network.base.layout import inner_name, is_users, own_module
 from network.base.plugins import file_of, name_of, split_named
 
 _FOLDER = "sent-functions"
-_OURS = ("agents", "billboard", "network", "sim", "wardrop")
 
 
 class Functions:
@@ -74,14 +74,14 @@ def pickled(function: Any) -> bytes:
     """A function from a module of the user's travels whole, for a worker may lack that module."""
     inner = function.func if isinstance(function, functools.partial) else function
     module = inspect.getmodule(inner) or sys.modules[type(inner).__module__]
-    installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    file = getattr(module, "__file__", None) or installed[0]
-    whole = not (file.startswith(installed) or module.__name__.partition(".")[0] in _OURS)
+    file = getattr(module, "__file__", None)
+    whole = file is not None and is_users(file)
     whole &= module.__name__ not in cloudpickle.list_registry_pickle_by_value()
     try:
         if whole:
             cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(function))
+        _Pickler(data := io.BytesIO()).dump(function)
+        return data.getvalue()
     except Exception as error:
         raise InputError(
             f"A sweep cannot send {name_of(function)} to its workers: {error}."
@@ -89,6 +89,24 @@ def pickled(function: Any) -> bytes:
     finally:
         if whole:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Names Wardrop's own classes and functions alike in a checkout and in a wheel.
+
+    A worker may have the one and the sweep the other, and a run's key is a hash of the pickle.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        if inspect.isclass(value) or inspect.isfunction(value):
+            home = inner_name(value.__module__ or "")
+            if home and getattr(own_module(home), value.__name__, None) is value:
+                return _own, (sys.intern(home), value.__name__)
+        return super().reducer_override(value)
+
+
+def _own(module: str, name: str) -> Any:
+    return getattr(own_module(module), name)
 
 
 def _is_data(value: Any) -> bool:

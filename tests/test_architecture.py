@@ -14,6 +14,8 @@ from wardrop.cli import app
 from wardrop.options import OPTIONS, SIMPLE, STORED, scenario_key
 from wardrop.scenario import Scenario
 
+pytestmark = pytest.mark.checkout
+
 ROOT = Path(__file__).parents[1]
 LAYERS = ["network", "billboard", "agents", "sim", "wardrop"]
 FILES = [ROOT / "sim.py", *(file for layer in LAYERS for file in (ROOT / layer).rglob("*.py"))]

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import wardrop
 from wardrop.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -33,17 +34,19 @@ def steps(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=lambda p: p.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("PYTHONPATH", str(Path(wardrop.__file__).parents[1]))
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")  # That of a pipe or a file on Windows.
     monkeypatch.setenv("MPLBACKEND", "Agg")
     script = "\n".join(
         ["from pathlib import Path", "from wardrop.cli import app as _wardrop", *steps(page)]
     )
     done = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, encoding="cp1252"
     )
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.checkout
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_cited_files_exist(page):
     prose = BLOCK.sub("", text(page))
@@ -63,6 +66,7 @@ def test_the_reference_has_every_flag():
     assert {flag for flag in flags if flag.startswith("--")} - reference == set()
 
 
+@pytest.mark.checkout
 def test_the_agent_loop_and_the_barrier_fit_on_a_slide():
     for file, start in (
         ("agents/agent.py", "async def live"),

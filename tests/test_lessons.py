@@ -65,7 +65,7 @@ def test_the_shortcut_harms_demands_between_two_thirds_and_two(demand, harm):
 
 
 def test_one_round_in_a_real_kernel(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(EXAMPLES.parent), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(Path(wardrop.__file__).parents[1]), prepend=os.pathsep)
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(NOTEBOOK, 4)
     notebook.cells.append(nbformat.v4.new_code_cell("assert seen[1:] == made[:-1] != made[1:]"))

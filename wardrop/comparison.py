@@ -25,7 +25,7 @@ from wardrop.results.rows import Row, Seeds, failure, figures, seed_list
 from wardrop.results.tables import aligned, as_columns, as_frame
 from wardrop.simulation import Simulation
 from wardrop.sources import PathLike
-from wardrop.text import printable
+from wardrop.text import legible, printable
 
 Policies = Sequence[PolicyLike] | Mapping[str, Assignment]
 
@@ -74,9 +74,8 @@ class Comparison:
 
     def __repr__(self) -> str:
         title, remarks = printable(self._title()), "\n".join(map(printable, self._remarks()))
-        return "\n\n".join(
-            filter(None, (title, aligned([self._headings(), *self._lines()]), remarks))
-        )
+        table = aligned([self._headings(), *self._lines()])
+        return legible("\n\n".join(filter(None, (title, table, remarks))))
 
     def _repr_html_(self) -> str:
         def tags(tag: str, texts: Sequence[str]) -> str:

@@ -13,9 +13,9 @@ from wardrop.results.outcome import Outcome
 from wardrop.results.summary import summarise
 from wardrop.results.tables import TABLES, as_frame, as_json
 from wardrop.sources import PathLike, is_built_in
-from wardrop.store.archive import replacing
 from wardrop.store.folder import SCENARIO, claim
 from wardrop.store.results import save
+from wardrop.store.writing import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

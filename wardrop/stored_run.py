@@ -18,17 +18,12 @@ from wardrop.options import Options
 from wardrop.results.stop import DEFAULT_TOLERANCE
 from wardrop.scenario import Scenario
 from wardrop.simulation import Simulation
-from wardrop.store.archive import (
-    StoreError,
-    UnstorableError,
-    read_archive,
-    replacing,
-    write_archive,
-)
+from wardrop.store.archive import UnstorableError, read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
 from wardrop.store.migrations import state_from_version_1
 from wardrop.store.results import save
+from wardrop.store.writing import StoreError, replacing
 
 INTERVAL = 10.0
 

@@ -17,7 +17,7 @@ from wardrop.results.rows import Row, Seeds, seed_list
 from wardrop.results.tables import aligned, as_columns, as_frame
 from wardrop.simulation import Simulation
 from wardrop.sources import PathLike
-from wardrop.text import printable
+from wardrop.text import legible, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,9 +74,10 @@ class Switching:
         shown = [figure for figure in FIGURES if not figure.endswith("change")]
         shares = [f"{share:.0%}" for share in self.intervals("gain")[0]]
         headings = ["share of first", *(figure.replace("_", " ") for figure in shown)]
+        title = f"{self.name}: first is {self.first}, and second is {self.second}"
         return "\n\n".join(
             (
-                printable(f"{self.name}: first is {self.first}, and second is {self.second}"),
+                legible(printable(title)),
                 aligned([headings, *zip(shares, *map(cells, shown), strict=True)]),
                 "The gain is the latency that the agents who switched last have saved themselves.",
             )

@@ -4,12 +4,15 @@ import asyncio
 import math
 import selectors
 import sys
+import time
 from collections import deque
 from collections.abc import Callable
 from contextvars import Context
 from typing import Any, TypeVarTuple
 
 from billboard.model.schedule import slack
+from network.base.errors import WardropError
+from network.base.threads import LONGEST_WAIT
 
 Args = TypeVarTuple("Args")
 
@@ -62,7 +65,14 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         return future
 
     async def _make_subprocess_transport(self, *args: Any, **options: Any) -> Any:
-        transport = await super()._make_subprocess_transport(*args, **options)  # type: ignore[misc]
+        make = super()._make_subprocess_transport  # type: ignore[misc]
+        try:
+            transport = await make(*args, **options)
+        except NotImplementedError:
+            raise WardropError(
+                "on Windows, asyncio cannot start a process in simulated time. "
+                "Use `await asyncio.to_thread(subprocess.run, ...)`"
+            ) from None
         self._processes.append(transport)
         return transport
 
@@ -114,4 +124,8 @@ class _Selector(selectors.DefaultSelector):
 
     def wait(self, seconds: float) -> bool:
         """Block for some real seconds, and say whether there is input."""
-        return bool(super().select(None if seconds == math.inf else min(max(seconds, 0), 86_400)))
+        end = time.monotonic() + seconds
+        while not super().select(min(max(seconds, 0), LONGEST_WAIT)):
+            if (seconds := end - time.monotonic()) <= 0:
+                return False
+        return True

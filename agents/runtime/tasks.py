@@ -12,6 +12,7 @@ from agents.runtime.clock import VirtualLoop
 from agents.runtime.engine import Engine
 from agents.runtime.supervisor import AGENT_TASK, Supervisor
 from billboard.board import Billboard
+from network.base.threads import result_of
 
 T = TypeVar("T")
 
@@ -117,7 +118,7 @@ class _OwnLoop:
         try:
             if not _a_loop_is_running():
                 return function()
-            return self._helper.submit(copy_context().run, function).result()
+            return result_of(self._helper.submit(copy_context().run, function))
         finally:
             self.busy = False
 

@@ -15,6 +15,9 @@ T = TypeVar("T")
 # Waking a thread takes about as long as this many steps of a simple loop.
 _WORTH_A_THREAD = 100_000
 
+LONGEST_WAIT = 0.1
+"""On Windows, Ctrl-C wakes neither a lock nor `select`, so no single wait takes more seconds."""
+
 
 def thread_count() -> int:
     """The variable WARDROP_THREADS, or else the number of cores that this process may use."""
@@ -47,11 +50,14 @@ def abandonable(work: Callable[[], T]) -> T:
             outcome.set_exception(error)
 
     threading.Thread(target=do, name="wardrop-step", daemon=True).start()
-    while not wait(
-        [outcome], timeout=0.1
-    ).done:  # Without a timeout, Windows would keep Ctrl-C out.
+    return result_of(outcome)
+
+
+def result_of(future: Future[T]) -> T:
+    """Wait for another thread, in a way that Ctrl-C can end."""
+    while not wait([future], timeout=LONGEST_WAIT).done:
         pass
-    return outcome.result()
+    return future.result()
 
 
 @functools.cache

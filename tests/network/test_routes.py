@@ -155,7 +155,7 @@ def test_the_grid_is_the_one_that_its_seed_draws_street_by_street(size):
 )
 def test_examples_that_can_be_large_are_not_built_row_by_row(monkeypatch, spec):
     monkeypatch.setattr(Network, "from_links", None)
-    monkeypatch.setattr("network.instance.Commodity", None)
+    monkeypatch.setattr(f"{Instance.__module__}.Commodity", None)
     instance = example(spec)
     assert len(set(instance.network.link_names)) == len(instance.network.tail)
     assert len(instance.names) == 2

@@ -166,6 +166,7 @@ def test_list(cli):
         assert word in out
 
 
+@pytest.mark.checkout
 def test_sim_py_hands_over_to_the_command_line(tmp_path):
     command = [sys.executable, ROOT / "sim.py", "run", "pigou", "--rounds", "2"]
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
@@ -294,7 +295,7 @@ def test_json_stays_pure_when_a_policy_starts_a_program(tmp_path):
     (tmp_path / "p.py").write_text("import os\ndef f(view): os.system('echo noise')")
     setting = "pigou --policy p.py:f --rounds 1"
     for line in (f"run {setting} --out out", "resume out --rounds 2", f"compare {setting}"):
-        command = [sys.executable, ROOT / "sim.py", *line.split(), "--json"]
+        command = [sys.executable, "-m", "wardrop", *line.split(), "--json"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
         assert json.loads(done.stdout)
         assert "noise" in done.stderr
@@ -310,7 +311,7 @@ def test_sigterm_ends_a_command_like_ctrl_c(tmp_path, line, pid, ctrl_c):
     )
     arguments = f"{line} pigou --policy p.py:f --rounds 9 --out out".split()
     done = subprocess.run(
-        [sys.executable, ROOT / "sim.py", *arguments],
+        [sys.executable, "-m", "wardrop", *arguments],
         cwd=tmp_path,
         capture_output=True,
         text=True,

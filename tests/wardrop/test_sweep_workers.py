@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -132,7 +133,9 @@ def test_a_broken_executor_ends_the_sweep_and_blames_no_run(tmp_path):
     assert len((tmp_path / "sweep.csv").read_text().splitlines()) == 2
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(policy, tmp_path):
+@contextmanager
+def dask_cluster(folder, workers):
+    """A client, and its workers' processes, which nobody starts again."""
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
@@ -140,29 +143,57 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(policy, tmp_pat
             scheduler={"cls": distributed.Scheduler, "options": loopback | {"port": 0}},
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
-        ThreadPoolExecutor(1) as aside,
     ):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
-        command += ["--no-nanny", "--nthreads=1", f"--local-directory={tmp_path}"]
-        started = [subprocess.Popen(command, env=ENVIRONMENT, cwd=tmp_path) for _ in range(2)]
+        command += ["--no-nanny", "--nthreads=1", f"--local-directory={folder}"]
+        started = [subprocess.Popen(command, env=ENVIRONMENT, cwd=folder) for _ in range(workers)]
         try:
-            client.wait_for_workers(2, timeout=100)
-            running = aside.submit(sweep, policy, ["none", "hang"], seeds=3, executor=client)
-            until((tmp_path / "hang").is_symlink)
-            victim = int((tmp_path / "hang").readlink().name)
-            next(worker for worker in started if worker.pid == victim).kill()
-            table = running.result(100)
-            by_address = sweep(policy, ["none"], seeds=3, executor=cluster.scheduler_address)
-            functions = {"policy": [lambda view: view.flow], "model": [lambda plan, _: None]}
-            idle = wardrop.sweep(
-                "pigou", functions, executor=client, rounds=2, measures={"n": len_of_flow}
-            )
+            client.wait_for_workers(workers, timeout=100)
+            yield client, started
         finally:
             for worker in started:
                 worker.kill()
                 worker.wait()
-            client.close()
+
+
+def test_a_deadly_run_costs_two_dask_workers(policy, tmp_path):
+    with (
+        ThreadPoolExecutor(1) as aside,
+        dask_cluster(tmp_path, 3) as (client, started),
+    ):
+        grid, options = {"policy.fate": ["always", "none"]}, {"rounds": 1, "executor": client}
+        running = aside.submit(wardrop.sweep, "pigou", grid, policy=policy, **options)
+        until(lambda: running.done() or all(worker.poll() for worker in started))
+        assert [worker.poll() for worker in started].count(None) == 1
+    table = running.result()
+    assert table["status"].tolist() == ["failed", "completed"]
+    assert table["error"][0].startswith("The Dask worker died during this run.")
+
+
+def test_a_scheduler_that_gives_up_first_is_told_in_the_same_words():
+    class GivingUp(Executor):
+        def submit(self, job):
+            future = Future()
+            future.set_exception(pytest.importorskip("distributed").KilledWorker("key", None, 0))
+            return future
+
+    table = wardrop.sweep("pigou", {}, executor=GivingUp())
+    assert table["error"][0].startswith("The Dask worker died during this run.")
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(policy, tmp_path):
+    with ThreadPoolExecutor(1) as aside, dask_cluster(tmp_path, 2) as (client, started):
+        running = aside.submit(sweep, policy, ["none", "hang"], seeds=3, executor=client)
+        until((tmp_path / "hang").is_symlink)
+        victim = int((tmp_path / "hang").readlink().name)
+        next(worker for worker in started if worker.pid == victim).kill()
+        table = running.result(100)
+        by_address = sweep(policy, ["none"], seeds=3, executor=client.scheduler.address)
+        functions = {"policy": [lambda view: view.flow], "model": [lambda plan, _: None]}
+        idle = wardrop.sweep(
+            "pigou", functions, executor=client, rounds=2, measures={"n": len_of_flow}
+        )
     assert table.equals(in_threads(policy, ["none", "hang"], seeds=3))
     assert by_address.equals(table[:6])
     assert idle[["average_latency", "n"]].to_numpy().tolist() == [[0.75, 2]]
@@ -176,7 +207,7 @@ def test_a_scheduler_that_does_not_answer():
             wardrop.sweep("pigou", {}, executor=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
 
 
-def test_without_dask_the_extra_is_named(monkeypatch):
+def test_without_dask_the_package_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(wardrop.InputError, match=r"wardrop\[dask\]"):
+    with pytest.raises(wardrop.InputError, match=r"dask\[distributed\]"):
         wardrop.sweep("pigou", {}, executor="never-dialled")

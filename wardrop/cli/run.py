@@ -1,7 +1,6 @@
 """`wardrop run` and `wardrop resume`."""
 
 import json
-import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
@@ -97,6 +96,7 @@ def require_writable(
         return
     from wardrop.store.folder import RUN_FILES
     from wardrop.store.outputs import require_replaceable
+    from wardrop.store.writing import can_write
 
     if plot and plot.suffix.lower() != ".png":
         raise InputError(f"A plot is a PNG picture, so call it {plot.stem}.png.")
@@ -106,13 +106,18 @@ def require_writable(
         if file is None:
             continue
         coming = not file.parent.exists() and file.parent.resolve() in folders
-        place = file if file.exists() else file.parent
-        if file.is_dir() or not (coming or (file.parent.is_dir() and os.access(place, os.W_OK))):
+        if file.is_dir() or not (coming or can_write(file)):
             raise InputError(f"Cannot write the file {file}: check its folder and permissions.")
-        if file.resolve() in taken:
+        if _on_disk(file) in map(_on_disk, taken):
             raise InputError(f"{file} would be written twice. Give the {kind} a name of its own.")
-        taken.add(file.resolve())
+        taken.add(file)
         require_replaceable(file, kind)
+
+
+def _on_disk(file: Path) -> str:
+    """The disks of Windows and macOS take A.html and a.html for one file."""
+    name = str(file.resolve())
+    return name.casefold() if sys.platform in ("win32", "darwin") else name
 
 
 def _play(

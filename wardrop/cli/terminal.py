@@ -13,7 +13,7 @@ from types import FrameType
 
 from network.base.errors import InputError, WardropError, is_interruption, require_choice
 from network.base.layout import own_file
-from wardrop.text import printable
+from wardrop.text import SPELLED_OUT, printable
 
 _CALLERS_OF_USERS = ("agents/", "billboard/model/", "network/base/plugins.py", "wardrop/results/")
 
@@ -54,8 +54,8 @@ def _as_ctrl_c(_: int, frame: FrameType | None) -> None:
 def exit_status(command: Callable[[], object]) -> int:
     """0 for a finished run, 1 for a failed one, 2 for bad input, 130 after Ctrl-C or SIGTERM."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # Not every console has Greek letters.
-            stream.reconfigure(errors="backslashreplace")
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELLED_OUT)
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
     usual = signal.signal(signal.SIGTERM, _as_ctrl_c)
     try:

@@ -13,7 +13,7 @@ from network.base.arrays import Floats
 from network.base.errors import InputError, require_choice
 from wardrop.figures.axes import given_or_new, literal
 from wardrop.replay.style import SERIES
-from wardrop.store.archive import replacing
+from wardrop.store.writing import replacing
 
 _MARKERS = "osDv^P"
 

@@ -10,8 +10,8 @@ from wardrop.replay.content import as_text, content
 from wardrop.replay.curves import policy_label
 from wardrop.replay.layout import Layout
 from wardrop.results.outcome import Outcome
-from wardrop.store.archive import replacing
 from wardrop.store.outputs import require_replaceable
+from wardrop.store.writing import replacing
 
 # They are joined into one script, so each can use what those before it define.
 _SCRIPTS = ("basics", "map", "labels", "network", "agent", "timeline", "curves", "player", "replay")

@@ -7,7 +7,7 @@ import numpy as np
 
 from wardrop.results.causes import why_not
 from wardrop.results.outcome import Outcome
-from wardrop.text import printable
+from wardrop.text import legible, printable
 
 _WIDTH = 88
 _NOTIONS = {
@@ -20,8 +20,8 @@ _NOTIONS = {
 def summarise(run: Outcome) -> str:
     blocks = [_headline(run), _figures(run), _by_policy(run)]
     remarks = [*why_not(run), *_about_paths(run), *_about_agents(run), *run.instance.notes]
-    blocks += [textwrap.wrap(remark, _WIDTH, break_on_hyphens=False) for remark in remarks]
-    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+    blocks += [textwrap.wrap(legible(text), _WIDTH, break_on_hyphens=False) for text in remarks]
+    return legible("\n\n".join("\n".join(map(printable, block)) for block in blocks if block))
 
 
 def _count(number: int, noun: str) -> str:
@@ -92,7 +92,7 @@ def _figures(run: Outcome) -> list[str]:
             (name, "–" if last is None else f"{last:.6g}", f"at the start {first[name][0]:.6g}")
         )
     width = max(len(value) for _, value, _ in rows)
-    return [f"  {name:<16} {value:<{width}}   {meaning}" for name, value, meaning in rows]
+    return [f"  {legible(name):<16} {value:<{width}}   {meaning}" for name, value, meaning in rows]
 
 
 def _by_policy(run: Outcome) -> list[str]:

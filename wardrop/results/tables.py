@@ -10,7 +10,7 @@ import numpy as np
 
 from wardrop.results.columns import AGENT_SERIES, LINK_SERIES, MEASURES
 from wardrop.results.outcome import Outcome
-from wardrop.text import printable
+from wardrop.text import legible, printable
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray[Any, Any]]
 
@@ -118,7 +118,7 @@ def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
 
 def aligned(lines: Sequence[Sequence[str]], left: int = 1) -> str:
     """Cells in columns for a terminal: the first `left` flush left, and the others flush right."""
-    lines = [[printable(cell) for cell in line] for line in lines]
+    lines = [[legible(printable(cell)) for cell in line] for line in lines]
     styles = [
         f"{'<' if k < left else '>'}{max(map(len, column))}"
         for k, column in enumerate(zip(*lines, strict=True))

@@ -3,17 +3,16 @@
 import base64
 import hashlib
 import json
-import os
 import zipfile
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from network.base.errors import InputError, WardropError
+from wardrop.store.writing import replacing
 
 T = TypeVar("T")
 
@@ -23,37 +22,8 @@ _INLINE_BYTES = 4096
 _COLLECTIONS: dict[str, type] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 
 
-class StoreError(WardropError):
-    """A file could not be written. What was there before is untouched."""
-
-
 class UnstorableError(WardropError):
     """A value that only a pickle could hold."""
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Word what goes wrong while `path` is written."""
-    try:
-        yield
-    except OSError as error:
-        raise StoreError(f"Cannot write {path}: {error.strerror or error}.") from error
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is whole and on the disk, or not at all."""
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        with writing(path):
-            with draft.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-    finally:
-        if draft.is_file():
-            draft.unlink()
 
 
 def write_archive(path: Path, kind: str, content: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ from wardrop.results.tables import TABLES
 from wardrop.store.archive import read_archive
 from wardrop.store.instance_data import instance_from_data
 from wardrop.store.outputs import is_ours, require_replaceable
+from wardrop.store.writing import remove
 
 CHECKPOINT, RESULT, SCENARIO, SUMMARY = (
     "checkpoint.npz",
@@ -90,12 +91,12 @@ def claim(folder: Path, overwrite: bool, *, series: bool = False) -> Lock:
 def clear(folder: Path, but: str) -> None:
     """Remove what is left of an earlier run, now that the file `but` of a new one is there."""
     if (folder / SUMMARY).exists() and is_ours(folder / REPLAY, "replay"):
-        (folder / REPLAY).unlink()
+        remove(folder / REPLAY)
     if is_ours(folder / SERIES, "series"):
-        (folder / SERIES).unlink()
+        remove(folder / SERIES)
     for name in RUN_FILES:
         if name != but:
-            (folder / name).unlink(missing_ok=True)
+            remove(folder / name)
 
 
 def run_files(folder: Path) -> list[Path]:

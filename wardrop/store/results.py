@@ -16,10 +16,11 @@ from network.instance import Instance
 from wardrop.results.outcome import Outcome
 from wardrop.results.stop import Stop
 from wardrop.results.tables import TABLES, as_csv, as_json
-from wardrop.store.archive import read_archive, replacing, write_archive
+from wardrop.store.archive import read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, RESULT, SERIES, SUMMARY, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
 from wardrop.store.migrations import result_from_version_1
+from wardrop.store.writing import replacing
 
 SUMMARY_VERSION = 1
 

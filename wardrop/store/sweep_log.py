@@ -11,8 +11,9 @@ from network.base.errors import InputError
 from wardrop.results.columns import FIGURES
 from wardrop.results.rows import Row
 from wardrop.results.tables import as_columns, as_csv
-from wardrop.store.archive import replacing, require_format, writing
+from wardrop.store.archive import require_format
 from wardrop.store.folder import Lock
+from wardrop.store.writing import replacing, writing
 from wardrop.version import __version__
 
 VERSION = 1

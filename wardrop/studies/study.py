@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from wardrop.results.tables import as_csv
-from wardrop.store.archive import replacing
+from wardrop.store.writing import replacing
 from wardrop.studies.series import Row
 
 _QUICK_SEEDS = 2

@@ -7,8 +7,9 @@ from itertools import islice
 from typing import Any
 
 from network.base.errors import InputError, WardropError, require_count
-from network.base.threads import thread_count
+from network.base.threads import LONGEST_WAIT, thread_count
 from wardrop.results.rows import Row, failure
+from wardrop.sweeps.cluster import Cluster, connect, in_our_words
 from wardrop.sweeps.jobs import Job
 from wardrop.sweeps.pool import Pool
 
@@ -42,7 +43,8 @@ def carry_out(
             note(key, future.result())
 
     def second_try(key: str, future: Future[Row]) -> None:
-        note(key, failure(error) if (error := future.exception()) else future.result())
+        error = future.exception()
+        note(key, failure(in_our_words(error)) if error else future.result())
 
     with _opened(executor, workers) as submit:
         _hand_out(jobs, submit, workers if executor and workers else _AT_ONCE, first_try)
@@ -61,8 +63,7 @@ def _hand_out(
                 out[_submitted(job, submit)] = key
             if not out:
                 return
-            # Without a timeout, Windows would not let Ctrl-C in.
-            done, _ = wait(out, timeout=0.5, return_when=FIRST_COMPLETED)
+            done, _ = wait(out, timeout=LONGEST_WAIT, return_when=FIRST_COMPLETED)
             whole = [f for f in done if not (f.cancelled() or _is_broken(f))]
             for future in whole:
                 take(out.pop(future), future)
@@ -91,19 +92,8 @@ def _opened(executor: Any, workers: int | None) -> Iterator[Submit]:
         if executor is None:
             executor = ours.enter_context(Pool(workers or thread_count()))
         elif isinstance(executor, str):
-            executor = _connect(executor)
+            executor = connect(executor)
             ours.callback(executor.close)
         if hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
+            executor = Cluster(executor)
         yield executor.submit
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A cluster needs Dask: pip install "wardrop[dask]".') from None
-    try:
-        return Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None

@@ -74,9 +74,8 @@ def pickled(function: Any) -> bytes:
     """A function from a module of the user's travels whole, for a worker may lack that module."""
     inner = function.func if isinstance(function, functools.partial) else function
     module = inspect.getmodule(inner) or sys.modules[type(inner).__module__]
-    file = getattr(module, "__file__", None)
-    whole = file is not None and is_users(file)
-    whole &= module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    whole = module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    whole &= (file := getattr(module, "__file__", None)) is not None and is_users(file)
     try:
         if whole:
             cloudpickle.register_pickle_by_value(module)

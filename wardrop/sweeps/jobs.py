@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -42,8 +43,9 @@ class Job:
         if self.version != __version__:
             differ = f"The worker has Wardrop {__version__}, and the sweep {self.version}."
             return failure(WardropError(differ))
-        scratch = tempfile.TemporaryDirectory(prefix="wardrop-") if self.files else nullcontext("")
-        with scratch as folder:
+        # Windows cannot remove a file that a scanner has open, and that must not fail the run.
+        scratch = partial(tempfile.TemporaryDirectory, "-wardrop", ignore_cleanup_errors=True)
+        with scratch() if self.files else nullcontext("") as folder:
             copies = {
                 path: Path(folder, str(k), name)
                 for k, (path, (name, _)) in enumerate(self.files.items())

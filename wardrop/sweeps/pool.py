@@ -70,7 +70,9 @@ def _spawn() -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": paths},
-        start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers.
+        # Ctrl-C is for the parent, which then ends its workers. Windows heeds only the flag.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 

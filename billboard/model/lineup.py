@@ -82,7 +82,8 @@ class Lineup:
 
     def end(self, place: int, round: int) -> list[Lasting]:
         """Let a part be over in this round. It stays, with an `until`, if it has acted before."""
-        part, seats = self.in_force(round)[place], self.parts
+        part: Any = self.in_force(round)[place]
+        seats = self.parts
         left = [replace(part, until=round)] if _first_round(seats[place]) < round else []
         if left:
             seats[place].part = left[0]

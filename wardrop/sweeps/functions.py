@@ -98,9 +98,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, value: Any) -> Any:
         if inspect.isclass(value) or inspect.isfunction(value):
-            home = inner_name(value.__module__ or "")
-            if home and getattr(own_module(home), value.__name__, None) is value:
-                return _own, (sys.intern(home), value.__name__)
+            home, name = inner_name(value.__module__ or ""), value.__name__
+            if home and getattr(own_module(home), name, None) is value:
+                return _own, (sys.intern(home), name)
         return super().reducer_override(value)
 
 

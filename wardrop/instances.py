@@ -6,7 +6,7 @@ from typing import Any
 
 from network.base.errors import InputError
 from network.instance import Instance
-from wardrop.sources import PathLike, is_scenario, read_source, refuse_file_options
+from wardrop.sources import PathLike, is_scenario, read_source, refuse_file_options, scenario_file
 
 
 def read(
@@ -34,7 +34,7 @@ def read(
             f"An instance is a built-in's name, a path or an Instance, not {source!r:.60}. "
             "For a graph, use from_networkx."
         )
-    if not (is_scenario(source) and os.path.exists(source)):  # noqa: PTH110
+    if not (is_scenario(source) and os.path.exists(scenario_file(source))):  # noqa: PTH110
         return read_source(source, **options)
     refuse_file_options(source, options)
     from wardrop.scenario import Scenario

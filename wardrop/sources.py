@@ -14,6 +14,9 @@ PathLike = str | os.PathLike[str]
 
 DEFAULT_INSTANCE = "grid"
 
+SCENES = {"first-scene": Path(__file__).parent / "scenario" / "first-scene.toml"}
+"""The built-in scenarios. The first line of each is what `wardrop list` shows."""
+
 
 def read_source(source: PathLike, **options: Any) -> Instance:
     """Anything that `wardrop.read` takes, but for a scenario."""
@@ -21,7 +24,7 @@ def read_source(source: PathLike, **options: Any) -> Instance:
     if is_built_in(source):
         instance = example(str(source))
     elif not os.path.exists(path):  # noqa: PTH110  (Path.exists raises for some strings.)
-        hint = suggestion(str(source).partition(":")[0], EXAMPLES)
+        hint = suggestion(str(source).partition(":")[0], [*EXAMPLES, *SCENES])
         raise InputError(f"{source} is no file, folder or built-in instance.{hint}")
     else:
         from network.readers.reading import holds_input, read_instance
@@ -50,4 +53,10 @@ def is_built_in(source: object) -> bool:
 
 
 def is_scenario(source: object) -> bool:
-    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml"
+    if not isinstance(source, str | os.PathLike):
+        return False
+    return scenario_file(source).suffix.lower() == ".toml"
+
+
+def scenario_file(source: PathLike) -> Path:
+    return SCENES[source] if isinstance(source, str) and source in SCENES else Path(source)

@@ -55,9 +55,20 @@ def test_frames_hold_what_the_rounds_held():
             "links": np.concatenate([before.dags[agent].links for agent in agents]),
             "own": np.concatenate([before.flow_of(agent) for agent in agents]),
             "seen": np.concatenate([round.seen(agent) for agent in agents]),
-            "posted": np.concatenate([round.posted(agent) for agent in agents]),
+            "rule": "other",
         }
-        np.testing.assert_equal(frame._asdict(), expected)
+        held = frame._asdict()
+        posts = np.split(held.pop("posted"), np.cumsum(frame.sizes)[:-1])
+        np.testing.assert_equal(held, expected)
+        for agent, post in zip(agents, posts, strict=True):
+            if turnout.read[agent] or not turnout.landed[agent]:
+                np.testing.assert_equal(post, round.posted(agent))
+
+
+def test_a_stragglers_post_is_kept_in_the_round_in_which_it_lands():
+    model = [wardrop.ThinkTime(1), wardrop.ThinkTime(2, agents="agent1"), wardrop.Deadline(1)]
+    frames = recorded("parallel:agents=2", policy="best-response", model=model, rounds=3).frames
+    assert [frame.posted[3:].tolist() for frame in frames[1:]] == [[1, 1, 1], [3, 0, 0]]
 
 
 def test_a_small_instance_has_all_its_agents_watched():

@@ -49,7 +49,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def tab(browser):
-    return browser.new_page(viewport={"width": 1366, "height": 768})
+    return browser.new_page(viewport={"width": 1366, "height": 768}, reduced_motion="reduce")
 
 
 @pytest.fixture
@@ -161,6 +161,7 @@ def test_the_timeline_tells_of_all_that_goes_wrong(replay):
     ]
     swaps = [wardrop.Swap(5, "replication", "agent3")]
     page = replay(wardrop.run("parallel:agents=4", policy=HALF, rounds=8, model=model, swaps=swaps))
+    press(page, "p")
     assert page.inner_text("#turnout") == "4 read, 2 landed, 1 lost, 1 late · from 0 s, for 2 s"
     for colour in (*style.ACTIVITY.values(), style.SERIES[1]):
         assert pixels(page, "#timeline", colour) > 10

@@ -9,8 +9,11 @@ def catalogue() -> None:
     from agents.lookup import FAMILY as POLICIES
     from billboard.model.lookup import FAMILY as PARTS
     from network.examples import EXAMPLES
+    from wardrop.sources import SCENES
 
     _section("Instances (wardrop run NAME:OPTION=VALUE,...)", EXAMPLES)
+    for name, file in SCENES.items():
+        print(f"  {name:<18} {file.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
     for title, family in (
         ("Policies (--policy)", POLICIES),
         ("Parts of the round model (--model)", PARTS),

@@ -15,6 +15,7 @@ from wardrop.replay.curves import MEASURES, Curve, by_policy
 from wardrop.replay.layout import Layout, Points
 from wardrop.replay.recording import MOST_EVENTS, STATES, Frame, Recording
 from wardrop.results.outcome import Outcome
+from wardrop.results.round_model import round_model
 from wardrop.results.summary import summarise
 
 Json = dict[str, Any]
@@ -27,12 +28,19 @@ def content(
     results: Sequence[Outcome],
     labels: Sequence[str],
     layout: Layout,
+    *,
+    room: int | None = None,
     beside: Mapping[str, Outcome] = {},
+    since: int = 0,
 ) -> Json:
-    """Of the runs `beside` the results there are only curves."""
+    """The rounds of each result take about `room` bytes.
+
+    Of the runs `beside` the results there are only curves. Of the rounds before `since` there
+    are only the numbers, for a page that has been sent the rest already.
+    """
     instance, alone = results[0].instance, len(results) + len(beside) == 1
     # A large network gets more room, or it would have too few frames to play.
-    room = min(max(_RUN_BYTES, 3000 * len(results[0].flow)), _PAGE_BYTES // len(results))
+    room = room or min(max(_RUN_BYTES, 3000 * len(results[0].flow)), _PAGE_BYTES // len(results))
     recordings = [Recording.of(result.recording).fitted(room) for result in results]
     runs = list(zip(results, labels, recordings, strict=True))
     curved = runs + [(result, label, recordings[0]) for label, result in beside.items()]
@@ -51,7 +59,7 @@ def content(
         "scales": _scales(results, recordings),
         "measures": MEASURES,
         "measure": results[0].stop.gap_name,
-        "runs": [_run(*run) for run in runs],
+        "runs": [_run(*run, since) for run in runs],
         "curves": {
             measure: [curve for run in curved for curve in _curves(*run, measure, alone)]
             for measure in MEASURES
@@ -85,6 +93,7 @@ def _network(instance: Instance, layout: Layout) -> Json:
         "control": on_screen(layout.control),
         "twoWay": layout.two_way.astype(int).tolist(),
         "typical": layout.typical,
+        "invented": layout.invented,
     }
 
 
@@ -97,8 +106,8 @@ def _scales(results: Sequence[Outcome], recordings: Sequence[Recording]) -> Json
     return {"flow": float(flow)} | style.LatencyScale.of(latency)._asdict()
 
 
-def _run(result: Outcome, label: str, recording: Recording) -> Json:
-    instance, last = result.instance, result.snapshot
+def _run(result: Outcome, label: str, recording: Recording, since: int) -> Json:
+    instance, last, missing = result.instance, result.snapshot, set(result.missing)
     boards = {last.number: (last.flow, last.latency)} | {
         frame.round + k: (frame.flow[k], frame.latency[k])
         for frame in recording.frames
@@ -117,7 +126,8 @@ def _run(result: Outcome, label: str, recording: Recording) -> Json:
         "timed": result.time > 0,
         "time": result.time,
         "model": result.model,
-        "relaxed": result.relaxed,
+        "roundModel": round_model(result),
+        "stall": result.stall,
         "cost": style.cost_name(result),
         "notes": " ".join(notes).strip(),
         "formulas": _formulas(result, recording),
@@ -127,6 +137,7 @@ def _run(result: Outcome, label: str, recording: Recording) -> Json:
                 "index": int(agent),
                 "source": int(instance.source[agent]),
                 "sink": int(instance.sink[agent]),
+                "missing": instance.names[agent] in missing,
             }
             for agent in recording.watched
         ],
@@ -135,8 +146,10 @@ def _run(result: Outcome, label: str, recording: Recording) -> Json:
         "boards": {
             number: {"flow": _packed(flow), "latency": _packed(latency)}
             for number, (flow, latency) in boards.items()
+            if number >= since
         },
-        "frames": [*map(_frame, recording.frames), _end(result, recording)],
+        "frames": [_frame(f) if f.round >= since else f.round for f in recording.frames]
+        + [_end(result, recording)],
     }
 
 
@@ -152,6 +165,7 @@ def _formulas(result: Outcome, recording: Recording) -> list[str]:
 def _frame(frame: Frame) -> Json:
     return {
         "round": frame.round,
+        "rule": frame.rule,
         "start": frame.start,
         "seconds": frame.end - frame.start,
         "counts": dict(zip(STATES, frame.counts, strict=True)),

@@ -27,19 +27,23 @@ class Layout:
         control: Each link is the quadratic Bézier curve with this control point.
         two_way: Whether it shares a street with its reverse, and so keeps to the right.
         typical: The median length of a link.
+        invented: How many nodes have a place that is made up here.
     """
 
     nodes: Points
     control: Points
     two_way: Mask
     typical: float
+    invented: int
 
     @classmethod
     def of(cls, instance: Instance) -> "Layout":
         network = instance.network
         nodes = _given(network)
-        if nodes is None:
-            nodes = _turned(_by_stress(network), instance)
+        if nodes is None or network.positions is None:
+            nodes, invented = _turned(_by_stress(network), instance), len(network.nodes)
+        else:
+            invented = int((~np.isfinite(network.positions.sum(axis=1))).sum())
         if len(nodes) <= LABELLED_NODES:
             nodes = _parted(nodes, network)
         nodes = nodes - complex(nodes.real.min(), nodes.imag.min())
@@ -52,7 +56,7 @@ class Layout:
         typical = float(np.median(lengths)) if len(lengths) else 1.0
         if nodes.imag.max() < 0.05:  # A chain has room to spare on both sides.
             bend *= np.clip(0.3 / typical, 1, 3)
-        return cls(nodes, tail + along * (0.5 + 2j * bend), two_way, typical)
+        return cls(nodes, tail + along * (0.5 + 2j * bend), two_way, typical, invented)
 
 
 def _given(network: Network) -> Points | None:

@@ -1,5 +1,6 @@
 """What the page needs of a run that is still going on."""
 
+import copy
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,38 +12,46 @@ from wardrop.replay.content import as_text, content
 from wardrop.replay.curves import policy_label
 from wardrop.replay.layout import Layout
 from wardrop.replay.recorder import MOST_BYTES, Recorder
-from wardrop.replay.recording import Frame, Recording
+from wardrop.replay.recording import Frame
 from wardrop.results.outcome import Outcome
 
 LATEST = 40
 _RUN_BYTES = 600_000
 
 
-class Feed(Recorder):
+class Feed:
     """An observer that records as every run does, and also keeps the latest rounds without a gap.
 
     Copy it with `copy.deepcopy` when its simulation is forked.
     """
 
     def __init__(self, first: Snapshot, watch: Agents = None) -> None:
-        super().__init__(first, watch)
+        self._recorder = Recorder(first, watch)
         self._layout = Layout.of(first.instance)
         self._latest: deque[Frame] = deque(maxlen=LATEST)
 
+    @property
+    def watched(self) -> tuple[int, ...]:
+        """The agents that the page shows."""
+        return self._recorder.kept.watched
+
     def __call__(self, round: Round) -> None:
-        super().__call__(round)
-        self._latest.append(frame := self._frame(round))
+        self._recorder(round)
+        self._latest.append(frame := self._recorder.frame(round))
         while len(self._latest) > 1 and len(self._latest) * frame.nbytes > MOST_BYTES / 16:
             self._latest.popleft()
 
     def __deepcopy__(self, _: object) -> "Feed":
-        """Only the queue is ever changed in place."""
-        other = object.__new__(type(self))
-        vars(other).update(vars(self), _latest=self._latest.copy())
+        """Frames and the layout never change, so the copy shares them."""
+        other = copy.copy(self)
+        other._recorder, other._latest = copy.copy(self._recorder), self._latest.copy()
         return other
 
-    def json(self, result: Outcome, label: str = "", beside: Mapping[str, Outcome] = {}) -> str:
-        """For `replay.show`. Of the runs `beside` it only the curves are drawn, by name."""
-        recording = Recording.of(self.state()).fitted(_RUN_BYTES).with_latest(self._latest)
+    def json(
+        self, result: Outcome, label: str = "", beside: Mapping[str, Outcome] = {}, since: int = 0
+    ) -> str:
+        """For `replay.show` in the page. `content` explains `beside` and `since`."""
+        recording = self._recorder.kept.fitted(_RUN_BYTES).with_latest(self._latest)
         shown = replace(result, recording=recording.state())
-        return as_text(content([shown], [label or policy_label(result)], self._layout, beside))
+        labels = [label or policy_label(result)]
+        return as_text(content([shown], labels, self._layout, beside=beside, since=since))

@@ -14,7 +14,10 @@ from wardrop.store.outputs import require_replaceable
 from wardrop.store.writing import replacing
 
 # They are joined into one script, so each can use what those before it define.
-_SCRIPTS = ("basics", "map", "labels", "network", "agent", "timeline", "curves", "player", "replay")
+_SCRIPTS = (
+    *("basics", "data", "map", "labels", "camera", "network", "phases", "agent"),
+    *("columns", "lanes", "timeline", "curves", "player", "keys", "replay"),
+)
 
 
 def page(data: str = "null", *, style: str = "", script: str = "", controls: str = "") -> str:
@@ -32,14 +35,16 @@ def page(data: str = "null", *, style: str = "", script: str = "", controls: str
     )
 
 
-def replay(results: Sequence[Outcome], labels: Sequence[str] | None = None) -> str:
+def replay(
+    results: Sequence[Outcome], labels: Sequence[str] | None = None, room: int | None = None
+) -> str:
     """Several results must be of one instance. Their curves are then drawn together."""
     labels = [policy_label(result) for result in results] if labels is None else labels
     if not results or len(labels) != len(results):
         raise InputError("A replay needs at least one result, and one label for each.")
     if len({(r.instance.network.link_names, len(r.instance)) for r in results}) > 1:
         raise InputError("The results in one replay must be of the same instance.")
-    return page(as_text(content(results, labels, Layout.of(results[0].instance))))
+    return page(as_text(content(results, labels, Layout.of(results[0].instance), room=room)))
 
 
 def write_report(

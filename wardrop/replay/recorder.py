@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from billboard.model.schedule import Schedule
 from billboard.model.selection import Agents
+from billboard.reading import Reading
 from billboard.round import Round
 from billboard.snapshot import Snapshot
-from network.base.arrays import Mask, frozen
+from network.base.arrays import Floats, Ints, Mask, frozen
 from wardrop.replay.recording import MOST_EVENTS, STATES, Event, Frame, Recording
 from wardrop.replay.watching import FEW, biggest, first_choice
 
@@ -24,7 +26,7 @@ class Recorder:
     """Unless it is told whom to `watch`, it also takes on agents to whom something happens."""
 
     def __init__(self, first: Snapshot, watch: Agents) -> None:
-        self._kept, self._bytes = Recording(tuple(first_choice(first, watch))), 0
+        self.kept, self._bytes = Recording(tuple(first_choice(first, watch))), 0
         self._recruiting = watch is None
         self._policies: tuple[str, ...] = ()
         self._down = np.zeros(len(first.instance), dtype=np.bool_)
@@ -37,18 +39,18 @@ class Recorder:
             self._note_crashes(round)
         if round.after.instance is not round.before.instance:
             self._note_change(round)
-        if self._kept.keeps(round.number):
-            self._keep(self._frame(round))
+        if self.kept.keeps(round.number):
+            self._keep(self.frame(round))
 
     def state(self) -> dict[str, Any]:
         """Plain data, which `Recording.of` reads. Its arrays are never written to."""
         watching = {name: getattr(self, f"_{name}") for name in _WATCHING}
-        return self._kept.state() | {"watching": watching}
+        return self.kept.state() | {"watching": watching}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._kept = Recording.of(state)
+        self.kept = Recording.of(state)
         vars(self).update({f"_{name}": state["watching"][name] for name in _WATCHING})
-        self._bytes = sum(frame.nbytes for frame in self._kept.frames)
+        self._bytes = sum(frame.nbytes for frame in self.kept.frames)
 
     def _note_policies(self, round: Round) -> None:
         old, new = (np.array(names, dtype=object) for names in (self._policies, round.policies))
@@ -77,19 +79,19 @@ class Recorder:
                     self._note(round, kind, agents)
 
     def _note(self, round: Round, kind: str, agents: Mask, *details: Any) -> None:
-        if len(self._kept.events) < MOST_EVENTS:
+        if len(self.kept.events) < MOST_EVENTS:
             self._recruit(round, agents)
-            watched = np.flatnonzero(agents.take(self._kept.watched)).tolist()
+            watched = np.flatnonzero(agents.take(self.kept.watched)).tolist()
             event = Event(round.number, kind, int(agents.sum()), watched, *details)
-            self._kept = replace(self._kept, events=(*self._kept.events, event))
+            self.kept = replace(self.kept, events=(*self.kept.events, event))
 
     def _recruit(self, round: Round, agents: Mask) -> None:
         """Make sure that one of these agents is watched."""
-        watched = self._kept.watched
+        watched = self.kept.watched
         if self._recruiting and len(watched) < FEW and not agents.take(watched).any():
-            self._kept = replace(self._kept, watched=(*watched, *biggest(round.before, agents, 1)))
+            self.kept = replace(self.kept, watched=(*watched, *biggest(round.before, agents, 1)))
 
-    def _frame(self, round: Round) -> Frame:
+    def frame(self, round: Round) -> Frame:
         before, after, turnout = round.before, round.after, round.turnout
         who = turnout.who | {"down": turnout.down.nonzero()[0]}
         counts = tuple([len(who[state]) for state in STATES])
@@ -97,11 +99,12 @@ class Recorder:
             if len(who[state]):
                 self._unseen = tuple(other for other in self._unseen if other != state)
                 self._recruit(round, getattr(turnout, state))
-        agents = np.array(self._kept.watched)
+        agents = np.array(self.kept.watched)
         reading, posted = round.follow(agents)
         states = _all_or_none(counts, len(self._down), len(agents))
         if states is None:
             states = np.array([getattr(turnout, state)[agents] for state in STATES])
+            posted = _with_stragglers(round, agents, reading, posted)
         return Frame(
             round.number,
             float(turnout.start),
@@ -109,7 +112,7 @@ class Recorder:
             (before.flow, after.flow),
             (before.latency, after.latency),
             counts,
-            tuple([round.policies[agent] for agent in self._kept.watched]),
+            tuple([round.policies[agent] for agent in self.kept.watched]),
             states,
             turnout.busy[agents] if turnout.end > turnout.start else np.zeros(len(agents)),
             np.maximum(round.number - reading.source.schedule.lag[agents], 0),
@@ -118,14 +121,34 @@ class Recorder:
             reading.flow,
             reading.latency,
             posted,
+            _rule(reading.source.schedule),
         )
 
     def _keep(self, frame: Frame) -> None:
-        self._kept = self._kept.with_frame(frame)
+        self.kept = self.kept.with_frame(frame)
         self._bytes += frame.nbytes
-        while len(self._kept.frames) > MOST_FRAMES or self._bytes > MOST_BYTES:
-            self._kept = self._kept.thinned()
-            self._bytes = sum(frame.nbytes for frame in self._kept.frames)
+        while len(self.kept.frames) > MOST_FRAMES or self._bytes > MOST_BYTES:
+            self.kept = self.kept.thinned()
+            self._bytes = sum(frame.nbytes for frame in self.kept.frames)
+
+
+def _with_stragglers(round: Round, agents: Ints, reading: Reading, posted: Floats) -> Floats:
+    """Posts of earlier rounds that land in this one are read off the next snapshot."""
+    after, posted = round.after, posted.copy()
+    for agent in agents[round.turnout.landed[agents] & ~round.turnout.read[agents]].tolist():
+        links, edges = after.dags.link[after.dags.span(agent)], reading.slices[agent]
+        flow = dict(zip(links.tolist(), after.flow_of(agent).tolist(), strict=True))
+        posted[edges] = [flow.get(link, 0.0) for link in reading.dags.link[edges].tolist()]
+    return posted
+
+
+def _rule(schedule: Schedule) -> str:
+    """A rule is known by what it does, so a user's may go by the name of a built-in one."""
+    if schedule.most_posts == 1:
+        return "bounded-staleness" if schedule.holds else "asynchronous"
+    if schedule.most_posts:
+        return "quorum"
+    return "other" if schedule.holds or schedule.rules else "everyone"
 
 
 @functools.lru_cache(maxsize=8)

@@ -24,7 +24,10 @@ class Frame(NamedTuple):
         counts: How many of all agents were in each of the `STATES`.
         policies, states, busy, shown, sizes: By watched agent; `sizes` counts its DAG's edges.
             Agents that came to be watched later are missing from the end.
-        links, own, seen, posted: By edge of the watched agents' DAGs, end to end.
+        links, own, seen, posted: By edge of the watched agents' DAGs, end to end. A straggler's
+            post is `posted` in the round in which it lands.
+        rule: The barrier rule in force: "everyone", "quorum", "bounded-staleness",
+            "asynchronous", or some "other", such as a deadline. Version 1 did not store it.
     """
 
     round: int
@@ -42,6 +45,7 @@ class Frame(NamedTuple):
     own: Floats
     seen: Floats
     posted: Floats
+    rule: str = ""
 
     @property
     def nbytes(self) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from wardrop.results.causes import why_not
 from wardrop.results.outcome import Outcome
+from wardrop.results.round_model import round_model
 from wardrop.text import legible, printable
 
 _WIDTH = 88
@@ -57,9 +58,9 @@ def _headline(run: Outcome) -> list[str]:
         f"{instance.name}: {_count(len(instance), 'agent')} on "
         f"{_count(len(run.flow), 'link')}, {used[0] if len(used) == 1 else 'mixed policies'}, "
         f"{'growing' if stop.paths == 'grow' else 'fixed'} paths"
-        + (", marginal costs" if instance.network.marginal else "")
-        + (f", with {', '.join(dict.fromkeys(run.model))}" if run.model else ""),
+        + (", marginal costs" if instance.network.marginal else ""),
         f"{verdict} ({run.seconds:.2f} s).",
+        *textwrap.wrap(f"Round model: {round_model(run)}", _WIDTH, break_on_hyphens=False),
     ]
 
 

@@ -18,7 +18,7 @@ from wardrop.options import SIMPLE
 from wardrop.scenario.edits import apply
 from wardrop.scenario.keywords import as_change, as_part, in_order
 from wardrop.scenario.sections import TopSection, complaint
-from wardrop.sources import PathLike, is_built_in, is_scenario
+from wardrop.sources import PathLike, is_built_in, is_scenario, scenario_file
 from wardrop.version import __version__
 
 VERSION = 2
@@ -56,7 +56,7 @@ class Scenario(TopSection):
         from network.readers import read_text
 
         try:
-            text = read_text(path)
+            text = read_text(scenario_file(path))
         except InputError as error:
             advice = " Save it as UTF-8." if str(error).endswith("utf-8 text.") else ""
             raise InputError(f"{error}{advice}") from None

@@ -2,148 +2,160 @@
 
 const MOST_ROWS = 200;
 
-function story({ run, frame, agent }) {
-  if (frame.end)
-    return "The run is over. This is the last billboard, and the agent’s own flow in it.";
+function story({ run, frame, step, agent }) {
+  if (frame.end) {
+    const end = run.stall
+      ? "has stalled"
+      : run.status === "running"
+        ? "has got this far"
+        : "is over";
+    return `The run ${end}. This is the last billboard, and the agent’s own flow in it.`;
+  }
   if (agent >= frame.sizes.length)
     return "The replay follows this agent only from a later round on.";
-  const is = (state) => frame.states[state][agent];
+  const turn = turnOf(run, frame, agent);
+  if (turn.blocked) return "It is too far ahead of the slowest agent, and waits at the barrier.";
+  if (!turn.working) {
+    const why = turn.down
+      ? `is down${turn.lost ? ", and its post is lost" : ""}`
+      : "is not its turn";
+    return `It ${why}. Its flow stays as it was.`;
+  }
   const [now, next] = [whole(frame.round), whole(frame.round + 1)];
-  const age = frame.round - frame.shown[agent];
-  const busy = frame.busy[agent];
+  const origin = readingOf(run, step, agent);
+  const age = origin ? origin.round - origin.shown[agent] : 0;
+  let start = origin ? `It read snapshot ${whole(origin.shown[agent])}` : "It read a snapshot";
+  if (!turn.read)
+    start += origin ? ` back in round ${whole(origin.round)}` : " in an earlier round";
+  else if (age) start += `, which is ${counted(age, "round")} older than usual`;
 
-  let start = `It read snapshot ${whole(frame.shown[agent])}`;
-  if (age) start += `, which is ${counted(age, "round")} older than usual`;
-  if (!is("read")) {
-    if (is("down"))
-      return `It is down${is("lost") ? ", and its post is lost" : ""}. Its flow stays as it was.`;
-    if (is("blocked")) return "It is too far ahead of the slowest agent, and waits at the barrier.";
-    if (!is("late") && !is("landed") && !is("lost"))
-      return "It is not its turn. Its flow stays as it was.";
-    start = "It was still busy with an earlier round, and read nothing";
-  }
-  if (is("late")) return `${start}. The round closed without it, so snapshot ${next} has its old flow.`;
+  if (turn.late)
+    return `${start}. The round closed without it, so snapshot ${next} has its old flow.`;
   if (run.timed) {
-    const waited = frame.seconds - busy > 1e-6 * frame.seconds ? frame.seconds - busy : 0;
-    start += `. It thought for ${number(busy, 3)} s and waited at the barrier for ${number(waited, 3)} s`;
+    const thought = frame.start + frame.busy[agent] - origin?.start;
+    const waited = turn.share < 0.999999 ? frame.seconds - frame.busy[agent] : 0;
+    const both = [
+      origin && `thought for ${number(thought, 3)} s`,
+      `waited at the barrier for ${number(waited, 3)} s`,
+    ];
+    start += `. It ${both.filter(Boolean).join(" and ")}`;
   }
-  if (!is("landed") && !is("lost")) return `${start}. It posted nothing.`;
-  if (is("lost")) return `${start}. Its post was lost, so snapshot ${next} has its old flow.`;
+  if (turn.lost) return `${start}. Its post was lost, so snapshot ${next} has its old flow.`;
+  if (!turn.landed) return `${start}. It posted nothing.`;
   return `${start}. Nobody sees its post in round ${now}: it first shows in snapshot ${next}.`;
 }
 
+/** One of a frame's arrays for an agent, by link. */
+const byLink = (frame, agent, name) =>
+  new Map(frame ? entriesOf(frame, agent).map((k) => [frame.links[k], frame[name][k]]) : []);
+
+/** The change that arrives in this round, by link. A straggler's was worked out at its `origin`. */
+function changeOf({ frame, agent }, turn, origin) {
+  if (!turn.working || turn.late) return new Map();
+  // A post that was lost, or stored by version 1, is known only in the round of its reading.
+  const known = turn.read || (turn.landed && frame.rule);
+  return byLink(known ? frame : origin, agent, "change");
+}
+
 /** A row for each edge of the agent's DAG. What did not happen in this round is undefined. */
-function edgesOf({ run, frame, agent }) {
+function edgesOf(view, turn, origin) {
+  const { run, frame, agent } = view;
   const [held, next] = [run.boards[frame.round], run.boards[frame.round + 1]];
-  const read = frame.states?.read[agent];
+  const [readings, changes] = [byLink(origin, agent, "seen"), changeOf(view, turn, origin)];
   return entriesOf(frame, agent).map((entry) => {
     const [link, own] = [frame.links[entry], frame.own[entry]];
-    const change = read ? frame.change[entry] : undefined;
+    const [seen, change] = [readings.get(link), changes.get(link)];
     // Single precision leaves a trace where the whole flow was taken away.
     const posted = Math.abs(own + change) < 1e-6 * own ? 0 : own + change;
-    const seen = read ? frame.seen[entry] : undefined;
     const [flow, latency] = [held.flow[link], held.latency[link]];
     const [nextFlow, nextLatency] = [next?.flow[link], next?.latency[link]];
     return { link, flow, latency, own, seen, posted, change, nextFlow, nextLatency };
   });
 }
 
-function agentPanel() {
-  function picture(id, caption, edges, ends, share, colour) {
-    const figure = byId(id);
-    figure.querySelector("span").textContent = caption;
-    const canvas = figure.querySelector("canvas");
-    if (!edges.length) return surface(canvas);
-    const chart = new Chart(
-      canvas,
-      edges.map((edge) => edge.link),
-      { margin: 1.1 * rem() },
-    );
-    for (const edge of edges) chart.link(edge.link, share(edge), colour(edge));
-    chart.dots(ends);
-  }
+function fateOf(turn) {
+  if (turn.lost) return "lost on the way";
+  if (turn.late) return "still thinking";
+  if (!turn.landed) return "nothing";
+  return turn.read ? "+ blue, − orange" : "lands only now";
+}
 
-  function row(edge, trend) {
-    const cell = (value, className = "", digits = Math.abs(value) < 0.01 ? 3 : 4) =>
-      element("td", { className }, number(value, digits));
-    const name = arrowed(network.linkNames[edge.link]);
-    const change = cell(trend || edge.change === undefined ? edge.change : 0, trend, 2);
-    if (trend === "more") change.prepend("+");
-    const stale = Math.abs(edge.seen - edge.latency) > 1e-5 * edge.latency;
-    return element(
-      "tr",
-      {},
-      element("td", { title: name }, name),
-      ...[edge.flow, edge.latency, edge.own].map((value) => cell(value)),
-      cell(edge.seen, stale ? "stale" : ""),
-      cell(edge.posted),
-      change,
-      ...[edge.nextFlow, edge.nextLatency].map((value) => cell(value)),
-    );
-  }
+/** One of the four pictures. `look` gives an edge's width, as a share of the widest, and colour. */
+function picture(id, caption, edges, ends, look) {
+  const canvas = byId(id).querySelector("canvas");
+  byId(id).querySelector("span").textContent = caption;
+  if (!edges.length) return surface(canvas);
+  const links = edges.map((edge) => edge.link);
+  const chart = new Chart(canvas, links, { margin: 1.1 * rem(), stretch: 2.2 });
+  for (const edge of edges) chart.link(edge.link, ...look(edge));
+  chart.dots(ends);
+}
 
-  return (view) => {
-    const { run, frame, agent } = view;
-    const [edges, ends] = [edgesOf(view), run.agents[agent]];
-    const demand = edges.reduce(
-      (sum, e) => sum + e.own * (network.tail[e.link] === ends.source),
-      0,
-    );
-    const fullWidth = Math.min(demand, scales.flow);
-    const is = (state) => frame.states?.[state][agent];
-    const trend = ({ change }) =>
-      change > 1e-12 * demand ? "more" : change < -1e-12 * demand ? "less" : "";
-    const shown = frame.shown?.[agent];
-    const fate = is("lost")
-      ? "lost on the way"
-      : is("late")
-        ? "still on the way"
-        : "blue more, orange less";
+function tableRow(edge, trend) {
+  const cell = (value, className = "", digits = Math.abs(value) < 0.01 ? 3 : 4) =>
+    element("td", { className }, number(value, digits));
+  const name = linkName(edge.link);
+  const change = cell(trend || edge.change === undefined ? edge.change : 0, trend, 2);
+  if (trend === "more") change.prepend("+");
+  const stale = Math.abs(edge.seen - edge.latency) > 1e-5 * edge.latency;
+  return element(
+    "tr",
+    {},
+    element("td", { title: name }, name),
+    ...[edge.flow, edge.latency, edge.own].map((value) => cell(value)),
+    cell(edge.seen, stale ? "stale" : ""),
+    cell(edge.posted),
+    change,
+    ...[edge.nextFlow, edge.nextLatency].map((value) => cell(value)),
+  );
+}
 
-    picture(
-      "held",
-      `snapshot ${whole(frame.round)}`,
-      edges,
-      ends,
-      (e) => e.flow / scales.flow,
-      (e) => shade(e.latency),
-    );
-    picture(
-      "saw",
-      is("read") ? `snapshot ${whole(shown)}` : "nothing",
-      edges,
-      ends,
-      (e) => e.own / fullWidth,
-      (e) => (is("read") ? shade(e.seen) : RULE),
-    );
-    picture(
-      "posted",
-      is("read") ? fate : is("landed") ? "an earlier post lands" : "nothing new",
-      is("read") ? edges : [],
-      ends,
-      (e) => e.posted / fullWidth,
-      (e) => ({ more: BLUE, less: RED })[trend(e)] ?? style.activity.down,
-    );
-    picture(
-      "next",
-      frame.end ? "none" : `snapshot ${whole(frame.round + 1)}`,
-      frame.end ? [] : edges,
-      ends,
-      (e) => e.nextFlow / scales.flow,
-      (e) => shade(e.nextLatency),
-    );
-    byId("saw").classList.toggle("stale", Boolean(is("read")) && shown < frame.round);
-    byId("posted").classList.toggle("stale", Boolean(is("read")) && !is("landed"));
+function drawAgent(view) {
+  const { run, frame, step, agent, phase } = view;
+  const turn = turnOf(run, frame, agent);
+  const origin = turn.working ? readingOf(run, step, agent) : undefined;
+  const [edges, ends] = [edgesOf(view, turn, origin), run.agents[agent]];
+  const demand = sum(edges.map((e) => e.own * (network.tail[e.link] === ends.source)));
+  const fullWidth = Math.min(demand, scales.flow);
+  const trend = ({ change }) =>
+    change > 1e-12 * demand ? "more" : change < -1e-12 * demand ? "less" : "";
+  const snapshot = (number) => `snapshot ${whole(number)}`;
 
-    const cut = edges.length > MOST_ROWS ? `, the first ${MOST_ROWS} listed` : "";
-    byId("agent-facts").textContent = edges.length
-      ? `${frame.policies[agent]} · demand ${number(demand)} · DAG of ${counted(edges.length, "link")}${cut}`
-      : "";
-    byId("story").textContent = story(view);
-    for (const heading of document.querySelectorAll("th.cost"))
-      heading.textContent = run.cost.split(" ").at(-1);
-    byId("edges").replaceChildren(
-      ...edges.slice(0, MOST_ROWS).map((edge) => row(edge, trend(edge))),
-    );
-  };
+  const saw = origin ? snapshot(origin.shown[agent]) : turn.working ? "an older one" : "nothing";
+  const posted = edges.filter((edge) => edge.change !== undefined);
+  const next = frame.end ? [] : edges;
+  picture("held", snapshot(frame.round), edges, ends, (e) => [
+    e.flow / scales.flow,
+    shade(e.latency),
+  ]);
+  picture("saw", saw, edges, ends, (e) => [
+    e.own / fullWidth,
+    e.seen === undefined ? RULE : shade(e.seen),
+  ]);
+  picture("posted", fateOf(turn), posted, ends, (e) => [
+    e.posted / fullWidth,
+    { more: BLUE, less: RED }[trend(e)] ?? style.activity.down,
+  ]);
+  picture("next", frame.end ? "none" : snapshot(frame.round + 1), next, ends, (e) => [
+    e.nextFlow / scales.flow,
+    shade(e.nextLatency),
+  ]);
+  byId("saw").classList.toggle("stale", origin?.shown[agent] < frame.round);
+  byId("posted").classList.toggle("stale", Boolean(turn.working && !(turn.read && turn.landed)));
+  const within = phase !== null && !frame.end;
+  byId("agent-panel").classList.toggle("before-post", within && phase < POST);
+  byId("agent-panel").classList.toggle("before-publish", within && phase < PUBLISH);
+
+  const cut = edges.length > MOST_ROWS ? `, the first ${MOST_ROWS} listed` : "";
+  const facts = [
+    frame.policies[agent],
+    ...(isDown(view, agent) ? ["▼ down"] : []),
+    `demand ${number(demand)}`,
+    `may use ${counted(edges.length, "link")}${cut}`,
+  ];
+  setText("agent-facts", edges.length ? facts.join(" · ") : "");
+  setText("story", story(view));
+  for (const heading of document.querySelectorAll("th.cost"))
+    heading.textContent = run.cost.split(" ").at(-1);
+  byId("edges").replaceChildren(...edges.slice(0, MOST_ROWS).map((e) => tableRow(e, trend(e))));
 }

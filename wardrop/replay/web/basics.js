@@ -1,37 +1,29 @@
-// The data, and what all panels draw and write with. Names reach the page only as text.
+// What all panels draw and write with. Names reach the page only as text.
 
 const byId = (id) => document.getElementById(id);
-
-/** What is on show, its parts, and what follows from them. `load` sets them all. */
-let data, network, scales, style, ALL_LINKS, BLUE, RED;
-
-function load(json) {
-  const unpacked = (_, value) => {
-    if (value?.float32 === undefined) return value;
-    const bytes = Uint8Array.from(atob(value.float32), (letter) => letter.charCodeAt(0));
-    return Float64Array.from(new Float32Array(bytes.buffer), (share) => share * value.unit);
-  };
-  data = JSON.parse(json, unpacked);
-  ({ network, scales, style } = data);
-  ALL_LINKS = range(network.tail.length);
-  [BLUE, RED] = style.series;
-}
 
 /** Tell those who listen with `replay.on`. */
 const announce = (name, detail) =>
   document.dispatchEvent(new CustomEvent(`replay-${name}`, { detail }));
 
 const rootStyle = getComputedStyle(document.documentElement);
-const [INK, QUIET, RULE, HALO] = ["--ink", "--quiet", "--rule", "--halo"].map((name) =>
-  rootStyle.getPropertyValue(name),
+const [INK, QUIET, RULE, HALO, MARKED] = ["ink", "quiet", "rule", "halo", "marked"].map((name) =>
+  rootStyle.getPropertyValue(`--${name}`),
 );
 
-const rem = () => parseFloat(rootStyle.fontSize);
+// Asking for a style is slow, and the font changes only with the window.
+let fontSize = parseFloat(rootStyle.fontSize);
+addEventListener("resize", () => (fontSize = parseFloat(rootStyle.fontSize)));
+const FONT = rootStyle.fontFamily;
+const rem = () => fontSize;
+
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const range = (count) => Array.from({ length: count }, (_, k) => k);
 const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
 const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
-const whole = (count) => count.toLocaleString("en-US");
+const sum = (values) => values.reduce((a, b) => a + b, 0);
+const distance = ([x, y], [u, v]) => Math.hypot(x - u, y - v);
+const whole = new Intl.NumberFormat("en-US").format;
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const arrowed = (name) => name.replaceAll("->", "→");
 
@@ -53,10 +45,25 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+// These three leave alone what has not changed, so that new data closes no open list.
+function setText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+function setValue(id, value) {
+  if (byId(id).value !== String(value)) byId(id).value = value;
+}
+
+function setOptions(id, options) {
+  const old = [...byId(id).options].map(({ value, textContent }) => [value, textContent]);
+  if (old.join() === options.join()) return;
+  byId(id).replaceChildren(...options.map(([value, text]) => element("option", { value }, text)));
+}
+
 /** The place in `values` of the one that is closest to `target`. */
 function nearest(values, target) {
-  const distance = (k) => Math.abs(values[k] - target);
-  return range(values.length).reduce((best, k) => (distance(k) < distance(best) ? k : best), 0);
+  const off = (k) => Math.abs(values[k] - target);
+  return range(values.length).reduce((best, k) => (off(k) < off(best) ? k : best), 0);
 }
 
 /** Clear a canvas, and give it as many pixels as it has on the screen. */
@@ -69,10 +76,15 @@ function surface(canvas) {
   return { pen, width, height };
 }
 
+function textWidth(pen, text, size) {
+  pen.font = `${size}px ${FONT}`;
+  return pen.measureText(text).width;
+}
+
 /** Text at a point, cut short to fit its `room`. */
 function write(pen, text, x, y, options = {}) {
   const { align = "center", size = 0.9 * rem(), colour = QUIET, bold, room, outline } = options;
-  pen.font = `${bold ? "bold " : ""}${size}px ${rootStyle.fontFamily}`;
+  pen.font = `${bold ? "bold " : ""}${size}px ${FONT}`;
   Object.assign(pen, { textAlign: align, textBaseline: "middle", fillStyle: colour });
   const share = room / pen.measureText(text).width;
   if (share < 1) text = `${text.slice(0, Math.max(1, text.length * share - 2))}…`;
@@ -95,15 +107,11 @@ function line(pen, points, colour, width = 1, dashes = []) {
   pen.setLineDash([]);
 }
 
+const segment = (pen, from, to, ...look) => line(pen, [from, to], ...look);
+
 function disc(pen, x, y, radius, colour) {
   pen.fillStyle = colour;
   pen.beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
   pen.fill();
-}
-
-/** The places of an agent's DAG edges in a frame's flat arrays. */
-function entriesOf(frame, agent) {
-  const first = frame.sizes.slice(0, agent).reduce((sum, size) => sum + size, 0);
-  return range(frame.sizes[agent] ?? 0).map((k) => first + k);
 }

@@ -62,7 +62,7 @@ function curvesPanel() {
   logRounds.checked = most(lengths()) > 10 * least(lengths());
   choice.onchange = axis.onchange = logRounds.onchange = () => go({});
   canvas.onpointerdown = canvas.onpointermove = ({ buttons, offsetX }) =>
-    buttons === 1 && seek(nearest(places, offsetX));
+    buttons === 1 && seek({ step: nearest(places, offsetX) });
 
   return ({ run, frame }) => {
     axis.hidden = !data.runs.some((run) => run.timed);
@@ -87,14 +87,7 @@ function curvesPanel() {
     const cursor = x(placeOf(frame));
 
     for (const tick of up.ticks) {
-      line(
-        pen,
-        [
-          [left, y(tick)],
-          [right, y(tick)],
-        ],
-        RULE,
-      );
+      segment(pen, [left, y(tick)], [right, y(tick)], RULE);
       write(pen, number(tick, tick < 1e-3 ? 4 : 6), left - 0.4 * rem(), y(tick), {
         align: "right",
       });
@@ -104,27 +97,10 @@ function curvesPanel() {
     const rounds = run.frames.map((frame) => frame.round);
     for (const { round, kind } of run.events) {
       const at = byTime() ? places[nearest(rounds, round)] : x(round);
-      line(
-        pen,
-        [
-          [at, top],
-          [at, bottom],
-        ],
-        QUIET,
-        1,
-        [2, 3],
-      );
+      segment(pen, [at, top], [at, bottom], QUIET, 1, [2, 3]);
       write(pen, style.marks[kind], at, top, { colour: INK });
     }
-    line(
-      pen,
-      [
-        [cursor, top],
-        [cursor, bottom],
-      ],
-      INK,
-      1.5,
-    );
+    segment(pen, [cursor, top], [cursor, bottom], INK, 1.5);
 
     const legend = byId("curves-legend");
     legend.replaceChildren();
@@ -142,16 +118,7 @@ function curvesPanel() {
       const when = byTime() || rounds[now] === frame.round ? "" : ` in round ${whole(rounds[now])}`;
       legend.append(element("span", {}, sample, ` ${label} `, element("b", {}, value), when));
       const key = surface(sample);
-      line(
-        key.pen,
-        [
-          [0, key.height / 2],
-          [key.width, key.height / 2],
-        ],
-        colour,
-        weight,
-        dashes,
-      );
+      segment(key.pen, [0, key.height / 2], [key.width, key.height / 2], colour, weight, dashes);
     });
   };
 }

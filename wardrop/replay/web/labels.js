@@ -8,15 +8,15 @@ function overlap(a, b) {
   return shared("x", "width") * shared("y", "height");
 }
 
+const titleOf = (link) => (roadName(link)?.length <= 12 ? `${roadName(link)}: ` : "");
+
 /** Boxes that cover the links and the nodes. */
 function inked(chart) {
   return ALL_LINKS.flatMap((link) => {
-    const [a, c, b] = chart.curve(link);
+    const curve = chart.curve(link);
     return range(13).map((k) => {
-      const t = k / 12;
-      const at = (i) => (1 - t) ** 2 * a[i] + 2 * t * (1 - t) * c[i] + t * t * b[i];
       const side = k % 12 ? chart.widest : 2.2 * chart.widest;
-      return boxAround(at(0), at(1), side, side);
+      return boxAround(...pointOn(curve, k / 12), side, side);
     });
   });
 }
@@ -46,18 +46,18 @@ function spots(chart, link, width, height) {
  * Each label takes its freest spot, and gives up its formula or some size if that frees it.
  * Room is kept for typical figures, not for this round's, so that labels stay put during play.
  */
-function placeLabels(chart, run) {
+function placeLabels(chart, run, links) {
   const { pen } = chart;
   const [ink, placed] = [inked(chart), []];
   const sizes = [Math.max(rem(), pen.canvas.clientHeight / 32), 0.85 * rem()];
   const covered = (box, others) => others.reduce((sum, other) => sum + overlap(box, other), 0);
-  for (const link of ALL_LINKS) {
+  for (const link of links) {
     const formula = run.formulas[link]?.includes("x") ? `${run.formulas[link]} = ` : "";
     const forms = [formula, ""].flatMap((lead) => sizes.map((size) => [lead, size]));
     const choices = forms.flatMap(([lead, size]) => {
-      pen.font = `${size}px ${rootStyle.fontFamily}`;
-      const { width } = pen.measureText(`${run.cost} ${lead}0.000`);
-      const boxes = width > 16 * size ? [] : spots(chart, link, width, 2.4 * size);
+      const lines = [`${titleOf(link)}flow 0.000`, `${run.cost} ${lead}0.000`];
+      const width = most(lines.map((text) => textWidth(pen, text, size)));
+      const boxes = lead && width > 16 * size ? [] : spots(chart, link, width, 2.4 * size);
       return boxes.map((box) => ({ ...box, lead, size }));
     });
     const costs = choices.map((box) => covered(box, ink) + 20 * covered(box, placed));
@@ -66,13 +66,14 @@ function placeLabels(chart, run) {
   return placed;
 }
 
-function labelLinks(chart, run, round, closed) {
-  const { flow, latency } = run.boards[round];
-  placeLabels(chart, run).forEach(({ x, y, size, lead }, link) => {
+function labelLinks(chart, run, { flow, latency }, closed) {
+  const links = ALL_LINKS.filter((link) => chart.shows(middle(chart.curve(link))));
+  placeLabels(chart, run, links).forEach(({ x, y, size, lead }, k) => {
+    const link = links[k];
     const options = { size, outline: true };
     const first = { ...options, colour: INK };
-    if (closed.has(link)) return write(chart.pen, "closed", x, y, first);
-    write(chart.pen, `flow ${number(flow[link], 3)}`, x, y - 0.6 * size, first);
+    if (closed.has(link)) return write(chart.pen, `${titleOf(link)}closed`, x, y, first);
+    write(chart.pen, `${titleOf(link)}flow ${number(flow[link], 3)}`, x, y - 0.6 * size, first);
     write(chart.pen, `${run.cost} ${lead}${number(latency[link], 3)}`, x, y + 0.6 * size, options);
   });
 }

@@ -17,34 +17,61 @@ function middle([a, c, b]) {
   return [(a[0] + 2 * c[0] + b[0]) / 4, (a[1] + 2 * c[1] + b[1]) / 4, dx / length, dy / length];
 }
 
+const pointOn = ([a, c, b], t) =>
+  [0, 1].map((i) => (1 - t) ** 2 * a[i] + 2 * t * (1 - t) * c[i] + t * t * b[i]);
+
+function distanceToCurve(point, curve) {
+  const length = distance(curve[0], curve[1]) + distance(curve[1], curve[2]);
+  const steps = clamp(Math.ceil(length / 6), 2, 400);
+  return least(range(steps).map((k) => distance(point, pointOn(curve, (k + 0.5) / steps))));
+}
+
 function curveOf(link) {
   const at = (points, k) => [points.x[k], points.y[k]];
   const { nodes, control, tail, head } = network;
   return [at(nodes, tail[link]), at(control, link), at(nodes, head[link])];
 }
 
-/** A canvas that is fitted to some links. With `lanes`, two-way links keep to the right. */
+/**
+ * A canvas that is fitted to some links, and then seen through a `camera`. With `lanes`, two-way
+ * links keep to the right. To fill the canvas, the picture may `stretch` by this much one way.
+ */
 class Chart {
-  constructor(canvas, links, { margin, sides = margin, lanes = false }) {
+  constructor(
+    canvas,
+    links,
+    { margin, sides = margin, lanes = false, stretch = 1, camera = { zoom: 1, x: 0, y: 0 } },
+  ) {
     const { pen, width, height } = surface(canvas);
     const points = links.map(curveOf).flatMap((curve) => [curve[0], middle(curve), curve[2]]);
     const [xs, ys] = range(2).map((k) => points.map((point) => point[k]));
     const [left, right, top, bottom] = [least(xs), most(xs), least(ys), most(ys)];
     const fit = (room, span) => Math.max(room, 1) / Math.max(span, 1e-6);
-    const scale = Math.min(
-      fit(width - 2 * sides, right - left),
-      fit(height - 2 * margin, bottom - top),
-    );
+    const fits = [fit(width - 2 * sides, right - left), fit(height - 2 * margin, bottom - top)];
+    const scale = camera.zoom * least(fits);
+    const [across, down] = fits.map((most) => Math.min(camera.zoom * most, stretch * scale));
     this.place = ([x, y]) => [
-      width / 2 + (x - (left + right) / 2) * scale,
-      height / 2 + (y - (top + bottom) / 2) * scale,
+      width / 2 + (x - camera.x - (left + right) / 2) * across,
+      height / 2 + (y - camera.y - (top + bottom) / 2) * down,
     ];
     this.nodes = [...new Set(links.flatMap((link) => [network.tail[link], network.head[link]]))];
     this.typical = network.typical * scale;
     this.long = this.typical > 1.5 * rem();
     const side = Math.min(width, height);
     this.widest = clamp(0.17 * this.typical, 0.014 * side, (lanes ? 0.05 : 0.08) * side);
-    Object.assign(this, { pen, lanes });
+    Object.assign(this, { pen, width, height, scale, lanes });
+  }
+
+  shows([x, y]) {
+    return x >= 0 && x <= this.width && y >= 0 && y <= this.height;
+  }
+
+  /** Whether any of a link may be in view. */
+  touches(link) {
+    const points = curveOf(link).map(this.place);
+    const within = (k, size) =>
+      points.some((p) => p[k] > -this.widest) && points.some((p) => p[k] < size + this.widest);
+    return within(0, this.width) && within(1, this.height);
   }
 
   curve(link, right = 0) {
@@ -93,15 +120,16 @@ class Chart {
   dots({ source, sink }) {
     this.pen.setLineDash([]);
     const at = (node) => this.place([network.nodes.x[node], network.nodes.y[node]]);
-    const apart = ([x, y], k, all) =>
-      all.slice(k + 1).every(([u, v]) => Math.hypot(x - u, y - v) > 1.3 * rem());
-    const few = this.nodes.length <= style.labelledNodes;
-    const named = few && this.typical > 2.4 * rem() && this.nodes.map(at).every(apart);
+    const apart = (point, k, all) =>
+      all.slice(k + 1).every((other) => distance(point, other) > 1.3 * rem());
+    const nodes = this.nodes.filter((node) => this.shows(at(node)));
+    const few = nodes.length <= style.labelledNodes;
+    const named = few && this.typical > 2.4 * rem() && nodes.map(at).every(apart);
     const usual = named
       ? clamp(0.24 * this.typical, 0.6 * rem(), Math.max(0.8 * rem(), this.lanes * this.widest))
       : Math.min(0.1 * this.typical, 0.3 * rem());
     const size = Math.min(1.25 * usual, 1.2 * rem());
-    for (const node of new Set([...(usual > 0.15 * rem() ? this.nodes : []), source, sink])) {
+    for (const node of new Set([...(usual > 0.15 * rem() ? nodes : []), source, sink])) {
       const end = node === source || node === sink;
       const [x, y] = at(node);
       const radius = end ? Math.max(usual, 0.35 * rem()) : usual;
@@ -109,7 +137,7 @@ class Chart {
       disc(this.pen, x, y, radius, node === sink ? BLUE : "white");
       if (!named) continue;
       const name = network.nodeNames[node];
-      const fitted = Math.min(size, (3.2 * radius) / name.length);
+      const fitted = Math.min(size, (2.9 * radius) / name.length);
       if (fitted >= 0.55 * rem()) {
         write(this.pen, name, x, y, { size: fitted, colour: node === sink ? "white" : INK });
       } else if (this.lanes) {

@@ -1,65 +1,99 @@
-// The network, as the billboard shows it at the start of the round.
+// The network, as the billboard shows it.
 
-/** The links that are closed on the billboard of this round. */
-function closedLinks(run, round) {
-  const closed = new Set();
-  for (const event of run.events.filter((event) => event.round < round))
-    for (const link of event.links) closed[event.kind === "closure" ? "add" : "delete"](link);
-  return closed;
+const MOST_ANIMATED_LINKS = 500;
+
+/** The flows and latencies in view. While a snapshot is being published, they glide to it. */
+function boardInView({ run, frame, phase, progress }) {
+  const before = run.boards[frame.round];
+  if (phase !== PUBLISH || frame.end) return { ...before, number: frame.round };
+  const after = run.boards[frame.round + 1];
+  const share = ALL_LINKS.length > MOST_ANIMATED_LINKS ? 1 : Math.min(progress / 0.5, 1);
+  const glide = (name) => before[name].map((old, k) => (1 - share) * old + share * after[name][k]);
+  return { flow: glide("flow"), latency: glide("latency"), number: frame.round + 1 };
+}
+
+function layoutNote() {
+  if (network.invented < network.nodeNames.length)
+    return network.invented ? `The place of ${counted(network.invented, "node")} is invented.` : "";
+  return "The layout is invented, for lack of coordinates.";
 }
 
 function networkPanel() {
   const canvas = byId("network");
-  let [middles, closed] = [[], new Set()];
-  let describe = () => "";
+  let [curves, closed] = [new Map(), new Set()];
+  let describe;
 
-  byId("ramp").style.background = `linear-gradient(to right, ${style.latency})`;
+  /** The link under a point, if any. */
+  function linkAt(point) {
+    const gaps = [...curves.values()].map((curve) => distanceToCurve(point, curve));
+    const place = nearest(gaps, 0);
+    return gaps[place] < 1.5 * rem() ? [...curves.keys()][place] : null;
+  }
 
-  canvas.addEventListener("mousemove", ({ offsetX, offsetY }) => {
-    const distances = middles.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
-    const link = nearest(distances, 0);
-    canvas.title = distances[link] < 3 * rem() ? describe(link) : "";
-  });
-
-  canvas.addEventListener("click", ({ offsetX, offsetY }) => {
-    const distances = middles.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
-    const index = nearest(distances, 0);
-    if (distances[index] < 3 * rem())
+  canvas.onmousemove = ({ offsetX, offsetY, buttons }) => {
+    const link = buttons ? null : linkAt([offsetX, offsetY]);
+    canvas.title = link === null ? "" : describe(link);
+  };
+  steerCamera(canvas, (point) => {
+    const index = linkAt(point);
+    go({ link: index });
+    if (index !== null)
       announce("link", { index, name: network.linkNames[index], closed: closed.has(index) });
   });
 
-  return ({ run, frame, agent }) => {
-    const { flow, latency } = run.boards[frame.round];
-    const labelled = ALL_LINKS.length <= style.labelledLinks;
-    const margin = canvas.clientHeight * (labelled ? 0.15 : 0.06);
-    const sides = labelled ? Math.max(margin, 0.15 * canvas.clientWidth) : margin;
-    const chart = new Chart(canvas, ALL_LINKS, { margin, sides, lanes: true });
-
+  function drawLinks(chart, { frame, agent, link: marked }, { flow, latency }) {
+    const halo = (link, colour) => {
+      const width = (network.twoWay[link] ? 1.6 : 1) * chart.widest + 0.6 * rem();
+      chart.stroke(chart.curve(link), colour, width);
+    };
     chart.pen.lineCap = "round";
     const dag = entriesOf(frame, agent).map((entry) => frame.links[entry]);
-    for (const link of dag.length < ALL_LINKS.length ? dag : []) {
-      const width = (network.twoWay[link] ? 1.6 : 1) * chart.widest + 0.6 * rem();
-      chart.stroke(chart.curve(link), HALO, width);
-    }
+    if (dag.length < ALL_LINKS.length) for (const link of dag) halo(link, HALO);
+    if (marked !== null) halo(marked, MARKED);
     chart.pen.lineCap = "butt";
-    middles = ALL_LINKS.map((link) =>
-      middle(chart.link(link, flow[link] / scales.flow, shade(latency[link]))),
-    );
-    closed = closedLinks(run, frame.round);
+    curves = new Map();
+    for (const link of ALL_LINKS.filter((link) => chart.touches(link))) {
+      const colour = closed.has(link) ? style.activity.down : shade(latency[link]);
+      curves.set(link, chart.link(link, flow[link] / scales.flow, colour));
+    }
+  }
+
+  function writeLegend({ run, phase, frame, link }, board) {
+    const unchanged = !frame.end && (phase === POST || phase === WAIT) ? ", unchanged" : "";
+    setText("network-caption", `snapshot ${whole(board.number)} on the billboard${unchanged}`);
+    setText("link-facts", link === null ? "" : describe(link));
+    const names =
+      closed.size > 3 ? counted(closed.size, "link") : [...closed].map(linkName).join(", ");
+    setText("closed", names && `✕ closed: ${names}`);
+    setText("invented", layoutNote());
+    setText("most-flow", number(scales.flow, 3));
+    setText("low", `${run.cost} ${number(scales.low, 3)}`);
+    const beyond = (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
+    setText("high", number(scales.high, 3) + beyond);
+    byId("ramp").style.background = `linear-gradient(to right, ${style.latency})`;
+  }
+
+  return (view) => {
+    const { run, agent } = view;
+    const board = boardInView(view);
+    closed = closedLinks(run, board.number);
+    describe = (link) =>
+      `${linkName(link)}: flow ${number(board.flow[link])}, ` +
+      (closed.has(link) ? "closed" : `${run.cost} ${number(board.latency[link])}`);
+
+    const labelled = ALL_LINKS.length <= style.labelledLinks;
+    const margin = canvas.clientHeight * (labelled ? 0.15 : 0.06);
+    const sides = labelled ? Math.max(margin, 0.12 * canvas.clientWidth) : margin;
+    const chart = new Chart(canvas, ALL_LINKS, { margin, sides, lanes: true, camera });
+    camera.scale = chart.scale;
+    canvas.classList.toggle("zoomed", camera.zoom > 1);
+    drawLinks(chart, view, board);
+    chart.dots(run.agents[agent]);
     for (const link of closed) {
       const look = { colour: INK, size: 1.4 * rem(), bold: true, outline: true };
-      write(chart.pen, "✕", ...middles[link].slice(0, 2), look);
+      if (curves.has(link)) write(chart.pen, "✕", ...pointOn(curves.get(link), 0.5), look);
     }
-    chart.dots(run.agents[agent]);
-
-    if (labelled) labelLinks(chart, run, frame.round, closed);
-    describe = (link) =>
-      `${arrowed(network.linkNames[link])}: flow ${number(flow[link])}, ` +
-      (closed.has(link) ? "closed" : `${run.cost} ${number(latency[link])}`);
-    byId("network-caption").textContent = `snapshot ${whole(frame.round)} on the billboard`;
-    byId("most-flow").textContent = number(scales.flow, 3);
-    byId("high").textContent =
-      number(scales.high, 3) + (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
-    byId("low").textContent = `${run.cost} ${number(scales.low, 3)}`;
+    if (labelled) labelLinks(chart, run, board, closed);
+    writeLegend(view, board);
   };
 }

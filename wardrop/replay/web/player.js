@@ -1,136 +1,133 @@
-// The controls. They change which run, step and agent are in view, and the panels draw that.
+// The player. It holds what is in view, moves through the run, and has the panels draw.
 
-const sections = [...document.querySelectorAll("main > section")];
-const state = { run: null, step: 0, agent: 0 };
-let [panels, timer] = [[], null];
+/** A paused phase is shown this far on. */
+const PAUSED = 0.7;
+
+/** A run of so few agents with think times opens within its first round, and plays by itself. */
+const MOST_AGENTS_IN_A_SCENE = 6;
+
+/** `phase` is null where the steps are whole rounds. `link` is the one that was clicked. */
+const state = { run: null, step: 0, phase: null, progress: PAUSED, agent: 0, link: null };
+
+/** Each panel's drawing function, by the id of its element. */
+const panels = {};
+let [playing, redrawing] = [null, null];
+
+function draw(ids = Object.keys(panels)) {
+  const view = { ...state, frame: state.run.frames[state.step] };
+  for (const id of ids) if (byId(id).clientHeight) panels[id](view);
+}
+
+function redrawSoon() {
+  cancelAnimationFrame(redrawing);
+  redrawing = requestAnimationFrame(() => go({}));
+}
 
 function go(changes) {
-  Object.assign(state, changes);
-  const { run } = state;
+  const { run } = Object.assign(state, changes);
   if (!run) return;
   state.step = clamp(state.step, 0, run.frames.length - 1);
-  const frame = run.frames[state.step];
-  const slider = byId("slider");
-  slider.value = state.step;
-  byId("agent").value = state.agent;
-  byId("round").textContent = slider.ariaValueText = frame.end
+  const { end, round } = run.frames[state.step];
+  const where = end
     ? `After ${counted(run.rounds, "round")}`
-    : `Round ${whole(frame.round)} of ${whole(run.rounds)}`;
-  panels.forEach((draw, k) => sections[k].clientHeight && draw({ ...state, frame }));
+    : `Round ${whole(round)} of ${whole(run.rounds)}`;
+  Object.assign(byId("slider"), { value: state.step, ariaValueText: where });
+  setText("round", where);
+  setValue("agent", state.agent);
+  setValue("pace", state.phase === null ? "rounds" : "phases");
+  draw();
 }
 
-/** Turn to another run, at the same round or time and the same agent as far as it has them. */
-function show(run) {
-  const [place, name] = [
-    state.run ? placeOf(state.run.frames[state.step]) : 0,
-    state.run?.agents[state.agent].name,
-  ];
-  const rounds = run.frames.map((frame) => frame.round);
-  byId("run").value = data.runs.indexOf(run);
-  byId("slider").max = rounds.length - 1;
-  byId("summary").textContent = run.summary;
-  byId("notes").textContent = run.notes;
-  byId("facts").textContent = [
-    `${counted(data.agents, "agent")} on ${counted(ALL_LINKS.length, "link")}`,
-    run.label,
-    ...(run.model.length && data.runs.length === 1 ? [[...new Set(run.model)].join(", ")] : []),
-    `${run.status} after ${counted(run.rounds, "round")}`,
-  ].join(" · ");
-  byId("agent").replaceChildren(
-    ...run.order.map((value) => element("option", { value }, arrowed(run.agents[value].name))),
-  );
-  byId("marks").replaceChildren(
-    ...run.events.map((event) => {
-      const step = nearest(rounds, event.round);
-      const title = `Round ${whole(event.round)}: ${event.text}`;
-      const onclick = () => go({ step, agent: event.watched[0] ?? state.agent });
-      const left = `left: ${(100 * step) / Math.max(rounds.length - 1, 1)}%`;
-      return element(
-        "button",
-        { title, ariaLabel: title, onclick, style: left },
-        style.marks[event.kind],
-      );
-    }),
-  );
-  const same = run.agents.findIndex((agent) => agent.name === name);
-  const early = run.order.find((agent) => agent < run.frames[0].sizes.length);
-  go({ run, step: nearest(run.frames.map(placeOf), place), agent: same < 0 ? early : same });
-}
-
+const toStart = () => ({ step: 0, phase: state.phase === null ? null : READ });
 const atEnd = () => state.step === state.run.frames.length - 1;
 
-function play(playing) {
-  clearInterval(timer);
-  timer = playing ? setInterval(tick, 1000 / byId("speed").value) : null;
-  byId("play").textContent = playing ? "Pause" : "Play";
-  if (playing && atEnd()) go({ step: 0 });
+/** The place that is one round, or within rounds one phase, ahead (1) or back (-1). */
+function stepped(by) {
+  const { step, phase } = state;
+  if (phase === null) return { step: step + by };
+  const place = clamp(5 * step + (atEnd() ? 0 : phase) + by, 0, 5 * (state.run.frames.length - 1));
+  return { step: Math.floor(place / 5), phase: place % 5 };
 }
 
-function tick() {
-  go({ step: state.step + 1 });
-  if (atEnd()) play(false);
+function play(on) {
+  cancelAnimationFrame(playing);
+  [playing, state.progress] = [null, PAUSED];
+  setText("play", on ? "Pause" : "Play");
+  if (!on) return;
+  if (atEnd()) go(toStart());
+  let began = performance.now();
+  const tick = (now) => {
+    const speed = Number(byId("speed").value);
+    // At the usual speed, the five phases of a round take nine seconds.
+    const lasts = state.phase === null ? 1000 / speed : 3600 / Math.sqrt(speed);
+    state.progress = clamp((now - began) / lasts, 0, 1);
+    if (state.progress === 1) {
+      began = now;
+      go({ ...stepped(1), progress: 0 });
+    } else if (state.phase !== null) {
+      const gliding = state.phase === PUBLISH && ALL_LINKS.length <= MOST_ANIMATED_LINKS;
+      draw(gliding ? ["timeline-panel", "network-panel"] : ["timeline-panel"]);
+    }
+    if (atEnd()) play(false);
+    else playing = requestAnimationFrame(tick);
+  };
+  playing = requestAnimationFrame(tick);
 }
 
-function seek(step) {
+/** The user moves to another step or phase. */
+function seek(place) {
   play(false);
-  go({ step });
-  announce("seek", { round: replay.round, atEnd: atEnd() });
+  go(place);
+  announce("seek", { round: replay.round, atEnd: replay.newest });
 }
 
+/** The user picks an agent. */
 function choose(agent) {
   go({ agent });
   announce("agent", replay.agent);
 }
 
-function enlarge(chosen) {
-  for (const section of sections) {
-    section.classList.toggle("large", section === chosen && !section.classList.contains("large"));
-  }
-  go({});
+/** A mark above the slider for each event. Buttons are reused, so new data swallows no click. */
+function showEvents(run) {
+  const marks = byId("marks");
+  while (marks.children.length > run.events.length) marks.lastChild.remove();
+  const rounds = run.frames.map((frame) => frame.round);
+  run.events.forEach((event, k) => {
+    const step = nearest(rounds, event.round);
+    const title = `Round ${whole(event.round)}: ${event.text}`;
+    const onclick = () => seek({ step, agent: event.watched[0] ?? state.agent });
+    const left = `left: ${(100 * step) / Math.max(rounds.length - 1, 1)}%`;
+    const button = marks.children[k] ?? marks.appendChild(element("button"));
+    Object.assign(button, { title, ariaLabel: title, onclick, style: left });
+    button.textContent = style.marks[event.kind];
+  });
 }
 
-const cycled = (items, item, by) => items.at((items.indexOf(item) + by) % items.length);
+/** Turn to a run, and keep the agent as far as it has it. */
+function showRun(run, step) {
+  const name = state.run?.agents[state.agent].name;
+  const same = run.agents.findIndex((agent) => agent.name === name);
+  const early = run.order.find((agent) => agent < run.frames[0].sizes.length);
+  const facts = [
+    `${counted(data.agents, "agent")} on ${counted(ALL_LINKS.length, "link")}`,
+    run.label,
+    `${run.status} after ${counted(run.rounds, "round")}`,
+  ];
+  setValue("run", data.runs.indexOf(run));
+  setText("facts", facts.join(" · "));
+  setText("model", run.roundModel);
+  setText("summary", run.summary);
+  setText("notes", run.notes);
+  setOptions(
+    "agent",
+    run.order.map((agent) => [agent, arrowed(run.agents[agent].name)]),
+  );
+  byId("slider").max = run.frames.length - 1;
+  showEvents(run);
+  go({ run, step, agent: same < 0 ? early : same });
+}
 
-const KEYS = {
-  " ": () => play(!timer),
-  ArrowLeft: () => seek(state.step - 1),
-  ArrowRight: () => seek(state.step + 1),
-  // A presenter's remote sends these two.
-  PageUp: () => seek(state.step - 1),
-  PageDown: () => seek(state.step + 1),
-  Home: () => seek(0),
-  End: () => seek(Infinity),
-  ArrowUp: () => go({ agent: cycled(state.run.order, state.agent, -1) }),
-  ArrowDown: () => go({ agent: cycled(state.run.order, state.agent, 1) }),
-  r: () => show(cycled(data.runs, state.run, 1)),
-  Escape: () => enlarge(null),
-  ...Object.fromEntries(sections.map((section, k) => [k + 1, () => enlarge(section)])),
-};
-
-document.addEventListener("keydown", (event) => {
-  const { key, target } = event;
-  const action = KEYS[key.length === 1 ? key.toLowerCase() : key];
-  // Whoever tabs to a list or a box must still be able to work it.
-  const taken =
-    target.closest("#controls :is(input, select, textarea)") ||
-    (target.matches("select") && ["ArrowUp", "ArrowDown"].includes(key)) ||
-    (target.type === "checkbox" && key === " ");
-  if (!state.run || !action || taken || byId("help").open || event.ctrlKey || event.metaKey || event.altKey)
-    return;
-  event.preventDefault();
-  action();
-});
-
-byId("play").onclick = KEYS[" "];
-byId("back").onclick = KEYS.ArrowLeft;
-byId("forward").onclick = KEYS.ArrowRight;
-byId("speed").onchange = () => play(Boolean(timer));
-byId("slider").oninput = ({ target }) => seek(Number(target.value));
-byId("agent").onchange = ({ target }) => choose(Number(target.value));
-byId("run").onchange = ({ target }) => show(data.runs[target.value]);
-byId("about").onclick = () => byId("help").showModal();
-for (const section of sections) section.querySelector(".enlarge").onclick = () => enlarge(section);
-
-// Legends and notes take their room only once they are filled, so each stage is watched.
-const resized = new ResizeObserver(() => requestAnimationFrame(() => go({})));
-for (const stage of document.querySelectorAll(".stage")) resized.observe(stage);
+/** Another run of a comparison, at the same round or time. */
+function turnTo(run) {
+  showRun(run, nearest(run.frames.map(placeOf), placeOf(state.run.frames[state.step])));
+}

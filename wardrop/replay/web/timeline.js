@@ -1,164 +1,198 @@
-// What each watched agent does in the rounds around the present one.
-
-const ROUNDS_IN_VIEW = 10;
+// The rounds around the present one: the snapshots on top, and below a lane for each agent.
 
 function turnout({ run, frame }) {
-  if (frame.end) return `${run.status} after ${counted(run.rounds, "round")}`;
+  if (frame.end) return run.stall || `${run.status} after ${counted(run.rounds, "round")}`;
   const events = run.events.filter((event) => event.round === frame.round);
   const counts = Object.entries(frame.counts).filter(([state, count]) => count || state === "read");
+  const words = { blocked: "held back", late: onePost(frame) ? "thinking on" : "late" };
   return [
     ...events.map((event) => `${style.marks[event.kind]} ${event.text}`),
-    counts.map(([state, count]) => `${whole(count)} ${state}`).join(", "),
+    counts.map(([state, count]) => `${whole(count)} ${words[state] ?? state}`).join(", "),
     run.timed
       ? `from ${number(frame.start)} s, for ${number(frame.seconds, 3)} s`
       : "no think times: not to scale",
   ].join(" · ");
 }
 
-/** Where each of the frames in view lies. Its width follows its length in simulated time. */
-function columnsOf({ run, step }, left, right) {
-  const played = run.frames.length - 1;
-  const first = clamp(step - ROUNDS_IN_VIEW / 2, 0, Math.max(played - ROUNDS_IN_VIEW, 0));
-  const frames = run.frames.slice(first, Math.min(first + ROUNDS_IN_VIEW, played));
-  const mean = frames.reduce((sum, frame) => sum + frame.seconds / frames.length, 0);
-  const weights = frames.map((frame) => (mean ? 0.2 + frame.seconds / mean : 1));
-  const gaps = frames.map((frame, k) => (k && frame.round > frames[k - 1].round + 1 ? 0.2 : 0));
-  const unit = (right - left) / [...weights, ...gaps].reduce((a, b) => a + b, 0);
-  let end = left;
-  return frames.map((frame, k) => {
-    const start = end + gaps[k] * unit;
-    end = start + weights[k] * unit;
-    return { frame, step: first + k, start, end, skip: gaps[k] * unit, reading: 0.13 * unit };
-  });
+/** What ended a round, in more words and in fewer. */
+function closedBy(run, frame) {
+  if (frame.end) return ["nothing: stalled", "stalled"];
+  const [rule, posts] = [ruleOf(run, frame), whole(frame.counts.landed + frame.counts.lost)];
+  if (rule === "deadline" && cutShort(frame)) return ["the deadline", "deadline", "time"];
+  if (rule === "quorum") return [`a quorum of ${posts}`, "quorum", posts];
+  if (rule === "other") return ["a custom rule", "rule"];
+  if (rule === "everyone" || rule === "deadline") return ["the last post", "last post", "all"];
+  return ["1 post", "1"];
 }
 
-/** One agent in one round. */
-function drawTurn(pen, run, { frame, start, end, reading }, agent, y, height) {
-  const is = (state) => frame.states[state][agent];
-  const bar = (from, to, activity) => {
-    pen.fillStyle = style.activity[activity];
-    pen.fillRect(from, y - 0.38 * height, to - from, 0.76 * height);
-  };
-  const mark = (sign, x, colour) =>
-    write(pen, sign, x, y, {
-      size: Math.min(1.1 * height, 1.3 * rem()),
-      colour,
-      bold: true,
-      outline: true,
-    });
-
-  const share = run.timed ? frame.busy[agent] / frame.seconds || 0 : 0.5;
-  const done = is("late") ? end : start + reading + share * (end - start - reading);
-  if (is("down") && !is("read")) bar(start, end, "down");
-  else if (is("blocked")) bar(start, end, "waiting at the barrier");
-  else if (is("read") || is("landed") || is("lost") || is("late")) {
-    bar(start, done, "thinking");
-    bar(done, end, "waiting at the barrier");
-    if (is("read")) bar(start, start + reading, "reading");
-  }
-  if (is("lost")) mark(style.marks.lost, Math.min(done, end - 0.5 * rem()), RED);
-  if (is("late") && !run.relaxed) mark(style.marks.late, end - 0.5 * rem(), INK);
-  const events = run.events.filter((e) => e.round === frame.round && e.watched.includes(agent));
-  events.forEach((event, k) => mark(style.marks[event.kind], start + (0.6 + k) * rem(), INK));
+/** The legend names only what this run has. */
+function timelineLegend(run) {
+  const frames = run.frames.slice(0, -1);
+  const any = (state) => frames.some((frame) => frame.counts[state]);
+  const swatch = (colour, className = "") =>
+    element("i", { className, style: `background: ${colour}` });
+  const sign = (name, colour = INK) =>
+    element("b", { style: `color: ${colour}` }, style.marks[name]);
+  const stale = frames.some((f) => f.shown.some((shown, k) => f.states.read[k] && shown < f.round));
+  const late = frames.some((f) => f.counts.late && !onePost(f));
+  const items = [
+    ["reads a snapshot", swatch(style.activity.reading)],
+    ["reads an old one", stale && swatch(STALE)],
+    ["thinks", swatch(style.activity.thinking)],
+    ["posts", swatch(GREEN, "dot")],
+    [
+      "waits",
+      (run.stall || !frames.every(onePost)) && swatch(style.activity["waiting at the barrier"]),
+    ],
+    ["barrier", frames.some((f) => !onePost(f)) && swatch(INK, "upright")],
+    ["held back", any("blocked") && swatch(HELD_BACK)],
+    ["down", (any("down") || run.stall) && swatch(style.activity.down)],
+    ["lost", any("lost") && sign("lost", RED)],
+    ["late", late && sign("late")],
+    ...["swap", "crash", "recovery"].map((kind) => [
+      kind,
+      run.events.some((event) => event.kind === kind) && sign(kind),
+    ]),
+  ];
+  return items.filter(([, key]) => key).map(([name, key]) => element("span", {}, key, ` ${name}`));
 }
 
 function timelinePanel() {
-  const [canvas, lanes] = [byId("timeline"), byId("lanes")];
-  let view, columns, height, top, followed;
+  const [canvas, scroller] = [byId("timeline"), byId("lanes")];
+  // `box` has the edges of the lanes' area, the `height` of a lane, and the `unit` of all sizes.
+  let view, box, followed;
+  let columns = [];
 
-  const swatch = (colour) => element("i", { style: `background: ${colour}` });
-  byId("timeline-legend").append(
-    ...Object.entries(style.activity).map(([name, colour]) =>
-      element("span", {}, swatch(colour), ` ${name}`),
-    ),
-    ...["lost", "late", "swap", "crash", "recovery"].map((name) =>
-      element(
-        "span",
-        {},
-        element("b", { style: name === "lost" ? `color: ${RED}` : "" }, style.marks[name]),
-        ` ${name}`,
-      ),
-    ),
-  );
+  scroller.onscroll = () => draw();
+  canvas.onclick = ({ offsetX: x, offsetY: y }) => {
+    const column = columns.find(({ start, end }) => start <= x && x < end);
+    const row =
+      y > box.top && y < box.bottom
+        ? Math.floor((y - box.top + scroller.scrollTop) / box.height)
+        : -1;
+    const { order } = view.run;
+    if (column) seek({ step: column.step });
+    if (row in order) choose(order[row]);
+  };
 
-  lanes.addEventListener("scroll", () => draw());
-  canvas.addEventListener("click", ({ offsetX, offsetY }) => {
-    const column = columns.find(({ start, end }) => start <= offsetX && offsetX < end);
-    const row = offsetY > top ? Math.floor((offsetY - top + lanes.scrollTop) / height) : -1;
-    if (column) seek(column.step);
-    if (row in view.run.order) choose(view.run.order[row]);
-  });
+  function measure() {
+    const { run } = view;
+    const [pen, width, count] = [canvas.getContext("2d"), scroller.clientWidth, run.order.length];
+    const unit = rem() * clamp(Math.min(scroller.clientHeight / 26, width / 50) / rem(), 1, 1.6);
+    const [top, bottom] = [3.7 * unit, scroller.clientHeight - 1.5 * unit];
+    const height = Math.max((bottom - top) / count, rem());
+    const names = [...run.agents.map(({ name }) => `▼ ${arrowed(name)}`), "snapshot"];
+    const longest = most(names.map((name) => textWidth(pen, name, 0.95 * unit)));
+    const reading = textWidth(pen, whole(view.frame.round + 9), 0.85 * unit) + 0.5 * unit;
+    const left = Math.min(longest + 0.5 * unit + reading / 2, 0.3 * width);
+    box = { left, right: width - reading / 2 - 0.3 * unit, top, bottom, height, unit, reading };
+  }
 
-  function draw() {
+  function heading(pen, text, y, options = {}) {
+    const x = box.left - box.reading / 2 - 0.3 * box.unit;
+    write(pen, text, x, y, { align: "right", size: 0.9 * box.unit, room: x, ...options });
+  }
+
+  function drawLanes(pen) {
     const { run, agent: chosen, step } = view;
-    const { pen, width, height: bottom } = surface(canvas);
-    const left = 7 * rem();
-    columns = columnsOf(view, left, width - 2);
+    const { top, bottom, height, unit } = box;
+    const lanes = run.order
+      .map((agent, row) => {
+        const y = top + (row + 0.5) * height - scroller.scrollTop;
+        return new Lane(pen, run, agent, { y, height, board: 2.8 * unit, unit });
+      })
+      .filter(({ y }) => y > top && y < bottom);
+    const each = (action) => lanes.forEach((lane) => columns.forEach((c) => action(lane, c)));
 
-    run.order.forEach((agent, row) => {
-      const y = top + (row + 0.5) * height - lanes.scrollTop;
-      if (y < 0 || y > bottom + height) return;
-      const bold = agent === chosen;
-      const options = {
-        align: "right",
-        bold,
-        colour: bold ? INK : QUIET,
-        room: left - 0.5 * rem(),
-      };
-      write(pen, arrowed(run.agents[agent].name), left - 0.4 * rem(), y, options);
-      for (const column of columns) drawTurn(pen, run, column, agent, y, height);
+    for (const { start, end, frame } of columns)
+      for (const x of frame.end ? [] : [start, end]) segment(pen, [x, 2 * unit], [x, bottom], RULE);
+    each((lane, column) => lane.turn(column));
+    // All lines at once would be a tangle, so there are those of this round and of this agent.
+    each((lane, column) => {
+      const [now, mine] = [column.step === step, lane.agent === chosen];
+      if (now || mine) lane.tieReading(columns, column, now && mine ? 2.5 : 1.2);
+      if (mine || (now && lanes.length <= 8)) lane.tiePost(column);
     });
-
-    pen.clearRect(0, 0, width, top);
-    const floor = Math.min(bottom - 1, top + run.order.length * height);
-    write(pen, "round", left - 0.4 * rem(), top / 2, { align: "right" });
-    for (const { frame, start, end, skip, step: own } of columns) {
-      line(
-        pen,
-        [
-          [end, top],
-          [end, floor],
-        ],
-        QUIET,
-      );
-      if (skip)
-        line(
-          pen,
-          [
-            [start - skip / 2, top],
-            [start - skip / 2, floor],
-          ],
-          QUIET,
-          2,
-          [2, 5],
-        );
-      write(
-        pen,
-        whole(frame.round),
-        (start + end) / 2,
-        top / 2,
-        own === step ? { bold: true, colour: INK } : {},
-      );
-    }
-    const present = columns.find((column) => column.step === step);
-    if (present) {
-      Object.assign(pen, { strokeStyle: INK, lineWidth: 2 });
-      pen.strokeRect(present.start, 1, present.end - present.start, floor - 1);
+    each((lane, column) => lane.barrier(column, height));
+    each((lane, column) => lane.signs(column));
+    for (const { agent, y } of lanes) {
+      const name = (isDown(view, agent) ? "▼ " : "") + arrowed(run.agents[agent].name);
+      const size = Math.min(0.9 * unit, 0.95 * height);
+      heading(pen, name, y, agent === chosen ? { size, bold: true, colour: INK } : { size });
     }
   }
 
-  return (next) => {
-    view = next;
-    const count = view.run.order.length;
-    top = 1.4 * rem();
-    const room = lanes.clientHeight - top;
-    height = clamp(room / count, rem(), 2.6 * rem());
-    byId("more-lanes").style.height = `${Math.max(Math.floor(count * height - room), 0)}px`;
-    if (followed !== view.agent) {
-      const y = view.run.order.indexOf((followed = view.agent)) * height;
-      lanes.scrollTop = clamp(lanes.scrollTop, y + height - room, y);
+  function drawSnapshot(pen, snapshot, x) {
+    const { unit, reading } = box;
+    pen.fillStyle = snapshot === boardInView(view).number ? INK : "#6b7581";
+    pen.beginPath();
+    pen.roundRect(x - reading / 2 - 1, 1.5 * unit, reading + 2, 1.3 * unit, 0.3 * unit);
+    pen.fill();
+    write(pen, whole(snapshot), x, 2.2 * unit, { colour: "white", size: 0.85 * unit });
+  }
+
+  function drawRounds(pen) {
+    const { unit, top, bottom } = box;
+    const [above, below] = [0.7 * unit, bottom + 0.85 * unit];
+    heading(pen, "round", above);
+    heading(pen, "snapshot", 2.2 * unit);
+    heading(pen, "closed by", below);
+    for (const { frame, start, end, gap, step } of columns) {
+      const look = { size: 0.9 * unit, ...(step === view.step && { bold: true, colour: INK }) };
+      const fitting = (texts) =>
+        texts.find((t) => textWidth(pen, t, 0.98 * unit) < end - start) ?? "";
+      const round = whole(frame.round);
+      write(
+        pen,
+        fitting(onePost(frame) ? [round] : [`round ${round}`, round]),
+        (start + end) / 2,
+        above,
+        look,
+      );
+      write(pen, fitting(closedBy(view.run, frame)), (start + end) / 2, below, look);
+      if (gap) write(pen, "⋯", start - gap / 2, (top + bottom) / 2);
+      drawSnapshot(pen, frame.round, start);
+      if (!frame.end) drawSnapshot(pen, frame.round + 1, end);
     }
-    byId("turnout").textContent = byId("turnout").title = turnout(view);
+  }
+
+  /** Within a round, what has not happened yet is pale. */
+  function drawNow(pen, column, width) {
+    const { unit, reading, bottom } = box;
+    const x = placeOfNow(view, column);
+    const published = view.phase === PUBLISH;
+    pen.fillStyle = "#ffffffb8";
+    pen.fillRect(x + 2, 2.8 * unit, width, bottom);
+    const next = column.end + (published ? 1 : -1) * (reading / 2 + 1);
+    pen.fillRect(next, 0, width, 2.8 * unit);
+    if (!published) segment(pen, [x, 3 * unit], [x, bottom], INK, 1.5, [4, 3]);
+  }
+
+  function draw() {
+    const { pen, width, height } = surface(canvas);
+    columns = columnsOf(view, columns[0]?.step ?? 0, box);
+    const present = columns.find((column) => column.step === view.step);
+    pen.fillStyle = "#eef2f6";
+    if (present) pen.fillRect(present.start, 0, present.end - present.start, height);
+    drawLanes(pen);
+    drawRounds(pen);
+    if (present && view.phase !== null && !view.frame.end) drawNow(pen, present, width);
+  }
+
+  return (next) => {
+    if (next.run !== view?.run)
+      byId("timeline-legend").replaceChildren(...timelineLegend(next.run));
+    view = next;
+    setText("turnout", turnout(view));
+    measure();
+    const { height, top, bottom } = box;
+    const hidden = Math.floor(view.run.order.length * height - (bottom - top));
+    byId("scroll-hint").hidden = hidden <= 0;
+    byId("more-lanes").style.height = `${Math.max(hidden, 0)}px`;
+    const y = view.run.order.indexOf(view.agent) * height;
+    if (followed !== y)
+      scroller.scrollTop = clamp(scroller.scrollTop, y + height - (bottom - top), y);
+    followed = y;
     draw();
   };
 }

@@ -1,0 +1,98 @@
+// What is on show, as content.py wrote it, and what the panels ask of it.
+
+/** The data, its parts, and what follows from them. `load` sets them all. */
+let data, network, scales, style, ALL_LINKS, BLUE, RED, GREEN;
+
+/** Arrays of numbers come as base64. Each is decoded in place. */
+function unpack(value) {
+  if (value?.float32 !== undefined) {
+    const letters = atob(value.float32);
+    const bytes = new Uint8Array(letters.length).map((_, k) => letters.charCodeAt(k));
+    return new Float64Array(new Float32Array(bytes.buffer)).map((share) => share * value.unit);
+  }
+  for (const [key, item] of Object.entries(value))
+    if (item && typeof item === "object" && typeof item.at?.(-1) !== "number")
+      value[key] = unpack(item);
+  return value;
+}
+
+/** A frame that is a mere number was sent before, with its boards. */
+function fillIn(run, earlier) {
+  const known = new Map(earlier?.frames.filter((f) => !f.end).map((f) => [f.round, f]));
+  run.frames = run.frames.flatMap((f) => (typeof f === "number" ? (known.get(f) ?? []) : f));
+  for (const { round, end } of run.frames)
+    for (const number of end ? [round] : [round, round + 1])
+      run.boards[number] ??= earlier.boards[number];
+}
+
+function load(json) {
+  const earlier = data?.runs[0];
+  data = unpack(JSON.parse(json));
+  fillIn(data.runs[0], earlier);
+  ({ network, scales, style } = data);
+  ALL_LINKS = range(network.tail.length);
+  [BLUE, RED, GREEN] = style.series;
+}
+
+/** Where there is only one pair of ends, the name that the user gave a link is enough. */
+const roadName = (link) =>
+  network.nodeNames.length === 2
+    ? network.linkNames[link].match(/#(\p{L}[^#]*)$/u)?.[1]
+    : undefined;
+
+const linkName = (link) => roadName(link) ?? arrowed(network.linkNames[link]);
+
+/** The places of an agent's DAG edges in a frame's flat arrays. */
+function entriesOf(frame, agent) {
+  const first = sum(frame.sizes.slice(0, agent));
+  return range(frame.sizes[agent] ?? 0).map((k) => first + k);
+}
+
+/**
+ * What an agent does in a frame: whether it is `read`, `landed`, `lost`, `late`, `down` or
+ * `blocked`, whether it is `working` on a post, and after what `share` of the round it is done.
+ */
+function turnOf(run, frame, agent) {
+  const states = Object.entries(frame.states ?? {});
+  const turn = Object.fromEntries(states.map(([state, agents]) => [state, Boolean(agents[agent])]));
+  turn.working = turn.read || (!turn.down && (turn.landed || turn.lost || turn.late));
+  turn.share = frame.seconds && turn.working ? frame.busy[agent] / frame.seconds : 0.5;
+  if (turn.late || (turn.working && onePost(frame))) turn.share = 1;
+  return turn;
+}
+
+/** The frame of the reading that an agent is working on, unless that was thinned away. */
+function readingOf(run, step, agent) {
+  const [frame, before] = [run.frames[step], run.frames[step - 1]];
+  if (frame.states?.read[agent]) return frame;
+  const carried = !frame.end && before?.round === frame.round - 1 && before.states.late[agent];
+  return carried ? readingOf(run, step - 1, agent) : undefined;
+}
+
+/** The barrier rule of a frame. Results of version 1 name none, and could only have a deadline. */
+function ruleOf(run, frame) {
+  if (!frame.rule) return frame.counts.late ? "deadline" : "everyone";
+  return frame.rule === "other" && run.model.includes("deadline") ? "deadline" : frame.rule;
+}
+
+/** Whether each post is published by itself, so that it is normal to be late for a round. */
+const onePost = ({ rule }) => rule === "asynchronous" || rule === "bounded-staleness";
+
+/** Whether a round closed with somebody still out, or long after all who are up had posted. */
+const cutShort = ({ counts, busy, seconds }) =>
+  counts.late > 0 ||
+  (counts.down > 0 && busy.length === data.agents && most(busy) < 0.999999 * seconds);
+
+/** The links that are closed in a snapshot. */
+function closedLinks(run, snapshot) {
+  const closed = new Set();
+  for (const event of run.events.filter((event) => event.round < snapshot))
+    for (const link of event.links) closed[event.kind === "closure" ? "add" : "delete"](link);
+  return closed;
+}
+
+/** At the end, an agent is down if it was in the last round, or the barrier waits for it in vain. */
+function isDown({ run, frame, step }, agent) {
+  if (!frame.end) return Boolean(frame.states.down[agent]);
+  return run.agents[agent].missing || Boolean(run.frames[step - 1]?.states.down[agent]);
+}

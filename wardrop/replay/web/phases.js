@@ -1,0 +1,81 @@
+// The five phases of a round, each with a sentence on what happens in it this time.
+
+const [READ, THINK, POST, WAIT, PUBLISH] = range(5);
+
+const some = (count) =>
+  (count === data.agents && count > 2 ? "All " : "") + counted(count, "agent");
+const verb = (count, one, many) => (count === 1 ? one : many);
+
+function reading(run, frame) {
+  const { read } = frame.counts;
+  if (!read) return "Nobody reads in this round.";
+  const oldest = least(frame.shown.filter((_, agent) => frame.states.read[agent]));
+  const start = `${some(read)} ${verb(read, "reads", "read")}`;
+  return oldest < frame.round
+    ? `${start} as far back as snapshot ${whole(oldest)}.`
+    : `${start} the ${run.cost === "latency" ? "travel time" : run.cost}s of snapshot ${whole(frame.round)}.`;
+}
+
+function thinking(run, frame) {
+  if (!run.timed) return "Each picks its routes alone, here in no time.";
+  const { read, landed, lost, late } = frame.counts;
+  const times = frame.busy.filter((_, agent) => frame.states.read[agent]);
+  if (late || !read || read !== times.length || read !== landed + lost)
+    return "Each picks its routes alone, at its own pace.";
+  const span = new Set([least(times), most(times)].map((time) => number(time, 2)));
+  return `Each picks its routes alone, in ${[...span].join(" to ")} seconds.`;
+}
+
+function posting(run, { counts: { landed, lost } }) {
+  const losses = lost ? ` ${whole(lost)} ${verb(lost, "is", "are")} lost.` : "";
+  if (!landed) return `No post arrives.${losses}`;
+  const unseen = ` Nobody can see ${verb(landed, "it", "them")} yet.`;
+  return `${counted(landed, "post")} ${verb(landed, "arrives", "arrive")}.${losses || unseen}`;
+}
+
+function waiting(run, frame) {
+  const { landed, lost, late, blocked } = frame.counts;
+  const without = late ? `, without ${counted(late, "agent")}` : "";
+  const rule = ruleOf(run, frame);
+  if (rule === "asynchronous") return "There is no barrier, and nobody waits.";
+  if (rule === "quorum")
+    return `The barrier opens for a quorum of ${whole(landed + lost)}${without}.`;
+  if (rule === "bounded-staleness")
+    return blocked
+      ? `${some(blocked)} ${verb(blocked, "is", "are")} too far ahead, and held back.`
+      : "Nobody is too far ahead, so nobody waits.";
+  if (rule === "other") return `A custom rule opens the barrier${without}.`;
+  if (rule === "deadline" && cutShort(frame))
+    return `The deadline opens the barrier after ${number(frame.seconds, 3)} s${without}.`;
+  const last = run.agents.filter((_, agent) => frame.busy[agent] > 0.999999 * frame.seconds);
+  const who = last.length === 1 && last[0].name.length < 16 ? `, ${arrowed(last[0].name)},` : "";
+  return `The barrier holds all until the slowest${who} has posted.`;
+}
+
+function publishing(run, { round, counts }) {
+  const next = whole(round + 1);
+  if (!counts.landed) return `Snapshot ${next} has no new post.`;
+  const posts = verb(counts.landed, "The post shows", "The posts show");
+  return `${posts} one round later, in snapshot ${next}.`;
+}
+
+function phasesPanel() {
+  const buttons = [...byId("phases").children];
+  const tellers = [reading, thinking, posting, waiting, publishing];
+  buttons.forEach((button, phase) => {
+    button.onclick = () => seek({ phase: state.phase === phase ? null : phase });
+  });
+
+  return ({ run, frame, phase }) => {
+    const texts = tellers.map((tell) => (frame.end ? "" : tell(run, frame)));
+    if (frame.end)
+      texts[run.stall ? WAIT : READ] = run.stall ? "The barrier never opens." : "No round follows.";
+    const present = frame.end ? (run.stall ? WAIT : null) : phase;
+    buttons.forEach((button, k) => {
+      button.lastElementChild.textContent = texts[k];
+      button.ariaPressed = k === present;
+      button.disabled = Boolean(frame.end);
+    });
+    setText("phase-text", texts[present] ?? "Tap a phase to step within the round.");
+  };
+}

@@ -8,8 +8,11 @@ from network.base import limits
 from network.base.errors import InputError, require_number
 from network.latency.functions import Formula, Latency, as_latency, bpr, formula
 from network.latency.terms import Term
-from network.readers.names import is_coefficient
+from network.readers.names import COEFFICIENTS
 from network.readers.notes import Notes
+
+_FORMS = {name: rank for rank, name in enumerate(["latency", "free_flow_time", *COEFFICIENTS])}
+"""The values from which a latency can be made. Those of a lower rank go first."""
 
 
 @dataclass
@@ -61,19 +64,18 @@ class Costs:
         return latency.plus(extra) if extra else latency
 
     def _travel_time(self, link: Mapping[str, Any]) -> Latency:
-        powers = [name for name in link if name[0] == "a" and is_coefficient(name)]
-        forms = [name for name in ("latency", "free_flow_time", *powers[:1]) if name in link]
+        forms = sorted(_FORMS.keys() & link, key=_FORMS.__getitem__)
         if not forms:
             return self._bpr(self._time_from_speed(link), link)
-        if len(forms) > 1:
+        if len(forms) > 1 and forms[0] not in COEFFICIENTS:
             self.notes.add(f"Where a link has both {forms[0]} and {forms[1]}, the first is used.")
         if forms[0] == "latency":
             return as_latency(link["latency"])
         if forms[0] == "free_flow_time":
             return self._bpr(link["free_flow_time"], link)
         return formula(
-            Term(require_number(f"The coefficient {name}", link[name]), power=int(name[1:]))
-            for name in powers
+            Term(require_number(f"The coefficient {name}", link[name]), power=COEFFICIENTS[name])
+            for name in forms
         )
 
     def _time_from_speed(self, link: Mapping[str, Any]) -> float:

@@ -10,6 +10,7 @@ from network.base.errors import InputError
 from network.readers.values import not_a_number, number
 
 _NUMERAL = re.compile(r"[0-9]+(?:[.,][0-9]+)*")
+_TWO_POINTS = re.compile(r"\.[0-9]+\.")
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _SPACED = re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:[ \u00a0\u2009\u202f'’][0-9]{3})+(?:[.,][0-9]+)?")
 _GROUPED = {
@@ -60,6 +61,8 @@ class Decimals:
         text = text if text.isascii() else text.translate(_FULL_WIDTH)
         if _SPACED.fullmatch(text):
             return self._plain(text)
+        if self._point_is_sure and not _TWO_POINTS.search(text):
+            return text
         return _NUMERAL.sub(lambda numeral: self._plain(numeral[0]), text)
 
     def _plain(self, text: str) -> str:

@@ -6,11 +6,14 @@ Columns are spelled here without case, punctuation and a unit in brackets.
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from network.readers.values import NO, YES
+
 ENDS = [
     pair.split("/")
     for pair in """from/to fromnode/tonode fromnodeid/tonodeid fromid/toid initnode/termnode
     tail/head tailnode/headnode origin/destination origin/dest orig/dest source/target source/sink
     source/destination src/dst src/dest fromzone/tozone ozoneid/dzoneid originid/destinationid
+    onodeid/dnodeid originzone/destinationzone otaz/dtaz
     startnode/endnode anode/bnode node1/node2 start/end o/d u/v i/j a/b""".split()  # noqa: SIM905
 ]
 SPELLINGS = {
@@ -19,7 +22,7 @@ SPELLINGS = {
     "vdffftt1",
     "capacity": "capacity cap vdfcap vdfcap1",
     "lane_capacity": "lanecapacity capacityperlane",
-    "lanes": "lanes",
+    "lanes": "lanes numlanes numberoflanes nlanes",
     "b": "b bprb alpha bpralpha vdfalpha vdfalpha1 α a bpra",
     "power": "power beta bprbeta bprpower vdfbeta vdfbeta1 β exponent",
     "toll": "toll",
@@ -31,42 +34,48 @@ SPELLINGS = {
     "x": "x xcoord lon lng long longitude",
     "y": "y ycoord lat latitude",
     "through": "through",
-    "centroid": "iscentroid",
+    "is_centroid": "iscentroid",
     "node_type": "nodetype",
-    "zone": "zoneid zone taz",
+    "zone_id": "zoneid zone taz",
 }
 LOOSE = {"latency": "cost time traveltime delay weight", "demand": "flow volume count value"}
 """Spellings that are taken only where nothing better is there."""
-LOOKALIKES = {"b": "alpha", "power": "beta|power|exponent|^[np]$"}
-"""Patterns of columns beside which a BPR parameter is not left to its default."""
+LOOKALIKES = {
+    "capacity": "capacity",
+    "b": "alpha|^coef|^bpr(coef|factor)",
+    "power": "beta|power$|exponent|^(bpr)?(n|p|exp|pow)$",
+}
+"""Patterns of columns beside which a BPR parameter is not taken to be missing."""
 
 Sides = tuple[str, ...]
 """The ways that a link runs: "ab" from its first node to its second, and "ba" back."""
 FORWARD, BACKWARD, BOTH, UNCLEAR = ("ab",), ("ba",), ("ab", "ba"), ()
 
 
-def _meaning(*groups: tuple[str, Sides]) -> dict[str, Sides]:
-    return {word: sides for words, sides in groups for word in words.split()}
+def _meanings(forward: str = "", backward: str = "", both: str = "") -> dict[str, Sides]:
+    """Words that are clear in any column of directions, and these further ones."""
+    lists = {
+        FORWARD: f"forward,oneway,one-way,one way,one_way,directed,{forward}",
+        BACKWARD: f"backward,{backward}",
+        BOTH: f"both,twoway,two-way,two way,two_way,bidirectional,undirected,{both}",
+    }
+    return {word: sides for sides, words in lists.items() for word in words.split(",") if word}
 
 
-_YES, _NO = "true yes t y 1", "false no f n 0"
-_ONE_WAY = _meaning((_YES, FORWARD), (_NO, BOTH))
-_TWO_WAY = _meaning((_YES, BOTH), (_NO, FORWARD))
-_DIRECTION = _meaning(
-    ("forward oneway one-way ab 1", FORWARD),
-    ("backward reverse ba", BACKWARD),
-    ("both twoway two-way bidirectional", BOTH),
-    ("0 -1 2", UNCLEAR),
-)
+_YES, _NO = ",".join(YES), ",".join(NO)
+_DIRECTED, _TWO_WAY = _meanings(_YES, both=_NO), _meanings(_NO, both=_YES)
+_DIRECTION = _meanings("ab,ft,->,1", "reverse,ba,tf,<-", "<->")
 DIRECTIONS = {
-    **dict.fromkeys(["directed", "isdirected"], _ONE_WAY),
-    **dict.fromkeys(["undirected", "twoway", "bidirectional"], _TWO_WAY),
-    **dict.fromkeys(["direction", "dir"], _DIRECTION),
-    "oneway": _ONE_WAY | {"-1": BACKWARD},  # OpenStreetMap
-    "type": _meaning(("directed", FORWARD), ("undirected mutual", BOTH)),  # Gephi
+    **dict.fromkeys(["directed", "isdirected"], _DIRECTED),
+    **dict.fromkeys(["oneway", "isoneway"], _DIRECTED | {"-1": BACKWARD}),  # OpenStreetMap
+    **dict.fromkeys(["undirected", "twoway", "istwoway", "bothways", "bidirectional"], _TWO_WAY),
+    **dict.fromkeys(["direction", "dir"], _DIRECTION | dict.fromkeys(["0", "-1", "2"], UNCLEAR)),
+    "type": _meanings(both="mutual"),  # Gephi
 }
 MAY_BE_LABELS = ("direction", "dir", "type")
 """With none of the words above in it, such a column is a label, as in "north" or "motorway"."""
+WAY_BACK = {"backward": "forward", "reverse": "forward", "ba": "ab", "tf": "ft", "-1": "1"}
+"""The marks of the two rows of one street, where a table has a row for each way."""
 
 UNSET = ("", "None")
 """igraph and OSMnx write Python's None as text."""
@@ -83,7 +92,7 @@ class Dialect:
         marks: The columns by which it is known.
         spellings, directions: These replace the general ones.
         unset: Values that stand for none.
-        car_letter: The letter for cars, where a link's uses are a string of letters.
+        mode_letters: The pattern of uses that are a string of letters, in which c is for cars.
         neutral: Columns that are not modelled, each with the value at which it has no effect.
         toll_advice: What to tell a user who gives no toll weight, if the program charges tolls.
     """
@@ -92,7 +101,7 @@ class Dialect:
     spellings: Mapping[str, str] = field(default_factory=dict)
     directions: Mapping[str, Mapping[str, Sides]] = field(default_factory=dict)
     unset: tuple[str, ...] = UNSET
-    car_letter: str = ""
+    mode_letters: str = ""
     neutral: Mapping[str, float] = field(default_factory=dict)
     toll_advice: str = ""
 
@@ -103,10 +112,12 @@ GMNS = Dialect(
         "capacity": "vdfcap vdfcap1",
         "lane_capacity": "capacity cap lanecapacity capacityperlane",
         "speed": "freespeed",
-        "uses": "alloweduses allowuses",
+        "uses": "alloweduses alloweduse allowuses vdfalloweduses1",
     },
+    directions={"directed": _DIRECTED},
+    mode_letters="[ctwb]+",  # As AequilibraE exports its usual modes.
     unset=(*UNSET, "NaN", "NULL", "NA"),
-    neutral={"vdfplf": 1, "bprplf": 1, "basevolume": 0},
+    neutral={"vdfplf": 1, "bprplf": 1, "basevolume": 0, "vdfpreload1": 0, "vdftoll": 0},
 )
 PATH4GMNS = replace(
     GMNS,
@@ -116,10 +127,11 @@ PATH4GMNS = replace(
 _AEQUILIBRAE = Dialect(
     "anode bnode",
     spellings={"uses": "modes"},
-    directions={"direction": _DIRECTION | {"0": BOTH, "-1": BACKWARD}},
-    car_letter="c",
+    directions=dict.fromkeys(["direction", "dir"], _DIRECTION | {"0": BOTH, "-1": BACKWARD}),
+    mode_letters=".+",
 )
-# Gephi writes an edge's colour as r, g and b.
+_PGROUTING = Dialect("reversecost", neutral={"reversecost": -1})
+# Gephi takes r, g and b for an edge's colour.
 _GEPHI = Dialect("r g b", spellings={"b": "bprb alpha bpralpha α bpra"})
-DIALECTS = (PATH4GMNS, GMNS, _AEQUILIBRAE, _GEPHI, Dialect())
+DIALECTS = (PATH4GMNS, GMNS, _AEQUILIBRAE, _PGROUTING, _GEPHI, Dialect())
 """A file is in the first of these whose marks it has."""

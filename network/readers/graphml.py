@@ -15,11 +15,13 @@ from network.readers.names import Names
 from network.readers.notes import Notes
 from network.readers.records import Attributes, Edge
 from network.readers.text import Text
-from network.readers.values import node_name, number, truth
+from network.readers.values import node_name, truth
 from network.readers.zones import Zones
 
 _DEPTH = 100
 _VOCABULARY = 1000
+_ARROWHEADS = ("standard", "delta", "white_delta", "short", "plain", "concave", "convex")
+"""The marks on a yEd edge that point somewhere, unlike its diamonds, circles and dashes."""
 
 
 def is_graphml(text: Text) -> bool:
@@ -46,8 +48,7 @@ def read_network(
         nodes, edges = _by_name(document, names.chosen.get("node"), wanted, costs.notes)
     except InputError as error:
         raise InputError(f"{text.name}: {error}") from None
-    marginal = document.graph.get("marginal", "").strip().lower() in ("true", "1")
-    return build_network(text.name, nodes, edges, names, costs, marginal=marginal)
+    return build_network(text.name, document.graph, nodes, edges, names, costs)
 
 
 def _by_name(
@@ -64,13 +65,19 @@ def _by_name(
                 graph = renamed(nodes, edges, "name", node_name)
                 notes.add("Nodes go by their names. For n0, n1, … give --attribute node=id.")
                 return graph
-        labels = {node: given.get("label", "").strip() for node, given in nodes.items()}
-        if nodes.keys().isdisjoint(wanted) and any(
-            node_name(label) in wanted for label in labels.values() if label
-        ):
+        labels = {node: given["label"].strip() for node, given in nodes.items() if "label" in given}
+        shown: dict[Hashable, Hashable] = {}
+        for node, label in labels.items():
+            with suppress(InputError):  # A label may be any text.
+                shown[node_name(label)] = node
+        if nodes.keys().isdisjoint(wanted) and not shown.keys().isdisjoint(wanted):
             notes.add("Nodes go by their labels, as the demand does.")
-            labelled = {node: {**nodes[node], "label": labels[node] or str(node)} for node in nodes}
+            labelled = {
+                n: {**given, "label": labels.get(n) or str(n)} for n, given in nodes.items()
+            }
             return renamed(labelled, edges, "label", node_name)
+        if all(name in shown for name in wanted) and any(shown[name] != name for name in wanted):
+            notes.add("Nodes go by their ids. For their labels, give --attribute node=label.")
     elif any(chosen in given for given in nodes.values()):
         return renamed(nodes, edges, chosen, node_name)
     elif chosen != "id":  # It may be meant for a node file.
@@ -139,7 +146,10 @@ class _Document:
             # What stands within <data> belongs to some other program.
             if parent.tag.startswith("data"):
                 tag = f"data/{tag}"
-                _read_drawing(tag, given, data)
+                if tag == "data/Geometry":
+                    _read_box(given, data)
+                elif tag == "data/Arrows" and self.edges and self.edges[-1].attributes is data:
+                    self.edges[-1] = _as_drawn(self.edges[-1], given)
             elif tag in ("node", "edge"):
                 data = dict(self._defaults[tag])
                 (self._node if tag == "node" else self._edge)(given, data)
@@ -169,7 +179,9 @@ class _Document:
     def _edge(self, given: dict[str, str], data: dict[str, str]) -> None:
         if not self._directed:
             raise InputError("An edge must stand within a <graph>.")
-        directed = truth("directed", given.get("directed", self._directed[-1]))
+        directed = (
+            truth("directed", given["directed"]) if "directed" in given else self._directed[-1]
+        )
         key = node_name(given["id"]) if given.get("id") else None
         ends = node_name(given["source"]), node_name(given["target"])
         self.edges.append(Edge(*ends, key, data, directed, self._line()))
@@ -203,10 +215,23 @@ class _Document:
                     defaults[self._keys[parent.given["id"]]] = content
 
 
-def _read_drawing(tag: str, given: Mapping[str, str], data: dict[str, Any]) -> None:
+def _read_box(box: Mapping[str, str], data: dict[str, Any]) -> None:
     """yEd gives the top left corner of a node's box, with y growing downwards."""
-    if tag == "data/Geometry":
-        x, y, width, height = (number(n, given.get(n, "0")) for n in ("x", "y", "width", "height"))
+    with suppress(ValueError):
+        x, y, width, height = (float(box.get(name, 0)) for name in ("x", "y", "width", "height"))
         data.setdefault("pos", (x + width / 2, -y - height / 2))
-    elif tag == "data/Arrows" and given.get("source", "none") != "none":
-        data.setdefault("direction", "backward" if given.get("target") == "none" else "both")
+
+
+def _as_drawn(edge: Edge, arrows: Mapping[str, str]) -> Edge:
+    """yEd saves an edge as directed from where it was begun, whatever arrowheads it shows."""
+    source, target = arrows.get("source", "none"), arrows.get("target", "none")
+    if edge.directed and source == target == "none" and edge.tail != edge.head:
+        raise InputError(
+            f"The edge {edge.tail}->{edge.head} is drawn without an arrowhead. "
+            "Give it one, or one at each end if it runs both ways."
+        )
+    if not edge.directed or source not in _ARROWHEADS:
+        return edge
+    if target in _ARROWHEADS:
+        return edge._replace(directed=False)
+    return edge._replace(tail=edge.head, head=edge.tail)

@@ -13,6 +13,8 @@ from network.readers.places import read_places, with_places
 from network.readers.records import Attributes, Columns, Edge
 from network.readers.zones import Zones
 
+_OF_ANY_GRAPH = ("name", "id", "marginal", "node_default", "edge_default")
+
 
 def renamed(
     nodes: Mapping[Hashable, Attributes],
@@ -36,21 +38,25 @@ def renamed(
 
 def build_network(
     name: str,
+    graph: Attributes,
     nodes: Mapping[Hashable, Attributes],
     edges: Sequence[Edge],
     names: Names,
     costs: Costs,
-    *,
-    marginal: bool,
 ) -> tuple[Network, Zones]:
-    """Messages start with `name`."""
+    """`graph` has the attributes of the whole. Messages start with `name`."""
     if not edges:
         raise InputError(f"{name} has no links.")
     try:
         links = Links(Columns.of(name, (edge.attributes for edge in edges)), names, costs)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    marginal = str(graph.get("marginal")).strip().lower() in ("true", "1")
     network = replace(links.network(edges, nodes), marginal=marginal)
+    others = (str(key) for key in graph if key not in _OF_ANY_GRAPH)
+    costs.notes.not_used(name, "graph attributes", others)
+    if not any(nodes.values()):
+        return network, {}
     rows = ((f"{name}, node {node}", node, given) for node, given in nodes.items())
     places = read_places(Columns.of(name, nodes.values()), rows, names, costs.notes, named=False)
     return with_places(network, name, places, costs.notes)

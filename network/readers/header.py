@@ -8,7 +8,7 @@ from itertools import islice
 
 from network.base.errors import InputError
 from network.readers.dialects import ENDS
-from network.readers.names import Names, has_capacity, has_latency, is_coefficient, plain
+from network.readers.names import COEFFICIENTS, Names, has_capacity, has_latency, plain
 from network.readers.text import Text
 
 _SEPARATORS = ",;\t|"
@@ -113,7 +113,7 @@ def _kind(cells: list[str], names: Names) -> str | None:
     words, node = set(map(plain, cells)), names.node(cells).keys()
     if "node" in node and ({"x", "y"} <= node or "through" in node):
         return "nodes"
-    if "nodeid" in words and node & {"zone", "centroid"}:
+    if "nodeid" in words and node & {"zone_id", "is_centroid"}:
         return "nodes"
     return "units" if {"longlength", "speed"} <= words else None
 
@@ -167,7 +167,7 @@ def _explain_missing_end(cells: list[str], names: Names) -> None:
         return
     link, pair = names.link(cells), names.pair(cells)
     # A1 and A2 may well be the destinations of a matrix.
-    if has_latency(name for name in link if name == "a0" or not is_coefficient(name)):
+    if has_latency(name for name in link if name == "a0" or name not in COEFFICIENTS):
         ends, found = ("from", "to"), link
     elif "demand" in pair:
         ends, found = ("origin", "destination"), pair

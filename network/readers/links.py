@@ -9,8 +9,16 @@ from network.base.errors import InputError
 from network.graph import Network
 from network.latency.functions import Latency
 from network.readers.costs import Costs
-from network.readers.dialects import BOTH, LOOKALIKES
-from network.readers.names import Names, both_could_be, dialect_of, has_capacity, has_latency, plain
+from network.readers.dialects import BOTH, LOOKALIKES, UNSET
+from network.readers.names import (
+    Names,
+    both_could_be,
+    dialect_of,
+    has_capacity,
+    has_latency,
+    option,
+    plain,
+)
 from network.readers.records import Columns, Edge
 from network.readers.ways import Ways
 
@@ -36,21 +44,24 @@ class Links:
         self._found = found["ab"]
         self._places = {side: self._needed(found[side]) for side in BOTH}
         self._refuse_lookalikes({place for side in BOTH for place in found[side].values()})
+        power = None if "power" in names.chosen else self._places["ab"].get("power")
+        self._b_is_power = power is not None and plain(header[power]) in ("b", "bprb")
+        self._rivals = [(n, n.partition("#")[0]) for s in BOTH for n in found[s] if "#" in n]
         self.numeric = [place for side in BOTH for place in self._places[side].values()]
 
     def network(self, edges: Iterable[Edge], nodes: Iterable[Hashable] = ()) -> Network:
         """A link that runs both ways becomes two. `edges` is gone through several times."""
         columns, forward = self._columns, self._places["ab"]
-        count_links(columns.source, ((edge.tail, edge.head) for edge in edges))
         if "latency" in forward:
             cells = (columns.cell(edge.attributes, forward["latency"], ()) for edge in edges)
             _count_terms(columns.source, cells)
         ways = Ways(columns, edges, self._found, self._costs.notes)
-        if (back := {*self.numeric} - {*forward.values()}) and not ways.are_stated:
-            raise InputError(
-                f"{columns.source}: {columns.header[min(back)]!r} is for the way back, but nothing "
-                "says which ways the links run. Add a direction: forward, backward or both."
-            )
+        for place in () if ways.are_stated else sorted({*self.numeric} - {*forward.values()}):
+            if any(columns.cell(edge.attributes, place, (*UNSET, "0")) for edge in edges):
+                raise InputError(
+                    f"{columns.source}: {columns.header[place]!r} is for the way back, but nothing "
+                    "says which ways the links run. Add a direction: forward, backward or both."
+                )
         ends = [self._found[end] for end in ("from", "to") if end in self._found]
         columns.note_unused(self._costs.notes, {*ends, *self.numeric, *ways.used}, "edge")
         self._note_choices()
@@ -70,15 +81,19 @@ class Links:
         return {name: place for name, place in found.items() if name not in unused} | neutral
 
     def _refuse_lookalikes(self, known: set[int]) -> None:
-        places = self._places["ab"]
-        for name, pattern in LOOKALIKES.items():
-            if name not in places and places.keys() & _CONGESTION:
-                for k, cell in enumerate(self._columns.header):
-                    if k not in known and re.search(pattern, plain(cell)):
-                        raise InputError(
-                            f"{cell!r} may be the BPR function's {name}. If so, give "
-                            f"--attribute {name}={cell}. If not, rename it."
-                        )
+        places, header = self._places["ab"], self._columns.header
+        missing = {"b", "power"} - places.keys() if places.keys() & _CONGESTION else set()
+        # Beside a capacity, a mere "time" would not have been taken for the whole latency.
+        is_time = "latency" in places and self._names.is_loose("latency", header[places["latency"]])
+        if not has_capacity(places) and (is_time or "free_flow_time" in places):
+            missing.add("capacity")
+        for name in sorted(missing):
+            for k, cell in enumerate(header):
+                if k not in known and re.search(LOOKALIKES[name], plain(cell)):
+                    raise InputError(
+                        f"{cell!r} may be the BPR function's {name}. "
+                        f"If so, give {option(name, cell)}. If not, rename it."
+                    )
 
     def _note_choices(self) -> None:
         found, places, note = self._found, self._places["ab"], self._costs.notes.add
@@ -88,23 +103,27 @@ class Links:
         if "latency" in self._names.chosen and has_capacity(found.keys() - places.keys()):
             note(
                 f"{column['latency']!r} is the whole latency, whatever the capacity. If it is the "
-                f"time on an empty link, give --attribute free_flow_time={column['latency']}."
+                f"time on an empty link, give {option('free_flow_time', column['latency'])}."
             )
-        if "power" in places and plain(column["power"]) in ("b", "bprb") and "b" in places:
-            note(f"The BPR factor is {column['b']!r}, and the power is {column['power']!r}.")
         if "capacity" in places and "lanes" in found and "lanes" not in places:
-            note(f"{column['capacity']!r} is taken as that of the whole link, not of one lane.")
+            note(
+                f"{column['capacity']!r} is taken as that of the whole link. If it is that of "
+                f"one lane, give {option('lane_capacity', column['capacity'])}."
+            )
         if self._costs.toll_weight and "toll" not in places:
             note("The toll weight has no effect, as the links have no tolls.")
 
     def _links(self, edges: Iterable[Edge], ways: Ways) -> Iterator[tuple[Any, ...]]:
         alike, count = self._places["ab"] == self._places["ba"], 0
+        read = {
+            side: self._columns.reader(self._places[side], self._dialect.unset) for side in BOTH
+        }
         for edge in edges:
             key, latency = () if edge.key is None else (edge.key,), None
             try:
                 for side in ways.of(edge):
                     if latency is None or not alike:
-                        latency = self._latency(edge, self._places[side])
+                        latency = self._latency(read[side](edge.attributes), self._places[side])
                     if latency is not None:
                         count += 1
                         ends = (edge.tail, edge.head) if side == "ab" else (edge.head, edge.tail)
@@ -112,20 +131,22 @@ class Links:
             except InputError as error:
                 raise self._columns.error(edge, error) from None
         if not count:
-            raise InputError(f"{self._columns.source} has no link that is open to cars.")
+            which = " that are open to cars" if any(edges) else ""
+            raise InputError(f"{self._columns.source} has no links{which}.")
 
-    def _latency(self, edge: Edge, places: Mapping[str, int]) -> Latency | None:
+    def _latency(self, link: dict[str, Any], places: Mapping[str, int]) -> Latency | None:
         """None if the link has no lanes."""
         dialect, header = self._dialect, self._columns.header
-        link = self._columns.values(edge.attributes, places, dialect.unset)
-        for other in (name for name in link if "#" in name):
-            if link[other] != link.get(name := other.partition("#")[0]):
+        for other, name in self._rivals:
+            if other in link and link[other] != link.get(name):
                 raise both_could_be(name, header[places[name]], header[places[other]])
+        if self._b_is_power and "power" in link and "b" in places:
+            self._check_power(link, header[places["b"]], header[places["power"]])
         for name, value in dialect.neutral.items():
             if link.get(name, value) != value:
                 raise InputError(
                     f"A {header[places[name]]} other than {value} is not modelled. "
-                    "Remove the column to do without it."
+                    "Put its effect into the other columns or into further links, and remove it."
                 )
         if dialect.toll_advice and link.get("toll") and self._costs.toll_weight is None:
             raise InputError(
@@ -135,6 +156,16 @@ class Links:
             self._costs.notes.add("Links with 0 lanes are left out.")
             return None
         return self._costs.latency(link)
+
+    def _check_power(self, link: dict[str, Any], factor: str, b: str) -> None:
+        """A b beside a factor is the power, but one below 1 is more likely the factor again."""
+        if link["power"] >= 1:
+            self._costs.notes.add(f"The BPR factor is {factor!r}, and the power is {b!r}.")
+        elif link.pop("power") != link.get("b"):
+            raise InputError(
+                f"Beside {factor!r}, {b!r} would be the BPR power, but it is below 1. "
+                f"If it is the power, give {option('power', b)}. If not, remove one of the two."
+            )
 
 
 def count_links(name: str, ends: Iterable[Sequence[Hashable]]) -> int:

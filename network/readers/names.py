@@ -9,12 +9,13 @@ from network.base.errors import InputError, require_choice, suggestion
 from network.readers.dialects import DIALECTS, ENDS, LOOSE, SPELLINGS, Dialect
 
 BPR = ("free_flow_time", "capacity", "b", "power")
-ROUTING = ("through", "centroid", "node_type")
+ROUTING = ("through", "is_centroid", "node_type")
 """What closes a node to through traffic."""
-_LINK = ("latency", *BPR, "toll", "length")
-_ALL = ("from", "to", *_LINK, "origin", "destination", "demand", "node", "x", "y", "through")
-_FIRST_WILL_DO = ("node", "zone", "centroid", "node_type", "lanes", "lane_capacity", "speed")
-_COEFFICIENT = re.compile(r"a(0|[1-9][0-9]?)")
+COEFFICIENTS = {f"a{power}": power for power in range(100)}
+_LINK = ("latency", *BPR, "lane_capacity", "lanes", "toll", "length")
+_NODE = ("x", "y", *ROUTING, "zone_id")
+_ALL = ("from", "to", *_LINK, "origin", "destination", "demand", "node", *_NODE)
+_FIRST_WILL_DO = (*BPR, "node", "zone_id", "lanes", "lane_capacity", "uses")
 _SIDE = re.compile(r"^(ab|ba)[_ ]|[_ ](ab|ba)$", re.IGNORECASE)
 
 LATENCY_FUNCTION = "latency_function"
@@ -31,7 +32,7 @@ class Names:
     def __init__(self, attributes: Mapping[str, str] | None = None) -> None:
         self.chosen = dict(attributes or {})
         for name in self.chosen:
-            if not is_coefficient(str(name)):
+            if name not in COEFFICIENTS:
                 require_choice("attribute", name, _ALL)
 
     def link(self, header: Sequence[str], *, ends: bool = True, side: str = "ab") -> dict[str, int]:
@@ -39,11 +40,13 @@ class Names:
         spellings = {**SPELLINGS, **dialect_of(header).spellings}
         header = self._one_side(header, side)
         found = self._ends(header, "from", "to") if ends else {}
-        powers = {name for name in (*map(plain, header), *self.chosen) if is_coefficient(name)}
-        names = [*_LINK, "uses", *sorted(powers, key=lambda name: int(name[1:]))]
-        if "capacity" not in self.chosen:
-            names.append("lane_capacity")
-        self._add(found, header, [*names, "lanes"], spellings)
+        powers = COEFFICIENTS.keys() & {*map(plain, header), *self.chosen}
+        names = [*_LINK, "uses", *sorted(powers)]
+        self._add(found, header, names, spellings)
+        if "capacity" in self.chosen:
+            found.pop("lane_capacity", None)
+        elif "capacity" in found and "lane" in header[found["capacity"]].lower():
+            found["lane_capacity"] = found.pop("capacity")  # As in "capacity (veh/h/lane)".
         self._settle_b(found, header)
         if "latency" not in self.chosen:
             if self.chosen.keys() & {"free_flow_time", *powers}:
@@ -65,11 +68,11 @@ class Names:
 
     def node(self, header: Sequence[str], *, named: bool = True) -> dict[str, int]:
         found: dict[str, int] = {}
-        self._add(found, header, ["node"] * named + ["x", "y", *ROUTING, "zone"])
+        self._add(found, header, ["node"] * named + [*_NODE])
         return found
 
     def chosen_for_links(self) -> set[str]:
-        return {name for name in self.chosen if name in _LINK or is_coefficient(name)}
+        return {name for name in self.chosen if name in _LINK or name in COEFFICIENTS}
 
     def is_loose(self, name: str, column: str) -> bool:
         return name not in self.chosen and plain(_SIDE.sub("", column)) in LOOSE[name].split()
@@ -87,13 +90,14 @@ class Names:
     def no_latency(self, header: Sequence[str]) -> str:
         """What links lack, and the option that would use all that they have."""
         there = ", ".join(cell for cell in header if cell)[:200] or "no attributes"
-        name, column = "latency", "COLUMN"
+        name, column, what = "latency", "COLUMN", "latency"
         if has_capacity(self.link(header, ends=False)):
             times = [cell for cell in self._one_side(header, "ab") if self.is_loose(name, cell)]
             name, column = "free_flow_time", times[0] if len(times) == 1 else column
+            what = "time on an empty link"
         return (
             "Links need a latency, or a0, a1, …, or a free_flow_time and a capacity; "
-            f"these have {there}. Name the {name} with --attribute {name}={column}, "
+            f"these have {there}. Name the {what} with {option(name, column)}, "
             "or with attributes= in Python."
         )
 
@@ -115,9 +119,12 @@ class Names:
 
     def _settle_b(self, found: dict[str, int], header: Sequence[str]) -> None:
         """Beside a power, b is the factor. Beside only a factor such as a, it is the power."""
-        if "power" in found or "b" not in found:
+        if "b" not in found:
             return
-        if "b" in self.chosen:
+        if "power" in found:
+            if "b#1" in found and plain(header[found["b#1"]]) == "a":
+                del found["b#1"]
+        elif "b" in self.chosen:
             if places := _places(header, ["b", "bprb"], found):
                 found["power"] = places[0]
         elif "b#1" in found and plain(header[found["b"]]) in ("b", "bprb"):
@@ -156,13 +163,22 @@ class Names:
                 places = _places(header, spellings.get(name, name).split(), found | taken)
                 if name in BPR:
                     found |= {f"{name}#{n}": place for n, place in enumerate(places) if n}
-                if name in BPR or name in _FIRST_WILL_DO:
+                if name in _FIRST_WILL_DO:
                     places = places[:1]
                 places = [k for k in places if plain(header[k]) == plain(name)] or places
             if len(places) > 1:
                 raise both_could_be(name, header[places[0]], header[places[1]])
             if places:
                 found[name] = places[0]
+
+
+def option(name: str, column: str) -> str:
+    """What to type on the command line to choose a column."""
+    return (
+        f"--attribute {name}={column}"
+        if column.isidentifier()
+        else f'--attribute "{name}={column}"'
+    )
 
 
 def both_could_be(name: str, first: str, second: str) -> InputError:
@@ -177,12 +193,8 @@ def dialect_of(header: Sequence[str]) -> Dialect:
     return next(dialect for dialect in DIALECTS if words.issuperset(dialect.marks.split()))
 
 
-def is_coefficient(name: str) -> bool:
-    return bool(_COEFFICIENT.fullmatch(name))
-
-
 def has_latency(found: Iterable[str]) -> bool:
-    return any(n in ("latency", "free_flow_time", "speed") or is_coefficient(n) for n in found)
+    return any(n in ("latency", "free_flow_time", "speed") or n in COEFFICIENTS for n in found)
 
 
 def has_capacity(found: Collection[str]) -> bool:

@@ -66,8 +66,7 @@ def from_networkx(
     )
     if "node" in names.chosen:
         nodes, edges = renamed(nodes, edges, names.chosen["node"])
-    marginal = graph.graph.get("marginal") is True
-    network, _ = build_network("The graph", nodes, edges, names, costs, marginal=marginal)
+    network, _ = build_network("The graph", graph.graph, nodes, edges, names, costs)
     name = str(graph.name or "graph")
     instance = from_commodities(network, demand, name=name, drop_unreachable=drop_unreachable)
     return replace(instance, notes=(*costs.notes, *instance.notes))

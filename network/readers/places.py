@@ -14,7 +14,7 @@ from network.readers.dialects import GMNS, UNSET
 from network.readers.names import Names
 from network.readers.notes import Notes
 from network.readers.records import Attributes, Columns
-from network.readers.values import finite, node_name, truth
+from network.readers.values import node_name, truth
 from network.readers.zones import Zones
 
 
@@ -46,13 +46,13 @@ def read_places(
         raise InputError(f"{columns.source}: {error}") from None
     chosen = [k for k, cell in enumerate(columns.header) if cell == names.chosen.get("node")]
     columns.note_unused(notes, [*found.values(), *chosen], "node")
+    read = columns.reader({name: k for name, k in found.items() if name != "node"}, UNSET)
     for where, node, given in rows:
         try:
-            values = columns.values(given, found, UNSET)
             if named:
                 name = columns.cell(given, found["node"], ())
                 node = node_name("" if name is None else str(name))
-            yield _place(where, node, values, given.get("pos"))
+            yield _place(where, node, read(given), given.get("pos"))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
 
@@ -60,7 +60,10 @@ def read_places(
 def _place(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> Place:
     position = None
     if "x" in values or "y" in values:
-        position = finite("x", values.get("x", "")), finite("y", values.get("y", ""))
+        try:
+            position = values["x"], values["y"]
+        except KeyError as axis:
+            raise InputError(f"The {axis.args[0]} is empty.") from None
     elif not isinstance(pos, str | None):
         try:
             x, y = pos
@@ -68,9 +71,9 @@ def _place(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> Plac
         except (TypeError, ValueError, OverflowError):
             raise InputError("Its position is not a pair of numbers.") from None
     through = truth("through", values["through"]) if "through" in values else None
-    centroid = truth("is_centroid", values.get("centroid", False))
-    centroid |= str(values.get("node_type")).lower() == "centroid"
-    zone = str(values.get("zone", "")).strip()
+    centroid = "is_centroid" in values and truth("is_centroid", values["is_centroid"])
+    centroid |= "node_type" in values and str(values["node_type"]).lower() == "centroid"
+    zone = str(values.get("zone_id", "")).strip()
     return Place(
         where, node, position, through, centroid, None if zone in GMNS.unset else node_name(zone)
     )
@@ -84,7 +87,8 @@ def with_places(
     seen: dict[int, Place] = {}
     for place in places:
         number = numbers.get(place.node)
-        if number is not None and seen.setdefault(number, place)[1:] != place[1:]:
+        first = place if number is None else seen.setdefault(number, place)
+        if first is not place and first[1:] != place[1:]:
             raise InputError(
                 f"{place.where}: The node {place.node} was given before, with other values."
             )

@@ -157,6 +157,7 @@ class _Reader:
         if isinstance(form, Header):
             if dialect_of(form.cells) in (GMNS, PATH4GMNS):
                 gmns.check_other_files((known.file for known in around.folder), self._notes)
+                trips.expect_zones()
                 costs.minutes = cache(lambda: self._minutes(around.files("units")))
             return tables.read_network(text, form, self._names, costs), {}
         if self._names.chosen_for_links():
@@ -178,14 +179,12 @@ class _Reader:
         self, around: _Surroundings, network: Network, zones: Zones, *, by_zone: bool
     ) -> tuple[Network, Zones]:
         """A node file that nobody asked for may be left out, if it is only there for drawing."""
-        found, routing = around.files("nodes"), [*ROUTING, "zone"] if by_zone else ROUTING
-        spellings = {word for name in routing for word in SPELLINGS[name].split()}
-        needed = [
-            known
-            for known in found
-            if not spellings.isdisjoint(map(plain, known.columns))
-            or self._names.chosen.get("through") in known.columns
-        ]
+        found, routing = around.files("nodes"), [*ROUTING, "zone_id"] if by_zone else ROUTING
+        words = {word for name in routing for word in SPELLINGS[name].split()}
+        words |= {plain(str(column)) for n, column in self._names.chosen.items() if n in routing}
+        needed = [known for known in found if not words.isdisjoint(map(plain, known.columns))]
+        if by_zone:  # GMNS has other tables with coordinates and a zone_id, such as its zones'.
+            needed = [known for known in needed if is_named_for_nodes(known.file)] or needed
         found = needed or [known for known in found if known.form != "geojson"] or found
         unread = [known for known in around.files(None) if is_named_for_nodes(known.file)]
         try:

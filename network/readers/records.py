@@ -11,11 +11,12 @@ from network.readers.notes import Notes
 from network.readers.values import finite
 
 Attributes = Mapping[Any, Any]
+Reader = Callable[[Attributes], dict[str, Any]]
 
 LINK_ORDER = "link_number"
 """The attribute that keeps the links' order, as NetworkX lists edges by their tails."""
 
-_NOT_NUMBERS = ("latency", "uses", "node", "through", "centroid", "node_type", "zone")
+_NOT_NUMBERS = {"latency", "through", "is_centroid", "node_type", "zone_id"}
 _LABELS = ("", "id", "link", "linkid", "name", "label", "key", "unnamed0", "pos", plain(LINK_ORDER))
 
 
@@ -55,20 +56,27 @@ class Columns:
         value = given.get(place if self.in_table else self.header[place])
         return None if isinstance(value, str) and value.strip() in unset else value
 
-    def values(
-        self, given: Attributes, places: Mapping[str, int], unset: Collection[str]
-    ) -> dict[str, Any]:
-        """Those of the attributes at `places` that are set, under our names."""
-        values = {}
-        for name, place in places.items():
-            if (value := self.cell(given, place, unset)) is None:
-                continue
-            if name not in _NOT_NUMBERS:
-                value = self.number(self.header[place], value)
-            elif name == "latency" and isinstance(value, str):
-                value = self.formula(value)
-            values[name] = value
-        return values
+    def reader(self, places: Mapping[str, int], unset: Collection[str]) -> Reader:
+        """A function that gives those of the attributes at `places` that are set, by our names."""
+        fields = [
+            (name, place if self.in_table else self.header[place], self.header[place])
+            for name, place in places.items()
+        ]
+
+        def read(given: Attributes) -> dict[str, Any]:
+            values = {}
+            for name, key, column in fields:
+                value = given.get(key)
+                if value is None or (isinstance(value, str) and value.strip() in unset):
+                    continue
+                if name not in _NOT_NUMBERS:
+                    value = self.number(column, value)
+                elif name == "latency" and isinstance(value, str):
+                    value = self.formula(value)
+                values[name] = value
+            return values
+
+        return read
 
     def error(self, edge: Edge, cause: object) -> InputError:
         where = f", line {edge.line}" if edge.line else ""

@@ -31,18 +31,27 @@ class _EndNumbers(dict[str, int]):
 class Trips:
     """Pairs with their amounts and the lines that they stand on. They are checked all at once.
 
+    Args:
+        heading: What a table calls its origins, without case and punctuation. None for TNTP.
+
     Attributes:
         by_zone: Whether the file says that its origins and destinations are zones.
         tags: Those of a TNTP file.
     """
 
-    def __init__(self, text: Text, *, by_zone: bool = False) -> None:
-        self.text, self.by_zone = text, by_zone
+    def __init__(self, text: Text, heading: str | None = None) -> None:
+        self.text, self._heading, self._zones_expected = text, heading, False
+        self.by_zone = heading is not None and ("zone" in heading or "taz" in heading)
         self.numbers = _EndNumbers()
         self.source, self.sink, self.line = array("i"), array("i"), array("i")
         self.amount = array("d")
         self.tags: dict[str, float] = {}
         self.notes = Notes()
+
+    def expect_zones(self) -> None:
+        """On a GMNS network, demand is usually between zones, as it always is in TNTP."""
+        self._zones_expected = True
+        self.by_zone |= self._heading is None
 
     def add(self, line: int, origin: str, sinks: Sequence[str], amounts: Sequence[float]) -> None:
         """Add the trips from one origin."""
@@ -80,7 +89,7 @@ class Trips:
             amount = self.amounts() * self.tags.get("DEMAND MULTIPLIER", 1)
             kept = amount > 0
             if (stray := kept & ((node[source] < 0) | (node[sink] < 0))).any():
-                what = "zone" if self.by_zone and zones else "node"
+                what = "zone" if self.by_zone and zones.keys() & self.numbers.by_name else "node"
                 self._report_strays(stray, amount, what, numbers, drop_unreachable)
                 kept &= ~stray
             source, sink, amount = source[kept], sink[kept], amount[kept]
@@ -104,15 +113,22 @@ class Trips:
     ) -> tuple[Network, dict[Hashable, int]]:
         """The number of the node that each name stands for."""
         named = {zone: nodes for zone, nodes in zones.items() if zone in self.numbers.by_name}
-        if self.by_zone and zones:
+        if self.by_zone and named:
             return with_centroids(network, named, notes)
+        differ = any([network.nodes[k] for k in nodes] != [zone] for zone, nodes in named.items())
         if self.by_zone:
-            notes.add("No node has a zone_id, so each zone is taken to be the node of its name.")
-        elif any([network.nodes[k] for k in nodes] != [zone] for zone, nodes in named.items()):
-            notes.add(
-                "The demand is taken to be between nodes. If it is between zones, call its columns "
-                "o_zone_id and d_zone_id, or write zone in the corner of a matrix."
+            notes.add("No node has their zone_id, so the demand's zones are taken to be nodes.")
+        elif differ and "node" not in (self._heading or ""):
+            advice = (
+                "If it is between zones, call its columns o_zone_id and d_zone_id, "
+                "or write zone in the corner of a matrix."
             )
+            if self._zones_expected and len(named) == len(self.numbers.by_name):
+                raise InputError(
+                    f"{self.text.name} could be between zones or between nodes. {advice} "
+                    "If it is between nodes, write o_node_id and d_node_id, or node in the corner."
+                )
+            notes.add(f"The demand is taken to be between nodes. {advice}")
         return network, {node: number for number, node in enumerate(network.nodes)}
 
     def _pair(self, k: int) -> str:

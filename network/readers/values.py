@@ -10,6 +10,8 @@ from network.base.errors import InputError
 
 Node = int | str
 
+YES, NO = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
+
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,19})(?:\.0+)?")
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060]")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
@@ -63,7 +65,7 @@ def node_name(text: str) -> Node:
 
 
 def truth(what: str, value: object) -> bool:
-    word = str(value).strip().lower()
-    if word not in ("true", "yes", "1", "1.0", "false", "no", "0", "0.0"):
+    word = str(value).strip().lower().removesuffix(".0")
+    if word not in YES + NO:
         raise InputError(f"The value of {what} must be true or false, not {word[:40]!r}.")
-    return word in ("true", "yes", "1", "1.0")
+    return word in YES

@@ -1,7 +1,7 @@
 """Which ways a car may travel along each of a file's links, if at all."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 from network.base.errors import InputError
 from network.readers import dialects
@@ -9,6 +9,9 @@ from network.readers.dialects import BACKWARD, BOTH, FORWARD, Sides
 from network.readers.names import dialect_of, plain
 from network.readers.notes import Notes
 from network.readers.records import Columns, Edge
+
+_Row = tuple[Hashable, Hashable, str]
+"""A link's two ends, and its word in some column."""
 
 
 class Ways:
@@ -25,36 +28,47 @@ class Ways:
     def __init__(
         self, columns: Columns, edges: Iterable[Edge], found: Mapping[str, int], notes: Notes
     ) -> None:
-        self._columns, self._notes, self._dialect = columns, notes, dialect_of(columns.header)
+        self._columns, self._edges, self._notes = columns, edges, notes
+        self._dialect = dialect_of(columns.header)
         known = {**dialects.DIRECTIONS, **self._dialect.directions}
         self._directions = {
             place: known[word]
             for place, word in enumerate(map(plain, columns.header))
             if word in known
             and place not in found.values()
-            and not self._only_describes(edges, place, known[word])
+            and not self._only_describes(place, known[word])
         }
-        self.are_stated = bool(self._directions)
-        # If all links have the same uses, then these are what the demand is for.
-        uses = found.get("uses")
-        differ = uses is not None and len({self._word(edge, uses) for edge in edges}) > 1
-        self._uses = uses if differ else None
-        self.used = {*self._directions, *([] if self._uses is None else [self._uses])}
+        self.are_stated, self.used = bool(self._directions), {*self._directions}
+        self._uses: int | None = None
+        if "uses" in found:
+            # If the links are all alike or all closed to cars, the demand is not one of cars.
+            lists = {self._word(edge, found["uses"]) for edge in edges}
+            self._for_cars = {listed: self._admits_cars(listed) for listed in lists}
+            if len(lists) > 1 and set(self._for_cars.values()) != {False}:
+                self._uses = found["uses"]
+                self.used.add(self._uses)
 
     def of(self, edge: Edge) -> Sides:
         """No sides at all if the link is closed to cars, and one at most for a loop."""
+        if edge.directed and not self.used:
+            return FORWARD
         header = self._columns.header
-        if self._uses is not None and not self._admits_cars(self._word(edge, self._uses)):
+        if self._uses is not None and not self._for_cars[listed := self._word(edge, self._uses)]:
+            if self._for_cars[listed] is None:
+                raise InputError(
+                    f"Cannot tell whether the use {listed[:40]!r} takes in cars. "
+                    "Write auto if it does, and none if it does not."
+                )
             self._notes.add(f"Links without cars among their {header[self._uses]} are left out.")
             return ()
         said: dict[Sides, str] = {} if edge.directed else {BOTH: "its being undirected"}
         for place, meanings in self._directions.items():
             if word := self._word(edge, place):
                 if not meanings.get(word):
-                    clear = ", ".join(word for word, sides in meanings.items() if sides)
                     raise InputError(
                         f"The {header[place]} {word[:40]!r} leaves open which way the link runs. "
-                        f"Write one of {clear}, or rename {header[place]!r} if it is only a label."
+                        "Write forward, backward or both in every row, "
+                        f"or rename {header[place]!r} if it is only a label."
                     )
                 said[meanings[word]] = f"its {header[place]} {word!r}"
         if len(said) > 1:
@@ -74,38 +88,48 @@ class Ways:
         word = "" if value is None else str(value)
         return word.strip().lower().replace("−", "-").removesuffix(".0")
 
-    def _only_describes(
-        self, edges: Iterable[Edge], place: int, meanings: Mapping[str, Sides]
-    ) -> bool:
+    def _rows(self, place: int) -> dict[_Row, None]:
+        """Those of the directed edges that have a word at `place`, in their order."""
+        rows = ((e.tail, e.head, self._word(e, place)) for e in self._edges if e.directed)
+        return {row: None for row in rows if row[2]}
+
+    def _only_describes(self, place: int, meanings: Mapping[str, Sides]) -> bool:
         """Whether a column that is named like a direction leaves the links as they are."""
         header = self._columns.header
         name = plain(header[place])
         if name in dialects.MAY_BE_LABELS:
-            return not any(self._word(edge, place) in meanings for edge in edges)
-        if name == "directed" and "link_id" in header:
-            # AequilibraE's GMNS export has a row for each way of a link, both under the link's id.
-            links = {(self._word(e, header.index("link_id")), e.tail, e.head) for e in edges}
-            return any(link and u != v and (link, v, u) in links for link, u, v in links)
-        if name != "oneway" or not all(edge.directed for edge in edges):
-            return False
-        # OSMnx, known by its osmid, lists both ways of a street that is not one-way.
-        two_way = {
-            (edge.tail, edge.head)
-            for edge in edges
-            if edge.tail != edge.head and meanings.get(self._word(edge, place)) == BOTH
+            words = {self._word(edge, place) for edge in self._edges}
+            has_bearings = any(re.fullmatch(r"[1-9][0-9]+(\.[0-9]+)?", word) for word in words)
+            if has_bearings or words.isdisjoint(meanings):
+                return True
+        if name == "oneway" and "osmid" in header:
+            return True  # OSMnx has an edge for each way that is open, and routes by those alone.
+        if name in self._dialect.directions:
+            # AequilibraE's graphs and GMNS exports have a row for each way, under one link_id.
+            links = self._rows(header.index("link_id")) if "link_id" in header else {}
+            return any(u != v and (v, u, link) in links for u, v, link in links)
+        # In other tables with a row for each way, every row that is not forward has a partner.
+        rows = self._rows(place)
+        examples = {
+            (v, u, dialects.WAY_BACK.get(word, word)) in rows: f"{u}->{v}"
+            for u, v, word in rows
+            if u != v and word in meanings and meanings[word] != FORWARD
         }
-        return "osmid" in header or any((v, u) in two_way for u, v in two_way)
+        if len(examples) > 1:
+            raise InputError(
+                f"{self._columns.source}: The way back from {examples[True]} is listed, but not "
+                f"that from {examples[False]}, so {header[place]!r} could be a mere label. List "
+                "every way and remove the column, or list each street once, and streets between "
+                "the same nodes from the same end."
+            )
+        return True in examples
 
-    def _admits_cars(self, listed: str) -> bool:
+    def _admits_cars(self, listed: str) -> bool | None:
+        """None if that depends on a use that is not known."""
         uses = set(re.findall(r"[\w+]+", listed))
         if not uses or uses & dialects.CAR_USES:
             return True
-        unknown = sorted(uses - dialects.OTHER_USES)
-        if letter := self._dialect.car_letter:
-            return letter in "".join(unknown)
-        if unknown:
-            raise InputError(
-                f"Cannot tell whether the use {unknown[0][:40]!r} takes in cars. "
-                "Write auto if it does, and none if it does not."
-            )
-        return False
+        others = uses - dialects.OTHER_USES
+        if not others or re.fullmatch(self._dialect.mode_letters, listed):
+            return "c" in "".join(others)
+        return None

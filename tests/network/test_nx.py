@@ -90,7 +90,10 @@ def test_a_street_of_osmnx_that_is_closed_one_way_stays_so():
 def test_an_undirected_edge_cannot_be_one_way():
     assert len(from_networkx(edge(nx.Graph, latency=1, oneway=False), DEMAND).network.tail) == 2
     with pytest.raises(InputError, match="undirected contradicts its oneway 'true'"):
-        from_networkx(edge(nx.Graph, latency=1, osmid=5, oneway=True), DEMAND)
+        from_networkx(edge(nx.Graph, latency=1, oneway=True), DEMAND)
+    # Whoever makes an OSMnx graph undirected opens its one-way streets, there as here.
+    opened = from_networkx(edge(nx.Graph, latency=1, osmid=5, oneway=True), DEMAND)
+    assert opened.network.link_names == ("a->b", "b->a")
 
 
 def test_any_nodes_with_positions():

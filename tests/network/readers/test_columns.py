@@ -29,6 +29,11 @@ def ways(read):
         ("a_node,b_node,latency,direction", "−1.0", BACK),
         ("from,to,latency,direction", "Both", BOTH),
         ("from,to,latency,direction", "north", ON),
+        ("from,to,latency,direction", "Two way", BOTH),
+        ("from,to,latency,direction", "TF", BACK),
+        ("from,to,latency,type", "two-way", BOTH),
+        ("from,to,latency,is_oneway", "N", BOTH),
+        ("from,to,latency,directed", "backward", BACK),
         ("Source,Target,Weight,Type", "Undirected", BOTH),
         ("Source,Target,Weight,Type", "Directed", ON),
         ("Source,Target,Weight,Type", "0", ON),
@@ -43,8 +48,29 @@ def test_directions(ways, header, value, names):
     assert ways(header, f"1,2,5,{value}") == names
 
 
-def test_a_street_that_is_listed_both_ways_is_not_doubled(ways):
-    assert ways("u,v,latency,oneway", "1,2,5,False", "2,1,5,False") == BOTH
+@pytest.mark.parametrize(
+    ("column", "there", "back"),
+    [
+        ("oneway", "False", "False"),
+        ("two_way", "1", "1"),
+        ("direction", "1", "-1"),
+        ("dir", "AB", "BA"),
+        ("direction", "0", "180"),
+    ],
+)
+def test_a_street_with_a_row_for_each_way_stays_as_listed(ways, column, there, back):
+    assert ways(f"u,v,latency,{column}", f"1,2,5,{there}", f"2,1,6,{back}") == BOTH
+
+
+def test_a_graph_that_aequilibrae_has_made_directed_is_not_turned_again(read):
+    table = "link_id,a_node,b_node,direction,latency\n7,1,2,1,5\n7,2,1,-1,5\n8,3,1,-1,5"
+    assert read(table).network.link_names == ("1->2", "2->1", "3->1")
+    assert read(table.replace("7,2", "9,2")).network.link_names == ("1->2#0", "1->2#1", "1->3")
+
+
+def test_columns_for_a_way_back_that_hold_nothing(read, links):
+    table = "from,to,latency_ab,latency_ba,toll_ab,toll_ba\n1,2,5,,0,0"
+    assert links(read(table)) == [("1->2", "5")]
 
 
 @pytest.mark.parametrize(
@@ -54,6 +80,9 @@ def test_a_street_that_is_listed_both_ways_is_not_doubled(ways):
         ("from,to,latency,directed\n1,2,1,maybe", "The directed 'maybe' leaves open"),
         ("from,to,latency,type\n1,2,1,Undirected\n1,2,1,Mixed", "line 3: The type 'mixed'"),
         ("from,to,latency,directed,two_way\n1,2,1,1,1", "directed '1' contradicts its two_way"),
+        ("from,to,latency,dir\n1,2,1,1\n2,1,1,0", "line 3: The dir '0' leaves open which way"),
+        ("u,v,cost,oneway\n1,2,1,no\n2,1,1,no\n2,3,1,no", "is listed, but not that from 2->3"),
+        ("source,target,cost,reverse_cost\n1,2,1,4", "A reverse_cost other than -1"),
         ("from,to,latency_ab,latency_ba\n1,2,1,2", "'latency_ba' is for the way back"),
     ],
 )
@@ -91,6 +120,7 @@ def test_modes_that_all_links_share_are_those_of_the_demand(read):
     ("nodes", "through"),
     [
         ("node_id,is_centroid\n1,1\n2,0", [False, True]),
+        ("node_id,is_centroid\n1,Y\n2,N", [False, True]),
         ("node_id,x,y,node_type\n1,0,0,signal\n2,0,0,Centroid", [True, False]),
         ("node_id,is_centroid,through\n1,1,yes\n2,0,", [True, True]),
         ("node_id,is_centroid\n1,1\n2,1", [True, True]),
@@ -120,6 +150,7 @@ def test_a_node_file_that_closes_nodes_is_never_left_out(write, tmp_path):
         ("α,β", "0.5,2", {}),
         ("VDF_alpha1,VDF_beta1", "0.5,2", {}),
         ("b,alpha,power,beta", "0.5,0.5,2,2", {}),
+        ("a,b,power", "High Street,0.5,2", {}),
         ("a,b", "0.5,2", {"b": "a"}),
         ("a,b", "0.5,2", {"power": "b"}),
     ],
@@ -135,6 +166,7 @@ def test_names_of_the_bpr_parameters(read, links, header, values, attributes):
         ("b,alpha,power", "line 2: Both 'b' and 'alpha' could be the b."),
         ("b,power,beta", "line 2: Both 'power' and 'beta' could be the power."),
         ("b,power,cap", "line 2: Both 'capacity' and 'cap' could be the capacity."),
+        ("bpr_factor,power,name", "'bpr_factor' may be the BPR function's b."),
         ("alpha_am,power,name", "'alpha_am' may be the BPR function's b."),
     ],
 )
@@ -142,13 +174,26 @@ def test_rival_columns_are_refused(refusal, header, message):
     assert message in refusal(f"from,to,fft,capacity,{header}\n1,2,6,10,1,2,3")
 
 
-def test_lanes_multiply_only_a_capacity_that_is_for_one_lane(read, links):
-    whole = read("from,to,fft,capacity,lanes\n1,2,20,10,3")
-    assert links(whole) == [("1->2", "20 + 3(x/10)^4")]
-    assert "'capacity' is taken as that of the whole link, not of one lane." in whole.notes
-    assert links(read("from,to,fft,capacity_per_lane,lanes\n1,2,20,10,3")) == [
-        ("1->2", "20 + 3(x/30)^4")
+def test_a_b_below_one_is_not_taken_for_the_power(read, refusal, links):
+    table = "from,to,fft,capacity,alpha,b\n1,2,6,10,0.5,{}"
+    assert links(read(table.format(0.5))) == [("1->2", "6 + 3(x/10)^4")]
+    assert "If it is the power, give --attribute power=b." in refusal(table.format(0.9))
+    assert links(read(table.format(0.9), attributes={"power": "b"})) == [
+        ("1->2", "6 + 3(x/10)^0.9")
     ]
+
+
+def test_a_capacity_is_that_of_the_whole_link(read, links):
+    table = "from,to,fft,capacity,lanes\n1,2,20,10,3"
+    assert links(whole := read(table)) == [("1->2", "20 + 3(x/10)^4")]
+    assert "one lane, give --attribute lane_capacity=capacity." in whole.notes[1]
+    by_lane = read(table, attributes={"lane_capacity": "capacity"})
+    assert links(by_lane) == [("1->2", "20 + 3(x/30)^4")]
+
+
+@pytest.mark.parametrize("header", ["capacity_per_lane,num_lanes", "Capacity (veh/h/lane),Lanes"])
+def test_lanes_multiply_a_capacity_that_is_for_one_lane(read, links, header):
+    assert links(read(f"from,to,fft,{header}\n1,2,20,10,3")) == [("1->2", "20 + 3(x/30)^4")]
 
 
 TIMED = """<graphml><key id="time"/><key id="cap"/><graph edgedefault="directed"><node id="1"/>
@@ -158,12 +203,25 @@ TIMED = """<graphml><key id="time"/><key id="cap"/><graph edgedefault="directed"
 
 @pytest.mark.parametrize(
     "network",
-    [TIMED, AEQUILIBRAE, "u,v,cost,cap,flow\n1,2,20,7,5", "from,to,fft,cap,n\n1,2,20,7,4"],
-    ids=["graphml", "aequilibrae", "table", "power"],
+    [
+        TIMED,
+        AEQUILIBRAE,
+        "u,v,cost,cap,flow\n1,2,20,7,5",
+        "from,to,fft,cap,n\n1,2,20,7,4",
+        "from,to,Travel time (min),capacity_vph\n1,2,20,7",
+    ],
+    ids=["graphml", "aequilibrae", "table", "power", "two steps"],
 )
-def test_advice_leads_to_the_right_latency(read, refusal, links, network):
-    advice = dict(re.findall(r"--attribute (\w+)=(\w+)", refusal(network)))
-    assert links(read(network, attributes=advice))[0] == ("1->2", "20 + 3(x/7)^4")
+def test_advice_leads_to_the_right_latency(read, links, network):
+    chosen = {}
+    for _ in range(3):
+        try:
+            instance = read(network, attributes=chosen)
+        except InputError as error:
+            typed = re.search(r'--attribute (?:"(.+?)"|(\w+=\w+))', str(error))
+            chosen.update([(typed[1] or typed[2]).split("=")])
+    assert chosen
+    assert links(instance)[0] == ("1->2", "20 + 3(x/7)^4")
 
 
 def test_a_capacity_is_not_dropped_in_silence(read):

@@ -44,16 +44,44 @@ def test_a_node_is_not_taken_for_a_missing_zone(folder):
         folder(CHAIN, node=nodes(1, 2, "", ""), demand=demand("1,3,5"))
 
 
-def test_demand_between_nodes_stays_so(folder, pairs):
-    instance = folder(CHAIN, node=nodes(1, "", "", 2), demand="origin,destination,trips\n1,2,5")
+@pytest.mark.parametrize(
+    ("table", "pair"),
+    [
+        ("o_node_id,d_node_id,trips\n1,2,5", "1->2"),
+        ("node,2\n1,5", "1->2"),
+        ("origin,destination,trips\n2,3,5", "2->3"),
+        ("o_taz,d_taz,trips\n1,2,5", "1->4"),
+        ("Origin 1\n2 : 5;", "1->4"),
+    ],
+)
+def test_demand_that_shows_whether_it_is_between_nodes_or_zones(folder, pairs, table, pair):
+    assert pairs(folder(CHAIN, node=nodes(1, "", "", 2), demand=table)) == {pair: 5}
+
+
+@pytest.mark.parametrize("table", ["origin,destination,trips\n1,2,5", ",1,2\n1,0,5\n2,0,0"])
+def test_other_demand_is_refused_where_that_matters(folder, pairs, table):
+    with pytest.raises(InputError, match="could be between zones or between nodes"):
+        folder(CHAIN, node=nodes(1, "", "", 2), demand=table)
+    assert pairs(folder(CHAIN, node=nodes(1, 2, "", ""), demand=table)) == {"1->2": 5}
+
+
+def test_outside_gmns_it_is_between_nodes(folder, pairs):
+    roads = CHAIN.replace("_node_id", "")
+    instance = folder(roads, node=nodes(1, "", "", 2), demand="origin,destination,trips\n1,2,5")
     assert pairs(instance) == {"1->2": 5}
     assert "If it is between zones, call its columns o_zone_id" in instance.notes[-1]
 
 
-def test_without_zones_the_demand_names_nodes(folder, pairs):
-    instance = folder(CHAIN, node="")
+@pytest.mark.parametrize("table", ["", nodes(0, 0, 0, 0), nodes("east", "east", "west", "west")])
+def test_without_its_zones_the_demand_names_nodes(folder, pairs, table):
+    instance = folder(CHAIN, node=table)
     assert pairs(instance) == {"1->2": 5}
-    assert "each zone is taken to be the node of its name" in instance.notes[-1]
+    assert "the demand's zones are taken to be nodes" in instance.notes[-1]
+
+
+def test_a_table_of_zones_is_not_taken_for_the_nodes(folder, pairs):
+    zone = "zone_id,name,x_coord,y_coord\n1,Docks,0,0"
+    assert pairs(folder(CHAIN, node=nodes(1, "", 2, ""), zone=zone)) == {"1->3": 5}
 
 
 def test_trips_use_any_node_of_their_zone_but_take_no_short_cut_through_one(folder, pairs):
@@ -122,6 +150,14 @@ def test_links_that_are_closed_to_cars_are_left_out(folder):
     assert "Links with 0 lanes are left out." in instance.notes
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "names"), [("tc", "wb", ("1->2",)), ("walk", "bike", ("1->2", "2->3"))]
+)
+def test_uses_as_letters_and_uses_without_any_car(folder, first, second, names):
+    table = f"{ENDS},latency,allowed_uses\n1,1,2,1,{first}\n2,2,3,1,{second}"
+    assert folder(table).network.link_names == names
+
+
 def with_column(name, value):
     return ROAD.replace("lanes", f"lanes,{name}") + f",{value}"
 
@@ -133,10 +169,11 @@ def with_column(name, value):
         (ROAD, {"config": "long_length,speed\nell,mph"}, "length must be one of .*, not 'ell'"),
         (ROAD, {"config2": "long_length,speed\nkm,kph"}, "Several files state the units"),
         (ROAD.replace(",30,", ",0,"), {}, "line 2: The speed must be a finite number above 0"),
-        (ROAD.replace(",50,2", ",50,0"), {}, "has no link that is open to cars"),
+        (ROAD.replace(",50,2", ",50,0"), {}, "has no links that are open to cars"),
         (ROAD.replace(",10,", ",,"), {}, "line 2: .* It has a speed but no length"),
         (with_column("toll", 2), {}, "line 2: The link has a toll. Give --toll-weight"),
         (with_column("VDF_plf", 0.8), {}, "A VDF_plf other than 1 is not modelled"),
+        (with_column("vdf_toll", 3), {}, "A vdf_toll other than 0 is not modelled"),
         (with_column("allowed_uses", "taxi\n2,2,1,1,1,1,1,all"), {}, "whether the use 'taxi'"),
     ],
 )

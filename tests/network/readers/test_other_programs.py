@@ -72,12 +72,39 @@ def test_demand_may_still_name_yeds_ids(read):
         assert read(drawing, "o,d,demand\nn0,n1,1").network.nodes == ("n0", "n1", "n2")
 
 
+def test_labels_that_the_demand_could_also_mean_are_mentioned(read):
+    drawing = YED.replace("Mill", "n1").replace("Pond", "n0")
+    assert "--attribute node=label" in read(drawing, "o,d,demand\nn0,n1,1").notes[0]
+
+
+def with_arrows(source, target):
+    return YED.replace('"none" target="standard"', f'"{source}" target="{target}"')
+
+
 @pytest.mark.parametrize(
-    ("target", "names"), [("standard", ("Mill->Pond", "Pond->Mill")), ("none", ("Pond->Mill",))]
+    ("source", "target", "names"),
+    [
+        ("standard", "delta", ("Mill->Pond", "Pond->Mill")),
+        ("standard", "none", ("Pond->Mill",)),
+        ("circle", "standard", ("Mill->Pond",)),
+    ],
 )
-def test_an_arrowhead_at_the_source_counts(read, target, names):
-    drawing = YED.replace('"none" target="standard"', f'"standard" target="{target}"')
-    assert read(drawing, "o,d,demand\nPond,Mill,1").network.link_names == names
+def test_an_edge_runs_as_its_arrowheads_point(read, source, target, names):
+    demand = f"o,d,demand\n{names[0].replace('->', ',')},1"
+    assert read(with_arrows(source, target), demand).network.link_names == names
+
+
+def test_an_edge_without_arrowheads_must_be_undirected(read, refusal):
+    drawing = with_arrows("none", "none")
+    assert "The edge n0->n1 is drawn without an arrowhead" in refusal(drawing, MILL)
+    undirected = read(drawing.replace('"directed"', '"undirected"'), MILL)
+    assert undirected.network.link_names == ("Mill->Pond", "Pond->Mill")
+
+
+def test_a_graphs_own_attributes_are_listed():
+    graph = nx.DiGraph([(1, 2, {"latency": 1})], name="town", toll_factor=2)
+    (note,) = from_networkx(graph, {(1, 2): 1}).notes
+    assert note.endswith("These graph attributes are not used: toll_factor.")
 
 
 def test_gephis_blue_is_no_bpr_factor():

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 from network.base.errors import InputError
-from wardrop.cli import catalogue, compare, report, run, solve, study, sweep, switching
+from wardrop.cli import catalogue, compare, lab, report, run, solve, study, sweep, switching
 from wardrop.cli.terminal import exit_status
 from wardrop.version import __version__
 
@@ -36,6 +36,7 @@ class _Command(TyperCommand):
 
 _COMMANDS: dict[str, Any] = {
     "run": run.run,
+    "lab": lab.lab,
     "solve": solve.solve,
     "list": catalogue.catalogue,
     "compare": compare.compare,

@@ -1,0 +1,331 @@
+"""The lab's session, without its server."""
+
+import json
+import random
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wardrop
+from wardrop import Crash, Delay, ThinkTime
+from wardrop.lab import session as sessions
+from wardrop.lab import way as ways
+from wardrop.results.tables import TABLES, as_csv
+from wardrop.scenario import Scenario
+
+SMALL = "grid:size=3,agents=5"
+GRID = wardrop.read(SMALL)
+ANN, LINK = GRID.names[1], "r1c1->r1c2"
+ROAD = GRID.network.link(LINK)
+THINKING = ThinkTime(1, "exponential")
+POLICY = """
+def mine(view):
+    view.memory["calls"] = calls = view.memory.get("calls", 0) + 1
+    step = {step} / calls
+    return (1 - step) * view.flow + step * view.dag.shortest_path_flow(view.latency, view.demand)
+"""
+
+
+class Lab(sessions.Session):
+    def __init__(self, source=SMALL, **options):
+        scenario = Scenario.of(source).with_options(options).anchored(Path.cwd())
+        super().__init__(ways.Setup(scenario, scenario.instance.build()))
+
+    def do(self, do, **values):
+        self.handle(sessions.parse(json.dumps({"do": do, **values})))
+        return self
+
+    def steps(self, count):
+        for _ in range(count):
+            self.do("step")
+        return self
+
+    def shown(self):
+        return [json.loads(line) for line in self.view().splitlines()]
+
+    def tables(self):
+        return tables(self.way.simulation.result())
+
+    def repeated(self):
+        """The run of the saved scenario, which lies in another folder than the lab's files."""
+        Path("downloads").mkdir(exist_ok=True)
+        Path("downloads/lab.toml").write_bytes(self.scenario())
+        return wardrop.run("downloads/lab.toml")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def tables(result):
+    return {name: as_csv(table(result)) for name, table in TABLES.items() if name != "policies"}
+
+
+def rule(name, number=0):
+    return {"do": "rule", "rule": name, "number": number}
+
+
+# A change in round 3, one that takes it back in round 7, and the parts that they should amount to.
+SPAN = {"at": 3, "until": 7}
+CHANGES = [
+    (rule("deadline", 0.8), rule("barrier"), [wardrop.Deadline(0.8, **SPAN)]),
+    (rule("quorum", 2), rule("barrier"), [wardrop.Quorum(2, **SPAN)]),
+    (
+        rule("bounded-staleness", 0),
+        rule("asynchronous"),
+        [wardrop.BoundedStaleness(0, **SPAN), wardrop.Asynchronous(at=7)],
+    ),
+    (
+        {"do": "delay", "rounds": 2},
+        {"do": "delay", "rounds": 1},
+        [Delay(2, **SPAN), Delay(1, at=7)],
+    ),
+    (
+        {"do": "losses", "percent": 40},
+        {"do": "losses", "percent": 0},
+        [wardrop.LostPosts(0.4, **SPAN)],
+    ),
+    ({"do": "crash", "agent": 1}, {"do": "revive", "agent": 1}, [Crash(3, 7, agents=ANN)]),
+    (
+        {"do": "slow", "agent": 1, "seconds": 9},
+        {"do": "slow", "agent": 1, "seconds": 0},
+        [ThinkTime(9, agents=ANN, **SPAN)],
+    ),
+    (
+        {"do": "swap", "agent": 1, "policy": "greedy"},
+        {"do": "swap", "policy": "replication"},
+        [wardrop.Swap(3, "greedy", ANN), wardrop.Swap(7, "replication")],
+    ),
+    (
+        {"do": "close", "link": ROAD},
+        {"do": "reopen", "link": ROAD},
+        [wardrop.CloseLink(3, LINK, 7)],
+    ),
+    (
+        {"do": "latency", "link": ROAD, "latency": "9 + x"},
+        {"do": "latency", "link": ROAD, "latency": "1"},
+        [wardrop.LatencyChange(3, LINK, "9 + x"), wardrop.LatencyChange(7, LINK, "1")],
+    ),
+]
+
+
+@pytest.mark.parametrize(("change", "back", "parts"), CHANGES, ids=[c[2][0].kind for c in CHANGES])
+def test_each_change_is_its_ordinary_part_and_a_scenario_repeats_it(change, back, parts):
+    options = {"paths": "grow", "seed": 4, "measure_every": 1}
+    lab = Lab(model=[THINKING], **options).steps(3).do(**change).steps(3).do(**back).steps(4)
+    expected = tables(wardrop.run(SMALL, model=[THINKING, *parts], rounds=12, **options))
+    assert lab.tables() == expected == tables(lab.repeated())
+    assert expected != tables(wardrop.run(SMALL, model=[THINKING], rounds=12, **options))
+
+
+def test_what_the_scenario_set_can_be_changed_before_the_first_round_and_later():
+    lab = Lab(model=[Delay(4), wardrop.Asynchronous(), ThinkTime(2)])
+    assert lab.shown()[0].items() >= {"delay": 4, "rule": "asynchronous", "think": 2}.items()
+    lab.do("delay", rounds=0).do(**rule("barrier")).do("think", seconds=3, distribution="fixed")
+    model = [wardrop.Asynchronous(until=1), ThinkTime(2, until=2), ThinkTime(3, at=2)]
+    expected = tables(wardrop.run(SMALL, model=model, rounds=6, measure_every=1))
+    assert lab.steps(3).tables() == expected == tables(lab.repeated())
+    assert lab.shown()[0].items() >= {"delay": 0, "rule": "barrier", "think": 3}.items()
+
+
+def test_reviving_one_of_a_group_leaves_the_others_down():
+    lab = Lab(model=[Crash(1, agents=0.6)]).steps(2)
+    first, *others = np.flatnonzero(lab.way.simulation.result().down).tolist()
+    lab.do("revive", agent=first).steps(2)
+    assert np.flatnonzero(lab.repeated().down).tolist() == others
+    assert [int(k) for k, agent in lab.shown()[0]["agents"].items() if agent["down"]] == others
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_scenario_repeats_any_mix_of_changes_stalls_refusals_and_rewinds(seed, monkeypatch):
+    monkeypatch.setattr(ways, "FORK_EVERY", 3)
+    monkeypatch.setattr(ways, "MOST_FORKS", 4)
+    Path("mine.py").write_text(POLICY.format(step=0.5))
+    model = [
+        wardrop.Refresh(2),
+        wardrop.LostPosts(0.2, agents=0.5),
+        THINKING,
+        Crash(9, 30, agents=0.4),
+    ]
+    lab = Lab(policy=["mine.py:mine", "greedy"], model=model, paths=["fixed", "grow"][seed % 2])
+    luck = random.Random(seed)
+    pool = [change for pair in CHANGES for change in pair[:2]] + [
+        {"do": "crash", "agent": 2, "detected": False},
+        {"do": "revive"},
+        {"do": "think", "seconds": 2, "distribution": "pareto"},
+        {"do": "swap", "policy": "mine.py:mine"},
+        *({"do": "close", "link": link} for link in range(4)),
+    ]
+    for count in range(1, 61):
+        back = {"do": "rewind", "round": max(lab.way.round - luck.randrange(12), 0)}
+        try:
+            lab.do(**(back if luck.random() < 0.12 else luck.choice(pool))).steps(luck.randrange(3))
+        except wardrop.WardropError as error:
+            assert "closed" in str(error)  # noqa: PT017
+        if count % 20 == 0:
+            assert tables(lab.repeated()) == lab.tables()
+
+
+def test_a_rewind_goes_another_way_and_both_curves_are_shown_and_saved():
+    lab = Lab(policy="greedy:step=8").steps(25).do("delay", rounds=3).steps(19)
+    lab.do("rewind", round=23).do("crash", agent=1).steps(6)
+    first = wardrop.run(SMALL, policy="greedy:step=8", model=[Delay(3, at=25)], rounds=45)
+    second = wardrop.run(SMALL, policy="greedy:step=8", model=[Crash(23, agents=ANN)], rounds=30)
+    assert lab.tables() == tables(second) == tables(lab.repeated())
+    state, panels = lab.shown()
+    assert state["made"] == [[23, f"{ANN} crashes"]]
+    assert [curve["label"] for curve in panels["curves"]["gap"]] == ["way 2", "way 1"]
+    for curve, result in zip(panels["curves"]["gap"], (second, first), strict=True):
+        assert curve["values"] == pytest.approx(result.history["gap"])
+
+
+def test_a_scenario_repeats_an_instance_from_files_whose_names_look_like_patterns():
+    Path("town").mkdir()
+    Path("town/links.csv").write_text("tail,head,latency\ns,t*,1+x\ns,t2,2+x\nt2,t*,x\nt*,u,1\n")
+    Path("town/demand.csv").write_text("source,sink,demand\ns,t*,4\ns,t2,1\n")
+    lab = Lab("town", paths="grow").steps(2).do("close", link=0).do("crash", agent=0).steps(2)
+    result = lab.repeated()
+    assert result.flow.tolist() == [0, 5, 4, 0]
+    assert result.down.tolist() == [True, False]
+    assert tables(result) == lab.tables()
+
+
+def test_an_async_policy_that_cannot_be_forked_is_rewound_all_the_same():
+    Path("slow.py").write_text(
+        "import asyncio\n"
+        "async def mine(view):\n"
+        "    await asyncio.sleep(5 + 9 * view.rng.random())\n"
+        "    return view.dag.shortest_path_flow(view.latency, view.demand)\n"
+    )
+    lab = Lab(policy="slow.py:mine", model=[wardrop.Deadline(1)], rounds=10).steps(44)
+    lab.do("rewind", round=41).do("crash", agent=1).steps(9)
+    assert tables(lab.repeated()) == lab.tables()
+
+
+@pytest.mark.parametrize(
+    ("rescue", "model"),
+    [
+        (rule("deadline", 2), [Crash(2, agents=ANN, detected=False), wardrop.Deadline(2, at=2)]),
+        (rule("quorum", 4), [Crash(2, agents=ANN, detected=False), wardrop.Quorum(4, at=2)]),
+        ({"do": "crash", "agent": 1}, [Crash(2, agents=ANN)]),
+        ({"do": "revive", "agent": 1}, []),
+    ],
+)
+def test_a_stall_is_shown_and_saved_and_can_be_rescued(rescue, model):
+    lab = Lab().steps(2).do("play").do("crash", agent=1, detected=False).do("delay", rounds=1)
+    state, _ = lab.shown()
+    assert (state["round"], state["stalled"], state["playing"]) == (2, True, False)
+    assert f"waits for {ANN}" in state["trouble"]
+    assert lab.repeated().missing == (ANN,)
+    lab.do(**rescue).steps(2)
+    expected = tables(wardrop.run(SMALL, model=[*model, Delay(1, at=2)], rounds=5))
+    assert lab.tables() == expected == tables(lab.repeated())
+    assert not lab.shown()[0]["trouble"]
+
+
+@pytest.mark.parametrize(
+    ("message", "cause"),
+    [
+        (rule("quorum", 6), "more than the 5 agents"),
+        (rule("deadline", -1), "deadline must be"),
+        (rule("bounded-staleness", 0.5), "whole number"),
+        (rule("mine.py:mine"), r"\(rule\)"),
+        ({"do": "swap", "policy": "mine.py:mine"}, "Unknown policy"),
+        ({"do": "swap", "policy": "greedy:step=2"}, "Unknown policy"),
+        ({"do": "latency", "link": 0, "latency": "open('ran', 'w')"}, "Cannot read the latency"),
+        ({"do": "latency", "link": 0, "latency": "exp(999x)"}, "overflow|finite|too large"),
+        ({"do": "crash", "agent": 5}, "the limit is 4"),
+        ({"do": "crash", "agent": -1}, "at least 0"),
+        ({"do": "crash", "agent": True}, r"\(agent\)"),
+        ({"do": "reopen", "link": 0}, "keeps .* closed"),
+        ({"do": "rewind", "round": 4}, "the limit is 3"),
+        ({"do": "speed", "speed": float("nan")}, r"\(speed\)"),
+        ({"do": "reload", "file": "mine.py"}, r"\(file\)"),
+        ({"do": "import"}, "does not match"),
+    ],
+)
+def test_what_is_refused_changes_nothing(message, cause):
+    Path("mine.py").write_text("open('ran', 'w')")
+    model = [THINKING, wardrop.Quorum(3)]
+    lab = Lab(model=model).steps(3)
+    with pytest.raises(wardrop.WardropError, match=cause):
+        lab.do(**message)
+    assert lab.shown()[0]["made"] == []
+    assert lab.steps(2).tables() == tables(
+        wardrop.run(SMALL, model=model, rounds=5, measure_every=1)
+    )
+    assert not Path("ran").exists()
+
+
+def test_a_closure_that_cuts_an_agent_off_is_refused():
+    lab = Lab("pigou").do("close", link=0)
+    with pytest.raises(wardrop.RunError, match="no path left"):
+        lab.do("close", link=1)
+    assert lab.steps(1).repeated().flow.tolist() == [0, 1]
+
+
+def test_a_reload_plays_the_same_changes_with_the_new_code():
+    Path("mine.py").write_text(POLICY.format(step=0.5))
+    lab = Lab(policy="mine.py:mine").steps(3).do("delay", rounds=2).steps(3)
+    before = lab.tables()
+    Path("mine.py").write_text("def mine(view:")
+    with pytest.raises(wardrop.InputError, match="SyntaxError"):
+        lab.do("reload")
+    assert lab.do("rewind", round=7).tables() == before
+    Path("mine.py").write_text(POLICY.format(step=0.2))
+    with pytest.raises(wardrop.InputError, match=r"mine\.py has changed"):
+        lab.scenario()
+    expected = tables(wardrop.run(SMALL, policy="mine.py:mine", model=[Delay(2, at=3)], rounds=7))
+    assert lab.do("reload").tables() == expected == tables(lab.repeated()) != before
+
+
+@pytest.mark.parametrize("failure", ["1 / 0", "raise SystemExit"])
+@pytest.mark.parametrize("mend", ["reload", "swap"])
+def test_a_policy_that_fails_is_shown_with_its_line_and_the_lab_goes_on(failure, mend):
+    good = POLICY.format(step=0.5)
+    bad = (
+        f"    if view.round == 2 and view.demand == {float(GRID.demand[1])}: {failure}\n    step ="
+    )
+    Path("mine.py").write_text(good.replace("    step =", bad))
+    lab = Lab(policy="mine.py:mine").steps(5)
+    state, _ = lab.shown()
+    assert state["round"] == 2
+    assert f"Agent {ANN} (policy mine.py:mine) failed in round 2" in state["trouble"]
+    assert "mine.py, line 4: if view.round == 2" in state["trouble"]
+    if mend == "reload":
+        Path("mine.py").write_text(good)
+        lab.do("reload")
+    else:
+        lab.do("swap", agent=1, policy="greedy")
+    # The other agents have counted a call in the round that failed, which must not stay.
+    assert lab.steps(2).way.round == 5
+    assert tables(lab.repeated()) == lab.tables()
+
+
+@pytest.mark.parametrize("stop", [{"rounds": 7}, {"time": 6.5}, {"gap": 0.01}])
+def test_playing_pauses_once_at_a_stop_that_was_named(stop):
+    options = {"policy": "greedy:step=4", "model": [ThinkTime(1)], **stop}
+    lab, rounds = Lab(**options).do("speed", speed=1000), wardrop.run(SMALL, **options).rounds
+    lab.do("play")
+    while lab.due < float("inf") and lab.way.round <= rounds:
+        lab.play_what_is_due()
+    assert lab.way.round == rounds
+    lab.do("play").play_what_is_due()
+    assert lab.way.round > rounds
+    assert lab.shown()[0]["playing"]
+
+
+def test_rounds_changes_forks_and_earlier_ways_are_limited(monkeypatch):
+    for name, most in {"ROUNDS": 60, "CHANGES": 1, "FORKS": 4}.items():
+        monkeypatch.setattr(ways, f"MOST_{name}", most)
+    monkeypatch.setattr(ways, "FORK_EVERY", 2)
+    lab = Lab().do("delay", rounds=1).steps(70)
+    assert (lab.way.round, len(lab.way._forks)) == (60, 4)
+    assert "60 rounds at most" in lab.shown()[0]["trouble"]
+    for round in range(50, 45, -1):
+        lab.do("rewind", round=round)
+    assert len(lab.shown()[1]["curves"]["gap"]) == 1 + sessions.MOST_EARLIER
+    with pytest.raises(wardrop.InputError, match="1 changes at most"):
+        lab.do("delay", rounds=2)

@@ -1,0 +1,215 @@
+"""The lab's page in a real headless Chromium, with clicks."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+import wardrop
+from tests.wardrop.labs import running
+from tests.wardrop.test_report_browser import browser  # noqa: F401
+
+BOB = "<img src=x onerror=alert(1)>"
+SCENARIO = f"""
+version = 2
+policy = "mine.py:mine"
+[instance]
+links = [["s", "t", "1 + x"], ["s", "m", "2 + x"], ["m", "t", "0"]]
+positions = {{ s = [0, 0], t = [2, 0], m = [1, 0.6] }}
+commodities = [
+  {{ source = "s", sink = "t", demand = 2, name = "Ann" }},
+  {{ source = "s", sink = "t", demand = 1, name = "{BOB}" }},
+]
+"""
+POLICY = """def mine(view):
+    return 0.9 * view.flow + 0.1 * view.dag.shortest_path_flow(view.latency, view.demand)
+"""
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lab")
+    (folder / "roads.toml").write_text(SCENARIO)
+    (folder / "mine.py").write_text(POLICY)
+    with running(folder, "roads.toml") as (process, address):
+        yield folder, process, address
+
+
+@pytest.fixture(scope="module")
+def window(browser):  # noqa: F811
+    expect.set_options(timeout=60_000)  # A click may be the one that waits for the compiler.
+    return browser.new_page(viewport={"width": 1440, "height": 900})
+
+
+@pytest.fixture
+def tab(window, served):
+    """The page at round 0. It may raise no error, and talk to nobody but its lab."""
+    trouble, home = [], served[2].partition("?")[0]
+    listeners = {
+        "pageerror": lambda error: trouble.append(error.stack),
+        "dialog": trouble.append,
+        "request": lambda asked: asked.url.startswith(home) or trouble.append(asked.url),
+    }
+    for event, listener in listeners.items():
+        window.on(event, listener)
+    window.request.post(served[2].replace("/?", "/do?"), data={"do": "rewind", "round": 0})
+    window.goto(served[2])
+    expect(window.locator("#lab-agent")).to_have_text("Ann")
+    yield window
+    for event, listener in listeners.items():
+        window.remove_listener(event, listener)
+    assert trouble == []
+
+
+def made(tab, round, words):
+    expect(tab.locator("#lab-made li").first).to_have_text(f"{round}{words}")
+
+
+def played(tab, rounds):
+    expect(tab.locator("#round")).to_contain_text(re.compile(rf"Round {rounds - 1} of {rounds}\b"))
+
+
+def saved(tab, button, folder):
+    with tab.expect_download() as download:
+        tab.click(button)
+    download.value.save_as(file := folder / download.value.suggested_filename)
+    return file
+
+
+def test_each_control_makes_its_change_and_a_reload_of_the_page_loses_none(tab, served, tmp_path):
+    tab.click("#forward")
+    played(tab, 1)
+    tab.select_option("#lab-distribution", "exponential")
+    made(tab, 1, "exponential think times of 1 s")
+    tab.select_option("#lab-rule", "deadline")
+    made(tab, 2, "deadline of 2 s")
+    tab.fill("#lab-number", "3")
+    tab.keyboard.press("Enter")
+    made(tab, 3, "deadline of 3 s")
+    tab.click("#lab-delay")
+    made(tab, 4, "delay 5")
+    tab.press("#lab-losses", "ArrowRight")
+    made(tab, 5, "5% of posts lost")
+    tab.select_option("#agent", label=BOB)
+    tab.click("#lab-crash")
+    made(tab, 6, f"{BOB} crashes")
+    tab.click("#lab-revive")
+    made(tab, 7, f"{BOB} is revived")
+    tab.press("#lab-slow", "ArrowRight")
+    made(tab, 8, f"{BOB} is slower by 1 s")
+    tab.select_option("#lab-policy", "greedy")
+    made(tab, 9, f"{BOB} follows greedy")
+    tab.click("#lab-everyone")
+    made(tab, 10, "everyone follows greedy")
+    tab.select_option("#lab-link", label="s→t")
+    expect(tab.locator("#lab-latency")).to_have_value("1 + x")
+    tab.fill("#lab-latency", "3x")
+    tab.click("#lab-set")
+    made(tab, 11, "s→t has latency 3x")
+    tab.click("#lab-close")
+    made(tab, 12, "s→t closes")
+    tab.click("text=Reopen")
+    made(tab, 13, "s→t reopens")
+
+    tab.reload()
+    played(tab, 14)
+    expect(tab.locator("#lab-made li")).to_have_count(13)
+    values = [tab.input_value(f"#lab-{name}") for name in ("rule", "number", "delay", "losses")]
+    assert values == ["deadline", "3", "5", "5"]
+    model = [
+        wardrop.ThinkTime(1, "exponential", at=1),
+        *(wardrop.Deadline(2, at=2, until=3), wardrop.Deadline(3, at=3)),
+        *(wardrop.Delay(5, at=4), wardrop.LostPosts(0.05, at=5)),
+        *(wardrop.Crash(6, 7, agents=[1]), wardrop.ThinkTime(1, agents=[1], at=8)),
+        *(wardrop.Swap(9, "greedy", [1]), wardrop.Swap(10, "greedy")),
+        *(wardrop.LatencyChange(11, 0, "3x"), wardrop.CloseLink(12, 0, 13)),
+    ]
+    expected = wardrop.run(served[0] / "roads.toml", model=model, rounds=14)
+    result = wardrop.run(saved(tab, "#lab-scenario", tmp_path))
+    assert (result.flow.tolist(), result.time) == (expected.flow.tolist(), expected.time)
+
+
+def test_a_click_on_the_map_or_on_a_lane_chooses_a_link_or_an_agent(tab):
+    tab.click("#forward")
+    played(tab, 1)
+    box = tab.locator("#network").bounding_box()
+    for share in range(95, 50, -3):  # The direct road is the lowest.
+        tab.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] * share / 100)
+        if tab.input_value("#lab-link"):
+            break
+    expect(tab.locator("#lab-link option:checked")).to_have_text("s→t")
+    box = tab.locator("#timeline").bounding_box()
+    for share in range(95, 0, -5):
+        tab.mouse.click(box["x"] + 20, box["y"] + box["height"] * share / 100)
+        if tab.inner_text("#lab-agent") != "Ann":
+            break
+    expect(tab.locator("#lab-agent")).to_have_text(BOB)
+
+
+def test_it_plays_pauses_and_rewinds_with_both_curves_and_saves_a_replay(tab, tmp_path):
+    tab.select_option("#speed", "60")
+    tab.click("#play")
+    expect(tab.locator("#round")).to_contain_text(re.compile(r"of \d\d"))
+    tab.click("text=Pause")
+    expect(tab.locator("#play")).to_have_text("Play")
+    tab.fill("#slider", "2")
+    tab.click("text=Rewind to 2")
+    played(tab, 2)
+    tab.click("#lab-crash")
+    made(tab, 2, "Ann crashes")
+    now, before = map(int, re.findall(r"way (\d+)", tab.inner_text("#curves-legend"))[:2])
+    assert now == before + 1
+    file = saved(tab, "#lab-replay", tmp_path)
+    other = tab.context.browser.new_page()
+    other.goto(file.as_uri())
+    assert other.locator("#run option").all_inner_texts()[:2] == [f"way {now}", f"way {before}"]
+    assert "token" not in file.read_text(encoding="utf-8")
+    other.close()
+
+
+@pytest.mark.parametrize(
+    ("button", "words"), [("deadline", "deadline of 2 s"), ("revive-all", "all are revived")]
+)
+def test_a_stall_is_rescued_from_its_message(tab, button, words):
+    tab.click("#lab-vanish")
+    expect(tab.locator("#lab-message")).to_contain_text("the barrier waits for Ann")
+    tab.click(f"#lab-{button}")
+    made(tab, 0, words)
+    played(tab, 1)
+    expect(tab.locator("#lab-alert")).to_be_hidden()
+
+
+def test_errors_are_shown_and_the_lab_lives_on(tab, served):
+    message, file = tab.locator("#lab-message"), served[0] / "mine.py"
+    tab.select_option("#lab-rule", "quorum")
+    made(tab, 0, "quorum of 1")
+    tab.fill("#lab-number", "7")
+    tab.keyboard.press("Enter")
+    expect(message).to_contain_text("more than the 2 agents")
+    expect(tab.locator("#lab-number")).to_have_value("1")
+    file.write_text("def mine(view:")
+    tab.click("text=Reload mine.py")
+    expect(message).to_contain_text("SyntaxError")
+    file.write_text(POLICY.replace("0.9", "(0.9 if view.round < 1 else 1 / 0)"))
+    tab.click("#lab-reload")
+    tab.click("#forward")
+    expect(message).to_contain_text(re.compile(r"ZeroDivisionError.*mine\.py, line 2", re.DOTALL))
+    file.write_text(POLICY)
+    tab.click("#lab-reload")
+    played(tab, 2)
+    expect(message).to_be_hidden()
+
+
+@pytest.mark.parametrize("size", [(1024, 768), (390, 844)])
+def test_every_control_is_whole_and_within_the_width(tab, size):
+    tab.set_viewport_size({"width": size[0], "height": size[1]})
+    cut = """(all) => all.filter((each) => each.offsetParent && (
+      each.getBoundingClientRect().right > innerWidth || each.scrollWidth > each.clientWidth + 1
+    )).map((each) => each.id)"""
+    assert tab.locator("button[id^=lab-], select[id^=lab-], fieldset").evaluate_all(cut) == []
+    tab.set_viewport_size({"width": 1440, "height": 900})
+
+
+def test_the_page_says_when_the_lab_has_ended(tab, served):
+    served[1].terminate()
+    expect(tab.locator("#lab-message")).to_contain_text("The lab does not answer")

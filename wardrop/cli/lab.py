@@ -1,0 +1,40 @@
+"""`wardrop lab`."""
+
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from network.base.errors import require_count
+from wardrop.cli.options import RunFlags, flag, switch, with_flags
+from wardrop.cli.terminal import say
+from wardrop.progress import waiting
+
+
+@with_flags
+def lab(
+    flags: RunFlags,
+    port: Annotated[int, flag("N", "The port on this machine. By default, any free one.")] = 0,
+    no_browser: Annotated[bool, switch("--no-browser", "Only print the address.")] = False,
+    watch: Annotated[list[str] | None, flag("NAME", "An agent for the page to show.")] = None,
+) -> None:
+    """Open a page on a running simulation, to change it and ask "what if?"."""
+    import webbrowser
+
+    from wardrop.lab.desk import Desk
+    from wardrop.lab.server import serving
+    from wardrop.lab.session import Session
+    from wardrop.lab.way import Setup
+
+    require_count("The port", port, high=65_535)
+    scenario = flags.scenario().anchored(Path.cwd())
+    with waiting("Loading"):
+        desk = Desk(Session(Setup(scenario, instance := scenario.instance.build(), watch)))
+    for note in instance.notes:
+        say(note)
+    with suppress(KeyboardInterrupt), serving(desk, port) as address:
+        print(address, flush=True)
+        say("The lab is open at this address. Ctrl-C ends it.")
+        if not no_browser:  # With some browsers, the call returns only when they are closed.
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        desk.attend()

@@ -1,0 +1,56 @@
+"""Where the page's controls stand, going by the parts that are in force."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from billboard.model import parts
+from billboard.model.kinds import Lasting
+from billboard.model.lookup import PARTS
+from network.base.arrays import Mask
+from wardrop.lab.changes import RULES, closures
+from wardrop.result import Result
+from wardrop.simulation import Simulation
+
+T = TypeVar("T")
+
+
+def settings(simulation: Simulation, result: Result, followed: Sequence[int]) -> dict[str, Any]:
+    in_force = simulation.in_force()
+
+    def of_kind(kind: type[T]) -> list[tuple[T, Mask]]:
+        return [(part, agents) for part, agents in in_force if isinstance(part, kind)]
+
+    crashes, thinking = of_kind(parts.Crash), of_kind(parts.ThinkTime)
+    usual = next((part for part, _ in thinking if part.agents is None), parts.ThinkTime(0))
+    slowing = [(part, agents) for part, agents in thinking if part.agents is not None]
+    losses = max((part.probability for part, _ in of_kind(parts.LostPosts)), default=0)
+    return {
+        **_rule(next((part for part, _ in in_force if isinstance(part, RULES)), None)),
+        "delay": sum(part.rounds for part, _ in of_kind(parts.Delay)),
+        "losses": round(100 * losses, 9),
+        "think": usual.seconds,
+        "distribution": usual.distribution,
+        "closed": [link for _, link in closures(simulation)],
+        "anyDown": bool(crashes),
+        "agents": {
+            int(agent): {
+                "down": any(agents[agent] for _, agents in crashes),
+                "slow": sum(part.seconds for part, agents in slowing if agents[agent]),
+                "policy": result.policies[agent],
+            }
+            for agent in followed
+        },
+    }
+
+
+def present_model(simulation: Simulation, result: Result) -> tuple[str, ...]:
+    """The names of the parts, without the built-in ones that are over or yet to come."""
+    kinds = {part.kind for part, _ in simulation.in_force()}
+    return tuple(name for name in result.model if name in kinds or name not in PARTS)
+
+
+def _rule(part: Lasting | None) -> dict[str, Any]:
+    if part is None:
+        return {"rule": "barrier", "number": None}
+    numbers = (getattr(part, name) for name in ("seconds", "size", "steps") if hasattr(part, name))
+    return {"rule": part.kind, "number": next(numbers, None)}

@@ -108,3 +108,40 @@ def test_nodes_and_links_stay_apart(more, places):
         if set(pairs[a]) == set(pairs[b]) and len(set(pairs[a])) == 2:
             lanes = layout.two_way[a] and pairs[a] != pairs[b]
             assert lanes or abs(layout.control[a] - layout.control[b]) > 1e-4
+
+
+def hasty(plan, snapshot):
+    plan.close_when(lambda arrivals: arrivals.start)
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        ([], "the paper's synchronous rounds."),
+        ([wardrop.Delay(1)], "synchronous rounds, with delay."),
+        ([wardrop.ThinkTime(1), wardrop.Quorum(2)], "a quorum, with think-time."),
+        ([wardrop.Deadline(1), wardrop.BoundedStaleness(1)], "a deadline and bounded staleness."),
+        ([hasty], "a custom barrier rule, with hasty."),
+    ],
+)
+def test_the_summary_names_the_round_model(model, name):
+    summary = wardrop.run("braess:agents=2", model=model, rounds=2).summary()
+    assert f"\nRound model: {name} " in summary
+
+
+def test_the_first_scene_swings_and_settles_and_can_be_stored(tmp_path):
+    bridge = []
+    watch = [lambda round: bridge.append(round.after.flow[0])]
+    result = wardrop.run("first-scene", out=tmp_path / "run", observers=watch)
+    assert [flow > 30 for flow in bridge] == [False, True] * 6  # 10 + 30 = 25 + 30 / 2
+    assert bridge[-1] == pytest.approx(30, abs=0.5)
+    assert wardrop.read("first-scene").names == result.instance.names
+    result.save(tmp_path / "saved")
+    for folder in ("run", "saved"):
+        assert wardrop.run(tmp_path / folder / "scenario.toml").flow[0] == bridge[-1]
+
+
+def test_a_layout_counts_the_places_that_it_invents():
+    pairs = [(0, 1), (1, 2)]
+    places = [{0: (0, 0), 1: (1, 0), 2: (1, 1)}, {0: (0, 0), 1: (1, 0)}, {0: (0, 0)}, None]
+    assert [laid_out(pairs, given).invented for given in places] == [0, 1, 3, 3]

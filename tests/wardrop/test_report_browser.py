@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from playwright.sync_api import expect, sync_playwright
 
 import wardrop
 from wardrop.replay import recorder, style
+from wardrop.replay.live import Feed
+from wardrop.replay.page import page as empty_page
 
 FLAGS = [
     "--disable-background-networking",
@@ -29,6 +32,17 @@ WRITTEN = """async () => {
   document.getElementById("forward").click();
   await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
   return [...lines.values()];
+}"""
+CUT = """() => [...document.querySelectorAll("h1, h2, th, figcaption *, p, .bar, #phases *")]
+  .filter((e) => e.scrollWidth > e.clientWidth + 1 && e.clientWidth).map((e) => e.textContent)"""
+DRAWN = """async (canvas) => {
+  const pen = canvas.getContext("2d"), texts = new Map();
+  pen.fillText = (text, x, y) => texts.set(`${x} ${y}`, [text, x, y]);
+  await new Promise((done) => requestAnimationFrame(done));
+  texts.clear();
+  document.getElementById("log-rounds").dispatchEvent(new Event("change"));
+  delete pen.fillText;
+  return [...texts.values()];
 }"""
 ROADS = wardrop.Instance.from_links(
     [("s", "t", "1 + x"), ("s", "t", "2 + x")],
@@ -80,7 +94,8 @@ def press(page, *keys):
 
 
 def table(page):
-    return [row.split("\t") for row in page.locator("#edges tr").all_inner_texts()]
+    cells = "body => [...body.rows].map(row => [...row.cells].map(cell => cell.textContent))"
+    return page.locator("#edges").evaluate(cells)
 
 
 def pixels(page, canvas, colour):
@@ -91,6 +106,22 @@ def pixels(page, canvas, colour):
         return data.filter((_, k) => k % 4 === 0 && near(k)).length;
     }"""
     return page.locator(canvas).evaluate(count, [*bytes.fromhex(colour[1:]), 255])
+
+
+def drawn(page, canvas):
+    """Each text on a canvas, with its x and y."""
+    return page.locator(canvas).evaluate(DRAWN)
+
+
+def lane(page, name):
+    """The texts in one row of the timeline, from left to right."""
+    texts = drawn(page, "#timeline")
+    (row,) = (y for text, _, y in texts if text == name)
+    return [text for text, _, y in sorted(texts, key=lambda t: t[1]) if abs(y - row) < 2][1:]
+
+
+def readings(page, name):
+    return [int(text) for text in lane(page, name) if text.isdigit()]
 
 
 def test_buttons_keys_slider_and_curves_all_move_the_round(replay):
@@ -207,8 +238,9 @@ def test_names_stay_text(replay):
 
 @pytest.mark.parametrize(("width", "height"), [(1920, 1080), (1366, 768), (1024, 768)])
 def test_it_all_fits_on_one_screen(replay, width, height):
-    page = replay(wardrop.run("grid", policy=HALF, rounds=3))
+    page = replay(wardrop.run("grid", policy=HALF, rounds=3, model=wardrop.ThinkTime(1)))
     page.set_viewport_size({"width": width, "height": height})
+    assert page.evaluate(CUT) == []
     size = page.evaluate("[document.body.scrollWidth, document.documentElement.scrollHeight]")
     small = page.locator("#network").bounding_box()
     press(page, "1")
@@ -276,3 +308,210 @@ def test_labels_neither_overlap_nor_leave_the_picture(replay, town):
             assert 0 <= left < right <= size["width"]
             assert 6 <= y <= size["height"] - 6
             assert all(b < left or right < a or abs(y - v) > 12 for a, b, v in boxes[:k])
+
+
+def test_the_first_scene_plays_by_itself(browser, tmp_path):
+    with browser.new_page() as page:
+        page.clock.install()
+        page.goto(wardrop.run("first-scene").report(tmp_path / "page.html").as_uri())
+        present = page.locator("#phases [aria-pressed=true] b")
+        expect(present).to_have_text("Read")
+        for phase in ("Think", "Post", "Wait", "Publish", "Read"):
+            page.clock.fast_forward(1800)
+            expect(present).to_have_text(phase)
+        assert page.inner_text("#round") == "Round 1 of 12"
+
+
+def test_a_post_changes_the_network_only_when_it_is_published(replay):
+    page = replay(wardrop.run("first-scene"))
+    assert page.inner_text("#model").startswith("synchronous rounds, with think-time")
+    assert page.inner_text("#play") == "Play"  # This tab asks for reduced motion.
+    bridge = []
+    for _ in range(6):
+        bridge += [text for text, *_ in drawn(page, "#network") if text.startswith("bridge")]
+        page.click("#forward")
+    # Hedge weighs the bridge by exp(-0.08 * (64 - 28)), which leaves 2 * (6.60 + 4.01) cars.
+    assert bridge == ["bridge: flow 54"] * 4 + ["bridge: flow 21.2"] * 2
+    page.click("#phases >> text=Wait")
+    assert "slowest, Trucks," in page.inner_text("#phases [aria-pressed=true]")
+    press(page, *["ArrowLeft"] * 4)
+    assert page.inner_text("#round") == "Round 0 of 12"
+    page.click("#phases >> text=Publish")
+    press(page, "ArrowRight", "ArrowRight")
+    assert page.inner_text("#round") == "Round 2 of 12"
+
+
+PACES = [wardrop.ThinkTime(1, agents="Ann"), wardrop.ThinkTime(3.5, agents="Bob")]
+
+
+# Worked out from the think times: Ann is ready each second, and Bob at 3.5.
+@pytest.mark.parametrize(
+    ("rules", "ann", "bob", "closers"),
+    [
+        ([], [0, 1, 2, 3], [0, 1, 2, 3], ["the last post"] * 4),
+        ([wardrop.Delay(2)], [0, 0, 0, 1], [0, 0, 0, 1], ["the last post"] * 4),
+        ([wardrop.Deadline(2)], [0, 1, 2, 3], [0, 2], ["the deadline", "the last post"] * 2),
+        ([wardrop.Quorum(2)], [0, 1, 2, 3], [0, 1, 2, 3], ["a quorum"] * 4),
+        (
+            [wardrop.Quorum(2), wardrop.Deadline(2)],
+            [0, 1, 2, 3],
+            [0, 2],
+            ["the deadline", "a quorum"] * 2,
+        ),
+        ([wardrop.Asynchronous()], [0, 1, 2, 3], [0], ["1 post"] * 4),
+        ([wardrop.BoundedStaleness(1)], [0, 1, 3], [0, 3], ["1 post"] * 4),
+    ],
+)
+def test_the_timeline_shows_who_read_what_and_what_closed_each_round(
+    replay, rules, ann, bob, closers
+):
+    page = replay(wardrop.run(ROADS, policy=HALF, rounds=4, model=[*PACES, *rules]))
+    press(page, "p")
+    assert (readings(page, "Ann"), readings(page, "Bob")) == (ann, bob)
+    assert lane(page, "closed by") == closers
+    held_back = pixels(page, "#timeline", "#cc79a7") > 100
+    assert held_back == (rules == [wardrop.BoundedStaleness(1)])
+
+
+def test_a_stall_is_a_round_that_does_not_end(replay):
+    page = replay(wardrop.run(ROADS, model=wardrop.Crash(2, agents="Bob", detected=False)))
+    press(page, "End")
+    assert page.inner_text("#turnout").startswith("Round 2 has stalled: the barrier waits for Bob")
+    assert (lane(page, "Ann")[-1], lane(page, "▼ Bob")[-1]) == ("waits", "never posts")
+
+
+def test_a_stragglers_post_is_shown_in_the_round_in_which_it_lands(replay):
+    page = replay(wardrop.run(ROADS, policy=HALF, rounds=3, model=[*PACES, wardrop.Deadline(2)]))
+    press(page, "p", "ArrowDown")
+    assert table(page)[0][3:7] == ["0.5", "2.5", "–", "–"]
+    press(page, "ArrowRight")
+    # It saw 2.5 against 3.5 in round 0. By now the first road is at 3, but that is news to Bob.
+    assert table(page)[0][2:7] == ["3", "0.5", "2.5", "0.75", "+0.25"]
+    assert "snapshot 0 back in round 0. It thought for 3.5 s" in page.inner_text("#story")
+
+
+def test_a_closed_link_and_an_invented_layout_are_named(replay):
+    page = replay(wardrop.run("braess", rounds=3, model=wardrop.CloseLink(0, "a->b", until=2)))
+    closed = []
+    for _ in range(4):
+        closed.append((page.text_content("#closed"), "✕" in str(drawn(page, "#network"))))
+        press(page, "ArrowRight")
+    assert closed == [("", False), *[("✕ closed: a→b", True)] * 2, ("", False)]
+    assert page.text_content("#invented") == ""
+    assert "layout is invented" in replay(wardrop.run(ROADS, rounds=1)).inner_text("#invented")
+
+
+def ends(page):
+    """Where the nodes s and t are drawn, as complex numbers."""
+    places = {text: complex(x, y) for text, x, y in drawn(page, "#network")}
+    return places["s"], places["t"]
+
+
+def test_the_map_follows_the_mouse_and_the_keys(replay):
+    page = replay(wardrop.run("braess", rounds=1))
+    (s, t), box = ends(page), page.locator("#network").bounding_box()
+    x, y = round(box["x"] + s.real), round(box["y"] + s.imag)
+    page.mouse.move(x, y)
+    page.mouse.wheel(0, -300)
+    page.wait_for_selector("#network.zoomed")
+    assert ends(page) == pytest.approx((s, s + 2 * (t - s)), abs=2)
+    page.mouse.down()
+    page.mouse.move(x + 30, y + 20)
+    page.mouse.up()
+    assert ends(page)[0] == pytest.approx(s + 30 + 20j, abs=2)
+    assert page.text_content("#link-facts") == ""
+    press(page, "0", "+")
+    near, far = ends(page)
+    assert far - near == pytest.approx(1.5 * (t - s))
+    press(page, "Shift+ArrowLeft")
+    assert ends(page)[0].real > near.real + 30
+    page.get_by_label("Show all").click()
+    page.click("#network")  # The shortcut is in the middle.
+    assert page.inner_text("#link-facts").startswith("a→b: flow")
+
+
+def test_a_phone_shows_every_column_and_pinches_the_map(browser, tmp_path):
+    with browser.new_page(
+        viewport={"width": 360, "height": 740}, has_touch=True, is_mobile=True
+    ) as page:
+        page.goto(wardrop.run("braess", rounds=1).report(tmp_path / "page.html").as_uri())
+        cells = page.locator("#edges tr:first-child td")
+        boxes = [cell.bounding_box() for cell in cells.all()]
+        assert len(boxes) == 9
+        assert all(0 <= box["x"] < box["x"] + box["width"] <= 360 for box in boxes)
+        assert page.evaluate(CUT) == []
+
+        page.locator("#network").scroll_into_view_if_needed()
+        (s, t), box = ends(page), page.locator("#network").bounding_box()
+        screen = page.context.new_cdp_session(page)
+
+        def touch(*places):
+            for k, xs in enumerate([*places, []]):
+                kind = "touchEnd" if not xs else "touchMove" if k else "touchStart"
+                points = [{"x": x, "y": box["y"] + 100, "id": i} for i, x in enumerate(xs)]
+                screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+        touch([130, 230], [110, 250], [80, 280])
+        near, far = ends(page)
+        assert far - near == pytest.approx(2 * (t - s), rel=0.02)
+        touch([100], [130], [160])
+        assert ends(page)[0] == pytest.approx(near + 60, abs=2)
+
+
+def test_an_enlarged_timeline_fills_its_panel(replay):
+    page = replay(wardrop.run(ROADS, policy=HALF, rounds=3))
+    press(page, "4")
+    rows = {text: y for text, _, y in drawn(page, "#timeline")}
+    assert rows["Bob"] - rows["Ann"] > page.locator("#timeline").bounding_box()["height"] / 3
+
+
+def test_a_result_of_version_1_has_a_page(replay):
+    page = replay(wardrop.load(Path(__file__).parents[1] / "data" / "version1"))
+    assert page.inner_text("#model") == "not stored with this result."
+    press(page, "p")
+    page.select_option("#agent", label="agent0")
+    assert table(page)[0][6] == "–"
+    press(page, "ArrowRight")
+    assert page.inner_text("#posted span") == "lands only now"
+    assert {row[6][0] for row in table(page)} >= {"+", "−"}
+
+
+def test_the_replay_plays_inside_a_notebooks_output(browser):
+    name = '"></iframe><b>&amp;'
+    instance = wardrop.Instance.from_links([("s", "t", "x")], {("s", "t"): 1}, name=name)
+    with browser.new_page() as page:
+        page.set_content(wardrop.run(instance, rounds=2)._repr_html_())
+        inner = page.frame_locator("iframe")
+        inner.locator("#forward").click()
+        expect(inner.locator("#round")).to_have_text("Round 1 of 2")
+        assert inner.locator("#name").inner_text() == name
+        assert page.locator("b").count() == 0
+
+
+def test_new_data_of_a_running_simulation_leaves_the_view_alone(browser):
+    simulation = wardrop.Simulation(ROADS, policy=HALF, rounds=1000)
+    simulation.observers.append(feed := Feed(simulation.snapshot))
+    with browser.new_page() as page:
+        page.set_content(empty_page(script="window.replay = replay;"))
+
+        def show(rounds, at_end=False):
+            sent = simulation.snapshot.number
+            for _ in range(rounds):
+                simulation.step()
+            data = feed.json(simulation.result(), since=sent, beside={"other way": other})
+            page.evaluate("([data, atEnd]) => replay.show(data, { atEnd })", [data, at_end])
+
+        other = wardrop.run(ROADS, rounds=5)
+        show(0)
+        show(3)
+        press(page, "ArrowRight", "ArrowDown", "+", "2")
+        before = table(page)
+        show(400)
+        assert table(page) == before
+        assert page.locator("#agent-panel.large").count() == 1
+        press(page, "Escape")
+        assert page.locator("#network.zoomed").count() == 1
+        assert "other way" in page.inner_text("#curves-legend")
+        show(1, at_end=True)
+        press(page, "p", "ArrowLeft", "ArrowLeft")
+        assert page.inner_text("#round") == "Round 401 of 404"

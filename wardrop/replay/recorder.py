@@ -10,7 +10,7 @@ import numpy as np
 from billboard.model.schedule import Schedule
 from billboard.model.selection import Agents
 from billboard.reading import Reading
-from billboard.round import Round
+from billboard.round import Round, Turnout
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, Mask, frozen
 from wardrop.replay.recording import MOST_EVENTS, STATES, Event, Frame, Recording
@@ -121,7 +121,7 @@ class Recorder:
             reading.flow,
             reading.latency,
             posted,
-            _rule(reading.source.schedule),
+            _rule(reading.source.schedule, turnout),
         )
 
     def _keep(self, frame: Frame) -> None:
@@ -142,8 +142,11 @@ def _with_stragglers(round: Round, agents: Ints, reading: Reading, posted: Float
     return posted
 
 
-def _rule(schedule: Schedule) -> str:
+def _rule(schedule: Schedule, turnout: Turnout) -> str:
     """A rule is known by what it does, so a user's may go by the name of a built-in one."""
+    arrived = len(turnout.expected) - len(turnout.who["late"])
+    if len(schedule.rules) > 1 and arrived < (schedule.most_posts or 0):
+        return "other"  # It came before the rule that counts posts.
     if schedule.most_posts == 1:
         return "bounded-staleness" if schedule.holds else "asynchronous"
     if schedule.most_posts:

@@ -26,7 +26,7 @@ class Frame(NamedTuple):
             Agents that came to be watched later are missing from the end.
         links, own, seen, posted: By edge of the watched agents' DAGs, end to end. A straggler's
             post is `posted` in the round in which it lands.
-        rule: The barrier rule in force: "everyone", "quorum", "bounded-staleness",
+        rule: The barrier rule that applied: "everyone", "quorum", "bounded-staleness",
             "asynchronous", or some "other", such as a deadline. Version 1 did not store it.
     """
 

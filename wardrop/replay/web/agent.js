@@ -36,9 +36,9 @@ function story({ run, frame, step, agent }) {
     const waited = turn.share < 0.999999 ? frame.seconds - frame.busy[agent] : 0;
     const both = [
       origin && `thought for ${number(thought, 3)} s`,
-      `waited at the barrier for ${number(waited, 3)} s`,
-    ];
-    start += `. It ${both.filter(Boolean).join(" and ")}`;
+      !onePost(frame) && `waited at the barrier for ${number(waited, 3)} s`,
+    ].filter(Boolean);
+    if (both.length) start += `. It ${both.join(" and ")}`;
   }
   if (turn.lost) return `${start}. Its post was lost, so snapshot ${next} has its old flow.`;
   if (!turn.landed) return `${start}. It posted nothing.`;
@@ -86,7 +86,12 @@ function picture(id, caption, edges, ends, look) {
   byId(id).querySelector("span").textContent = caption;
   if (!edges.length) return surface(canvas);
   const links = edges.map((edge) => edge.link);
-  const chart = new Chart(canvas, links, { margin: 1.1 * rem(), stretch: 2.2 });
+  const margin = Math.max(1.1 * rem(), 0.1 * Math.min(canvas.clientWidth, canvas.clientHeight));
+  // Links between two nodes have no shape to lose.
+  const chart = new Chart(canvas, links, {
+    margin,
+    stretch: network.nodeNames.length > 2 ? 2.2 : 6,
+  });
   for (const edge of edges) chart.link(edge.link, ...look(edge));
   chart.dots(ends);
 }

@@ -39,7 +39,8 @@ class Lane {
       this.bar(start, done, activity.thinking);
       this.bar(done, end, activity["waiting at the barrier"]);
       if (this.height < 1.2 * this.unit) return;
-      if (turn.read) this.label("thinks", thinks, done - this.dot, "white");
+      if (turn.read)
+        this.label("thinks", thinks, Math.min(done, end - this.dot) - this.dot, "white");
       this.label("waits", done + this.dot, end - 0.4 * this.unit, INK);
     } else if (turn.down) {
       this.bar(start, end, activity.down);

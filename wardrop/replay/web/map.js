@@ -126,7 +126,7 @@ class Chart {
     const few = nodes.length <= style.labelledNodes;
     const named = few && this.typical > 2.4 * rem() && nodes.map(at).every(apart);
     const usual = named
-      ? clamp(0.24 * this.typical, 0.6 * rem(), Math.max(0.8 * rem(), this.lanes * this.widest))
+      ? clamp(0.24 * this.typical, 0.6 * rem(), Math.max(0.8 * rem(), this.widest))
       : Math.min(0.1 * this.typical, 0.3 * rem());
     const size = Math.min(1.25 * usual, 1.2 * rem());
     for (const node of new Set([...(usual > 0.15 * rem() ? nodes : []), source, sink])) {

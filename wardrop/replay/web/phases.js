@@ -34,12 +34,11 @@ function posting(run, { counts: { landed, lost } }) {
 }
 
 function waiting(run, frame) {
-  const { landed, lost, late, blocked } = frame.counts;
+  const { late, blocked } = frame.counts;
   const without = late ? `, without ${counted(late, "agent")}` : "";
   const rule = ruleOf(run, frame);
   if (rule === "asynchronous") return "There is no barrier, and nobody waits.";
-  if (rule === "quorum")
-    return `The barrier opens for a quorum of ${whole(landed + lost)}${without}.`;
+  if (rule === "quorum") return `The barrier opens once a quorum is in${without}.`;
   if (rule === "bounded-staleness")
     return blocked
       ? `${some(blocked)} ${verb(blocked, "is", "are")} too far ahead, and held back.`

@@ -17,9 +17,9 @@ function turnout({ run, frame }) {
 /** What ended a round, in more words and in fewer. */
 function closedBy(run, frame) {
   if (frame.end) return ["nothing: stalled", "stalled"];
-  const [rule, posts] = [ruleOf(run, frame), whole(frame.counts.landed + frame.counts.lost)];
+  const rule = ruleOf(run, frame);
   if (rule === "deadline" && cutShort(frame)) return ["the deadline", "deadline", "time"];
-  if (rule === "quorum") return [`a quorum of ${posts}`, "quorum", posts];
+  if (rule === "quorum") return ["a quorum", "quorum"];
   if (rule === "other") return ["a custom rule", "rule"];
   if (rule === "everyone" || rule === "deadline") return ["the last post", "last post", "all"];
   return ["1 post", "1"];

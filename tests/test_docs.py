@@ -15,6 +15,17 @@ from wardrop.cli import app
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+PRELUDE = """
+def _wardrop(arguments):
+    import sys
+    from wardrop.cli import app
+    from wardrop.cli.terminal import exit_status
+
+    assert exit_status(lambda: app(arguments, standalone_mode=False)) == 0
+    sys.stdout.reconfigure(errors="strict")  # The Python examples must do without its help.
+
+from pathlib import Path
+"""
 
 
 def text(page):
@@ -29,7 +40,7 @@ def steps(page):
             yield code
         elif language == "sh":
             for line in re.findall(r"^wardrop (.*)", code.replace("\\\n", " "), re.MULTILINE):
-                yield f"_wardrop({shlex.split(line, comments=True)!r}, standalone_mode=False)"
+                yield f"_wardrop({shlex.split(line, comments=True)!r})"
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=lambda p: p.name)
@@ -37,9 +48,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(wardrop.__file__).parents[1]))
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")  # That of a pipe or a file on Windows.
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    script = "\n".join(
-        ["from pathlib import Path", "from wardrop.cli import app as _wardrop", *steps(page)]
-    )
+    script = "\n".join([PRELUDE, *steps(page)])
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, encoding="cp1252"
     )

@@ -221,7 +221,7 @@ def _sort(
             continue
         u = graph.tail[graph.in_link[cursor[top]]]
         cursor[top] += 1
-        if u in (v, sink) or not within[u] or rank[u] >= (rank[v] if outward else below):
+        if u in (v, np.int32(sink)) or not within[u] or rank[u] >= (rank[v] if outward else below):
             continue
         if place[u] == _OPEN:
             _forget(search, nodes)

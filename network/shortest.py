@@ -26,8 +26,9 @@ def shortest_tree(graph: Topology, latency: Floats, source: int) -> tuple[Floats
     which nodes were settled. Link and rank are -1 where there is none.
     """
     size = len(graph.through)
-    distance = np.full(size, np.inf)
-    via, rank = np.full(size, -1, np.int32), np.full(size, -1, np.int32)
+    distance, via, rank = np.empty(size), np.empty(size, np.int32), np.empty(size, np.int32)
+    for v in range(size):  # This compiles much sooner than np.full.
+        distance[v], via[v], rank[v] = np.inf, -1, -1
     keys, nodes = np.empty(len(latency) + 2), np.empty(len(latency) + 2, np.int32)
     distance[source], keys[1], nodes[1] = 0.0, 0.0, source
     queued, settled = 1, 0

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Small runs would otherwise leave their loops as plain Python. Subprocesses inherit this.
+os.environ.setdefault("WARDROP_COMPILE", "always")
+
 # Seeded, and with no deadline, because an example may be the one that waits for the compiler.
 settings.register_profile(
     "seeded",

@@ -4,6 +4,18 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from network.base.notice import is_compiling
+
+
+class _Note:
+    """Text that is looked at anew each time that a spinner turns."""
+
+    def __init__(self, text: str = "") -> None:
+        self._text = text
+
+    def __rich__(self) -> str:
+        return self._text + (" (compiling, for later runs too)" if is_compiling() else "")
+
 
 @contextmanager
 def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[int, str], None]]:
@@ -21,6 +33,7 @@ def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[
         bars.BarColumn(24),
         bars.TextColumn("{task.description}", markup=False),
         bars.TimeElapsedColumn(),
+        bars.RenderableColumn(_Note()),
     )
     console = Console(stderr=True)
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
@@ -36,5 +49,5 @@ def waiting(what: str) -> Iterator[None]:
         return
     from rich.console import Console
 
-    with Console(stderr=True).status(f"{what} (the first run also compiles, for up to 30 s)"):
+    with Console(stderr=True).status(_Note(what)):
         yield

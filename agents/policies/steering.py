@@ -133,14 +133,14 @@ def _steer(
         work[e, advantage] -= level / total
         work[e, pull] = work[e, mobility] * work[e, advantage]
         progress += work[e, advantage] * memory[e, _VELOCITY]
-        variance += ratio[e] * work[e, advantage] ** 2
+        variance += ratio[e] * (work[e, advantage] * work[e, advantage])
         pulls = _tally(pulls, work[e, pull], memory[e, _PULL])
         turns = _tally(turns, work[e, pull] - memory[e, _PULL], memory[e, _TURN])
     # A zigzag in the pull shows that steps are too long, well before the pull changes its sign.
     zigzag = _likeness(turns)
     trend = _ZIGZAG * zigzag if zigzag < 0 else _RISE * max(_likeness(pulls), 0.0)
     penalty = _OVERSHOOT if progress < 0 else 0.0
-    if variance < (_CLEAR * noise) ** 2:
+    if variance < (_CLEAR * noise) * (_CLEAR * noise):
         # Noise zigzags for ever. At this pace it shortens steps like 1 / t, which averages it out.
         gain += caution * (trend - penalty)
     else:

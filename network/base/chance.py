@@ -9,7 +9,9 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @compiled
-def _scrambled(z: np.uint64) -> np.uint64:
+def _branch(key: np.uint64, index: int) -> np.uint64:
+    # The index may be negative, which plain Python wraps around only by way of int64.
+    z = key + np.uint64(np.int64(index + 1)) * _GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
@@ -18,15 +20,14 @@ def _scrambled(z: np.uint64) -> np.uint64:
 @compiled
 def stream(seed: int, agent: int, round: int) -> int:
     """The key of the stream that belongs to this seed, agent and round alone."""
-    key = _scrambled(np.uint64(seed) + _GOLDEN)
-    key = _scrambled(key + np.uint64(agent + 1) * _GOLDEN)
-    return int(np.int64(_scrambled(key + np.uint64(round + 1) * _GOLDEN) >> np.uint64(1)))
+    key = _branch(_branch(_branch(np.uint64(seed), 0), agent), round)
+    return int(np.int64(key >> np.uint64(1)))
 
 
 @compiled
 def uniform(key: int, index: int) -> float:
     """Number `index` of a stream, in [0, 1)."""
-    bits = _scrambled(np.uint64(key) + np.uint64(index + 1) * _GOLDEN)
+    bits = _branch(np.uint64(key), index)
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 

@@ -1,43 +1,170 @@
-"""Compiling loops with Numba, and timing work apart from compilation."""
+"""Compiling loops with Numba once that pays, and timing work apart from compilation."""
 
+import dis
 import functools
-import hashlib
+import gc
+import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
+from network.base.cache import Cache
 from network.base.errors import is_interruption
+from network.base.notice import compiling
+from network.base.plain import globals_of, plain_form, to_numpy, to_python
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Compiling takes about so many seconds per instruction of a loop and its callees.
+_SECONDS_PER_INSTRUCTION = 0.002
+# While no array has been longer than _TINY, a loop may run plain for as long as compiling it would
+# take. After that it may do so for a small share of that time, and never on an array over _HUGE.
+_TINY, _HUGE, _SHARE = 300, 4_000, 0.04
+# Once a single plain call has taken so many seconds, what it calls is compiled.
+_LONG_CALL = 2.0
+
 
 def compiled(function: F) -> F:
-    """Compile `function` at its first call, free of the GIL, and cache it on disk.
+    """Make `function` a loop that is compiled, free of the GIL, and cached on disk.
 
-    Numba notices a change to a function's own file, but not to the files of the functions that
-    it calls. The cache folder is therefore named after all the compiled sources within reach.
+    While it is not in the cache and has had little to do, it runs as plain Python. Both forms must
+    give the same bits. So write x * x and not x ** 2, and take int() of an array's element before
+    a product that may pass 32 bits.
     """
-    here = Path(__file__).parents[1]
-    there = here.with_name(function.__module__.partition(".")[0])
-    chosen = numba.config.CACHE_DIR
-    root = Path(chosen) if chosen else here / "__pycache__"
-    numba.config.CACHE_DIR = str(root / f"{_digest(here)}-{_digest(there)}")
+    return cast(F, _Loop(function))
+
+
+class _Callee(CPUDispatcher):  # type: ignore[misc]
+    """A loop as other compiled loops call it. They hold a copy, so it needs no cache."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile it anew for each constant argument and each width of integer."""
+        types = numba.types
+        general = [types.int64 if kind == types.int32 else types.unliteral(kind) for kind in args]
+        return super().get_call_template(tuple(general), kws)
+
+
+class _Call(threading.local):
+    """When this thread's plain call should be over."""
+
+    deadline = 0.0
+
+
+_call = _Call()
+
+
+class _Loop(CPUDispatcher):  # type: ignore[misc]
+    """A loop as Python calls it. Numba goes straight to a compiled form that it has in memory."""
+
+    at_once = os.environ.get("WARDROP_COMPILE") == "always"
+    largest = 0
+    """The longest array that any loop has met, which tells the size of the instance."""
+
+    def __init__(self, function: Any) -> None:
+        options = _OPTIONS | {"no_cpython_wrapper": True}
+        self._callee = _Callee(function, locals={}, targetoptions=options)
+        super().__init__(function, locals={}, targetoptions=dict(_OPTIONS))
+        self._cache = Cache(function, _OPTIONS, self.targetctx)
+        self._not_cached: set[object] = set()
+        self._spent = 0.0
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self._callee)
+
+    def __reduce__(self) -> str:
+        return str(self.__qualname__)
+
+    def _compile_for_args(self, *args: Any) -> Any:
+        """Numba asks this what to call, when it has no compiled form for the arguments."""
+        if numba.config.DISABLE_JIT:
+            return self._interpret
+        kinds, size = _survey(args)
+        _Loop.largest = max(_Loop.largest, size)
+        if kinds not in self._not_cached and self._cache.read(tuple(map(numba.typeof, args))):
+            return super()._compile_for_args(*args)
+        self._not_cached.add(kinds)
+        allowance = self._cost * (1 if _Loop.largest <= _TINY else _SHARE)
+        if size <= _HUGE and self._spent < allowance and not _Loop.at_once:
+            return self._interpret
+        with compiling(), _without_collecting():
+            return super()._compile_for_args(*args)
+
+    def _interpret(self, *args: Any) -> Any:
+        began, outer = time.thread_time(), _call.deadline
+        _call.deadline = time.perf_counter() + _LONG_CALL
+        try:
+            with np.errstate(all="ignore"):
+                return to_python(self._plain(*to_numpy(args)))
+        finally:
+            self._spent += time.thread_time() - began
+            _call.deadline = outer
+
+    def as_callee(self, *args: Any) -> Any:
+        """What a plain loop calls. If that takes unexpectedly long, its callees are compiled."""
+        if time.perf_counter() < _call.deadline or numba.config.DISABLE_JIT:
+            return self._plain(*args)
+        self._spent = np.inf
+        return to_numpy(self(*args))
+
+    @functools.cached_property
+    def _plain(self) -> Callable[..., Any]:
+        callees = {name: loop.as_callee for name, loop in _callees(self).items()}
+        return plain_form(self.py_func, callees)
+
+    @functools.cached_property
+    def _cost(self) -> float:
+        instructions = sum(len(list(dis.Bytecode(loop.py_func))) for loop in _reach(self))
+        return _SECONDS_PER_INSTRUCTION * instructions
+
+
+def _callees(loop: _Loop) -> dict[str, _Loop]:
+    return {name: x for name, x in globals_of(loop.py_func).items() if isinstance(x, _Loop)}
+
+
+def _reach(loop: _Loop) -> set[_Loop]:
+    return {loop}.union(*map(_reach, _callees(loop).values()))
+
+
+def _survey(value: Any) -> tuple[object, int]:
+    """What tells a value's Numba type, far sooner than Numba does, and its largest array's size."""
+    if isinstance(value, np.ndarray):
+        return (value.dtype, value.ndim, value.flags.num), value.size
+    if isinstance(value, tuple) and value:
+        kinds, sizes = zip(*map(_survey, value), strict=True)
+        return kinds, max(sizes)
+    return type(value), 0
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage takes a twentieth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
     try:
-        jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-        return cast(F, jit(function))
+        yield
     finally:
-        numba.config.CACHE_DIR = chosen
+        if collecting:
+            gc.enable()
 
 
-@functools.cache
-def _digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(b"".join(s for s in sources if b"import compiled" in s)).hexdigest()[:8]
+@contextmanager
+def always_compiled() -> Iterator[None]:
+    """Run no loop as plain Python, so that it can be timed."""
+    before, _Loop.at_once = _Loop.at_once, True
+    try:
+        yield
+    finally:
+        _Loop.at_once = before
 
 
 @contextmanager

@@ -24,7 +24,7 @@ def above_average(tail: Ints, head: Ints, flow: Floats, latency: Floats, average
     if average <= 0:
         return taken
     # L_i is the unit. An edge longer than that is taken whole, so its length may be cut short.
-    unit, length = 2**60 // (sink + 1), np.empty(m, np.int64)
+    unit, length = 2**60 // (int(sink) + 1), np.empty(m, np.int64)
     for e in range(m):
         length[e] = int(min(latency[e] / average, 2.0) * unit)
     via = np.empty(sink + 1, np.int64)

@@ -33,7 +33,7 @@ def walk(head: Ints, first: Ints, post: Floats, key: int, sample: int, path: Int
     while node != sink:
         e, last = first[node], first[node + 1] - 1
         if post[e] < np.inf:
-            draw = uniform(key, sample * sink + node)
+            draw = uniform(key, sample * int(sink) + int(node))
             while last - e > 4:  # Bisection, as in the paper. Among a few, counting is faster.
                 middle = (e + last) // 2
                 e, last = (middle + 1, last) if draw >= post[middle] else (e, middle)

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 
+from network.base.compiled import always_compiled
 from network.examples import layered
 from sim import Rounds
 from wardrop.studies.drawing import legend, log_x, panels, plot
@@ -37,7 +38,8 @@ def measure(seeds: range, quick: bool) -> Iterator[Row]:
 
 def _seconds(simulation: Rounds, rounds: int) -> float:
     """The fastest round, as compiling and other programs can only add to the time."""
-    return min(timeit.repeat(simulation.step, number=1, repeat=rounds))
+    with always_compiled():
+        return min(timeit.repeat(simulation.step, number=1, repeat=rounds))
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

@@ -1,0 +1,119 @@
+"""Keeping compiled code on disk. Whatever goes wrong here costs time, and nothing else.
+
+Numba's own cache misses changes to the functions and constants that a function takes from other
+files, fails on a damaged file or an unwritable folder, and has an index that two processes can
+mix up. Here each compiled form has one file, which the next version of it overwrites. The file
+begins with a hash of its content and of all that it was compiled from, and is used only if that
+hash is right. So it needs no index, no lock and no temporary file.
+"""
+
+import hashlib
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import serialize
+from numba.core.compiler import CompileResult
+from numba.misc.appdirs import user_cache_dir
+
+from network.base.plain import globals_of
+
+_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+_TOOLS = sys.version, numba.__version__, np.__version__
+
+
+def folders() -> list[Path]:
+    """Code is looked for in all of these, and saved in the first that takes it."""
+    if chosen := numba.config.CACHE_DIR:
+        return [Path(chosen, "wardrop")]
+    home = Path(user_cache_dir("wardrop", appauthor=False))  # It is relative if there is no home.
+    return [Path(__file__).with_name("__pycache__"), *[home] * home.is_absolute()]
+
+
+class Cache:
+    """The compiled forms of one function. Numba calls the methods that end in `overload`."""
+
+    cache_path = None  # Numba asks for it, but only to show it.
+
+    def __init__(self, function: Any, options: dict[str, Any], context: Any) -> None:
+        self._function, self._options, self._context = function, options, context
+
+    def read(self, signature: Any) -> bytes | None:
+        """The stored code for these types of argument, if it is whole and up to date."""
+        for path in self._paths(signature):
+            with suppress(OSError):
+                stored = path.read_bytes()
+                if stored[:32] == self._seal(signature, stored[32:]):
+                    return stored[32:]
+        return None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        code = self.read(signature)
+        return code and CompileResult._rebuild(context, *pickle.loads(code))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # It holds addresses of this process.
+            return
+        code = serialize.dumps(result._reduce())
+        for path in self._paths(signature):
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(self._seal(signature, code) + code)
+                return
+
+    def _paths(self, signature: Any) -> list[Path]:
+        """The names are short, because Windows limits a whole path to 260 characters."""
+        function, processor = self._function, self._context.codegen().magic_tuple()
+        form = function.__module__, function.__qualname__, signature, processor
+        name = hashlib.sha256(repr((form, sys.version_info[:2])).encode()).hexdigest()[:16]
+        return [folder / f"{name}.nbc" for folder in folders()]
+
+    def _seal(self, signature: Any, code: bytes) -> bytes:
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+        processor = self._context.codegen().magic_tuple()
+        sources = [*_function_facts(self._function, set()), *_facts(signature, set())]
+        facts = _TOOLS, self._options, settings, processor, sources
+        return hashlib.sha256(repr(facts).encode() + code).digest()
+
+
+def _function_facts(function: Any, seen: set[Any]) -> Iterator[object]:
+    """All that Numba builds into a function, as it is in memory: the files may have changed."""
+    yield function.__module__, function.__qualname__
+    if function not in seen:
+        seen.add(function)
+        cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
+        yield from _facts((function.__code__, function.__defaults__, cells), seen)
+        for value in globals_of(function).values():
+            yield from _facts(value, seen)
+            if isinstance(value, ModuleType):
+                names = function.__code__.co_names
+                yield from _facts(tuple(vars(value).get(name) for name in names), seen)
+
+
+def _facts(value: Any, seen: set[Any]) -> Iterator[object]:
+    if hasattr(value, "py_func"):
+        yield from _function_facts(value.py_func, seen)
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names, value.co_varnames, value.co_argcount
+        yield from _facts(value.co_consts, seen)
+    elif isinstance(value, tuple):
+        yield len(value), getattr(value, "_fields", None)
+        for item in value:
+            yield from _facts(item, seen)
+    elif isinstance(value, numba.types.BaseTuple):
+        yield from _facts((getattr(value, "instance_class", None), *value), seen)
+    elif isinstance(value, numba.types.Type):
+        yield str(value)
+    elif isinstance(value, np.ndarray):
+        yield value.dtype, value.shape, value.tobytes()
+    elif callable(value) or isinstance(value, ModuleType):
+        yield [getattr(value, name, None) for name in ("__module__", "__name__", "_fields")]
+    else:
+        yield value

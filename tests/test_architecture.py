@@ -72,6 +72,8 @@ def test_no_module_touches_anothers_private_names(module):
         {"_asdict", "_fields", "_replace", "_exit", "_getframe"},
         set(),
     )  # The standard library's, and public.
+    if module == "network.base.cache":
+        own |= {"_reduce", "_rebuild"}  # Numba has no public way to store compiled code.
     for node in nodes(module):
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
             own.add(node.name)

@@ -27,6 +27,7 @@ _HOMES = {
         "ThinkTime",
     ),
     "billboard.model.rules": ("Asynchronous", "BoundedStaleness", "Deadline", "Quorum"),
+    "billboard.model.script": ("Script",),
     "billboard.round": ("Round",),
     "wardrop.results.trace": ("ChromeTrace", "log_events"),
     "network.flows.decomposition": ("decompose",),
@@ -36,6 +37,7 @@ _HOMES = {
     "network.readers.nx": ("from_networkx", "to_networkx"),
     "wardrop.comparison": ("compare",),
     "wardrop.exact": ("price_of_anarchy", "solve"),
+    "wardrop.exploring.exploring": ("explore",),
     "wardrop.instances": ("read",),
     "wardrop.result": ("Interrupted", "Result"),
     "wardrop.running": ("arun", "load", "resume", "run"),
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     )
     from billboard.model.plan import Plan
     from billboard.model.rules import Asynchronous, BoundedStaleness, Deadline, Quorum
+    from billboard.model.script import Script
     from billboard.round import Round
     from network.base.errors import InputError, RunError, WardropError
     from network.flows.decomposition import decompose
@@ -73,6 +76,7 @@ if TYPE_CHECKING:
     from wardrop import testing
     from wardrop.comparison import compare
     from wardrop.exact import price_of_anarchy, solve
+    from wardrop.exploring.exploring import explore
     from wardrop.figures.trials import plot_sweep
     from wardrop.instances import read
     from wardrop.result import Interrupted, Result
@@ -101,8 +105,8 @@ __all__ = [
     "Asynchronous", "BoundedStaleness", "ChromeTrace", "CloseLink", "Commodity", "Crash",
     "CustomLatency", "Deadline", "Delay", "DemandChange", "InputError", "Instance", "Interrupted",
     "LatencyChange", "LostPosts", "Noise", "Plan", "Quorum", "RandomActivation", "Refresh",
-    "Result", "Round", "RoundRobin", "RunError", "Simulation", "Swap", "ThinkTime", "View",
-    "WardropError", "arun", "bpr", "compare", "decompose", "from_networkx", "load", "log_events",
-    "plot_sweep", "policy", "price_of_anarchy", "read", "resume", "run", "solve", "sweep",
-    "switching", "testing", "to_networkx",
+    "Result", "Round", "RoundRobin", "RunError", "Script", "Simulation", "Swap", "ThinkTime",
+    "View", "WardropError", "arun", "bpr", "compare", "decompose", "explore", "from_networkx",
+    "load", "log_events", "plot_sweep", "policy", "price_of_anarchy", "read", "resume", "run",
+    "solve", "sweep", "switching", "testing", "to_networkx",
 ]  # fmt: skip

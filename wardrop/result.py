@@ -153,8 +153,8 @@ class Result(Outcome):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `result` has the finished rounds."""
+    """Ctrl-C during a run. `result` has the finished rounds, or the exploration so far."""
 
-    def __init__(self, result: Result, message: str = "") -> None:
+    def __init__(self, result: Any, message: str = "") -> None:
         super().__init__(message)
         self.result = result

@@ -1,4 +1,4 @@
-"""For tests of your own policies: a view to call them with, and a conformance suite."""
+"""For tests of your own policies: a view to call them with, a conformance suite, a search."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,13 +17,14 @@ from network.examples import example
 from network.instance import Commodity, Instance
 from network.latency.functions import bpr
 from wardrop.assembly import assemble
+from wardrop.exploring.exploring import explore
 from wardrop.instances import as_instance
 from wardrop.options import Options
 from wardrop.result import Result
 from wardrop.simulation import Simulation
 from wardrop.sources import PathLike
 
-__all__ = ["check_policy", "view"]
+__all__ = ["check_policy", "check_schedules", "view"]
 
 _CITY = "grid:size=4,agents=8"
 
@@ -68,6 +69,13 @@ def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
         raise AssertionError(
             "\n".join([f"The policy {label} does not conform.", *broken])
         ) from cause
+
+
+def check_schedules(instance: Instance | PathLike, **options: Any) -> None:
+    """Raise an AssertionError that tells the schedule, if `wardrop.explore` finds one."""
+    __tracebackhide__ = True  # For pytest.
+    if (exploration := explore(instance, **options)).found:
+        raise AssertionError(f"{exploration}\nTo repeat it: model={list(exploration.schedule)}")
 
 
 def _rules(play: Callable[..., Result]) -> Iterator[tuple[str, Callable[[], bool]]]:

@@ -5,7 +5,7 @@ import inspect
 from dataclasses import dataclass
 from typing import Any
 
-from billboard.model import parts, rules
+from billboard.model import parts, rules, script
 from billboard.model.kinds import BuiltInPart
 from billboard.model.plan import Part
 from network.base.errors import InputError
@@ -13,7 +13,7 @@ from network.base.plugins import Family, name_of, split_named
 
 PARTS: dict[str, type] = {
     kind.kind: kind
-    for module in (parts, rules)
+    for module in (parts, script, rules)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, BuiltInPart) and "kind" in vars(kind)
 }

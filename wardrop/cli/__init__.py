@@ -8,7 +8,18 @@ import typer
 from typer.core import TyperCommand
 
 from network.base.errors import InputError
-from wardrop.cli import catalogue, compare, lab, report, run, solve, study, sweep, switching
+from wardrop.cli import (
+    catalogue,
+    compare,
+    explore,
+    lab,
+    report,
+    run,
+    solve,
+    study,
+    sweep,
+    switching,
+)
 from wardrop.cli.terminal import exit_status
 from wardrop.version import __version__
 
@@ -41,6 +52,7 @@ _COMMANDS: dict[str, Any] = {
     "list": catalogue.catalogue,
     "compare": compare.compare,
     "switching": switching.switching,
+    "explore": explore.explore,
     "sweep": sweep.sweep,
     "study": study.study,
     "resume": run.resume,

@@ -145,16 +145,16 @@ class Scenario(TopSection):
         return self.anchored(folder).updated({"version": VERSION, "made_with": versions} | here)
 
     def anchored(self, folder: Path) -> Self:
-        """With the paths in it, which are relative to `folder`, made absolute."""
+        """With the paths in it, which are relative to `folder`, made absolute. Links stay."""
+        return self.with_paths(lambda path: os.path.abspath(folder / path))  # noqa: PTH100
 
-        def absolute(path: str) -> str:
-            return os.path.abspath(folder / path)  # noqa: PTH100  (Links are to stay links.)
-
+    def with_paths(self, moved: Callable[[str], str]) -> Self:
+        """With the path of each file, of the instance or of code, replaced by `moved(path)`."""
         paths = self.instance.model_dump(include={"source", "demand", "nodes"}, exclude_none=True)
         if is_built_in(paths.get("source")):
             del paths["source"]
-        instance = self.instance.model_copy(update={k: absolute(v) for k, v in paths.items()})
-        return self.model_copy(update={"instance": instance}).with_code_files(absolute)
+        instance = self.instance.model_copy(update={k: moved(v) for k, v in paths.items()})
+        return self.model_copy(update={"instance": instance}).with_code_files(moved)
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
         """With values set by dotted key, such as "stop.rounds" or "model.delay.rounds".

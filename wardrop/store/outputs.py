@@ -5,7 +5,10 @@ from pathlib import Path
 
 from network.base.errors import InputError
 
+FIND_MARK = b"# Found by wardrop explore."
+
 _MARKS = {
+    "find": FIND_MARK,
     "plot": b"Wardrop plot",
     "series": b"round,series,of,value\r\n",
     "replay": b"<title>Wardrop replay</title>",
@@ -14,7 +17,7 @@ _MARKS = {
 
 
 def is_ours(file: Path, kind: str) -> bool:
-    """Whether Wardrop wrote this file as a "replay", a "trace", a "plot" or a table of "series"."""
+    """Whether Wardrop wrote this file as one of the kinds in `_MARKS`."""
     with suppress(OSError):
         if file.is_file():
             with file.open("rb") as stream:

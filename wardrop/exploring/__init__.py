@@ -1,0 +1,1 @@
+"""Searching for the schedule that breaks a policy, and shrinking it."""

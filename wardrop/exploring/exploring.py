@@ -1,0 +1,160 @@
+"""From an instance, a policy and an adversary's powers to an exploration."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from network.base.errors import InputError, is_interruption, require_count
+from network.base.plugins import Family, file_of, split_named
+from network.instance import Instance
+from wardrop.assembly import model_and_roster
+from wardrop.exploring.arena import Arena
+from wardrop.exploring.crew import Crew
+from wardrop.exploring.exploration import Exploration, Setting, require_savable
+from wardrop.exploring.faults import Powers
+from wardrop.exploring.referee import CONVERGES, POTENTIAL, Property
+from wardrop.exploring.search import Search, Trials
+from wardrop.exploring.telling import allowed, told
+from wardrop.instances import with_settings
+from wardrop.options import Options
+from wardrop.progress import progress
+from wardrop.result import Interrupted
+from wardrop.scenario import Scenario
+from wardrop.sources import DEFAULT_INSTANCE, PathLike
+from wardrop.sweeps.pool import Pool
+
+BUDGET = 40_000
+DEFAULT_ROUNDS, DEFAULT_GAP = 1_000, 1e-3
+
+_PROPERTIES = Family("property", ("round",), "wardrop.properties", dict)
+
+
+def explore(
+    instance: Instance | PathLike = DEFAULT_INSTANCE,
+    *,
+    max_delay: int = 0,
+    max_skips: int = 0,
+    max_losses: int = 0,
+    crashes: int = 0,
+    property: Property = CONVERGES,
+    budget: int = BUDGET,
+    workers: int = 1,
+    out: PathLike | None = None,
+    **options: Any,
+) -> Exploration:
+    """Search for a schedule that breaks the policy, and shrink it.
+
+    After Ctrl-C, the `result` of `wardrop.Interrupted` is the exploration so far.
+
+    Args:
+        max_delay: By how many rounds the adversary may age an agent's latencies.
+        max_skips, max_losses: How many turns of an agent it may skip, and how many posts it may
+            lose, before it lets one through.
+        crashes: How many times it may take an agent down for a while.
+        property: "converges" (the run reaches its target and stays there), "potential" (that never
+            rises), or a function of each finished Round that returns False if it is wrong.
+        budget: How many rounds the search may play. The shrinking may play as many again.
+        workers: How many processes share the work. The result is the same for any number.
+        out: A file for the find, as a scenario.
+        options: Those of `Simulation`. The undisturbed run must reach `gap` (by default 1e-3)
+            within `rounds` (by default 1,000). `seed` also seeds the search.
+    """
+    loaded, options = with_settings(instance, options)
+    source = loaded if isinstance(instance, Instance) else Scenario.of(instance)
+    powers = Powers(max_delay, max_skips, max_losses, crashes)
+    return search_in(source, loaded, options, powers, property, budget, workers, out)
+
+
+def search_in(
+    source: Scenario | Instance,
+    instance: Instance,
+    options: Mapping[str, Any],
+    powers: Powers,
+    prop: Property,
+    budget: int,
+    workers: int,
+    out: PathLike | None,
+) -> Exploration:
+    """`source` is what a scenario would say of the instance."""
+    require_count("The budget", budget, 1)
+    require_count("workers", workers, 1, 1024)
+    options = _with_defaults(options)
+    setting = Setting(source, instance, Options.of(options), Path.cwd())
+    if out is not None:  # What cannot be written is refused now, and not after the search.
+        require_savable(Path(out))
+        setting.scenario()
+    try:
+        arena, interrupted = Arena(instance, options, _resolved(prop), powers), False
+    except Interrupted as error:  # Nothing has been tried yet.
+        raise KeyboardInterrupt(str(error)) from None
+    with ExitStack() as stack:
+        trials: Trials = arena.trials
+        if workers > 1:
+            trials = Crew(stack.enter_context(Pool(workers)), arena, options).trials
+        show = stack.enter_context(progress("Round", budget))
+        search = Search(arena, trials, budget, setting.options.seed, show)
+        try:
+            search.run()
+        except (KeyboardInterrupt, SystemError) as error:
+            if not (interrupted := is_interruption(error)):
+                raise
+    exploration = _concluded(search, arena, setting, interrupted)
+    if out is not None and exploration.found:
+        exploration.save(out)
+    if interrupted:
+        raise Interrupted(exploration)
+    return exploration
+
+
+def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    options = Options.of(given)
+    if options.time is not None:
+        raise InputError("An exploration counts rounds, not simulated time. Give `rounds`.")
+    if options.observers:
+        raise InputError("An exploration takes no observers. Give a function as its `property`.")
+    rounds = DEFAULT_ROUNDS if options.rounds is None else options.rounds
+    aimless = options.gap is None and options.delta is None and options.epsilon is None
+    defaults = {"rounds": require_count("rounds", rounds, 8)}
+    return {**given, **defaults, "gap": DEFAULT_GAP if aimless else options.gap}
+
+
+def _resolved(prop: Property) -> Property:
+    if prop in (CONVERGES, POTENTIAL):
+        return prop
+    if isinstance(prop, str) and not file_of(prop):
+        raise InputError(
+            f"A property is {CONVERGES}, {POTENTIAL} or a function of yours, as in mine.py:safe, "
+            f"not {prop!r:.60}."
+        )
+    named = isinstance(prop, str)
+    check: Property = (
+        _PROPERTIES.find(*split_named(str(prop))) if named else _PROPERTIES.configured(prop, {})
+    )
+    return check
+
+
+def _concluded(search: Search, arena: Arena, setting: Setting, interrupted: bool) -> Exploration:
+    instance, options, find = setting.instance, setting.options, search.find
+    policy = " + ".join(dict.fromkeys(model_and_roster(instance, options)[1].names))
+    schedule = tuple(find.faults.parts(len(instance))) if find else ()
+    sentence = f"Nothing was found against {policy} with {allowed(arena.powers)}. That is no proof."
+    if find:
+        sentence = f"If {told(find.faults, instance.names)}, {policy} {find.failure.words}."
+        # The run must not stop as converged before it has come to the failure.
+        hold = max(arena.hold, find.streak + 2)
+        model = (*options.model, *schedule)
+        options = replace(options, model=model, rounds=find.failure.rounds, hold=hold)
+    return Exploration(
+        kind=find.failure.kind if find else None,
+        sentence=sentence,
+        schedule=schedule,
+        shrunk=search.is_shrunk,
+        tried=dict(search.tried),
+        played=search.played.total(),
+        slow=search.slow,
+        arrival=arena.arrival,
+        interrupted=interrupted,
+        setting=replace(setting, options=options),
+    )

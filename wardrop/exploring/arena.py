@@ -68,6 +68,7 @@ class Arena:
 
     Attributes:
         arrival: The round from which on the undisturbed run meets its target, if it ever does.
+        hold: For how many rounds running a target must be met to count as held.
         starts: The rounds worth beginning in: the first, that of the arrival, and one after it.
         glance, look, stare: The rounds to play in order to rank a schedule, to call it a failure,
             and to be sure of that.
@@ -79,7 +80,10 @@ class Arena:
     ) -> None:
         self.instance, self.powers, self.property = instance, powers, prop
         self.rounds: int = options["rounds"]
-        self.hold: int = options.get("hold") or powers.swing
+        model, _ = model_and_roster(instance, Options.of(options))
+        usual = max(16, powers.swing) * math.ceil(model.rounds_per_turn())
+        self.hold: int = options.get("hold") or usual
+        self._last_event = max(model.events, default=0)
         self.moves: Sequence[Part] = ()
         # The referee takes the few measures that count, and says when to stop.
         self._options = {**options, "rounds": NO_CAP, "measure_every": NO_CAP}
@@ -91,7 +95,6 @@ class Arena:
                 part(plan, snapshot)
 
         vars(adversary)["reach"] = powers.max_delay
-        self._last_event = max(model_and_roster(instance, Options.of(options))[0].events, default=0)
         self._first = self._new_game([adversary])
         self._watch_undisturbed()
 
@@ -113,7 +116,7 @@ class Arena:
             failure = referee.lasting_failure(self.rounds) if self.rounds >= 8 else None
             if not failure:
                 raise InputError(
-                    f"With no faults at all, the gap is still {max(referee.gaps[-self.hold :]):.2g} "
+                    f"With no faults, the gap is still up to {max(referee.gaps[-self.hold :]):.2g} "
                     f"after {self.rounds:,} rounds, so there is nothing to compare with. Allow "
                     "more rounds, or a wider gap."
                 )
@@ -164,7 +167,8 @@ class Arena:
                 break
             if settled := referee.has_settled(length):
                 break
-            if length >= least and (referee.is_closing_in(length) or self.property != CONVERGES):
+            hopeful = self.property == CONVERGES and not referee.is_clearly_closing_in(length)
+            if length >= least and not hopeful:
                 break
         else:
             # A pattern that happens to hit each of an agent's turns is not fair.

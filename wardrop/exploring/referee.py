@@ -22,9 +22,10 @@ Property = str | Callable[[Round], object]
 ROUNDING = 1e-12
 """A relative difference that is smaller than this means nothing."""
 
-# A run is closing in if its worst gap shrinks by this factor when its length is doubled.
-_PROGRESS = 0.98
-# It has left its target for good reason only if its gap grows by this factor.
+# A run is closing in if its worst gap shrinks by the first factor when its length is doubled. In
+# a short run, an uneven swing can do that by chance, and so it takes the second.
+_PROGRESS, _CLEAR_PROGRESS = 0.98, 0.9
+# A run that leaves its target has a relapse only if its gap grows by this factor.
 _RELAPSE = 10
 
 
@@ -105,8 +106,8 @@ class Referee:
         """In the last `length` rounds, the later half's worst gap over the second quarter's."""
         return max(self.gaps[-length // 2 :]) / max(self.gaps[-3 * length // 4 : -length // 2])
 
-    def is_closing_in(self, length: int) -> bool:
-        return self.trend(length) < _PROGRESS
+    def is_clearly_closing_in(self, length: int) -> bool:
+        return self.trend(length) < _CLEAR_PROGRESS
 
     def has_settled(self, length: int) -> bool:
         """A swing that is still within the target has not settled if it grows."""
@@ -115,7 +116,7 @@ class Referee:
     def lasting_failure(self, length: int) -> Failure | None:
         """A run that is closing in, or whose flow creeps one way, is merely slow."""
         window, rounds = length // 2, len(self.gaps) - 1
-        if all(self.met[-window:]) or self.is_closing_in(length):
+        if all(self.met[-window:]) or self.trend(length) < _PROGRESS:
             return None
         worst, span = max(self.gaps[-window:]), f"rounds {rounds - window:,} to {rounds:,}"
         if self._travel <= math.sqrt(ROUNDING) * worst * self._last.instance.total_demand:

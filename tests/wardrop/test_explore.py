@@ -1,0 +1,269 @@
+"""Finds are checked against the linear theory of two links, and by playing them again."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wardrop
+from wardrop import InputError, Script
+from wardrop.exploring.faults import Faults, Powers
+from wardrop.exploring.guesses import Dice
+from wardrop.testing import check_schedules
+
+TWO_LINKS = "parallel:links=2,demand=1,spacing=0.1"
+
+PLANTED = """
+import numpy as np
+import wardrop
+
+replication = wardrop.policy("replication:rate=0.5")
+
+def planted(view, how="raise"):
+    memory, new = view.memory, replication(view)
+    if view.age and not np.array_equal(memory.get("post", view.flow), view.flow):
+        memory["hit"] = True
+        if how == "raise":
+            raise ValueError("planted")
+        if how == "jump":
+            new = 0.1 * view.flow + np.array([0, 0.9]) * view.demand
+    if how == "freeze" and "hit" in memory:
+        return None
+    memory["post"] = new
+    return new
+
+def narrow(round):
+    return round.after.flow[0] < 0.57
+"""
+
+
+@pytest.fixture
+def mine(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(PLANTED)
+
+
+def growth(delays, rate):
+    """The factor by which a small swing grows per period, under x' = x − 0.495 λ x(delayed)."""
+    product = np.eye(max(delays) + 1)
+    for delay in delays:
+        step = np.eye(len(product), k=-1)
+        step[0, 0] = 1
+        step[0, delay] -= 0.495 * rate
+        product = step @ product
+    return np.abs(np.linalg.eigvals(product)).max()
+
+
+@pytest.mark.parametrize(
+    ("policy", "rate", "delay"),
+    [("replication", 1.22, 2), ("replication", 0.88, 3), ("hedge", 1.21, 2)],
+)
+def test_it_breaks_what_survives_every_constant_delay(policy, rate, delay):
+    assert all(growth([k], rate) < 1 for k in range(delay + 1))
+    find = wardrop.explore(TWO_LINKS, policy=f"{policy}:rate={rate}", max_delay=delay)
+    (script,) = find.schedule
+    assert (find.kind, find.shrunk) == ("oscillation", True)
+    assert len(script.moves) <= 8
+    assert max(script.moves) <= delay
+    assert growth(script.moves, rate) > 1
+
+
+@pytest.mark.parametrize(("rate", "delay"), [(1.22 * 2 / 3, 2), (0.88 * 2 / 3, 3), (1.17, 2)])
+def test_it_finds_nothing_below_the_threshold(rate, delay):
+    """At 1.17, the worst pattern shrinks a swing by only 0.3% a round."""
+    options = {"policy": f"replication:rate={rate}", "max_delay": delay, "rounds": 100}
+    nothing = wardrop.explore(TWO_LINKS, budget=3000, **options)
+    assert not nothing.found
+    assert 3000 <= nothing.played < 5000
+    assert "no proof" in nothing.sentence
+    assert f"Tried {sum(nothing.tried.values())} schedules" in str(nothing)
+    with pytest.raises(InputError, match="Nothing was found"):
+        nothing.run()
+
+
+@pytest.mark.usefixtures("mine")
+@pytest.mark.parametrize(
+    ("how", "kind"), [("raise", "error"), ("jump", "relapse"), ("freeze", "standstill")]
+)
+def test_a_planted_fault_is_shrunk_to_its_two_events(how, kind):
+    powers = {"max_delay": 2, "max_skips": 1, "max_losses": 2, "rounds": 100}
+    find = wardrop.explore(TWO_LINKS, policy=f"mine.py:planted:how={how}", out="f.toml", **powers)
+    (script,) = find.schedule
+    at = script.at or 0
+    assert (find.kind, script.moves, script.until) == (kind, ("lose", 1), at + 2)
+    assert f"a lost post in round {at} and a delay of 1 in round {at + 1}" in find.sentence
+    if how == "raise":
+        with pytest.raises(wardrop.RunError, match="planted"):
+            wardrop.run("f.toml")
+    else:
+        again = wardrop.run("f.toml")
+        assert (again.converged, again.gap) == (False, find.run().gap)
+        assert again.gap > 0.03
+
+
+def test_it_finds_the_one_agent_and_the_crash_that_matter():
+    def forgetful(view):
+        if view.agent == 2 and view.round - view.memory.get("seen", view.round) > 3:
+            raise KeyError("expired")
+        view.memory["seen"] = view.round
+        return view.flow
+
+    def anything(round):
+        return True
+
+    options = {"policy": forgetful, "property": anything, "rounds": 40}
+    find = wardrop.explore("parallel:agents=5", crashes=2, max_delay=1, **options)
+    (crash,) = find.schedule
+    assert (crash.agents, crash.at, crash.until) == ((2,), 1, 4)
+    assert "agent agent2 is down in rounds 1 to 3" in find.sentence
+
+
+def test_a_rise_of_the_potential_is_found_and_is_real():
+    find = wardrop.explore(TWO_LINKS, policy="replication", max_delay=2, property="potential")
+    assert find.kind == "rise"
+    changes = np.diff(find.run().history["potential"])
+    assert changes[-1] > 0 >= changes[:-1].max()
+
+
+@pytest.mark.usefixtures("mine")
+def test_a_property_of_the_users():
+    options = {"policy": "replication:rate=1", "max_delay": 3, "rounds": 50}
+    find = wardrop.explore(TWO_LINKS, property="mine.py:narrow", **options)
+    assert find.kind == "violation"
+    assert find.run().flow[0] >= 0.57
+
+    def asserting(round):
+        assert round.shown[0] == round.number, "too old"
+
+    sentence = wardrop.explore(TWO_LINKS, property=asserting, **options).sentence
+    assert sentence.endswith("breaks the property asserting in round 1: too old.")
+    with pytest.raises(wardrop.RunError, match="property <lambda> failed in round 0"):
+        wardrop.explore(TWO_LINKS, property=lambda round: round.after.gap, **options)
+
+
+def test_a_run_that_is_merely_slow_is_no_find():
+    """On stale readings it takes a hundredth of its step, and so needs over 500 rounds."""
+    step = wardrop.policy("replication:rate=1")
+
+    def timid(view):
+        return 0.99 * view.flow + 0.01 * step(view) if view.age else step(view)
+
+    assert not wardrop.explore(TWO_LINKS, policy=timid, max_delay=1, rounds=60, budget=1500).found
+
+
+def test_a_pattern_that_hits_every_turn_of_an_agent_is_not_fair():
+    options = {"policy": "replication:rate=2", "model": wardrop.RoundRobin(), "rounds": 100}
+    instance = "parallel:links=2,demand=1,spacing=0.8,agents=2"
+    starved = wardrop.run(
+        instance, **options | {"model": [wardrop.RoundRobin(), Script(["skip", 0])]}
+    )
+    assert starved.gap > 0.04
+    assert not wardrop.explore(instance, max_skips=1, gap=0.01, budget=1500, **options).found
+
+
+@given(st.integers(0, 10**6), st.integers(0, 2), st.integers(0, 2))
+def test_fair_schedules_keep_to_the_limits_when_played(seed, skips, losses):
+    powers = Powers(2, skips, losses, 0)
+    dice = Dice(seed, powers, (0, 1, 2), 10)
+    first = dice.schedule(0)
+    assert first.is_fair(powers)
+    faults = second if (second := dice.changed(first, 0)).is_fair(powers) else first
+    skipped, lost = np.zeros((2, 3), dtype=int)
+    model = list(faults.parts(3))
+    for round in wardrop.Simulation("parallel:agents=3", model=model, rounds=40, engine="lockstep"):
+        turnout = round.turnout
+        skipped = np.where(turnout.landed, 0, skipped + ~turnout.read)
+        lost = np.where(turnout.landed, 0, lost + turnout.lost)
+        assert skipped.max() <= skips
+        assert lost.max() <= losses
+        assert round.number - round.shown.min() <= 2
+
+
+def test_skips_and_losses_in_turn_would_starve_an_agent():
+    starving = Faults().with_tracks([((0,), ("skip", "lose"))])
+    assert not starving.is_fair(Powers(0, 2, 2, 0))
+
+
+def test_workers_change_nothing_and_take_functions():
+    step = wardrop.policy("replication:rate=1.22")
+    options = {"policy": lambda view: step(view), "max_delay": 2, "seed": 3, "rounds": 100}
+    alone, together = (wardrop.explore(TWO_LINKS, workers=n, **options) for n in (1, 2))
+    assert alone.found
+    assert alone.to_dict() == together.to_dict()
+
+
+def test_ctrl_c_keeps_the_find(tmp_path, monkeypatch):
+    def pressed(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("wardrop.exploring.search.simpler", pressed)
+    file = tmp_path / "find.toml"
+    with pytest.raises(wardrop.Interrupted) as caught:
+        wardrop.explore(TWO_LINKS, policy="replication:rate=2", max_delay=2, rounds=50, out=file)
+    so_far = caught.value.result
+    assert (so_far.found, so_far.interrupted, so_far.shrunk) == (True, True, False)
+    assert wardrop.run(file).history["gap"][-20:].max() > 0.1
+
+
+def test_an_instance_from_python_is_spelled_out_in_the_find(tmp_path):
+    links = [("s", "t", "1 + x"), ("s", "t", wardrop.bpr(1.1, 1, 0.9, 1))]
+    start = wardrop.Commodity("s", "t", 1, name="us", start={0: 0.4, 1: 0.6})
+    instance = wardrop.Instance.from_links(links, [start])
+    file = tmp_path / "find.toml"
+    find = wardrop.explore(instance, policy="replication:rate=3", max_delay=1, rounds=50, out=file)
+    assert np.array_equal(wardrop.run(file).flow, find.run().flow)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"max_delay": 0}, "may do nothing"),
+        ({"max_delay": -1}, "max_delay must be"),
+        ({"policy": "replication:rate=5"}, "No adversary is needed.*oscillates"),
+        ({"policy": "replication:rate=0.01"}, "nothing to compare with"),
+        ({"property": "stable"}, "A property is converges, potential or"),
+        ({"time": 5}, "counts rounds"),
+        ({"out": "find.json"}, "call it find.toml"),
+        ({"out": "mine.toml"}, "is not a Wardrop find"),
+        ({"out": "find.toml", "policy": lambda view: None}, "cannot hold the function"),
+    ],
+)
+def test_what_is_refused(options, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.toml").write_text("version = 2")
+    with pytest.raises(InputError, match=message):
+        wardrop.explore(
+            TWO_LINKS, **{"policy": "replication", "max_delay": 1, "rounds": 99} | options
+        )
+
+
+def test_the_form_for_pytest():
+    options = {"max_delay": 1, "rounds": 50, "budget": 300}
+    check_schedules(TWO_LINKS, policy="replication:rate=1", **options)
+    with pytest.raises(AssertionError, match=r"(?s)oscillates.*model=\[Script\(moves=\(1,\)\)\]"):
+        check_schedules(TWO_LINKS, policy="replication:rate=2.5", **options)
+
+
+@pytest.mark.usefixtures("mine")
+def test_the_command_writes_a_find_that_can_move_and_be_run(tmp_path):
+    def wardrop_(*words):
+        return subprocess.run(
+            [sys.executable, "-m", "wardrop", *words], capture_output=True, text=True
+        )
+
+    explore = f"explore {TWO_LINKS} --policy mine.py:planted:how=jump --rounds 60 --json".split()
+    done = wardrop_(*explore, "--max-delay", "1", "--budget", "200", "--out", "find.toml")
+    assert (done.returncode, json.loads(done.stdout)["found"]) == (0, False)
+    assert not (tmp_path / "find.toml").exists()
+    powers = ["--max-delay", "1", "--max-losses", "1"]
+    done = wardrop_(*explore, *powers, "--out", "find.toml", "--report", "find.html")
+    assert (done.returncode, json.loads(done.stdout)["found"]) == (3, True)
+    assert (tmp_path / "find.html").stat().st_size
+    (moved := tmp_path / "moved").mkdir()
+    for name in ("find.toml", "mine.py"):
+        (tmp_path / name).rename(moved / name)
+    assert wardrop.run(moved / "find.toml").gap > 0.1

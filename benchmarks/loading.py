@@ -1,18 +1,24 @@
 """How long files take to load, and how that grows with their size.
 
-    python benchmarks/loading.py
+    python benchmarks/loading.py [EARLIER]
 
 Times are CPU seconds, the least of three runs. Chicago-Sketch is read from the folder that
 WARDROP_TNTP names. The exit status is 1 if it takes a second, or if ten times the input takes
 more than fifteen times as long.
+
+Given a folder with an earlier commit's files, it compares the two instead. Each side is a process
+of its own. They take turns, and the median of the turns' ratios counts.
 """
 
 import math
 import os
+import statistics
+import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from network.readers import read_instance
@@ -20,6 +26,15 @@ from network.readers import read_instance
 LINKS = 3_000
 PAIRS = 40_000
 ZONES = 1_000
+TURNS = 15
+READER = """
+import sys, time
+from network.readers import read_instance
+for path in sys.stdin:
+    start = time.process_time()
+    read_instance(path.strip())
+    print(time.process_time() - start, flush=True)
+"""
 
 
 def ring(count: int) -> Iterator[tuple[int, int]]:
@@ -34,6 +49,11 @@ def tntp_network(count: int) -> Iterable[str]:
 def csv_links(count: int) -> Iterable[str]:
     yield "from,to,latency"
     yield from (f"{u},{v},2.25 + 0.3(x/{900 + u})^4" for u, v in ring(count))
+
+
+def csv_bpr(count: int) -> Iterable[str]:
+    yield "from,to,free_flow_time,capacity,b,power"
+    yield from (f"{u},{v},2.25,{900 + u},0.15,4" for u, v in ring(count))
 
 
 def graphml(count: int) -> Iterable[str]:
@@ -62,6 +82,22 @@ def csv_matrix(count: int) -> Iterable[str]:
         yield f"{origin}," + ",".join(str(sink / 4 + 1) for sink in range(ZONES))
 
 
+NETWORKS, DEMANDS = [tntp_network, csv_links, csv_bpr, graphml], [tntp_trips, csv_pairs, csv_matrix]
+
+
+@contextmanager
+def written(write, scale: int = 1) -> Iterator[Path]:
+    """A folder with a file from `write`, and a small one to complete the instance."""
+    if write in NETWORKS:
+        network, demand = write(scale * LINKS), csv_pairs(2)
+    else:
+        network, demand = tntp_network(ZONES), write(scale * PAIRS)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, lines in ("network", network), ("demand", demand):
+            Path(folder, name).write_text("\n".join(lines), encoding="utf-8")
+        yield Path(folder)
+
+
 def seconds(path: Path) -> float:
     least = math.inf
     for _ in range(3):
@@ -71,11 +107,22 @@ def seconds(path: Path) -> float:
     return least
 
 
-def seconds_for(network: Iterable[str], demand: Iterable[str]) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        for name, lines in ("network", network), ("demand", demand):
-            Path(folder, name).write_text("\n".join(lines), encoding="utf-8")
-        return seconds(Path(folder))
+def side(folder: str | Path) -> subprocess.Popen:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", READER], cwd=folder, **pipes)
+
+
+def seconds_in(process: subprocess.Popen, path: Path) -> float:
+    print(path, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def compare(earlier: str) -> None:
+    with side(earlier) as old, side(Path(__file__).resolve().parents[1]) as new:
+        for write in NETWORKS + DEMANDS:
+            with written(write) as path:
+                ratios = [seconds_in(new, path) / seconds_in(old, path) for _ in range(TURNS)]
+            print(f"{write.__name__:14}{statistics.median(ratios):6.2f}×", flush=True)
 
 
 def main() -> int:
@@ -87,18 +134,14 @@ def main() -> int:
     else:
         print("Chicago-Sketch is skipped, as WARDROP_TNTP is not set.")
     print(f"{'format':14}{'size':>14}{'seconds':>9}{'at 10×':>9}{'ratio':>7}")
-    networks = [tntp_network, csv_links, graphml]
-    for write in *networks, tntp_trips, csv_pairs, csv_matrix:
-        if write in networks:
-            size = f"{LINKS:,} links"
-            small, large = (seconds_for(write(k * LINKS), csv_pairs(2)) for k in (1, 10))
-        else:
-            size = f"{PAIRS:,} pairs"
-            small, large = (seconds_for(tntp_network(ZONES), write(k * PAIRS)) for k in (1, 10))
+    for write in NETWORKS + DEMANDS:
+        size = f"{LINKS:,} links" if write in NETWORKS else f"{PAIRS:,} pairs"
+        with written(write) as path, written(write, 10) as larger:
+            small, large = seconds(path), seconds(larger)
         print(f"{write.__name__:14}{size:>14}{small:9.3f}{large:9.3f}{large / small:7.1f}")
         met &= large < 15 * small
     return 0 if met else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(compare(sys.argv[1]) if sys.argv[1:] else main())

@@ -41,8 +41,8 @@ SPELLINGS = {
 LOOSE = {"latency": "cost time traveltime delay weight", "demand": "flow volume count value"}
 """Spellings that are taken only where nothing better is there."""
 LOOKALIKES = {
-    "capacity": "capacity",
-    "b": "alpha|^coef|^bpr(coef|factor)",
+    "capacity": "^(link|road|total)?capacity",
+    "b": "alpha|^(bpr)?coef(f|ficient)?$|^bprfactor",
     "power": "beta|power$|exponent|^(bpr)?(n|p|exp|pow)$",
 }
 """Patterns of columns beside which a BPR parameter is not taken to be missing."""

@@ -105,6 +105,8 @@ class Links:
                 f"{column['latency']!r} is the whole latency, whatever the capacity. If it is the "
                 f"time on an empty link, give {option('free_flow_time', column['latency'])}."
             )
+        if "b" in places and plain(column["b"]) == "a" and not self._b_is_power:
+            note(f"The BPR factor is {column['b']!r}.")
         if "capacity" in places and "lanes" in found and "lanes" not in places:
             note(
                 f"{column['capacity']!r} is taken as that of the whole link. If it is that of "

@@ -174,6 +174,14 @@ def test_rival_columns_are_refused(refusal, header, message):
     assert message in refusal(f"from,to,fft,capacity,{header}\n1,2,6,10,1,2,3")
 
 
+def test_a_lone_a_is_taken_aloud(read):
+    assert "The BPR factor is 'a'." in read("from,to,fft,capacity,a\n1,2,6,10,0.5").notes
+
+
+def test_a_ratio_is_no_capacity(read, links):
+    assert links(read("from,to,time,volume_capacity_ratio\n1,2,6,0.5")) == [("1->2", "6")]
+
+
 def test_a_b_below_one_is_not_taken_for_the_power(read, refusal, links):
     table = "from,to,fft,capacity,alpha,b\n1,2,6,10,0.5,{}"
     assert links(read(table.format(0.5))) == [("1->2", "6 + 3(x/10)^4")]

@@ -163,7 +163,7 @@ def _ends(cells: list[str], names: Names) -> list[int]:
 
 def _explain_missing_end(cells: list[str], names: Names) -> None:
     """Refuse a header that has latencies or demand, but not both of the ends that they need."""
-    if len(cells) > _MOST_COLUMNS or not cells[0] or _ends(cells, names):
+    if len(cells) > _MOST_COLUMNS or not cells[0]:
         return
     link, pair = names.link(cells), names.pair(cells)
     # A1 and A2 may well be the destinations of a matrix.
@@ -172,6 +172,8 @@ def _explain_missing_end(cells: list[str], names: Names) -> None:
     elif "demand" in pair:
         ends, found = ("origin", "destination"), pair
     else:
+        return
+    if _ends(cells, names):
         return
     names.require_chosen(cells, *ends)
     words = {word for word in map(plain, cells) if word not in ("a", "b")}

@@ -46,6 +46,7 @@ class Links:
         self._refuse_lookalikes({place for side in BOTH for place in found[side].values()})
         power = None if "power" in names.chosen else self._places["ab"].get("power")
         self._b_is_power = power is not None and plain(header[power]) in ("b", "bprb")
+        # Each further column for a BPR parameter, with the name of that parameter.
         self._rivals = [(n, n.partition("#")[0]) for s in BOTH for n in found[s] if "#" in n]
         self.numeric = [place for side in BOTH for place in self._places[side].values()]
 

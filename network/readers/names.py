@@ -134,18 +134,17 @@ class Names:
         found: dict[str, int] = {}
         self._add(found, header, [end for end in ends if end in self.chosen])
         words = [plain(cell) for cell in header]
-        missing = [end for end in ends if end not in self.chosen]
+        missing = [k for k, end in enumerate(ends) if end not in self.chosen]
+        spelled = set(words)
         for pair in ENDS:
-            usual = dict(zip(ends, pair, strict=True))
-            if all(usual[end] in words for end in missing):
+            if spelled.issuperset(usual := {pair[k]: ends[k] for k in missing}):
                 # A header may have both A, B for the ends and b for the BPR function.
-                if any(words.count(usual[end]) > 1 + (usual[end] == "b") for end in missing):
+                if any(words.count(word) > 1 + (word == "b") for word in usual):
                     raise InputError(f"The columns {' and '.join(pair)} must be there only once.")
-                places = {end: words.index(usual[end]) for end in missing}
-                if usual[ends[1]] == "b" and len(missing) == 2:
-                    after = places[ends[0]] + 1
-                    places[ends[1]] = after if words[after:][:1] == ["b"] else places[ends[1]]
-                return found | places
+                found |= {end: words.index(word) for word, end in usual.items()}
+                if usual.keys() == {"a", "b"} and words[found[ends[0]] + 1 :][:1] == ["b"]:
+                    found[ends[1]] = found[ends[0]] + 1
+                break
         return found
 
     def _add(

@@ -21,7 +21,7 @@ from wardrop.lab.way import Setup
 from wardrop.scenario import Scenario
 
 STEP = b'{"do": "step"}'
-PATHS = ["/", "/view", "/latency", "/lab.toml", "/lab.html", "/do"]
+PATHS = ["/", "/view", "/latency", "/lab.toml", "/lab.html", "/do", "/stop"]
 
 
 def ask(address, path, body=None, query="", token=None, **headers):
@@ -59,7 +59,7 @@ def test_the_token_the_host_and_the_origin_are_checked(address, path):
         *({"Origin": origin} for origin in ("null", "http://127.0.0.1", f"https://{url.netloc}")),
         {"Host": f"other.invalid:{url.port}", "Origin": f"http://other.invalid:{url.port}"},
     ]
-    body = STEP if path == "/do" else None
+    body = STEP if path in ("/do", "/stop") else None
     for fault in wrong:
         status, text, _ = ask(address, path, body, "link=0", **fault)
         assert status == 403, fault

@@ -21,7 +21,7 @@ LOOPBACK = "127.0.0.1"
 MOST_BYTES = 4096
 MOST_REQUESTS = 64
 
-_PATIENCE = 10  # Seconds until a page that waits for news is told to ask again.
+_PATIENCE = 2  # Seconds until a page that waits for news is told to ask again.
 _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
@@ -46,6 +46,7 @@ class _Site:
         app.router.add_get("/lab.toml", self._download(self._session.scenario))
         app.router.add_get("/lab.html", self._download(self._session.replay))
         app.router.add_post("/do", self._do)
+        app.router.add_post("/stop", self._stop)
         return app
 
     @web.middleware
@@ -85,13 +86,13 @@ class _Site:
         return web.Response(text=html, content_type="text/html")
 
     async def _view(self, request: web.Request) -> web.Response:
-        """With `after`, the answer waits until there is another version than that."""
+        """It waits for another version than `after`. 204 is no news, and 202 is still at work."""
         seen, has = _number(request, "after", -1), _number(request, "has", 0)
         try:
             async with asyncio.timeout(_PATIENCE):
                 text = await self._desk.ask(lambda: self._session.view(seen, has), seen)
         except TimeoutError:
-            return web.Response(status=204)
+            return web.Response(status=202 if self._desk.held_up else 204)
         return web.Response(text=text)
 
     async def _latency(self, request: web.Request) -> web.Response:
@@ -101,6 +102,10 @@ class _Site:
     async def _do(self, request: web.Request) -> web.Response:
         message = parse(await request.read())
         await self._desk.ask(lambda: self._session.handle(message))
+        return web.Response(status=204)
+
+    async def _stop(self, _: web.Request) -> web.Response:
+        self._desk.stop()
         return web.Response(status=204)
 
     def _download(self, content: Callable[[], bytes]) -> Handler:

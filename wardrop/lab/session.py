@@ -105,6 +105,12 @@ class Session:
             self.due = max(self.due, began - 2 * _BURST) + 1 / self.speed
             self._step()
 
+    def halt(self, error: WardropError) -> None:
+        """Take in that a round, a rewind or a reload was cut short."""
+        self.version, self.due = self.version + 1, math.inf
+        if self.way.spoilt:
+            self.trouble = error
+
     def view(self, seen: int = -1, has: int = 0) -> str:
         """Two lines of JSON: for the controls, and for the replay's panels.
 

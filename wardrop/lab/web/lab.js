@@ -16,6 +16,7 @@ const SLIDER_UNITS = { delay: "", losses: "%", slow: " s" };
 let lab = null; // The server's last word.
 let link = null; // The number of the chosen link.
 let refusal = ""; // Why the last request failed.
+let busy = false; // Whether the server has been at one thing for long.
 let following = true; // Whether the panels move on with each new round.
 let sending = Promise.resolve();
 let drawn = {};
@@ -31,7 +32,7 @@ async function request(path, query = {}, options = {}) {
 
 /** Show the error, and put the controls back to where the lab stands. */
 function refuse(error) {
-  [refusal, drawn] = [error.message, {}];
+  [refusal, busy, drawn] = [error.message, false, {}];
   draw();
 }
 
@@ -53,7 +54,7 @@ async function listen() {
     let text;
     try {
       const response = await request("view", lab ? { after: lab.version, has: lab.round } : {});
-      text = await response.text();
+      [text, busy] = [await response.text(), response.status === 202];
     } catch (error) {
       refuse(error);
       await new Promise((again) => setTimeout(again, 2000));
@@ -146,11 +147,13 @@ async function fetchLatency(asked) {
 }
 
 function draw() {
-  const message = [...new Set([refusal, lab?.trouble])].filter(Boolean).join("\n");
+  const errors = [...new Set([refusal, lab?.trouble])].filter(Boolean).join("\n");
+  const message = busy ? "The lab is still at work." : errors;
   control("alert").hidden = !message;
   ifNew("message", message, () => (control("message").textContent = withArrows(message)));
-  control("dismiss").hidden = !refusal;
-  control("deadline").hidden = control("revive-all").hidden = !lab?.stalled;
+  control("stop").hidden = !busy;
+  control("dismiss").hidden = busy || !refusal;
+  control("deadline").hidden = control("revive-all").hidden = busy || !lab?.stalled;
   if (!lab) return;
   byId("play").textContent = lab.playing ? "Pause" : "Play";
   ifNew("speed", lab.speed, () => (byId("speed").value = lab.speed));
@@ -201,6 +204,7 @@ const CLICKS = {
   replay: () => save("lab.html").catch(refuse),
   deadline: () => setRule("deadline"),
   "revive-all": () => send({ do: "revive" }),
+  stop: () => request("stop", {}, { method: "POST" }).catch(refuse),
   dismiss: () => refuse(new Error()),
 };
 const CHANGES = {

@@ -121,6 +121,7 @@ def hasty(plan, snapshot):
         ([wardrop.Delay(1)], "synchronous rounds, with delay."),
         ([wardrop.ThinkTime(1), wardrop.Quorum(2)], "a quorum, with think-time."),
         ([wardrop.Deadline(1), wardrop.BoundedStaleness(1)], "a deadline and bounded staleness."),
+        ([wardrop.Deadline(1, until=1)], "a deadline in some rounds."),
         ([hasty], "a custom barrier rule, with hasty."),
     ],
 )

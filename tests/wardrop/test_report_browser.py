@@ -513,5 +513,6 @@ def test_new_data_of_a_running_simulation_leaves_the_view_alone(browser):
         assert page.locator("#network.zoomed").count() == 1
         assert "other way" in page.inner_text("#curves-legend")
         show(1, at_end=True)
-        press(page, "p", "ArrowLeft", "ArrowLeft")
+        assert page.inner_text("#network-caption").startswith("snapshot 404")
+        press(page, "ArrowLeft", "ArrowLeft")
         assert page.inner_text("#round") == "Round 401 of 404"

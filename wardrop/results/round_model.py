@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from billboard.model.lookup import FAMILY
 from wardrop.results.outcome import Outcome
 
 _EVERYONE = "A round closes when everyone has posted."
@@ -28,11 +29,13 @@ def round_model(run: Outcome) -> str:
     rules = [kind for kind in dict.fromkeys(run.model) if kind in _RULES]
     parts = [kind for kind in dict.fromkeys(run.model) if kind not in _RULES]
     others = f", with {', '.join(parts)}" if parts else ""
-    # A user's part may have brought a rule of its own, which shows only in the rounds.
     played = dict.fromkeys(frame.get("rule") for frame in run.recording["frames"])
-    rules = rules or [kind for kind in played if kind in _RULES]
+    if not rules and set(parts) - FAMILY.built_in().keys():
+        # A user's part may have brought a rule of its own, which shows only in the rounds.
+        rules = [kind for kind in played if kind in _RULES]
     if not rules:
         return f"synchronous rounds{others}. {_EVERYONE}"
     names, meanings = zip(*(_RULES[kind] for kind in rules), strict=True)
     meaning = meanings[0] if len(rules) == 1 else "Of those in force, the earliest closes a round."
-    return f"{' and '.join(names)}{others}. {meaning}"
+    when = " in some rounds" if "everyone" in played else ""
+    return f"{' and '.join(names)}{when}{others}. {meaning}"

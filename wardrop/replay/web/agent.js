@@ -90,7 +90,7 @@ function picture(id, caption, edges, ends, look) {
   // Links between two nodes have no shape to lose.
   const chart = new Chart(canvas, links, {
     margin,
-    stretch: network.nodeNames.length > 2 ? 2.2 : 6,
+    stretch: network.nodeNames.length > 2 ? 2.2 : 4.5,
   });
   for (const edge of edges) chart.link(edge.link, ...look(edge));
   chart.dots(ends);

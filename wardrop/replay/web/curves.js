@@ -64,7 +64,9 @@ function curvesPanel() {
   canvas.onpointerdown = canvas.onpointermove = ({ buttons, offsetX }) =>
     buttons === 1 && seek({ step: nearest(places, offsetX) });
 
-  return ({ run, frame }) => {
+  return ({ run, frame: present, published }) => {
+    const next = { round: present.round + 1, start: present.start + present.seconds };
+    const frame = published ? next : present;
     axis.hidden = !data.runs.some((run) => run.timed);
     const { pen, width, height } = surface(canvas);
     const curves = data.curves[choice.value];
@@ -112,7 +114,7 @@ function curvesPanel() {
       const points = values.map((value, i) => (value === null ? null : [x(along[i]), y(value)]));
       line(pen, points, colour, weight, dashes);
 
-      const now = along.findLastIndex((place) => place <= placeOf(frame));
+      const now = along.findLastIndex((place) => place <= placeOf(frame) * (1 + 1e-12));
       if (points[now]) disc(pen, ...points[now], 0.32 * rem(), colour);
       const [sample, value] = [element("canvas"), number(values[now], 4)];
       const when = byTime() || rounds[now] === frame.round ? "" : ` in round ${whole(rounds[now])}`;

@@ -3,9 +3,9 @@
 const MOST_ANIMATED_LINKS = 500;
 
 /** The flows and latencies in view. While a snapshot is being published, they glide to it. */
-function boardInView({ run, frame, phase, progress }) {
+function boardInView({ run, frame, published, progress }) {
   const before = run.boards[frame.round];
-  if (phase !== PUBLISH || frame.end) return { ...before, number: frame.round };
+  if (!published) return { ...before, number: frame.round };
   const after = run.boards[frame.round + 1];
   const share = ALL_LINKS.length > MOST_ANIMATED_LINKS ? 1 : Math.min(progress / 0.5, 1);
   const glide = (name) => before[name].map((old, k) => (1 - share) * old + share * after[name][k]);

@@ -67,8 +67,10 @@ function phasesPanel() {
 
   return ({ run, frame, phase }) => {
     const texts = tellers.map((tell) => (frame.end ? "" : tell(run, frame)));
-    if (frame.end)
-      texts[run.stall ? WAIT : READ] = run.stall ? "The barrier never opens." : "No round follows.";
+    if (run.stall && frame.end) texts[WAIT] = "The barrier never opens.";
+    else if (frame.end)
+      texts[READ] =
+        run.status === "running" ? "This round is yet to be played." : "No round follows.";
     const present = frame.end ? (run.stall ? WAIT : null) : phase;
     buttons.forEach((button, k) => {
       button.lastElementChild.textContent = texts[k];

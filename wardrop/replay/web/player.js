@@ -6,15 +6,25 @@ const PAUSED = 0.7;
 /** A run of so few agents with think times opens within its first round, and plays by itself. */
 const MOST_AGENTS_IN_A_SCENE = 6;
 
-/** `phase` is null where the steps are whole rounds. `link` is the one that was clicked. */
-const state = { run: null, step: 0, phase: null, progress: PAUSED, agent: 0, link: null };
+const state = {
+  run: null,
+  step: 0,
+  phase: null, // It is null where the steps are whole rounds.
+  progress: PAUSED,
+  agent: 0,
+  link: null, // The one that was clicked.
+  live: false, // Whether the run is being played while it is shown.
+};
 
 /** Each panel's drawing function, by the id of its element. */
 const panels = {};
 let [playing, redrawing] = [null, null];
 
 function draw(ids = Object.keys(panels)) {
-  const view = { ...state, frame: state.run.frames[state.step] };
+  const frame = state.run.frames[state.step];
+  // A round is shown by the snapshot that it began with, until its own is published.
+  const published = !frame.end && (state.phase === PUBLISH || (state.live && replay.newest));
+  const view = { ...state, frame, published };
   for (const id of ids) if (byId(id).clientHeight) panels[id](view);
 }
 

@@ -27,7 +27,8 @@ const replay = {
     );
     byId("run-choice").hidden = data.runs.length === 1;
     const [run] = data.runs;
-    if (atEnd) state.phase = PUBLISH;
+    state.live ||= atEnd;
+    if (atEnd && state.phase !== null) state.phase = PUBLISH;
     showRun(run, atEnd ? run.frames.length - 2 : stepOf(run, round));
   },
 

@@ -124,7 +124,7 @@ function timelinePanel() {
 
   function drawSnapshot(pen, snapshot, x) {
     const { unit, reading } = box;
-    pen.fillStyle = snapshot === boardInView(view).number ? INK : "#6b7581";
+    pen.fillStyle = snapshot === view.frame.round + view.published ? INK : "#6b7581";
     pen.beginPath();
     pen.roundRect(x - reading / 2 - 1, 1.5 * unit, reading + 2, 1.3 * unit, 0.3 * unit);
     pen.fill();
@@ -160,7 +160,7 @@ function timelinePanel() {
   function drawNow(pen, column, width) {
     const { unit, reading, bottom } = box;
     const x = placeOfNow(view, column);
-    const published = view.phase === PUBLISH;
+    const { published } = view;
     pen.fillStyle = "#ffffffb8";
     pen.fillRect(x + 2, 2.8 * unit, width, bottom);
     const next = column.end + (published ? 1 : -1) * (reading / 2 + 1);

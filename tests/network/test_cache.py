@@ -23,7 +23,7 @@ FACTOR, OFFSET, TABLE = 2.0, 0.0, np.array([0.0, 0.0])
 Pair = namedtuple("Pair", "a b")
 """,
     "toy_inner": """
-from network.base.compiled import compiled
+from COMPILED import compiled
 from toy_constants import FACTOR
 
 @compiled
@@ -32,7 +32,7 @@ def scaled(x):
 """,
     "toy": """
 import toy_constants
-from network.base.compiled import compiled
+from COMPILED import compiled
 from toy_constants import TABLE, Pair
 from toy_inner import scaled
 
@@ -69,7 +69,8 @@ def start(tmp_path, monkeypatch, folders):
 
     def start(old="", new=""):
         for name, source in FILES.items():
-            (tmp_path / f"{name}.py").write_text(source.replace(old, new))
+            text = source.replace(old, new).replace("COMPILED", compiled.__name__)
+            (tmp_path / f"{name}.py").write_text(text)
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
         return importlib.import_module("toy")

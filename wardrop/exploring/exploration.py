@@ -20,9 +20,9 @@ from wardrop.scenario.inline import scenario_on
 from wardrop.scenario.keywords import as_row
 from wardrop.simulation import Simulation
 from wardrop.sources import PathLike, is_built_in
-from wardrop.store.archive import replacing
 from wardrop.store.outputs import FIND_MARK, require_replaceable
-from wardrop.text import printable
+from wardrop.store.writing import replacing
+from wardrop.text import legible, printable
 
 _ORIGINS = {
     "patterns": "from short patterns",
@@ -116,7 +116,7 @@ class Exploration:
         lines += ["The search was interrupted."] * self.interrupted
         if self.found and not self.shrunk:
             lines += ["The shrinking did not finish, so a simpler schedule may do."]
-        return "\n".join(map(printable, lines))
+        return legible("\n".join(map(printable, lines)))
 
     def _require_a_find(self) -> None:
         if not self.found:

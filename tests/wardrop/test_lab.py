@@ -181,13 +181,26 @@ def test_a_rewind_goes_another_way_and_both_curves_are_shown_and_saved():
         assert curve["values"] == pytest.approx(result.history["gap"])
 
 
+def test_a_page_is_not_sent_the_rounds_that_it_has_unless_they_are_of_another_way():
+    def sent(seen):
+        frames = json.loads(lab.view(seen, has=3).splitlines()[1])["runs"][0]["frames"]
+        return [frame["round"] for frame in frames if isinstance(frame, dict)]
+
+    lab = Lab().steps(3)
+    seen = lab.version
+    lab.steps(1)
+    assert sent(seen) == [3, 4]
+    lab.do("rewind", round=1).steps(3)
+    assert sent(seen) == [0, 1, 2, 3, 4]
+
+
 def test_a_scenario_repeats_an_instance_from_files_whose_names_look_like_patterns():
     Path("town").mkdir()
-    Path("town/links.csv").write_text("tail,head,latency\ns,t*,1+x\ns,t2,2+x\nt2,t*,x\nt*,u,1\n")
+    Path("town/links.csv").write_text("tail,head,latency\ns,t2,2+x\ns,t*,1+x\nt2,t*,x\nt*,u,1\n")
     Path("town/demand.csv").write_text("source,sink,demand\ns,t*,4\ns,t2,1\n")
-    lab = Lab("town", paths="grow").steps(2).do("close", link=0).do("crash", agent=0).steps(2)
+    lab = Lab("town", paths="grow").steps(2).do("close", link=1).do("crash", agent=0).steps(2)
     result = lab.repeated()
-    assert result.flow.tolist() == [0, 5, 4, 0]
+    assert result.flow.tolist() == [5, 0, 4, 0]
     assert result.down.tolist() == [True, False]
     assert tables(result) == lab.tables()
 

@@ -217,3 +217,4 @@ def test_every_control_is_whole_and_within_the_width(tab, size):
 def test_the_page_says_when_the_lab_has_ended(tab, served):
     served[1].terminate()
     expect(tab.locator("#lab-message")).to_contain_text("The lab does not answer")
+    assert "Traceback" not in served[1].communicate()[1]

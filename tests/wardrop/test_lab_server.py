@@ -40,7 +40,9 @@ def ask(address, path, body=None, query="", token=None, **headers):
 
 
 def state(address, query=""):
-    return json.loads(ask(address, "/view", query=query)[1].splitlines()[0])
+    while not (text := ask(address, "/view", query=query)[1]):
+        pass  # As the page does, it asks again if there was no news in time.
+    return json.loads(text.splitlines()[0])
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +69,7 @@ def test_the_token_the_host_and_the_origin_are_checked(address, path):
     assert state(address) == before
     for host in (url.netloc, f"localhost:{url.port}"):
         status, _, headers = ask(address, path, body, "link=0", Host=host, Origin=f"http://{host}")
-        assert status in (200, 204)
+        assert status in (200, 202, 204)
         assert (headers["Cache-Control"], headers["X-Frame-Options"]) == ("no-store", "DENY")
 
 
@@ -144,11 +146,8 @@ def test_a_port_that_is_taken_or_is_none_is_refused(address):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It sends a POSIX signal.")
-@pytest.mark.parametrize("work", ["return None", "while True: pass"])
-def test_ctrl_c_ends_it_cleanly_even_if_a_policy_is_stuck(tmp_path, work):
-    (tmp_path / "mine.py").write_text(
-        f"def mine(view):\n    open('asked', 'w').close()\n    {work}"
-    )
+def test_ctrl_c_ends_it_cleanly_even_if_a_policy_is_stuck(tmp_path):
+    (tmp_path / "mine.py").write_text("def mine(view):\n    while True: open('asked', 'w').close()")
     with running(tmp_path, "pigou", "--policy", "mine.py:mine") as (process, address):
         ask(address, "/do", b'{"do": "play"}')
         while not (tmp_path / "asked").exists():

@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import Annotated, Literal
@@ -18,7 +17,7 @@ from network.base.errors import (
     users_frames,
 )
 from wardrop.lab.changes import AnyChange, Change, Message
-from wardrop.lab.settings import present_model, settings
+from wardrop.lab.settings import settings
 from wardrop.lab.way import Setup, Way
 from wardrop.options import Options
 from wardrop.replay.page import replay
@@ -131,8 +130,7 @@ class Session:
         }
         label = self._label if self._earlier else ""
         since = has if seen >= self._turned_in else 0
-        present = replace(result, model=present_model(way.simulation, result))
-        return f"{json.dumps(state)}\n{way.feed.json(present, label, self._earlier, since)}"
+        return f"{json.dumps(state)}\n{way.feed.json(result, label, self._earlier, since)}"
 
     def latency(self, link: int) -> str:
         latencies = self.way.simulation.snapshot.instance.network.latencies

@@ -5,7 +5,6 @@ from typing import Any, TypeVar
 
 from billboard.model import parts
 from billboard.model.kinds import Lasting
-from billboard.model.lookup import PARTS
 from network.base.arrays import Mask
 from wardrop.lab.changes import RULES, closures
 from wardrop.result import Result
@@ -41,12 +40,6 @@ def settings(simulation: Simulation, result: Result, followed: Sequence[int]) ->
             for agent in followed
         },
     }
-
-
-def present_model(simulation: Simulation, result: Result) -> tuple[str, ...]:
-    """The names of the parts, without the built-in ones that are over or yet to come."""
-    kinds = {part.kind for part, _ in simulation.in_force()}
-    return tuple(name for name in result.model if name in kinds or name not in PARTS)
 
 
 def _rule(part: Lasting | None) -> dict[str, Any]:

@@ -162,7 +162,10 @@ def test_it_plays_pauses_and_rewinds_with_both_curves_and_saves_a_replay(tab, tm
     file = saved(tab, "#lab-replay", tmp_path)
     other = tab.context.browser.new_page()
     other.goto(file.as_uri())
-    assert other.locator("#run option").all_inner_texts()[:2] == [f"way {now}", f"way {before}"]
+    assert other.locator("#run option").all_inner_texts()[:2] == [
+        f"way {now}: Ann crashes",
+        f"way {before}",
+    ]
     assert "token" not in file.read_text(encoding="utf-8")
     other.close()
 

@@ -152,7 +152,8 @@ class Session:
 
     @property
     def _label(self) -> str:
-        return f"way {self._ways}"
+        """The present way's number, and its last change."""
+        return ": ".join([f"way {self._ways}", *(made.words for made in self.way.made[-1:])])
 
     def _step(self) -> None:
         self.version += 1

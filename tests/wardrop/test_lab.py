@@ -177,7 +177,7 @@ def test_a_rewind_goes_another_way_and_both_curves_are_shown_and_saved():
     state, panels = lab.shown()
     assert state["made"] == [[23, f"{ANN} crashes"]]
     assert [curve["label"] for curve in panels["curves"]["gap"]] == [
-        f"way 2: {ANN} crashes",
+        f"way 2: {ANN.replace('->', '→')} crashes",
         "way 1: delay 3",
     ]
     for curve, result in zip(panels["curves"]["gap"], (second, first), strict=True):

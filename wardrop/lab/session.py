@@ -153,7 +153,8 @@ class Session:
     @property
     def _label(self) -> str:
         """The present way's number, and its last change."""
-        return ": ".join([f"way {self._ways}", *(made.words for made in self.way.made[-1:])])
+        last = [made.words.replace("->", "→") for made in self.way.made[-1:]]
+        return ": ".join([f"way {self._ways}", *last])
 
     def _step(self) -> None:
         self.version += 1

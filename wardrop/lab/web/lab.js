@@ -106,6 +106,8 @@ function drawModel() {
   control("number-row").hidden = !RULES[lab.rule];
   control("unit").textContent = share ? "of all" : RULES[lab.rule]?.[0];
   ifNew("distribution", lab.think ? lab.distribution : "none");
+  const own = Object.values(lab.agents).some(({ slow }) => slow);
+  ifNew("own", own, () => (control("no-thinking").text = own ? "each its own" : "none"));
   ifNew("think", lab.think);
   control("think-row").hidden = !lab.think;
   drawSlider("delay", lab.delay);

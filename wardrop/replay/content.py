@@ -207,7 +207,7 @@ def _curves(
             "label": curve.label,
             "rounds": curve.rounds.tolist(),
             "times": curve.against(run, "time").tolist(),
-            "values": [float(f"{v:.10g}") if np.isfinite(v) else None for v in curve.values],
+            "values": _packed(curve.values),
         }
         for curve in (curve.thinned(framed) for curve in (whole, *parts))
     ]

@@ -38,10 +38,12 @@ class Curve(NamedTuple):
             return self
         cuts = np.append(np.linspace(0, count, _BUCKETS), np.geomspace(1, count, _BUCKETS))
         edges = np.unique(cuts.round().astype(np.int64))
-        chosen = [count - 1, *np.flatnonzero(np.isin(self.rounds, keep))]
-        for first, part in zip(edges[:-1], np.split(self.values, edges[1:-1]), strict=True):
-            chosen += [first + part.argmin(), first + part.argmax()]
-        rows = np.unique(chosen)
+        chosen = [np.array([count - 1]), np.flatnonzero(np.isin(self.rounds, keep))]
+        for extreme in (np.minimum, np.maximum):
+            best = np.repeat(extreme.reduceat(self.values, edges[:-1]), np.diff(edges))
+            hits = np.flatnonzero((self.values == best) | np.isnan(self.values))
+            chosen.append(hits[hits.searchsorted(edges[:-1])])  # The first in each bucket.
+        rows = np.unique(np.concatenate(chosen))
         return Curve(self.label, self.rounds[rows], self.values[rows])
 
 

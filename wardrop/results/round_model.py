@@ -5,11 +5,11 @@ import numpy as np
 from billboard.model.lookup import FAMILY
 from wardrop.results.outcome import Outcome
 
-_EVERYONE = "A round closes when everyone has posted."
+_EVERYONE = "A round closes when all have posted."
 
 # Each barrier rule's name and meaning, by the kind of its part.
 _RULES = {
-    "deadline": ("a deadline", "A round closes when everyone has posted, or its time is up."),
+    "deadline": ("a deadline", "A round closes when all have posted, or its time is up."),
     "quorum": ("a quorum", "A round closes when enough agents have posted."),
     "bounded-staleness": (
         "bounded staleness",

@@ -27,15 +27,18 @@ const whole = new Intl.NumberFormat("en-US").format;
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const arrowed = (name) => name.replaceAll("->", "→");
 
+// Making a format takes far longer than using one.
+const FORMATS = range(10).map(
+  (k) => new Intl.NumberFormat("en-US", { maximumSignificantDigits: k + 1 }),
+);
+
 function number(value, digits = 4) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
   const text =
     size && (size < 1e-3 || size >= 1e9)
       ? value.toExponential(Math.max(digits - 3, 1)).replace(".0e", "e")
-      : value.toLocaleString("en-US", {
-          maximumSignificantDigits: Math.max(digits, Math.ceil(Math.log10(size + 1))),
-        });
+      : FORMATS[Math.max(digits, Math.ceil(Math.log10(size + 1))) - 1].format(value);
   return text.replaceAll("-", "−");
 }
 

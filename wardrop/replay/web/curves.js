@@ -70,7 +70,7 @@ function curvesPanel() {
     axis.hidden = !data.runs.some((run) => run.timed);
     const { pen, width, height } = surface(canvas);
     const curves = data.curves[choice.value];
-    const values = curves.flatMap((curve) => curve.values).filter((value) => value !== null);
+    const values = curves.flatMap((curve) => [...curve.values]).filter(Number.isFinite);
     const [left, right, top, bottom] = [
       4.8 * rem(),
       width - 1.6 * rem(),
@@ -111,7 +111,9 @@ function curvesPanel() {
       const colour = style.series[k % style.series.length];
       const weight = (data.runs.indexOf(run) === k ? 0.2 : 0.14) * rem();
       const dashes = DASHES[k % DASHES.length].map((length) => (length * rem()) / 14);
-      const points = values.map((value, i) => (value === null ? null : [x(along[i]), y(value)]));
+      const points = along.map((place, i) =>
+        Number.isFinite(values[i]) ? [x(place), y(values[i])] : null,
+      );
       line(pen, points, colour, weight, dashes);
 
       const now = along.findLastIndex((place) => place <= placeOf(frame) * (1 + 1e-12));

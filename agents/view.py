@@ -116,15 +116,9 @@ class View:
 
     def basics(self) -> tuple[Ints, Ints, Floats, Floats, float]:
         """`dag.tail`, `dag.head`, `flow`, `latency` and `demand`, in one quick call."""
-        reading, agent = self._reading, self.agent
-        dag, own = reading.snapshot.dags.by_agent[agent], reading.slices[agent]
-        return (
-            dag.tail,
-            dag.head,
-            reading.flow[own],
-            reading.latency[own],
-            reading.demand.item(agent),
-        )
+        reading = self._reading
+        dags, own, demand = reading.dags, reading.slices[self.agent], reading.demand.item(self.agent)
+        return dags.tail[own], dags.head[own], reading.flow[own], reading.latency[own], demand
 
     def replace(self, **changes: Any) -> "View":
         """A view with some values changed, to hand to another policy."""

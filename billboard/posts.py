@@ -1,6 +1,7 @@
 """The answers of the open round, which nobody can see yet."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -27,17 +28,25 @@ class Posts:
 
     def __init__(self, reading: Reading) -> None:
         self.reading, self.flow, self._checked = reading, reading.flow.copy(), False
+        self._floats = self.flow.data
         self.late: dict[int, Floats] = {}
         self.silent: list[int] = []
         self.errors: dict[int, BaseException] = {}
 
-    def add(self, agent: int, flow: object) -> None:
-        posted, self._checked = flow if type(flow) is np.ndarray else np.asarray(flow), False
+    def add(self, agent: int, flow: Any) -> None:
+        self._checked = False
+        try:  # A memoryview takes nothing but a row of floats of the right length, and is quick.
+            self._floats[self.reading.slices[agent]] = flow
+        except (KeyError, TypeError, ValueError, BufferError):
+            self._add_carefully(agent, flow)
+
+    def _add_carefully(self, agent: int, flow: object) -> None:
+        posted = np.asarray(flow)
         try:
             own = self.flow[self.reading.slices[agent]]
         except KeyError:
             own = self.late[agent] = np.zeros(len(self.reading.snapshot.dags[agent].links))
-        if posted.dtype is not own.dtype and posted.dtype.kind not in "fiu":
+        if posted.dtype.kind not in "fiu":
             raise BadPostError(f"its post is {flow!r:.80}, not an array of numbers")
         if posted.ndim != 1 or len(posted) != len(own):
             raise BadPostError(f"its post has shape {posted.shape}; its DAG has {len(own)} edges")

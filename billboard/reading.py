@@ -84,9 +84,10 @@ class Reading:
         return self.past(int(self.age(agent)))
 
     def max_slope(self, agent: int) -> float:
-        for lag in range(0 if self.common_bounds else int(self.age(agent)), 0, -1):
-            if found := self.past(lag).max_slope:
-                return found()
+        if not self.common_bounds:
+            for lag in range(int(self.age(agent)), 0, -1):
+                if found := self.past(lag).max_slope:
+                    return found()
         return self.snapshot.max_slope()
 
     def shown(self) -> Floats:

@@ -41,8 +41,12 @@ class Dag:
 
     def shortest_path_flow(self, latency: ArrayLike, demand: float) -> Floats:
         """The whole demand on one shortest path."""
-        cost = self.per_edge("latency", latency, signed=True)
-        return passes.shortest_path_flow(self.tail, self.head, cost, float(demand))
+        flow = np.array(latency, dtype=np.float64)
+        # Policies call this in every round, so its loop does the checking of values too.
+        fits = flow.shape == self.links.shape
+        if not (fits and passes.route_in_place(self.tail, self.head, flow, float(demand))):
+            self.per_edge("latency", latency, signed=True)  # It says what is wrong.
+        return flow
 
     def spread(self, weight: ArrayLike, demand: float) -> Floats:
         """The feasible flow that splits at each node in proportion to `weight`."""
@@ -67,7 +71,7 @@ class Dag:
         array = np.array(values, dtype=np.float64)
         if array.shape != self.links.shape:
             raise InputError(f"The {what} has shape {array.shape}; the DAG has {len(self)} edges.")
-        if not np.isfinite(array).all() or not (signed or array.min() >= 0):
+        if not passes.is_usable(array, signed):
             raise InputError(f"The {what} must be finite{'' if signed else ' and not negative'}.")
         return frozen(array)
 

@@ -7,7 +7,7 @@ from agents.view import View
 from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.base.errors import require_number
-from network.flows.passes import shortest_path_flow
+from network.flows.passes import route_in_place
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class BestResponse(BuiltIn):
 def respond(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, damping: float
 ) -> Floats:
-    moved = shortest_path_flow(tail, head, latency, demand)
+    moved = latency.copy()
+    route_in_place(tail, head, moved, demand)
     for e in range(len(flow)):
         moved[e] = damping * flow[e] + (1 - damping) * moved[e]
     return moved

@@ -6,7 +6,8 @@ import selectors
 import sys
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import Context
 from typing import Any, TypeVarTuple
 
@@ -15,6 +16,7 @@ from network.base.errors import WardropError
 from network.base.threads import LONGEST_WAIT
 
 Args = TypeVarTuple("Args")
+_Waking = tuple[Context, Callable[[object], object], object]
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):
@@ -52,9 +54,33 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def call_soon(
         self, callback: Callable[[*Args], object], *args: *Args, context: Context | None = None
     ) -> asyncio.Handle:
-        """Every agent is woken through here. asyncio's own takes three calls to do the same."""
+        """asyncio's own takes three calls to do the same."""
         self._ready.append(handle := asyncio.Handle(callback, args, self, context))
         return handle
+
+    @contextmanager
+    def waking_together(self) -> Iterator[None]:
+        """The tasks whose futures are set in here wake in order, as usual, but by one callback.
+
+        A handle for each would take a tenth of a small agent's turn.
+        """
+        wakings: deque[_Waking] = deque()
+        note = wakings.append
+        vars(self)["call_soon"] = lambda wake, future, context: note((context, wake, future))
+        try:
+            yield
+        finally:
+            del vars(self)["call_soon"]
+            self.call_soon(self._wake, wakings)
+
+    def _wake(self, wakings: deque[_Waking]) -> None:
+        try:
+            while wakings:
+                context, wake, future = wakings.popleft()
+                context.run(wake, future)
+        finally:
+            if wakings:  # Ctrl-C has come in between, and no task may be left asleep.
+                self.call_soon(self._wake, wakings)
 
     def create_future(self) -> asyncio.Future[Any]:
         """`wrap_future`, and through it `to_thread`, tell the loop of a job in no other way."""

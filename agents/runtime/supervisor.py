@@ -6,7 +6,7 @@ import math
 import random
 import threading
 from collections.abc import Awaitable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
@@ -62,7 +62,8 @@ class Supervisor:
         """Release the readers, and wait for the round to close. False if it was aborted."""
         barrier, board = self._barrier, self._board
         if not barrier.waiting and not self.thinking:
-            await barrier.settled.wait()  # The tasks are only just starting.
+            with _no_garbage_collection():
+                await barrier.settled.wait()  # The tasks are only just starting.
         readers = board.reading.agents.tolist()
         if self._shuffle is not None:
             random.Random(f"{self._shuffle} {board.schedule.round}").shuffle(readers)
@@ -71,7 +72,8 @@ class Supervisor:
         if barrier.intact:
             self._recall(board.transit.recalled if self.thinking else [])
             with _no_garbage_collection():
-                barrier.release(readers)
+                with self._virtual.waking_together() if self._virtual else nullcontext():
+                    barrier.release(readers)
                 await asyncio.sleep(0)  # Every policy that awaits nothing is done after this.
         while barrier.intact and not barrier.settled.is_set():
             await self._wait_with_patience()
@@ -170,8 +172,8 @@ class Supervisor:
 
 @contextmanager
 def _no_garbage_collection() -> Iterator[None]:
-    """A release allocates a few short-lived objects per agent, all at once. With many agents, the
-    collector would take them for growth, and search the whole heap in every round.
+    """Starting or releasing the tasks makes a few objects per agent, all at once. With many
+    agents, the collector would search the whole heap again and again, and find nothing.
     """
     enabled = gc.isenabled()
     gc.disable()

@@ -151,12 +151,24 @@ def best_path(tail: Ints, head: Ints, cost: Floats, to_sink: Floats) -> Ints:
 
 
 @compiled
-def shortest_path_flow(tail: Ints, head: Ints, latency: Floats, demand: float) -> Floats:
-    """The whole demand on one shortest path."""
-    flow = np.zeros(len(tail))
-    for e in best_path(tail, head, latency, least_to_sink(tail, head, latency)):
-        flow[e] = demand
-    return flow
+def route_in_place(tail: Ints, head: Ints, values: Floats, demand: float) -> bool:
+    """Replace latencies by the whole demand on one shortest path. False if one is not finite."""
+    if not is_usable(values, True):
+        return False
+    least, node = least_to_sink(tail, head, values), 0
+    for e in range(len(tail)):
+        taken = tail[e] == node and values[e] + least[head[e]] == least[node]
+        values[e], node = (demand, int(head[e])) if taken else (0.0, node)
+    return True
+
+
+@compiled
+def is_usable(values: Floats, signed: bool) -> bool:
+    """Whether all are finite and, unless they may be `signed`, not negative."""
+    usable = True
+    for value in values:
+        usable &= -np.inf < value < np.inf and (signed or value >= 0)
+    return usable
 
 
 @compiled

@@ -93,7 +93,7 @@ class FlowState:
     @lazy
     def average_latency(self) -> float:
         """L, under the true latencies."""
-        return float(np.add.reduce(self.flow * self.true_latency)) / self.instance.total_demand
+        return _dot(self.flow, self.true_latency) / self.instance.total_demand
 
     @lazy
     def agent_latency(self) -> Floats:
@@ -129,12 +129,12 @@ class FlowState:
     @lazy
     def gap(self) -> float:
         """The share of all latency that would be saved if every agent had its shortest path."""
-        return self._gap(self.least_cost)
+        return _gap(self.instance.demand, self._by_agent[0], self.least_cost)
 
     @lazy
     def dag_gap(self) -> float:
         """The same, for the shortest path within each agent's DAG."""
-        return self._gap(self._by_agent[1])
+        return _gap(self.instance.demand, *self._by_agent)
 
     def expensive_share(
         self, delta: float, notion: str = "average", *, within_dags: bool = True
@@ -145,7 +145,7 @@ class FlowState:
         """
         require_number("delta", delta)
         require_choice("notion", notion, NOTIONS)
-        margin = delta * self._total_cost / self.instance.total_demand
+        margin = delta * _dot(self.instance.demand, self.agent_cost) / self.instance.total_demand
         if notion == "shortest":
             threshold = (self._by_agent[1] if within_dags else self.least_cost) + margin
         else:
@@ -162,19 +162,11 @@ class FlowState:
     def _by_agent(self) -> tuple[Floats, Floats]:
         return self._survey(self.latency)
 
-    @lazy
-    def _total_cost(self) -> float:
-        return float(np.add.reduce(self.instance.demand * self.agent_cost))
-
     def _survey(self, cost: Floats) -> tuple[Floats, Floats]:
         d, demand = self.dags, self.instance.demand
         mean, least = _survey(d.start, d.link, d.tail, d.head, self.entry_flow, cost, demand)
         return frozen(mean), frozen(least)
 
-    def _gap(self, least: Floats) -> float:
-        # Flows are checked, so an agent is below its shortest path by rounding alone.
-        excess = float(np.add.reduce(self.instance.demand * (self.agent_cost - least)))
-        return max(excess, 0.0) / self._total_cost if self._total_cost else 0.0
 
 
 def max_slope(instance: Instance, dags: Dags) -> float:
@@ -185,6 +177,24 @@ def max_slope(instance: Instance, dags: Dags) -> float:
     flat = dags.start, dags.link, dags.tail, dags.head, everything
     _, least = _survey(*flat, frozen(-steepest), instance.demand)
     return abs(float(least.min())) * instance.total_demand
+
+
+@compiled
+def _dot(weight: Floats, value: Floats) -> float:
+    total = 0.0
+    for k in range(len(weight)):
+        total += weight[k] * value[k]
+    return total
+
+
+@compiled
+def _gap(demand: Floats, cost: Floats, least: Floats) -> float:
+    total = excess = 0.0
+    for agent in range(len(demand)):
+        total += demand[agent] * cost[agent]
+        excess += demand[agent] * (cost[agent] - least[agent])
+    # Flows are checked, so an agent is below its shortest path by rounding alone.
+    return max(excess, 0.0) / total if total else 0.0
 
 
 @compiled
@@ -205,12 +215,11 @@ def _survey(
     mean, least = np.empty(len(demand)), np.empty(len(demand))
     to_sink = np.empty(len(cost) + 1)  # No DAG has more nodes than this.
     for agent in range(len(demand)):
-        a, b, total = start[agent], start[agent + 1], 0.0
-        for e in range(a, b):
-            total += flow[e] * cost[link[e]]
-            to_sink[tail[e]] = np.inf
+        a, b, total, best = start[agent], start[agent + 1], 0.0, np.inf
         to_sink[head[b - 1]] = 0.0
-        for e in range(b - 1, a - 1, -1):
-            to_sink[tail[e]] = min(to_sink[tail[e]], cost[link[e]] + to_sink[head[e]])
+        for e in range(b - 1, a - 1, -1):  # Back from the sink, but the total is summed forward.
+            total += flow[a + b - 1 - e] * cost[link[a + b - 1 - e]]
+            best = np.inf if e == b - 1 or tail[e] != tail[e + 1] else best
+            to_sink[tail[e]] = best = min(best, cost[link[e]] + to_sink[head[e]])
         mean[agent], least[agent] = total / demand[agent], to_sink[0]
     return mean, least

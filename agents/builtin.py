@@ -28,12 +28,15 @@ class BuiltIn(ABC):
     quadratic: ClassVar[bool] = False
     """Whether it walks about as many paths as its DAG has edges."""
 
+    needs_choice: ClassVar[bool] = False
+    """Whether an agent with a single path has nothing to do, and so posts its old flow."""
+
     @abstractmethod
     def step_for(self, view: View) -> Step | None:
         """The step with its arguments, taken from the view as they are. None posts the old flow."""
 
     def __call__(self, view: View) -> Floats | None:
-        step = self.step_for(view)
+        step = None if self.needs_choice and not view.has_choice else self.step_for(view)
         if not step:
             return view.flow.copy()
         function, arguments = step

@@ -59,6 +59,11 @@ class View:
         return self._reading.snapshot.dags.by_agent[self.agent]
 
     @property
+    def has_choice(self) -> bool:
+        """Whether its DAG has more than one path."""
+        return self._reading.snapshot.dags.branching.item(self.agent)
+
+    @property
     def name(self) -> str:
         return self._reading.snapshot.instance.names[self.agent]
 

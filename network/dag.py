@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from network.base.arrays import Floats, Ints, frozen
+from network.base.arrays import Floats, Ints, Mask, frozen
 from network.base.compiled import compiled
 from network.base.errors import InputError
 from network.base.lazy import lazy
@@ -114,6 +114,11 @@ class Dags:
     def longest(self) -> int:
         """The most edges that any of them has."""
         return int(np.diff(self.start).max())
+
+    @lazy
+    def branching(self) -> Mask:
+        """By agent, whether it has several paths. One path has one edge fewer than nodes."""
+        return frozen(np.diff(self.start) > self.head[self.start[1:] - 1])
 
     def span(self, agent: int) -> slice:
         return slice(int(self.start[agent]), int(self.start[agent + 1]))

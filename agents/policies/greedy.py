@@ -20,7 +20,7 @@ class Greedy(BuiltIn):
         step: A factor on the amounts moved.
     """
 
-    effort, quadratic = 50, True
+    effort, quadratic, needs_choice = 50, True, True
     step: float = 1
 
     def __post_init__(self) -> None:
@@ -34,7 +34,5 @@ class Greedy(BuiltIn):
 def balance_greedily(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, d: float, step: float
 ) -> Floats:
-    if len(flow) == head[-1]:  # A single path.
-        return flow.copy()
     paths = longest_first(tail, head, flow, latency, average_latency(flow, latency, demand))
     return shift(tail, head, flow, latency, demand, paths, d, step)

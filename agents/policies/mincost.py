@@ -31,8 +31,6 @@ class Mincost(Greedy):
 def balance_by_min_cost(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, d: float, step: float
 ) -> Floats:
-    if len(flow) == head[-1]:  # A single path.
-        return flow.copy()
     average = average_latency(flow, latency, demand)
     expensive = above_average(tail, head, flow, latency, average)
     paths = longest_first(tail, head, expensive, latency, average)

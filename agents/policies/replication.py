@@ -21,6 +21,7 @@ class Replication(BuiltIn):
         rate: λ. "paper" is 1 / ℓ'max. "relative" is 1 / (d L_i), which Theorem 1 does not cover.
     """
 
+    needs_choice = True
     rate: float | str = "paper"
 
     def __post_init__(self) -> None:
@@ -53,8 +54,6 @@ def replicate(
     relative: bool,
 ) -> Floats:
     """f_e (1 + λ (L_i − L_e))."""
-    if len(flow) == head[-1]:  # A single path.
-        return flow.copy()
     new, at = np.empty(len(flow)), work_space(head[-1])
     average, worst = average_latency(flow, latency, demand), 0.0
     path_means(tail, head, flow, latency, new, at)  # Lines 2 to 5.

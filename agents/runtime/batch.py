@@ -68,6 +68,8 @@ class _Views:
 def post_for_many(policy: BuiltIn, places: Ints, posts: Posts, memory: Memory) -> None:
     """Post for the agents at these places among the readers."""
     reading = posts.reading
+    if policy.needs_choice and not len(places := places[reading.dags.branching[places]]):
+        return None
     if reading.common_bounds:
         return _post_alike(policy, places, posts, memory)
     ages = reading.age(reading.agents[places])

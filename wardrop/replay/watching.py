@@ -22,9 +22,7 @@ def first_choice(first: Snapshot, watch: Agents) -> list[int]:
         return list(range(len(instance)))
     gain = instance.demand * (first.agent_cost - first.least_cost)
     eager = np.argsort(-gain, kind="stable")[: SAMPLE // 2].tolist()
-    # A DAG is a single path if it has one edge fewer than nodes. Its last edge enters the sink.
-    branching = np.diff(dags.start) > dags.head[dags.start[1:] - 1]
-    big = biggest(first, branching, SAMPLE) + biggest(first, ~branching, SAMPLE)
+    big = biggest(first, dags.branching, SAMPLE) + biggest(first, ~dags.branching, SAMPLE)
     return list(dict.fromkeys(eager + big))[:SAMPLE]
 
 

@@ -122,7 +122,11 @@ class View:
     def basics(self) -> tuple[Ints, Ints, Floats, Floats, float]:
         """`dag.tail`, `dag.head`, `flow`, `latency` and `demand`, in one quick call."""
         reading = self._reading
-        dags, own, demand = reading.dags, reading.slices[self.agent], reading.demand.item(self.agent)
+        dags, own, demand = (
+            reading.dags,
+            reading.slices[self.agent],
+            reading.demand.item(self.agent),
+        )
         return dags.tail[own], dags.head[own], reading.flow[own], reading.latency[own], demand
 
     def replace(self, **changes: Any) -> "View":

@@ -168,7 +168,6 @@ class FlowState:
         return frozen(mean), frozen(least)
 
 
-
 def max_slope(instance: Instance, dags: Dags) -> float:
     """ℓ'max: a bound on the slope of any admissible path, per unit of the total demand."""
     everything = frozen(dags.per_entry(instance.demand))

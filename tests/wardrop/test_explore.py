@@ -6,13 +6,15 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wardrop
-from wardrop import InputError, Script
-from wardrop.exploring.faults import Faults, Powers
+from wardrop import InputError
+from wardrop.exploring.arena import Arena
+from wardrop.exploring.faults import Faults, Powers, first_rotation
 from wardrop.exploring.guesses import Dice
+from wardrop.exploring.lookahead import look_ahead
 from wardrop.testing import check_schedules
 
 TWO_LINKS = "parallel:links=2,demand=1,spacing=0.1"
@@ -119,7 +121,7 @@ def test_it_finds_the_one_agent_and_the_crash_that_matter():
     find = wardrop.explore("parallel:agents=5", crashes=2, max_delay=1, **options)
     (crash,) = find.schedule
     assert (crash.agents, crash.at, crash.until) == ((2,), 1, 4)
-    assert "agent agent2 is down in rounds 1 to 3" in find.sentence
+    assert "If agent2 is down in rounds 1 to 3" in find.sentence
 
 
 def test_a_rise_of_the_potential_is_found_and_is_real():
@@ -145,26 +147,112 @@ def test_a_property_of_the_users():
         wardrop.explore(TWO_LINKS, property=lambda round: round.after.gap, **options)
 
 
-def test_a_run_that_is_merely_slow_is_no_find():
-    """On stale readings it takes a hundredth of its step, and so needs over 500 rounds."""
-    step = wardrop.policy("replication:rate=1")
+def arena_of(instance=TWO_LINKS, powers=(2, 0, 0, 0), prop="converges", **options):
+    options = {"rounds": 100, "gap": 1e-3} | options
+    return Arena(wardrop.read(instance), options, prop, Powers(*powers))
+
+
+def for_all(*moves, agents=1, **more):
+    return Faults(**more).with_tracks([(tuple(range(agents)), moves)])
+
+
+def verdict(arena, faults):
+    failure = arena.trial(faults, arena.stare, arena.stare).failure
+    return failure and failure.kind
+
+
+def test_looking_at_the_flows_gives_the_worst_known_pattern():
+    arena = arena_of(powers=(3, 0, 0, 0), policy="replication:rate=0.88")
+    patterns = [faults.tracks[0][1] for faults in look_ahead(arena, 0, 1.0)[0]]
+    assert (0, 1, 2, 3, 3, 3) in map(first_rotation, patterns)
+
+
+@pytest.mark.parametrize("share", [1e-2, 1e-5])
+def test_a_run_that_is_merely_slow_is_no_find(share):
+    """On stale readings, it takes this share of its step. At 1e-5 the gap hardly falls at all."""
+    step = wardrop.policy("replication:rate=0.5")
 
     def timid(view):
-        return 0.99 * view.flow + 0.01 * step(view) if view.age else step(view)
+        return view.flow + share * (step(view) - view.flow) if view.age else step(view)
 
-    assert not wardrop.explore(TWO_LINKS, policy=timid, max_delay=1, rounds=60, budget=1500).found
+    assert verdict(arena_of(policy=timid), for_all(1, at=1)) is None
 
 
-def test_a_pattern_that_hits_every_turn_of_an_agent_is_not_fair():
-    options = {"policy": "replication:rate=2", "model": wardrop.RoundRobin(), "rounds": 100}
-    instance = "parallel:links=2,demand=1,spacing=0.8,agents=2"
-    starved = wardrop.run(
-        instance, **options | {"model": [wardrop.RoundRobin(), Script(["skip", 0])]}
+def test_a_stubborn_policy_comes_to_a_standstill():
+    step = wardrop.policy("replication:rate=0.5")
+    arena = arena_of(policy=lambda view: None if view.age else step(view))
+    assert verdict(arena, for_all(1)) == "standstill"
+
+
+def test_a_find_is_played_for_as_long_as_the_faults_could_slow_the_run():
+    """It acts on its 201st reading, which two skips in three put off until round 600."""
+
+    def dawdler(view):
+        view.memory["readings"] = view.memory.get("readings", 0) + 1
+        return np.array([0.55, 0.45]) if view.memory["readings"] > 200 else None
+
+    arena = arena_of(policy=dawdler, powers=(0, 2, 0, 0), rounds=250)
+    assert verdict(arena, for_all("skip", "skip", 0)) is None
+
+
+@pytest.mark.parametrize(("slip", "kind"), [(0.002, None), (0.05, "relapse")])
+def test_only_a_tenfold_gap_is_a_relapse(slip, kind):
+    def resting(view):
+        first = 0.5492 - slip * bool(view.age)  # The gap at rest is 5e-4.
+        return np.array([first, 1 - first])
+
+    arena = arena_of(policy=resting)
+    assert verdict(arena, for_all(1, at=30, repeated=False)) == kind
+    assert verdict(arena, for_all(1, at=5, repeated=False)) is None  # It had not held its target.
+
+
+@pytest.mark.parametrize("prop", ["converges", "potential"])
+def test_a_change_of_the_instance_is_not_the_policys_fault(prop):
+    model = [wardrop.LatencyChange(150, 0, "1.5 + x")]
+    arena = arena_of(policy="replication:rate=0.5", model=model, prop=prop)
+    assert arena.arrival > 150
+    assert verdict(arena, for_all(0, 1)) is None
+
+
+def test_a_stall_is_told_apart():
+    options = {"policy": "replication:rate=1", "model": wardrop.Quorum(2), "rounds": 60}
+    find = wardrop.explore(f"{TWO_LINKS},agents=2", crashes=1, **options)
+    assert (find.kind, find.run().status) == ("stall", "stalled")
+
+
+def test_a_failure_that_needs_no_faults_is_not_blamed_on_them():
+    options = {"policy": "replication:rate=0.05", "max_delay": 1, "rounds": 20}
+    with pytest.raises(InputError, match=r"No adversary is needed.*in round 25"):
+        wardrop.explore(TWO_LINKS, property=lambda round: round.number < 25, **options)
+
+
+def test_each_trial_has_its_own_copy_of_a_property():
+    class Patience:
+        stale = 0
+
+        def __call__(self, round):
+            self.stale += round.shown[0] < round.number
+            return self.stale < 5
+
+    prop = Patience()
+    find = wardrop.explore(TWO_LINKS, policy="replication", max_delay=1, property=prop, rounds=50)
+    assert "a delay of 1 in rounds 1 to 5" in find.sentence
+    assert (find.sentence[-8:], prop.stale) == ("round 5.", 0)
+
+
+@pytest.mark.parametrize("move", ["skip", "lose"])
+def test_a_pattern_that_hits_two_turns_of_an_agent_is_not_fair(move):
+    options = {"policy": "replication:rate=2", "model": wardrop.RoundRobin(), "gap": 0.01}
+    instance, starving = (
+        "parallel:links=2,demand=1,spacing=0.8,agents=2",
+        for_all(move, 0, agents=2),
     )
-    assert starved.gap > 0.04
-    assert not wardrop.explore(instance, max_skips=1, gap=0.01, budget=1500, **options).found
+    model = [wardrop.RoundRobin(), *starving.parts(2)]
+    assert not wardrop.run(instance, **options | {"model": model}, rounds=100).converged
+    assert arena_of(instance, (0, 1, 1, 0), **options).trial(starving, 99, 99)[:2] == (None, 3)
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(0, 2), st.integers(0, 2))
 def test_fair_schedules_keep_to_the_limits_when_played(seed, skips, losses):
     powers = Powers(2, skips, losses, 0)

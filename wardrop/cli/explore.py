@@ -19,8 +19,8 @@ FOUND = 3
 def explore(
     flags: RunFlags,
     max_delay: Annotated[int, flag("K", "The longest delay that the adversary may cause.")] = 0,
-    max_skips: Annotated[int, flag("N", "The most turns running that it may skip.")] = 0,
-    max_losses: Annotated[int, flag("N", "The most posts running that it may lose.")] = 0,
+    max_skips: Annotated[int, flag("N", "The most turns in a row that it may skip.")] = 0,
+    max_losses: Annotated[int, flag("N", "The most posts in a row that it may lose.")] = 0,
     crashes: Annotated[int, flag("N", "How often it may take an agent down for a while.")] = 0,
     property: Annotated[
         str, flag("WHAT", "converges (the default), potential (never rises), or FILE.py:NAME.")

@@ -113,8 +113,10 @@ class Exploration:
         lines += [f"{tried}: {listed(origins)}."] if origins else []
         if self.slow and not self.found:
             lines += [f"Of those played for long, {self.slow:,} had neither settled nor failed."]
-        lines += ["The search was interrupted."] * self.interrupted
-        if self.found and not self.shrunk:
+        if self.interrupted:
+            unsure = ", so the find is neither fully shrunk nor checked in a long run"
+            lines += [f"The search was interrupted{unsure * self.found}."]
+        elif self.found and not self.shrunk:
             lines += ["The shrinking did not finish, so a simpler schedule may do."]
         return legible("\n".join(map(printable, lines)))
 

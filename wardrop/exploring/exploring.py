@@ -137,7 +137,8 @@ def _resolved(prop: Property) -> Property:
 
 def _concluded(search: Search, arena: Arena, setting: Setting, interrupted: bool) -> Exploration:
     instance, options, find = setting.instance, setting.options, search.find
-    policy = " + ".join(dict.fromkeys(model_and_roster(instance, options)[1].names))
+    roster = model_and_roster(instance, options)[1]
+    policy = roster.labels[0] if len(roster.labels) == 1 else "the run"
     schedule = tuple(find.faults.parts(len(instance))) if find else ()
     sentence = f"Nothing was found against {policy} with {allowed(arena.powers)}. That is no proof."
     if find:

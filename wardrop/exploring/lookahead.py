@@ -24,7 +24,8 @@ class _Line(NamedTuple):
 def look_ahead(arena: Arena, at: int, share: float) -> tuple[list[Faults], int]:
     """Schedules that are worth a trial, and the rounds that it took to find them.
 
-    From round `at` on, the adversary picks on the `share` of the agents that has most to gain.
+    From round `at` on, the adversary picks on the `share` of the agents that has most to gain,
+    and on one at least.
     """
     powers, first, played = arena.powers, arena.game_at(at), 0
     snapshot, lines = first.simulation.snapshot, [_Line(first, ())]
@@ -37,12 +38,16 @@ def look_ahead(arena: Arena, at: int, share: float) -> tuple[list[Faults], int]:
         for line in lines:
             for move in _choices(powers, line.moves):
                 game, moves = line.game.fork(), (*line.moves, move)
-                arena.moves, played = [Script([move], agents=group)], played + 1
+                arena.adversary.parts, played = [Script([move], agents=group)], played + 1
                 if game.play_until(game.played + 1) or game.referee.relapse:
                     return [once.with_tracks([(group, moves)])], played
+                if game.taken is None:
+                    continue
                 harm = _energy(game.referee.gaps, move)
                 if move not in by_move or harm > by_move[move].harm:
                     by_move[move] = _Line(game, moves, harm)
+        if not by_move:
+            break
         lines = sorted(by_move.values(), key=lambda line: line.harm, reverse=True)[:_RUNS_KEPT]
     patterns = _patterns_in(lines[0].moves)
     return [Faults(at=at).with_tracks([(group, pattern)]) for pattern in patterns], played

@@ -31,7 +31,7 @@ _RELAPSE = 10
 
 @dataclass(frozen=True)
 class Failure:
-    """A run of `rounds` rounds shows it. `words` follow the name of the policy."""
+    """A run of `rounds` rounds shows it. `words` can follow "the run"."""
 
     kind: str
     rounds: int

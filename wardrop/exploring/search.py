@@ -20,6 +20,8 @@ _PATTERNS, _CHANGES, _THROWS, _PARENTS = 8, 8, 3, 4
 # The most of the budget that goes into looking ahead, and into playing promising schedules out.
 _SHARE = 0.3
 _AT_ONCE = 16
+# The shares of the agents that looking ahead picks on: all, half, and a single one.
+_VICTIMS = (1.0, 0.5, 0.0)
 
 
 @dataclass
@@ -61,17 +63,17 @@ class Search:
         self._arena, self._trials, self._budget, self._show = arena, trials, budget, show
         self._everyone = tuple(range(len(arena.instance)))
         self._dice = Dice(seed, arena.powers, self._everyone, arena.glance)
-        self._patience = arena.glance
+        self._shrinking_look = arena.glance
         self.tried, self.played = Counter[str](), Counter[str]()
         self.find: Find | None = None
         self.slow, self.is_shrunk = 0, False
 
     def run(self) -> None:
         arena = self._arena
-        shares = [1.0, 0.5, 0.0][: len(self._everyone)] if arena.powers.moves[1:] else []
+        shares = list(_VICTIMS[: len(self._everyone)]) if arena.powers.moves[1:] else []
         fronts = [_Front(at, short_patterns(arena.powers), shares.copy()) for at in arena.starts]
         idle = 0  # A weak adversary can run out of new schedules.
-        for front in cycle([*fronts[:2], *fronts]):
+        for front in cycle(fronts):
             before = self.played.total()
             self._generation(front)
             idle = 0 if self.played.total() > before else idle + 1
@@ -128,15 +130,19 @@ class Search:
 
     def _take(self, faults: Faults, trial: Trial, purpose: str) -> None:
         self._spend(purpose, trial.rounds)
-        if trial.failure and self._confirm(faults) and purpose != "glances":
-            self._patience *= 4  # Simpler schedules will not show it at a glance either.
+        if trial.failure and self._confirm(Find(faults, trial.failure, trial.streak)):
+            # What did not show at a glance will not do so in simpler schedules either.
+            self._shrinking_look = self._arena.glance * (1 if purpose == "glances" else 4)
 
-    def _confirm(self, faults: Faults) -> bool:
-        trial = self._arena.replay(faults)
+    def _confirm(self, find: Find) -> bool:
+        """Play it for long, and the undisturbed run as well. Meanwhile, Ctrl-C would keep it."""
+        arena, self.find = self._arena, find
+        trial = arena.trial(find.faults, arena.stare, arena.stare)
         self._spend("confirming", trial.rounds)
         if trial.failure:
-            self.find = Find(faults, trial.failure, trial.streak)
-        return trial.failure is not None
+            arena.require_sound(trial.failure.rounds)
+        self.find = Find(find.faults, trial.failure, trial.streak) if trial.failure else None
+        return self.find is not None
 
     def _spend(self, purpose: str, rounds: int) -> None:
         self.played[purpose] += rounds
@@ -148,9 +154,9 @@ class Search:
         steps, seen = [first], {first.faults}
         while True:
             self.find = steps[-1]
-            if simpler := self._simpler_than(steps[-1], seen):
-                steps.append(simpler)
-            elif steps[-1] is first or self._confirm(steps[-1].faults):
+            if step := self._simpler_than(steps[-1], seen):
+                steps.append(step)
+            elif steps[-1] is first or self._confirm(steps[-1]):
                 break
             else:
                 steps.pop()
@@ -161,8 +167,12 @@ class Search:
         others = dict.fromkeys(simpler(find.faults, find.failure, arena.starts[-1]))
         fit = (o for o in others if o and o not in seen and o.is_fair(arena.powers))
         smaller = (other for other in fit if size(other) < limit)
+        least, most = self._shrinking_look, arena.look
+        if not find.failure.is_lasting:  # It needs about as long after the faults as this one did.
+            after = max(find.failure.rounds - find.faults.steady_from, 0)
+            least = most = after + (arena.glance if find.faults.repeated else 8)
         while batch := list(islice(smaller, _AT_ONCE)):
-            trials = self._trials(batch, self._patience, arena.look)
+            trials = self._trials(batch, least, most)
             for other, trial in zip(batch, trials, strict=True):
                 if self.played["shrinking"] >= self._budget:
                     return None

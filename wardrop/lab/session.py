@@ -176,7 +176,7 @@ class Session:
         try:
             way.change(change)
             way.step()
-            self.trouble = None
+            self.trouble, self.due = None, max(self.due, monotonic() + 1 / self.speed)
         except WardropError as error:
             if isinstance(error, Stalled) or (isinstance(error, RunError) and error.agent):
                 self.trouble, self.due = error, math.inf

@@ -16,7 +16,7 @@ from network.base.errors import WardropError
 from network.base.threads import LONGEST_WAIT
 
 Args = TypeVarTuple("Args")
-_Waking = tuple[Context, Callable[[object], object], object]
+_Waking = tuple[Context, tuple[Any, ...]]
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):
@@ -60,13 +60,13 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     @contextmanager
     def waking_together(self) -> Iterator[None]:
-        """The tasks whose futures are set in here wake in order, as usual, but by one callback.
+        """Tasks that are made or woken in here run in order, as usual, but from one callback.
 
         A handle for each would take a tenth of a small agent's turn.
         """
         wakings: deque[_Waking] = deque()
         note = wakings.append
-        vars(self)["call_soon"] = lambda wake, future, context: note((context, wake, future))
+        vars(self)["call_soon"] = lambda *call, context: note((context, call))
         try:
             yield
         finally:
@@ -76,8 +76,8 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def _wake(self, wakings: deque[_Waking]) -> None:
         try:
             while wakings:
-                context, wake, future = wakings.popleft()
-                context.run(wake, future)
+                context, call = wakings.popleft()
+                context.run(*call)
         finally:
             if wakings:  # Ctrl-C has come in between, and no task may be left asleep.
                 self.call_soon(self._wake, wakings)

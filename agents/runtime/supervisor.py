@@ -28,7 +28,7 @@ class PolicyTimeoutError(WardropError):
 
 
 class Supervisor:
-    """The tasks live in a TaskGroup from the first round until `dismiss`.
+    """The tasks live from the first round until `dismiss`.
 
     Attributes:
         thinking: The tasks whose policies are awaiting something, by agent.
@@ -42,6 +42,7 @@ class Supervisor:
         self._recalled: dict[int, Exception | None] = {}
         self._loop = asyncio.get_running_loop()
         self._virtual = self._loop if isinstance(self._loop, VirtualLoop) else None
+        self._waking_together = self._virtual.waking_together if self._virtual else nullcontext
         self._barrier = Barrier(len(roster.policies))
         # The calls that an earlier set of tasks was still in have ended with them.
         for agent in board.mail.unanswered():
@@ -49,14 +50,17 @@ class Supervisor:
         self._group = self._loop.create_task(self._run_agents(), name="wardrop")
 
     async def _run_agents(self) -> None:
-        async with asyncio.TaskGroup() as group:
-            try:
-                for agent in range(len(self._roster.policies)):
-                    life = live(agent, self._barrier, self._board, self._roster, self)
-                    group.create_task(life, name=f"{AGENT_TASK}{agent}")
-                await self._loop.create_future()
-            finally:
-                self._barrier.intact = False
+        """Like a TaskGroup, whose callback on each task would cost a fifth of a first round."""
+        create, shared = self._loop.create_task, (self._barrier, self._board, self._roster, self)
+        agents = range(len(self._roster.policies))
+        with self._waking_together():
+            tasks = [create(live(k, *shared), name=f"{AGENT_TASK}{k}") for k in agents]
+        try:
+            await self._loop.create_future()
+        finally:
+            self._barrier.intact = False
+            if unfinished := [task for task in tasks if task.cancel()]:
+                await asyncio.wait(unfinished)
 
     async def play(self) -> bool:
         """Release the readers, and wait for the round to close. False if it was aborted."""
@@ -71,13 +75,16 @@ class Supervisor:
             self._virtual.jump_to(board.published.time)
         if barrier.intact:
             self._recall(board.transit.recalled if self.thinking else [])
-            with _no_garbage_collection():
-                with self._virtual.waking_together() if self._virtual else nullcontext():
-                    barrier.release(readers)
-                await asyncio.sleep(0)  # Every policy that awaits nothing is done after this.
+            await self._release(readers)
         while barrier.intact and not barrier.settled.is_set():
             await self._wait_with_patience()
         return barrier.intact
+
+    async def _release(self, agents: list[int]) -> None:
+        with _no_garbage_collection():
+            with self._waking_together():
+                self._barrier.release(agents)
+            await asyncio.sleep(0)  # Every policy that awaits nothing is done after this.
 
     async def _wait_with_patience(self) -> None:
         """Wait for the round's end. Give up on the absent if none arrives within the timeout."""
@@ -125,7 +132,10 @@ class Supervisor:
                     self.report(agent, error)
 
     async def dismiss(self) -> None:
+        """Agents at a broken barrier go home, which is far cheaper than to cancel them."""
         self._barrier.intact = False
+        gates = self._barrier.waiting.items()
+        await self._release([agent for agent, gate in gates if not gate.done()])
         self._group.cancel()
         await asyncio.wait([self._group])
 

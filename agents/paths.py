@@ -45,7 +45,8 @@ class Paths:
         grown, landed = Revision(before.dags, flow, None), turnout.landed
         if self.fixed is None and len(turnout.who["landed"]):
             seen = _seen(reading, turnout, mail)
-            grown = Revision(*grow(before.instance, before.dags, flow, seen, landed))
+            trees = before.last_search.take(before.instance.network.topology, seen.latency)
+            grown = Revision(*grow(before.instance, before.dags, flow, seen, landed, trees))
         if not (changed := before.instance.network.closed ^ after.network.closed):
             return grown
         try:

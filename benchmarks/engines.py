@@ -1,27 +1,33 @@
-"""Rounds per second on Sioux Falls: both engines beside Mesa, and idle tasks beside bare asyncio.
+"""A round of Sioux Falls with default settings, beside Mesa and beside bare asyncio.
 
-WARDROP_TNTP=path/to/TransportationNetworks python -m benchmarks.engines
+WARDROP_TNTP=path/to/TransportationNetworks python -m benchmarks.engines [OTHER.py]
+
+OTHER.py is a further Mesa model of replication, which has `seconds_per_round(folder, rounds)`.
+The sides take turns, and the median of the turns' ratios counts.
 """
 
 import asyncio
 import os
+import runpy
+import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import wardrop
 from benchmarks.mesa_model import Balancer, Replicator, Routing
+from benchmarks.release import cautious
 
-REPEATS = 12
-POLICIES = {"replication:rate=relative": (Replicator, 50), "balancing": (Balancer, 5)}
+TURNS = 15
 
 
 def ours(instance, rounds, **options):
-    """Seconds per round, with all that `run` does. Like the Mesa model, it does not measure."""
+    """Seconds per round, with all the checking, measuring and recording that `run` does."""
     marks = []
     observers = [lambda _: marks.append(time.perf_counter())]
-    wardrop.run(instance, rounds=rounds + 1, measure_every=10**9, observers=observers, **options)
+    wardrop.run(instance, rounds=rounds + 1, observers=observers, **options)
     return (marks[-1] - marks[0]) / rounds
 
 
@@ -57,43 +63,51 @@ async def bare(tasks, rounds):
     return seconds / rounds
 
 
-def best(*timers):
-    """The best time of each, taken in turns so that all meet the same weather."""
-    return np.min([[timer() for timer in timers] for _ in range(REPEATS)], axis=0)
+def race(rivals, entrants):
+    """Print each entrant's time, and how many times as fast it is as each rival."""
+    timers = rivals | entrants
+    turns = [[timer() for timer in timers.values()] for _ in range(TURNS + 1)][1:]
+    times = dict(zip(timers, np.transpose(turns), strict=True))
+    for name, seconds in times.items():
+        ratios = [f"{np.median(times[r] / seconds):6.2f}× {r}" for r in rivals if name in entrants]
+        print(f"{name:<26} {np.median(seconds) * 1e3:7.3f} ms  {'  '.join(ratios)}", flush=True)
+    print()
 
 
 def same_work(instance):
     model = Routing(wardrop.Simulation(instance).snapshot, Replicator)
     for _ in range(20):
         model.step()
-    result = wardrop.run(instance, policy="replication:rate=relative", rounds=20)
+    result = wardrop.run(instance, policy="replication", rounds=20)
     np.testing.assert_allclose(model.load, result.flow, rtol=1e-9)
 
 
-def race(instance, policy, kind, rounds):
-    mesa, tasks, lockstep = best(
-        lambda: theirs(instance, kind, rounds),
-        lambda: ours(instance, 100, policy=policy),
-        lambda: ours(instance, 1000, policy=policy, engine="lockstep"),
-    )
-    print(
-        f"{policy:<26} Mesa {mesa * 1e3:6.2f} ms   tasks {tasks * 1e3:5.2f} ms "
-        f"({mesa / tasks:.2f}×)   lockstep {lockstep * 1e3:.3f} ms ({mesa / lockstep:.1f}×)"
-    )
-
-
 def main():
-    instance = wardrop.read(Path(os.environ["WARDROP_TNTP"]) / "SiouxFalls")
-    same_work(instance)
-    for policy, (kind, rounds) in POLICIES.items():
-        race(instance, policy, kind, rounds)
-    futures, idle = best(
-        lambda: asyncio.run(bare(len(instance), 400)),
-        lambda: ours(instance, 400, policy=lambda view: None),
+    city = wardrop.read(folder := Path(os.environ["WARDROP_TNTP"]) / "SiouxFalls")
+    same_work(city)
+    rivals = {"Mesa": lambda: theirs(city, Replicator, 100)}
+    for file in sys.argv[1:2]:
+        rivals[Path(file).name] = partial(runpy.run_path(file)["seconds_per_round"], folder, 100)
+    race(
+        rivals,
+        {
+            "replication, tasks": lambda: ours(city, 200, policy="replication"),
+            "replication, lockstep": lambda: ours(
+                city, 2000, policy="replication", engine="lockstep"
+            ),
+            "the README's policy, tasks": lambda: ours(city, 200, policy=cautious),
+        },
     )
-    print(
-        f"{'idle agents':<26} bare futures {futures * 1e3:.2f} ms   "
-        f"tasks {idle * 1e3:.2f} ms ({idle / futures:.2f}× the cost)"
+    race(
+        {"Mesa": lambda: theirs(city, Balancer, 5)},
+        {
+            "balancing, tasks": lambda: ours(city, 100),
+            "balancing, lockstep": lambda: ours(city, 300, engine="lockstep"),
+        },
+    )
+    race(
+        {"bare futures": lambda: asyncio.run(bare(len(city), 400))},
+        {"idle agents, tasks": lambda: ours(city, 400, policy=lambda view: None)},
     )
 
 

@@ -1,7 +1,7 @@
-"""Replication and balancing as one would write them in Mesa, with the same work per agent.
+"""Replication and balancing as one would write them in Mesa, to be as fast as they can.
 
-It takes the DAGs and the starting flow from Wardrop, and keeps them in plain lists, which at
-these sizes are faster than arrays. It measures nothing, and checks no posts.
+It takes the DAGs and the starting flow from Wardrop, and keeps them in plain lists, which at these
+sizes are faster than arrays. It measures nothing, checks no posts, and lets rounding errors gather.
 """
 
 import math
@@ -24,7 +24,7 @@ class Router(mesa.Agent):
         if len(self.edges) > self.sink:  # Like Wardrop, it leaves a single path alone.
             latency = [self.model.latency[link] for link in self.links]
             average = sum(f * t for f, t in zip(self.flow, latency, strict=True)) / self.demand
-            self.flow = self.spread(self.weights(latency, average))
+            self.flow = self.next_flow(latency, average)
 
     def ratios(self, weight):
         total = [0.0] * self.sink
@@ -32,16 +32,9 @@ class Router(mesa.Agent):
             total[u] += weight[e]
         return [weight[e] / total[u] for e, (u, _) in self.edges]
 
-    def spread(self, weight):
-        flow, through = self.ratios(weight), [self.demand] + [0.0] * self.sink
-        for e, (u, v) in self.edges:
-            flow[e] = max(flow[e] * through[u], 1e-100 * self.demand)
-            through[v] += flow[e]
-        return flow
-
 
 class Replicator(Router):
-    def weights(self, latency, average):
+    def next_flow(self, latency, average):
         flow, ratio = self.flow, self.ratios(self.flow)
         behind, arrived, spent = ([0.0] * (self.sink + 1) for _ in range(3))
         for e, (u, v) in reversed(self.edges):
@@ -52,12 +45,12 @@ class Replicator(Router):
             arrived[v] += flow[e]
             spent[v] += flow[e] * so_far
             mean.append(so_far + behind[v])
-        rate = min(1 / (self.model.elasticity * average), 0.5 / max(max(mean) - average, 1e-300))
+        rate = self.model.rate
         return [f * (1 + rate * (average - t)) for f, t in zip(flow, mean, strict=True)]
 
 
 class Balancer(Router):
-    def weights(self, latency, average):
+    def next_flow(self, latency, average):
         flow, ratio, m = self.flow, self.ratios(self.flow), len(self.flow)
         log_m = max(1.0, math.log2(m))
         portion = [min(self.demand / m, f) / (7 * log_m) for f in flow]
@@ -92,7 +85,7 @@ class Routing(mesa.Model):
     def __init__(self, start, kind):
         super().__init__(seed=0)
         self.table, self.elasticity = start.instance.network.table, start.instance.elasticity
-        self.latency = start.latency.tolist()
+        self.latency, self.rate = start.latency.tolist(), 1 / start.max_slope()
         for i, demand in enumerate(start.instance.demand.tolist()):
             kind(self, start.dags[i], start.flow_of(i), demand)
 

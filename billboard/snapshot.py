@@ -58,6 +58,8 @@ class Snapshot(FlowState):
             raise RunError(f"Round {self.number} failed. {error}", self.number) from error
         if instance is self.instance and dags is self.dags:
             vars(after)["max_slope"] = self.max_slope
+        if "last_search" in vars(self):
+            vars(after)["last_search"] = self.last_search
         return after
 
     @lazy

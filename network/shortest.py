@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from network.base import limits
 from network.base.arrays import Floats, Ints, Mask
 from network.base.compiled import compiled
 from network.base.threads import in_chunks
@@ -79,14 +80,51 @@ def reachable(graph: Topology, source: int, stop: int) -> Mask:
     return seen
 
 
-def shortest_latencies(graph: Topology, latency: Floats, origins: Origins, sink: Ints) -> Floats:
-    """The least latency from each commodity's source to its sink."""
-    least = np.empty(len(sink))
+class Trees(NamedTuple):
+    """A row for each origin, with each node's distance and the link by which it is reached."""
+
+    distance: Floats
+    via: Ints
+
+    @classmethod
+    def empty(cls, origins: int = 0, nodes: int = 0) -> "Trees":
+        return cls(np.empty((origins, nodes)), np.empty((origins, nodes), np.int32))
+
+
+class LastSearch:
+    """The trees by which the gap was last measured. Growing DAGs need the very same ones next."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[Topology, Floats, Trees] | None = None
+
+    def keep(self, graph: Topology, latency: Floats, trees: Trees) -> None:
+        self._kept = graph, latency, trees
+
+    def take(self, graph: Topology, latency: Floats) -> Trees:
+        """They have no rows unless they are for these latencies."""
+        kept, self._kept = self._kept, None
+        return kept[2] if kept and kept[0] is graph and kept[1] is latency else _NO_TREES
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return LastSearch, ()  # A pickled result has no use for them.
+
+
+_NO_TREES = Trees.empty()
+
+
+def shortest_latencies(
+    graph: Topology, latency: Floats, origins: Origins, sink: Ints, last: LastSearch | None = None
+) -> Floats:
+    """The least latency from each commodity's source to its sink. `last` gets the trees."""
+    least, shape = np.empty(len(sink)), (len(origins.node), len(graph.through))
+    trees = Trees.empty(*shape) if last and shape[0] * shape[1] <= limits.KEPT_TREES else _NO_TREES
     in_chunks(
-        lambda first, last: _fill_least(graph, latency, origins, sink, first, last, least),
+        lambda first, end: _fill_least(graph, latency, origins, sink, first, end, least, trees),
         len(origins.node),
         steps=10 * len(origins.node) * len(latency),
     )
+    if last:
+        last.keep(graph, latency, trees)
     return least
 
 
@@ -97,10 +135,13 @@ def _fill_least(
     origins: Origins,
     sink: Ints,
     first: int,
-    last: int,
+    end: int,
     least: Floats,
+    trees: Trees,
 ) -> None:
-    for k in range(first, last):
-        distance, _, _ = shortest_tree(graph, latency, origins.node[k])
-        for agent in origins.agent[origins.first[k] : origins.first[k + 1]]:
-            least[agent] = distance[sink[agent]]
+    for k in range(first, end):
+        distance, via, _ = shortest_tree(graph, latency, origins.node[k])
+        for place in range(origins.first[k], origins.first[k + 1]):
+            least[origins.agent[place]] = distance[sink[origins.agent[place]]]
+        for node in range(trees.via.shape[1]):
+            trees.distance[k, node], trees.via[k, node] = distance[node], via[node]

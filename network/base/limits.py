@@ -16,6 +16,8 @@ SWEEP_RUNS = 100_000
 SERIES_NUMBERS = 20_000_000
 NOISE = 100
 SECONDS = 1e15
+KEPT_TREES = 16_000_000
+"""Origins times nodes, at 12 bytes each, up to which growth reuses the gap's searches."""
 
 
 def undeclared_lag(links: int) -> int:

@@ -10,13 +10,13 @@ from network.dag import Dags
 from network.graph import Topology
 from network.growth.revision import ROUNDING, Entries, Seen, draft_for, revise, write
 from network.instance import Instance
-from network.shortest import Origins, shortest_tree
+from network.shortest import Origins, Trees, shortest_tree
 
 
 def grow(
-    instance: Instance, dags: Dags, flow: Floats, seen: Seen, posted: Mask
+    instance: Instance, dags: Dags, flow: Floats, seen: Seen, posted: Mask, trees: Trees
 ) -> tuple[Dags, Floats, Ints | None]:
-    """Revise the DAGs of the agents that have `posted`.
+    """Revise the DAGs of the agents that have `posted`. `trees` saves the search, if it has rows.
 
     Returns the DAGs, the flat flow on them, and for each entry its place in the old DAGs, or -1.
     If no DAG changes, `dags`, `flow` and None come back. A DAG that the user gave never does.
@@ -27,7 +27,7 @@ def grow(
     size, revised = np.diff(dags.start), np.zeros(len(dags), dtype=np.bool_)
     parts = in_chunks(
         lambda first, last: _revise_all(
-            graph, origins, first, last, old, seen, instance.demand, free, size, revised
+            graph, origins, first, last, old, seen, trees, instance.demand, free, size, revised
         ),
         len(origins.node),
         steps=10 * (len(origins.node) * len(graph.tail) + len(flow)),
@@ -57,6 +57,7 @@ def _revise_all(
     last: int,
     old: Entries,
     seen: Seen,
+    trees: Trees,
     demand: Floats,
     free: Mask,
     size: Ints,
@@ -72,7 +73,10 @@ def _revise_all(
             wanted |= free[agent]
         if not wanted:
             continue
-        distance, via, _ = shortest_tree(graph, seen.latency, origins.node[k])
+        if len(trees.via):
+            distance, via = trees.distance[k], trees.via[k]
+        else:
+            distance, via, _ = shortest_tree(graph, seen.latency, origins.node[k])
         for agent in members:
             if not free[agent]:
                 continue

@@ -14,7 +14,7 @@ from network.flows.pages import Pages, worth_pages
 from network.instance import Instance
 from network.measures import NOTIONS
 from network.measures.expensive import expensive_volume
-from network.shortest import shortest_latencies
+from network.shortest import LastSearch, shortest_latencies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +112,11 @@ class FlowState:
         """Each agent's shortest path in the network, which is its DAG if the user gave that."""
         return self._least_anywhere(self.latency, self._by_agent[1])
 
+    @lazy
+    def last_search(self) -> LastSearch:
+        """Once this has been asked for, measuring the gap leaves its trees here."""
+        return LastSearch()
+
     def least_under(self, cost: Floats, *, within_dags: bool) -> Floats:
         """Each agent's shortest path, by a cost for each link."""
         within = self._survey(cost)[1]
@@ -121,7 +126,8 @@ class FlowState:
         instance = self.instance
         if len(instance.given) == len(instance):
             return within
-        least = shortest_latencies(instance.network.topology, cost, instance.origins, instance.sink)
+        graph, wanted = instance.network.topology, vars(self).get("last_search")
+        least = shortest_latencies(graph, cost, instance.origins, instance.sink, wanted)
         if given := list(instance.given):
             least[given] = within[given]
         return frozen(least)

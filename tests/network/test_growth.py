@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 
 import wardrop
+from agents import paths
 from network.base import limits, threads
 from network.base.arrays import frozen
 from network.base.errors import InputError
@@ -12,6 +13,7 @@ from network.growth.grow import grow
 from network.growth.revision import Seen
 from network.instance import Commodity, Instance
 from network.routes import seed_dags, starting_flow
+from network.shortest import Trees
 from network.solver import solve
 from tests.strategies import seeds
 from wardrop import Simulation
@@ -35,7 +37,7 @@ def once(instance, dags, flow, latency, posted=None):
     nothing = frozen(np.zeros(len(flow)))
     seen = Seen(frozen(np.array(latency, dtype=float)), nothing, nothing)
     posted = np.ones(len(instance), dtype=bool) if posted is None else posted
-    dags, flow, old_entry = grow(instance, dags, np.array(flow), seen, posted)
+    dags, flow, old_entry = grow(instance, dags, np.array(flow), seen, posted, Trees.empty())
     return dags, flow, np.arange(len(flow)) if old_entry is None else old_entry
 
 
@@ -199,3 +201,30 @@ def test_a_steep_road_keeps_the_tiny_flow_that_it_deserves(policy, agents):
     )
     assert result.converged
     assert result.flow[2] == pytest.approx(0.8 / 1_000_001, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "shared"),
+    [
+        ([], [False, *[True] * 7]),
+        ([wardrop.Script([0, 0, 1])], [False, True, False, True, True, False, True, True]),
+        ([wardrop.Noise(0.1)], [False] * 8),
+        ([wardrop.CloseLink(3, "r1c1->r1c2", until=5)], [False, *[True] * 7]),
+    ],
+)
+def test_growth_reuses_the_gaps_search_just_when_it_saw_those_latencies(model, shared, monkeypatch):
+    def flows():
+        options = {"policy": "greedy", "paths": "grow", "model": model, "rounds": 8}
+        return wardrop.run("grid:size=4,agents=12", **options).flow
+
+    def spy(*arguments):
+        reused.append(len(arguments[-1].via) > 0)
+        return grow(*arguments)
+
+    reused = []
+    monkeypatch.setattr(paths, "grow", spy)
+    first = flows()
+    assert reused == shared
+    monkeypatch.setattr(limits, "KEPT_TREES", 0)
+    assert np.array_equal(flows(), first)
+    assert not any(reused[len(shared) :])

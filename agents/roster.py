@@ -10,6 +10,7 @@ import numpy as np
 from agents.assignment import Assignment, divide
 from agents.lookup import PolicyLike, Wrapped, resolve
 from agents.memory import Memory
+from agents.slips import advice_on, hint_at_sleeps
 from agents.view import Policy
 from billboard.model.schedule import Schedule
 from network.base.arrays import Ints
@@ -64,6 +65,7 @@ class Roster:
         policy, label = resolve(given)
         if self._admit:
             self._admit(policy, label)
+        hint_at_sleeps(policy, label)
         self._given.append(key or given)
         self._policies.append(policy)
         self.labels.append(f"{label}#{len(self.labels) + 1}" if label in self.labels else label)
@@ -87,7 +89,7 @@ class Roster:
         """Stop the run or freeze the agents. The lowest number is named, whoever failed first."""
         for agent, error in sorted(errors.items()):
             name, policy = self._instance.names[agent], self.names[agent]
-            cause = f"in round {round}: {cause_of(error)}"
+            cause = f"in round {round}: {cause_of(error)}{advice_on(error)}"
             if self.on_error == "stop":
                 others = f" {len(errors) - 1:,} more failed in that round." * (len(errors) > 1)
                 message = f"Agent {name} (policy {policy}) failed {cause}.{others}"

@@ -306,8 +306,8 @@ def test_json_stays_pure_when_a_policy_starts_a_program(tmp_path):
 @pytest.mark.parametrize(("line", "pid"), [("run", "getpid"), ("sweep --workers 1", "getppid")])
 def test_sigterm_ends_a_command_like_ctrl_c(tmp_path, line, pid, ctrl_c):
     (tmp_path / "p.py").write_text(
-        "import os, signal, time\ndef f(view):\n    if view.round == 3:\n"
-        f"        os.kill(os.{pid}(), signal.SIGTERM)\n        time.sleep(60)"
+        "import os, signal, threading\ndef f(view):\n    if view.round == 3:\n"
+        f"        os.kill(os.{pid}(), signal.SIGTERM)\n        threading.Event().wait(60)"
     )
     arguments = f"{line} pigou --policy p.py:f --rounds 9 --out out".split()
     done = subprocess.run(

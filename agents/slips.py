@@ -1,0 +1,118 @@
+"""Hints for the usual slips in a policy. None of this runs in a round that goes well."""
+
+import ast
+import asyncio
+import functools
+import inspect
+import re
+import textwrap
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from types import FunctionType, ModuleType
+
+from agents.lookup import Wrapped
+from network.base.layout import is_users
+
+_BLOCKS = (
+    "time.sleep holds up all agents in real time, and no simulated time passes. To think for a "
+    "while, write `await asyncio.sleep(...)` in an `async def` policy on the tasks engine, or add "
+    "ThinkTime to the model."
+)
+_NOT_AWAITED = (
+    "asyncio.sleep does nothing unless it is awaited. Write `await asyncio.sleep(...)` in an "
+    "`async def` policy on the tasks engine, or add ThinkTime to the model."
+)
+
+
+def advice_on(error: BaseException) -> str:
+    """Words to follow the cause of a policy's failure, if it tried to change its view."""
+    if isinstance(error, ValueError) and str(error).endswith("is read-only"):
+        return (
+            ". A view's arrays cannot be changed, not even by +=. Work on a copy, as in "
+            "`flow = view.flow.copy()`, and return the new flow"
+        )
+    if isinstance(error, AttributeError) and re.search("'(View|_Changed)' .* setter", str(error)):
+        return (
+            ". A view cannot be assigned to. Return the new flow, keep notes as "
+            "`view.memory[key] = value`, or get a changed view from `view.replace`"
+        )
+    return ""
+
+
+def hint_at_sleeps(policy: object, label: str) -> None:
+    """Warn if the policy's source, or that of a function which it calls, sleeps the wrong way."""
+    for place, hint in _wrong_sleeps(policy, set()):
+        _warn_once(f"The policy {label}, at {place}: {hint}")
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    """Python forgets which warnings it has shown whenever a library touches the filters."""
+    warnings.warn(message, stacklevel=1)
+
+
+def _wrong_sleeps(called: object, seen: set[FunctionType]) -> Iterator[tuple[str, str]]:
+    function = _function_of(called)
+    if not function or function in seen or not is_users(function.__code__.co_filename):
+        return
+    seen.add(function)
+    try:
+        lines, first_line = inspect.getsourcelines(function.__code__)
+        definition = ast.parse(textwrap.dedent("".join(lines))).body[0]
+    except (OSError, SyntaxError, IndexError):  # As at a prompt, or for a lambda within a call.
+        return
+    if getattr(definition, "name", None) != function.__code__.co_name:
+        return
+    nodes = list(_own_nodes(definition))
+    names = _known_names(function, nodes)
+    discarded = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    for call in (node for node in nodes if isinstance(node, ast.Call)):
+        callee = _meaning(call.func, names)
+        place = f"{function.__code__.co_filename}:{first_line + call.lineno - 1}"
+        if callee is time.sleep:
+            yield place, _BLOCKS
+        elif callee is asyncio.sleep and call in discarded:
+            yield place, _NOT_AWAITED
+        else:
+            yield from _wrong_sleeps(callee, seen)
+
+
+def _function_of(called: object) -> FunctionType | None:
+    """The Python function that runs when `called` is called."""
+    if isinstance(called, Wrapped):
+        return _function_of(called.policy)
+    if isinstance(called, functools.partial):
+        return _function_of(called.func)
+    if inspect.ismethod(called):
+        return _function_of(called.__func__)
+    function = called if inspect.isfunction(called) else type(called).__call__
+    return function if inspect.isfunction(function) else None
+
+
+def _own_nodes(parent: ast.AST) -> Iterator[ast.AST]:
+    """Inner functions are left out: they may be meant for a thread, where blocking is right."""
+    for node in ast.iter_child_nodes(parent):
+        if not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda):
+            yield node
+            yield from _own_nodes(node)
+
+
+def _known_names(function: FunctionType, nodes: list[ast.AST]) -> dict[str, object]:
+    """What the names in a function stand for, as far as that is known before it runs."""
+    code = function.__code__
+    names = function.__globals__ | dict.fromkeys(code.co_varnames + code.co_cellvars)
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # The enclosing function has not set it yet.
+            names[name] = cell.cell_contents
+    imported = {a.name: a.asname or a.name for a in nodes if isinstance(a, ast.alias)}
+    return names | {imported[m.__name__]: m for m in (time, asyncio) if m.__name__ in imported}
+
+
+def _meaning(node: ast.expr, names: dict[str, object]) -> object:
+    """The value of `name` or `module.name`, found without running any of the user's code."""
+    if isinstance(node, ast.Attribute):
+        owner = _meaning(node.value, names)
+        return vars(owner).get(node.attr) if isinstance(owner, ModuleType) else None
+    return names.get(node.id) if isinstance(node, ast.Name) else None

@@ -3,7 +3,8 @@
 Question: A round ends when every agent has posted. What if one is slow, or never posts again?
 
 Four agents share three roads. Each thinks for a second on average, but agent0 takes four more.
-These seconds are simulated, so the run does not take them.
+These seconds are simulated, so the run does not take them. In the last three runs, agent1 crashes
+in round 3, and nobody is told.
 """
 
 import matplotlib.pyplot as plt
@@ -11,12 +12,13 @@ import matplotlib.pyplot as plt
 import wardrop
 
 thinking = [wardrop.ThinkTime(1, "uniform"), wardrop.ThinkTime(4, agents="agent0")]
-deadline = wardrop.Deadline(2)
-crash = wardrop.Crash(at=3, agents="agent1")
+crash = wardrop.Crash(at=3, agents=["agent1"], detected=False)
+deadline = wardrop.Deadline(2)  # A round ends after two seconds at most.
+quorum = wardrop.Quorum(3)  # A round ends with its third post.
 
 
 def play(*more):
-    options = {"policy": "replication:rate=0.1", "gap": 1e-4, "rounds": 300}
+    options = {"policy": "replication:rate=0.1", "gap": 1e-4, "rounds": 500}
     return wardrop.run("parallel:agents=4", model=[*thinking, *more], **options)
 
 
@@ -24,23 +26,34 @@ def play(*more):
 runs = {
     "Everyone waits": play(),
     "A deadline": play(deadline),
-    "A deadline and a crash": play(deadline, crash),
+    "A crash": play(crash),
+    "A crash and a deadline": play(crash, deadline),
+    "A crash and a quorum": play(crash, quorum),
 }
 for title, result in runs.items():
-    flows = result.flow.round(2)
-    print(f"{title:<23}{result.rounds:>4} rounds {result.time:>5.0f} s   flows {flows}")
+    ending = f"{result.status:<10}{result.rounds:>4} rounds {result.time:>5.0f} s"
+    print(f"{title:<24}{ending}   flows {result.flow.round(2)}")
 
-# The picture. The replay shows the last run round by round.
-figure, axes = plt.subplots(3, figsize=(10, 9), layout="constrained")
+# The picture. The replay shows the stall round by round.
+figure, axes = plt.subplots(len(runs), figsize=(10, 12), layout="constrained")
 for ax, (title, result) in zip(axes, runs.items(), strict=True):
-    result.plot_timeline(ax).set(title=title, xlim=(0, 25))
+    result.plot_timeline(ax).set(title=f"{title}: {result.status}", xlim=(0, 25))
+    if result.missing:
+        ax.text(
+            result.time + 0.5, 1.5, f"Everyone waits for {', '.join(result.missing)}, for ever."
+        )
 figure.savefig("stragglers_and_crashes.png")
-runs["A deadline and a crash"].report("stragglers_and_crashes.html")
+runs["A crash"].report("stragglers_and_crashes.html")
 print("See stragglers_and_crashes.png and stragglers_and_crashes.html.")
 
 # What happened: At the barrier, the slowest agent sets everyone's pace. With a deadline, its posts
-# land some rounds late. That takes more rounds, but far less time. A crashed agent's flow stays
-# where it was, and the others make up for it: all three runs end at the equilibrium (3, 2, 1).
+# land some rounds late. That takes more rounds, but half the time.
 #
-# Exercise: Crash three of the four, with agents=["agent1", "agent2", "agent3"] and at=0. Why can
-# the last one no longer reach the equilibrium? Could the others, if only two had crashed?
+# The barrier cannot tell a crashed agent from a slow one, so it waits for ever: the run stalls.
+# A deadline rescues it, and so does a quorum, though that now needs the slow agent's post in every
+# round. The crashed agent's flow stays where it was, and the others make up for it. All runs but
+# the stalled one end at the equilibrium (3, 2, 1).
+#
+# Exercise: Crash agent2 as well. Which of the two rescues still works, and how can you mend the
+# other? Then crash agent3 too. Why does the last agent never reach the equilibrium? Look at
+# runs["A crash and a deadline"].flow_by_link("agent1").

@@ -3,6 +3,7 @@
 import ast
 import math
 import os
+import re
 import runpy
 from pathlib import Path
 
@@ -86,12 +87,25 @@ def test_one_round_in_a_real_kernel(tmp_path, monkeypatch):
     assert (tmp_path / "one_round.html").is_file()
 
 
-def test_ann_alone_would_reach_the_equilibrium():
+@pytest.fixture
+def roads():
+    """The instance of the notebook."""
     code = next(cell for cell in nbformat.read(NOTEBOOK, 4).cells if cell.cell_type == "code")
     exec(code.source, variables := {})
+    return variables["roads"]
+
+
+def test_ann_alone_would_reach_the_equilibrium(roads):
     options = {"policy": "best-response:damping=0.5", "model": wardrop.Crash(0, agents="Bob")}
-    result = wardrop.run(variables["roads"], rounds=1, **options)
+    result = wardrop.run(roads, rounds=1, **options)
     assert (result.flow.tolist(), result.latency.tolist()) == ([2, 1], [3, 3])
+
+
+def test_a_late_bob_moves_the_same_way_again(roads):
+    options = {"policy": "best-response:damping=0.5", "model": wardrop.Delay(1, agents="Bob")}
+    _, second = wardrop.Simulation(roads, rounds=2, **options)
+    assert [*second.seen("Ann"), *second.posted("Ann")] == [3.25, 2.75, 0.75, 1.25]
+    assert [*second.seen("Bob"), *second.posted("Bob")] == [2.5, 3.5, 0.875, 0.125]
 
 
 def test_stale_information(lesson):
@@ -108,36 +122,96 @@ def test_stale_information(lesson):
 
 def test_stragglers_and_crashes(lesson):
     variables = lesson("4_stragglers_and_crashes")
-    waiting, hurried, crashed = variables["runs"].values()
-    for result in (waiting, hurried, crashed):
+    waiting, hurried, stalled, by_deadline, by_quorum = variables["runs"].values()
+    for result in (waiting, hurried, by_deadline, by_quorum):
         assert result.converged
         assert result.flow == pytest.approx([3, 2, 1], abs=0.005)
     assert waiting.tally.waited[0] == pytest.approx(0, abs=1e-9)
     assert hurried.rounds > waiting.rounds
-    assert hurried.time < waiting.time / 2
-    assert hurried.tally.missed[0] > hurried.rounds / 2
-    third = wardrop.run("parallel:agents=4", rounds=3, policy="replication:rate=0.1")
-    assert crashed.flow_by_link("agent1") == pytest.approx(third.flow_by_link("agent1"), abs=0.01)
+    assert hurried.time == pytest.approx(waiting.time / 2, rel=0.1)
+    assert (stalled.status, stalled.rounds, stalled.missing) == ("stalled", 3, ("agent1",))
+    assert by_quorum.time / by_quorum.rounds > 4
+    left = by_deadline.flow_by_link("agent1")
+    assert left == pytest.approx(stalled.flow_by_link("agent1"), abs=0.01)
     assert Path("stragglers_and_crashes.html").is_file()
 
-    # Three crashed agents leave 1.5 on the last road, where the equilibrium has 1.
-    stuck = variables["play"](wardrop.Crash(0, agents=["agent1", "agent2", "agent3"]))
+    play, deadline = variables["play"], variables["deadline"]
+    two, three = (wardrop.Crash(3, agents=who, detected=False) for who in ([1, 2], [1, 2, 3]))
+    assert play(two, deadline).converged
+    assert play(two, variables["quorum"]).status == "stalled"
+    assert play(two, wardrop.Quorum(2)).converged
+    # Three crashed agents leave more on the last road than the 1 that the equilibrium has there.
+    stuck = play(three, deadline)
     assert not stuck.converged
-    assert stuck.flow[2] == pytest.approx(1.5, abs=1e-3)
+    assert stuck.flow[2] > 3 * [*left.values()][2] > 1.1
 
 
-def test_write_a_policy(lesson):
+def by_saving(view):
+    target = view.dag.shortest_path_flow(view.latency, view.demand)
+    share = (1 - (target @ view.latency) / (view.flow @ view.latency)) / 2
+    return (1 - share) * view.flow + share * target
+
+
+def test_write_a_policy(lesson, capsys):
     variables = lesson("5_write_a_policy")
-    gaps = {name: result.history["dag_gap"] for name, result in variables["race"].results.items()}
-    ranking = sorted(gaps, key=lambda name: gaps[name][-20:].mean())
-    assert ranking == ["accelerated", "patient", "steady", "balancing", "best-response"]
-    assert gaps["best-response"].min() > 0.2
+    results = variables["race"].results
+    assert re.findall(r"(\S+) +1 of 1", capsys.readouterr().out) == ["patient", "accelerated"]
+    assert results["accelerated"].rounds < results["patient"].rounds
+    gaps = {name: result.history["gap"] for name, result in results.items()}
+    assert gaps["best-response"].min() > 0.2 > gaps["steady"][50:].max()
     assert gaps["steady"][-50:].mean() == pytest.approx(gaps["steady"][50:100].mean(), rel=0.3)
+    assert gaps["balancing"][-1] < 0.6 * gaps["balancing"][100]
+    assert min(results, key=lambda name: results[name].average_latency) == "balancing"
+    assert results["balancing"].flow == pytest.approx([2.5, 2, 1.5], abs=0.25)  # The optimum.
     assert Path("write_a_policy.html").is_file()
 
-    change = wardrop.DemandChange(at=100, factor=0.3)
-    steady, patient = (
-        wardrop.run("grid:size=4,agents=12", policy=variables[name], rounds=150, model=change)
-        for name in ("steady", "patient")
-    )
-    assert patient.dag_gap > 5 * steady.dag_gap
+    for model in ([], wardrop.DemandChange(at=100, factor=2)):
+        options = {"gap": 0.002, "rounds": 200, "model": model}
+        mine = wardrop.run("parallel:agents=4", policy=by_saving, **options)
+        patient = wardrop.run("parallel:agents=4", policy=variables["patient"], **options)
+        assert mine.rounds < patient.rounds < 200
+
+
+def test_race_the_barrier_rules(lesson):
+    variables = lesson("6_race_the_barrier_rules")
+
+    def medians(race, column):
+        return np.median(np.reshape(list(race.table()[column]), (4, 3)), axis=1)
+
+    outcome = variables["outcome"]
+    assert all(outcome.table()["converged"])
+    assert medians(outcome, "posts") == pytest.approx([250] * 4, rel=0.1)
+    everyone, half, bounded, never = medians(outcome, "time")
+    assert never < half < bounded < everyone == pytest.approx(4 * never, rel=0.15)
+
+    even = medians(variables["race"](wardrop.ThinkTime(1), "hedge:rate=0.1"), "time")
+    assert even[0] == min(even) > 0.9 * max(even)
+    bold = variables["race"](variables["thinking"], "hedge:rate=1.2")
+    assert list(bold.table()["converged"]) == [False] * 3 + [True] * 9
+
+
+def test_break_a_policy(lesson):
+    variables = lesson("7_break_a_policy")
+    assert variables["find"].schedule == (wardrop.Script([0, 1, 2, 2]),)
+    constant, dice, worst = variables["runs"].values()
+    assert constant[-20:] + dice[-20:] == pytest.approx([0.55] * 40, abs=0.005)
+    assert np.ptp(worst[-20:]) > 0.25
+
+    options = {"instance": variables["roads"], "rounds": 400, "budget": 10_000}
+    assert wardrop.explore(policy="replication:rate=0.88", max_delay=3, **options).found
+
+
+def test_the_lecture_goes_as_its_plan_says():
+    def scene(*parts):
+        simulation = wardrop.Simulation("first-scene", rounds=60)
+        for part in parts:
+            simulation.apply(part)
+        return simulation.run()
+
+    plain, quorum = scene(), wardrop.Quorum(3)
+    assert (plain.time, plain.flow) == (5 * 60, pytest.approx([30, 30], abs=0.01))
+    assert scene(quorum).time < 3 * 60
+    assert scene(wardrop.Delay(1)).history["gap"][-10:].max() > 0.2
+    crash = wardrop.Crash(3, agents="Taxis", detected=False)
+    assert scene(crash).missing == ("Taxis",)
+    assert scene(crash, quorum).flow == pytest.approx([30, 30], abs=0.1)

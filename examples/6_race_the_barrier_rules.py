@@ -1,0 +1,49 @@
+"""Lesson 6: A race of the barrier rules.
+
+Question: Waiting for everyone keeps the news fresh. Is it worth the wait?
+
+Eight agents share three roads. They think for a second on average, but now and then one takes many
+times as long. A round has eight posts under one rule and a single post under another, so rounds
+cannot be compared. The race is in simulated seconds, to a gap of 0.001.
+"""
+
+import matplotlib.pyplot as plt
+
+import wardrop
+
+thinking = wardrop.ThinkTime(1, "lognormal", shape=1.5)
+rules = {
+    "wait for all": [],
+    "wait for half": wardrop.Quorum(0.5),
+    "at most 2 steps ahead": wardrop.BoundedStaleness(2),
+    "never wait": wardrop.Asynchronous(),
+}
+
+
+def race(thinking, policy):
+    options = {"model": thinking, "gap": 1e-3, "time": 200, "seeds": 3}
+    return wardrop.compare("parallel:agents=8", [policy], models=rules, **options)
+
+
+# The run.
+outcome = race(thinking, "hedge:rate=0.1")
+print(outcome)
+
+# The picture, of the first seed. In the replay, the key R shows the next rule's timeline.
+figure, axes = plt.subplots(1, 2, figsize=(12, 4.5), sharey=True, layout="constrained")
+for ax, against in zip(axes, ["time", "posts"], strict=True):
+    for result in outcome.results.values():
+        result.plot_convergence(ax, against=against)
+    ax.legend(outcome.results)
+figure.savefig("race_the_barrier_rules.png")
+outcome.report("race_the_barrier_rules.html")
+print("See race_the_barrier_rules.png and race_the_barrier_rules.html.")
+
+# What happened: Read the columns "posts" and "simulated time". All rules need about as many posts,
+# because a small step is nearly as good on old news as on fresh. So the rule that wastes the least
+# time wins. The full barrier pays for the slowest of eight in every round, and takes about four
+# times as long as never waiting. Bounded staleness absorbs short hold-ups, but not long ones.
+#
+# Exercise: Give everyone the same think time, wardrop.ThinkTime(1). Who wins now, and why? Then go
+# back to uneven think times, and take bolder steps, with "hedge:rate=1.2". Under one rule the
+# agents no longer settle. Guess which, and then explain it with lesson 2.

@@ -1,0 +1,47 @@
+"""Lesson 7: Break a policy.
+
+Question: A policy settles under every constant delay up to 2, and under random ones. Is it safe?
+
+These are the two roads of lesson 3, where a delay of 2 allows rates up to 1.25. We take 1.22. Then
+an adversary may choose the delay anew in every round, from 0, 1 and 2.
+"""
+
+import matplotlib.pyplot as plt
+
+import wardrop
+
+roads = wardrop.Instance.from_links([("s", "t", "1 + x"), ("s", "t", "1.1 + x")], {("s", "t"): 1})
+policy = "replication:rate=1.22"
+
+
+def first_road(model):
+    """The flow on the first road in each round. At the equilibrium it is 0.55."""
+    simulation = wardrop.Simulation(roads, policy=policy, model=model, rounds=400)
+    return [round.before.flow[0] for round in simulation]
+
+
+# The run. `explore` searches for a schedule that breaks the policy, and then shrinks it.
+find = wardrop.explore(roads, policy=policy, max_delay=2, rounds=400, budget=10_000)
+print(find)
+runs = {
+    "Always 2 rounds late": first_road(wardrop.Delay(2)),
+    "0 to 2 rounds late, by dice": first_road(wardrop.Delay(2, random=True)),
+}
+if find.found:
+    runs["The adversary's schedule"] = first_road(find.schedule)
+
+# The picture.
+figure, axes = plt.subplots(len(runs), figsize=(10, 7), sharey=True, layout="constrained")
+for ax, (title, flows) in zip(axes, runs.items(), strict=True):
+    print(f"{title}: ends between {min(flows[-20:]):.3f} and {max(flows[-20:]):.3f}")
+    ax.plot(flows, linewidth=1)
+    ax.set(title=title, xlabel="round", ylabel="flow on the first road")
+figure.savefig("break_a_policy.png")
+print("See break_a_policy.png.")
+
+# What happened: The longest delay is not the worst. Under the delays 0, 1, 2, 2 the agent acts on
+# one snapshot three times running, and so goes three steps in one direction before it looks again.
+# Dice throw that pattern now and then, but never for long, so random tests pass.
+#
+# Exercise: Try the rate 1.1. Does the report prove that it is safe? Then let the adversary delay by
+# up to 3 rounds. By lesson 3, a constant delay of 3 allows rates up to 0.9. Is 0.88 safe?

@@ -64,6 +64,14 @@ def test_links_and_cited_files_exist(page):
     assert [path for path in [*links, *(ROOT / name for name in cited)] if not path.exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_sections_find_their_heading(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", text(page)):
+        prose = BLOCK.sub("", text(page.parent / file if file else page))
+        headings = re.findall(r"^#+ (.*)", prose.lower(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text(PAGES[0])] == []
 

@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from tokenize import TokenError
 from types import FunctionType, ModuleType
 
 from agents.lookup import Wrapped
@@ -61,7 +62,8 @@ def _wrong_sleeps(called: object, seen: set[FunctionType]) -> Iterator[tuple[str
     try:
         lines, first_line = inspect.getsourcelines(function.__code__)
         definition = ast.parse(textwrap.dedent("".join(lines))).body[0]
-    except (OSError, SyntaxError, IndexError):  # As at a prompt, or for a lambda within a call.
+    except (OSError, SyntaxError, TokenError, IndexError):
+        # There is no source, or it is a lambda within a call, or the file has been edited since.
         return
     if getattr(definition, "name", None) != function.__code__.co_name:
         return

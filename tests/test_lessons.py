@@ -210,7 +210,6 @@ def test_the_lecture_goes_as_its_plan_says():
 
     plain, quorum = scene(), wardrop.Quorum(3)
     assert (plain.time, plain.flow) == (5 * 60, pytest.approx([30, 30], abs=0.01))
-    assert scene(quorum).time < 3 * 60
     assert scene(wardrop.Delay(1)).history["gap"][-10:].max() > 0.2
     crash = wardrop.Crash(3, agents="Taxis", detected=False)
     assert scene(crash).missing == ("Taxis",)

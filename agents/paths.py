@@ -6,17 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from billboard.mail import NUMBER, Mail
-from billboard.model.distortion import noisy
+from billboard.model.distortion import as_old_as_any, with_shared_noise
 from billboard.reading import Reading
 from billboard.round import NOBODY, Turnout
-from network.base.arrays import Floats, Ints, frozen
+from network.base.arrays import Floats, Ints
 from network.base.errors import InputError, RunError
 from network.closing import reroute
 from network.dag import Dags
 from network.growth.grow import grow
 from network.growth.revision import Seen
-
-_GROWTH_COLUMN = 3
 
 
 class Revision(NamedTuple):
@@ -78,13 +76,7 @@ def _seen(reading: Reading, turnout: Turnout, mail: Mail) -> Seen:
         schedule.find_oldest()
     if schedule is not source.schedule or not reading.of_everyone:
         reading = Reading(source._replace(schedule=schedule), schedule.everyone)
-    latency = reading.past(schedule.oldest).latency
-    if schedule.link_lags:
-        lags, row = np.unique(schedule.lag_by_link(), return_inverse=True)
-        rows = np.array([reading.past(lag).latency for lag in lags.tolist()])
-        latency = frozen(rows[row, np.arange(len(row))])
+    latency = as_old_as_any(schedule, lambda lag: reading.past(lag).latency)
     if "noise" in schedule.changed and (sigma := schedule.noise[landed].max()):
-        links, one = frozen(np.arange(len(latency), dtype=np.int32)), frozen(np.zeros(1, np.int64))
-        everywhere = frozen(np.array([0, len(links)])), links, latency, frozen(np.array([sigma]))
-        latency = frozen(noisy(one, *everywhere, source.seed, reading.round, _GROWTH_COLUMN))
+        latency = with_shared_noise(latency, sigma, source.seed, reading.round)
     return Seen(latency, reading.load, reading.sensitivity)

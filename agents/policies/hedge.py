@@ -10,14 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.builtin import BuiltIn, Step
+from agents.policies.counting import count_step
 from agents.view import View
 from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.base.errors import require_choice, require_number
 from network.flows.passes import FLOOR, average_latency, least_to_sink, split_ratios, spread
-
-_STEPS = 0
-"""The column of the edge memory that counts the agent's steps."""
 
 
 @dataclass(frozen=True)
@@ -58,9 +56,7 @@ def hedge(
     decay: float,
     rate: float,
 ) -> Floats:
-    steps = memory[:, _STEPS].max() + 1  # An edge that is new to the DAG holds 0.
-    memory[:, _STEPS] = steps
-    return reweigh(tail, head, flow, latency, demand, rate / steps**decay)
+    return reweigh(tail, head, flow, latency, demand, rate / count_step(memory) ** decay)
 
 
 @compiled

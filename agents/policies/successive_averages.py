@@ -8,12 +8,10 @@ from dataclasses import dataclass
 
 from agents.builtin import BuiltIn, Step
 from agents.policies.best_response import respond
+from agents.policies.counting import count_step
 from agents.view import View
 from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
-
-_STEPS = 0
-"""The column of the edge memory that counts the agent's steps."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,5 @@ class SuccessiveAverages(BuiltIn):
 def average_in(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, memory: Floats
 ) -> Floats:
-    steps = memory[:, _STEPS].max() + 1  # An edge that is new to the DAG holds 0.
-    memory[:, _STEPS] = steps
+    steps = count_step(memory)
     return respond(tail, head, flow, latency, demand, steps / (steps + 1))

@@ -13,6 +13,8 @@ from network.base.chance import stream, uniform
 from network.base.compiled import compiled
 from network.dag import Dags
 
+_SHARED_COLUMN = 3
+
 
 def stale(schedule: Schedule, agents: Ints, dags: Dags, by_link: Callable[[int], Floats]) -> Floats:
     """The value on each edge of these agents' DAGs, as old as the schedule says."""
@@ -26,6 +28,21 @@ def stale(schedule: Schedule, agents: Ints, dags: Dags, by_link: Callable[[int],
         row = dags.per_entry(row)
     values: Floats = rows.ravel().take(row * rows.shape[1] + dags.link)
     return frozen(values)
+
+
+def as_old_as_any(schedule: Schedule, by_link: Callable[[int], Floats]) -> Floats:
+    """The value on each link, as old as it is for the agent that lags most there."""
+    if not schedule.link_lags:
+        return by_link(schedule.oldest)
+    rows, row = _rows(schedule.lag_by_link(), by_link)
+    return frozen(rows[row, np.arange(len(row))])
+
+
+def with_shared_noise(latency: Floats, sigma: float, seed: int, round: int) -> Floats:
+    """One noisy reading of all links. It is agent 0's luck, in a column that no view has."""
+    links, first = frozen(np.arange(len(latency), dtype=np.int32)), frozen(np.zeros(1, np.int64))
+    whole, spread = frozen(np.array([0, len(links)])), frozen(np.array([sigma]))
+    return frozen(noisy(first, whole, links, latency, spread, seed, round, _SHARED_COLUMN))
 
 
 def ages(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:

@@ -1,12 +1,11 @@
 """One asyncio task per agent, on whichever event loop is running."""
 
 import asyncio
-import gc
 import math
 import random
 import threading
-from collections.abc import Awaitable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Awaitable
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from billboard.barrier import Barrier
 from billboard.board import Billboard
 from billboard.model.schedule import slack
 from network.base.errors import RunError, WardropError, is_interruption
+from network.base.garbage import no_garbage_collection
 
 AGENT_TASK = "agent "
 """How the name of an agent's task begins."""
@@ -66,7 +66,7 @@ class Supervisor:
         """Release the readers, and wait for the round to close. False if it was aborted."""
         barrier, board = self._barrier, self._board
         if not barrier.waiting and not self.thinking:
-            with _no_garbage_collection():
+            with no_garbage_collection():
                 await barrier.settled.wait()  # The tasks are only just starting.
         readers = board.reading.agents.tolist()
         if self._shuffle is not None:
@@ -81,7 +81,7 @@ class Supervisor:
         return barrier.intact
 
     async def _release(self, agents: list[int]) -> None:
-        with _no_garbage_collection():
+        with no_garbage_collection():
             with self._waking_together():
                 self._barrier.release(agents)
             await asyncio.sleep(0)  # Every policy that awaits nothing is done after this.
@@ -135,8 +135,10 @@ class Supervisor:
         """Agents at a broken barrier go home, which is far cheaper than to cancel them."""
         self._barrier.intact = False
         gates = self._barrier.waiting.items()
-        await self._release([agent for agent, gate in gates if not gate.done()])
-        self._group.cancel()
+        try:
+            await self._release([agent for agent, gate in gates if not gate.done()])
+        finally:  # The caller may be cancelled just now.
+            self._group.cancel()
         await asyncio.wait([self._group])
 
     def abort(self) -> None:
@@ -178,17 +180,3 @@ class Supervisor:
             self._board.posts.errors.setdefault(agent, error)
             if self._roster.on_error == "stop":
                 self._barrier.settled.set()
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """Starting or releasing the tasks makes a few objects per agent, all at once. With many
-    agents, the collector would search the whole heap again and again, and find nothing.
-    """
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

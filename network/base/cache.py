@@ -22,6 +22,7 @@ from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.misc.appdirs import user_cache_dir
 
+from network.base.layout import PACKAGE
 from network.base.plain import globals_of
 
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
@@ -33,11 +34,16 @@ def folders() -> list[Path]:
     if chosen := numba.config.CACHE_DIR:
         return [Path(chosen, "wardrop")]
     home = Path(user_cache_dir("wardrop", appauthor=False))  # It is relative if there is no home.
-    return [Path(__file__).with_name("__pycache__"), *[home] * home.is_absolute()]
+    # Left inside the package, files would outlast `pip uninstall`, and `import wardrop` would work.
+    beside = PACKAGE.parent / "__pycache__" / "wardrop"
+    return [beside, home] if home.is_absolute() else [beside]
 
 
 class Cache:
-    """The compiled forms of one function. Numba calls the methods that end in `overload`."""
+    """The compiled forms of one function. Numba calls the methods that end in `overload`.
+
+    They lean on private parts of Numba, so any exception just means that there is no cache.
+    """
 
     cache_path = None  # Numba asks for it, but only to show it.
 
@@ -46,19 +52,26 @@ class Cache:
 
     def read(self, signature: Any) -> bytes | None:
         """The stored code for these types of argument, if it is whole and up to date."""
-        for path in self._paths(signature):
-            with suppress(OSError):
-                stored = path.read_bytes()
-                if stored[:32] == self._seal(signature, stored[32:]):
-                    return stored[32:]
+        with suppress(Exception):
+            for path in self._paths(signature):
+                with suppress(OSError):
+                    stored = path.read_bytes()
+                    if stored[:32] == self._seal(signature, stored[32:]):
+                        return stored[32:]
         return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        code = self.read(signature)
-        return code and CompileResult._rebuild(context, *pickle.loads(code))
+        with suppress(Exception):
+            if code := self.read(signature):
+                context.refresh()
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            self._write(signature, result)
+
+    def _write(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # It holds addresses of this process.
             return
         code = serialize.dumps(result._reduce())

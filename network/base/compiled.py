@@ -2,7 +2,6 @@
 
 import dis
 import functools
-import gc
 import os
 import threading
 import time
@@ -17,6 +16,7 @@ from numba.core.registry import CPUDispatcher
 
 from network.base.cache import Cache
 from network.base.errors import is_interruption
+from network.base.garbage import no_garbage_collection
 from network.base.notice import compiling
 from network.base.plain import globals_of, plain_form, to_numpy, to_python
 
@@ -96,7 +96,7 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
         allowance = self._cost * (1 if _Loop.largest <= _TINY else _SHARE)
         if size <= _HUGE and self._spent < allowance and not _Loop.at_once:
             return self._interpret
-        with compiling(), _without_collecting():
+        with compiling(), no_garbage_collection():
             return super()._compile_for_args(*args)
 
     def _interpret(self, *args: Any) -> Any:
@@ -143,18 +143,6 @@ def _survey(value: Any) -> tuple[object, int]:
         kinds, sizes = zip(*map(_survey, value), strict=True)
         return kinds, max(sizes)
     return type(value), 0
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The compiler makes so many objects that looking for garbage takes a twentieth of its time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 @contextmanager

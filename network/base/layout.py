@@ -13,7 +13,7 @@ from types import ModuleType
 _INNER = ("agents", "billboard", "network", "sim")
 _PREFIX = __name__.removesuffix("network.base.layout")
 _CORE = Path(__file__).parents[2]
-_PACKAGE = _CORE.parent if _PREFIX else _CORE / "wardrop"
+PACKAGE = _CORE.parent if _PREFIX else _CORE / "wardrop"
 
 
 def own_module(name: str) -> ModuleType:
@@ -34,7 +34,7 @@ def own_file(file: str) -> str | None:
         inner = path.relative_to(_CORE).as_posix()
         if inner == "sim.py" or inner.partition("/")[0] in _INNER:
             return inner
-    return path.relative_to(_PACKAGE.parent).as_posix() if path.is_relative_to(_PACKAGE) else None
+    return path.relative_to(PACKAGE.parent).as_posix() if path.is_relative_to(PACKAGE) else None
 
 
 def is_users(file: str) -> bool:

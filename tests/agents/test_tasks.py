@@ -319,3 +319,18 @@ def test_a_dear_round_is_announced_and_played_where_ctrl_c_can_abandon_it(monkey
         wardrop.Simulation("layered:layers=2000", policy="greedy", engine=engine).step().after.posts
     )
     assert "wardrop-step" in threads
+
+
+@pytest.mark.parametrize("turns", range(1, 13))
+async def test_no_task_is_left_whenever_the_caller_is_cancelled(turns):
+    before = asyncio.all_tasks()
+    caller = asyncio.create_task(wardrop.arun(THREE, rounds=1))
+    for _ in range(turns):
+        await asyncio.sleep(0)
+    caller.cancel()
+    await asyncio.wait([caller])
+    for _ in range(10):
+        await asyncio.sleep(0)
+    assert caller.cancelled() or not caller.exception()
+    assert asyncio.all_tasks() == before
+    assert gc.isenabled()

@@ -146,6 +146,26 @@ def test_a_damaged_file_is_made_again(start, folders):
         assert outcome(start()) == (6, "loaded")
 
 
+@pytest.mark.parametrize(
+    "part",
+    [
+        "compiler.CompileResult._rebuild",
+        "compiler.CompileResult._reduce",
+        "codegen.CPUCodegen.magic_tuple",
+    ],
+)
+def test_a_numba_that_stores_code_in_another_way_costs_time_only(start, monkeypatch, part):
+    monkeypatch.setattr(f"numba.core.{part}", None)
+    assert [outcome(start()) for _ in range(2)] == [(6, "compiled")] * 2
+
+
+def test_no_cache_is_inside_the_package_where_it_would_outlast_uninstalling(monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    for module in (progress, cache):
+        package = Path(module.__file__).parent
+        assert not any(folder.is_relative_to(package) for folder in cache.folders())
+
+
 def refuse(monkeypatch, refused, code):
     """Permissions do not stop root. A full disk takes the beginning of a file."""
     write = Path.write_bytes

@@ -1,8 +1,6 @@
 """Several policies or round models on one instance, over several seeds."""
 
-import copy
 import html
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product, repeat
@@ -18,7 +16,7 @@ from network.base.errors import InputError, RunError
 from network.instance import Instance
 from wardrop.assembly import model_and_roster
 from wardrop.instances import with_settings
-from wardrop.options import STORED, Options
+from wardrop.options import Options, afresh
 from wardrop.result import Result
 from wardrop.results.columns import FIGURES
 from wardrop.results.rows import Row, Seeds, failure, figures, seed_list
@@ -213,19 +211,6 @@ def race(
             runs.append({**settings, "seed": seed, **figures(result)})
             results.setdefault(label, result)
     return Comparison(instance.name, tuple(seeds), tuple(runs), results, instance.notes)
-
-
-def afresh(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Objects may keep state, so each run gets copies, as in a sweep."""
-    copies = dict(options)
-    for name in options.keys() & STORED:
-        try:
-            copies[name] = copy.deepcopy(options[name])
-        except (TypeError, copy.Error) as error:
-            warnings.warn(
-                f"The runs share their {name}, for it cannot be copied: {error}.", stacklevel=4
-            )
-    return copies
 
 
 def _labelled(given: Any, name_of: Callable[[Any], str], what: str) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 The Python signature, the flags, the keys of a scenario and the checks of a sweep follow from here.
 """
 
+import copy
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from functools import partial
@@ -153,3 +155,16 @@ SIMPLE = {name: option for name, option in OPTIONS.items() if "table" in option.
 def scenario_key(name: str) -> str:
     """The dotted key of an option."""
     return ".".join(filter(None, (OPTIONS[name].metadata.get("table"), name)))
+
+
+def afresh(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Objects may keep state, so each run gets copies, as in a sweep."""
+    copies = dict(options)
+    for name in options.keys() & STORED:
+        try:
+            copies[name] = copy.deepcopy(options[name])
+        except (TypeError, copy.Error) as error:
+            warnings.warn(
+                f"The runs share their {name}, for it cannot be copied: {error}.", stacklevel=4
+            )
+    return copies

@@ -10,8 +10,8 @@ from agents.lookup import PolicyLike, resolve
 from network.base.arrays import Floats, Mask
 from network.base.errors import InputError, RunError, require_count
 from network.instance import Instance
-from wardrop.comparison import afresh
 from wardrop.instances import with_settings
+from wardrop.options import afresh
 from wardrop.result import Result
 from wardrop.results.rows import Row, Seeds, seed_list
 from wardrop.results.tables import aligned, as_columns, as_frame

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from wardrop.cli.options import Json, Report, RunFlags, flag, part_of, with_flags
-from wardrop.cli.run import require_writable
 from wardrop.cli.terminal import output_aside, say
+from wardrop.cli.writable import require_writable
 from wardrop.progress import progress, waiting
 
 _OF_THE_PAPER = ["replication", "balancing", "greedy", "mincost"]

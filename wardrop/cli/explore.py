@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from wardrop.cli.options import Json, Report, RunFlags, flag, with_flags
-from wardrop.cli.run import require_writable
 from wardrop.cli.terminal import output_aside, say
+from wardrop.cli.writable import require_writable
 from wardrop.progress import waiting
 
 FOUND = 3

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from wardrop.cli.options import flag
+from wardrop.cli.writable import require_writable
 from wardrop.progress import waiting
 from wardrop.text import printable
 
@@ -15,7 +16,6 @@ def report(
     output: Annotated[Path | None, flag("FILE", "The page, by default DIR/report.html.")] = None,
 ) -> None:
     """Write a replay of a stored run as one HTML page."""
-    from wardrop.cli.run import require_writable
     from wardrop.running import load
     from wardrop.store.folder import REPLAY
 

@@ -11,8 +11,8 @@ import typer
 from network.base.errors import InputError, WardropError, require_choice
 from network.base.spec import number_or_word
 from wardrop.cli.options import Json, Plot, RunFlags, flag, with_flags
-from wardrop.cli.run import require_writable
 from wardrop.cli.terminal import output_aside, say, say_saved
+from wardrop.cli.writable import require_writable
 from wardrop.progress import waiting
 
 _SHOWN = {
@@ -47,7 +47,7 @@ def sweep(
     from wardrop.sweeps.grid import distinct_notes, expand
     from wardrop.sweeps.sweeping import play
 
-    require_writable(None, out=out, plot=plot)
+    require_writable(out=out, plot=plot)
     grid: dict[str, list[Any]] = {}
     for text in sets or ():
         key, equals, values = text.partition("=")

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from network.base.errors import InputError
 from wardrop.cli.options import Json, Plot, RunFlags, flag, with_flags
-from wardrop.cli.run import require_writable
 from wardrop.cli.terminal import output_aside, say
+from wardrop.cli.writable import require_writable
 from wardrop.progress import progress, waiting
 
 
@@ -24,7 +24,7 @@ def switching(
 
     if not flags.policy or len(flags.policy) != 2:
         raise InputError("Give --policy twice: the one to switch to, then the one to switch from.")
-    require_writable(None, plot=plot)
+    require_writable(plot=plot)
     scenario, (first, second) = replace(flags, policy=None).scenario(), flags.policy
     with output_aside(as_json):
         with waiting("Loading"):

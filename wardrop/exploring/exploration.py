@@ -11,9 +11,8 @@ from billboard.model.parts import Crash
 from billboard.model.script import Script
 from network.base.errors import InputError, RunError
 from network.instance import Instance
-from wardrop.comparison import afresh
 from wardrop.exploring.telling import counted, listed
-from wardrop.options import STORED, Options
+from wardrop.options import STORED, Options, afresh
 from wardrop.result import Result
 from wardrop.scenario import Scenario
 from wardrop.scenario.inline import scenario_on

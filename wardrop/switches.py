@@ -154,12 +154,8 @@ def _row(step: int, sides: Sequence[Mask], results: Sequence[Result]) -> Row:
         return float(np.average(values[who], weights=demand[who])) if who.any() else None
 
     def change(other: Result, who: Mask) -> float | None:
-        then = mean(other.mean_latency, who)
-        return (
-            float(np.average(now.mean_latency[who], weights=demand[who])) / then - 1
-            if then
-            else None
-        )
+        here, there = mean(now.mean_latency, who), mean(other.mean_latency, who)
+        return here / there - 1 if there and here is not None else None
 
     loss = change(results[step - 1], side & ~sides[step - 1]) if step else None
     row = {"gain": None if loss is None else -loss}

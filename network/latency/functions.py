@@ -198,7 +198,7 @@ def as_latency(given: object) -> Latency:
 
 
 def tabulate(latencies: Iterable[Latency]) -> tuple[Ints, Floats]:
-    """The table that `network.terms` works on. A latency that is no formula has no rows."""
+    """The table that `network.latency.terms` works on. A latency that is no formula has no rows."""
     rows = [latency.terms if isinstance(latency, Formula) else () for latency in latencies]
     first = np.cumsum([0, *map(len, rows)], dtype=np.int64)
     terms = np.fromiter(chain.from_iterable(chain.from_iterable(rows)), np.float64).reshape(-1, 4)

@@ -23,7 +23,7 @@ class Curves(NamedTuple):
     """The cost of every link as a function of its flow.
 
     Attributes:
-        first, terms: The formulas, as in `network.terms`.
+        first, terms: The formulas, as in `network.latency.terms`.
         row: For a user's own function its row of `x` and `y`, and otherwise -1.
         x, y: The corners of a broken line that stands in for such a function.
     """

@@ -42,6 +42,7 @@ class Game:
 
     Attributes:
         taken: What the adversary has taken from each agent, or None once that was unfair.
+        error: What the run broke down with, if it has.
     """
 
     simulation: Simulation

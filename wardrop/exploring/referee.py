@@ -49,12 +49,15 @@ class Referee:
     Attributes:
         gaps, met: By snapshot, the gap and whether the target is met.
         longest_streak: The most snapshots running that have met it.
+        turns: By agent, its turns that went through since the window was opened.
         relapse: The first time that the run was far from a target that it had held.
     """
 
-    def __init__(self, first: Snapshot, stop: Stop, prop: Property, hold: int, events: int) -> None:
-        """A target counts as held after `hold` rounds, of those after round `events`."""
-        self._stop, self._property, self._hold, self._events = stop, prop, hold, events
+    def __init__(
+        self, first: Snapshot, stop: Stop, prop: Property, hold: int, last_event: int
+    ) -> None:
+        """A target counts as held after `hold` rounds, of those after round `last_event`."""
+        self._stop, self._property, self._hold, self._last_event = stop, prop, hold, last_event
         self.gaps, self.met = [max(stop.gap_of(first), ROUNDING)], [stop.is_met(first)]
         self.longest_streak = self._streak = 0
         self.relapse: Failure | None = None
@@ -91,7 +94,7 @@ class Referee:
 
     def _look_for_a_relapse(self, number: int) -> None:
         if self._held is None:
-            if min(self._streak, number - self._events) >= self._hold:
+            if min(self._streak, number - self._last_event) >= self._hold:
                 self._held = number - self._hold + 1, max(self.gaps[-self._hold :])
         elif not (self.relapse or self.met[-1]):
             since, level = self._held

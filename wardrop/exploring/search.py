@@ -26,7 +26,13 @@ _VICTIMS = (1.0, 0.5, 0.0)
 
 @dataclass
 class _Front:
-    """The search among the schedules that begin in round `at`."""
+    """The search among the schedules that begin in round `at`.
+
+    Attributes:
+        patterns, victims: The short patterns, and the shares for looking ahead, yet to be tried.
+        promise: That of each schedule that has been played, as in `Trial`.
+        to_play_out: Those of them that had neither settled nor failed.
+    """
 
     at: int
     patterns: Iterator[Moves]

@@ -27,14 +27,11 @@ def plot_sweep(table: Any, y: str = "rounds", x: str | None = None, ax: Axes | N
     columns = {str(name): list(table[name]) for name in table}
     if not {"seed", "status"} <= columns.keys():
         raise InputError("Give the table of a sweep or of a comparison.")
-    settings = [
-        name for name in list(columns)[: list(columns).index("seed")] if len(set(columns[name])) > 1
-    ]
+    keys = list(columns)[: list(columns).index("seed")]
+    settings = [name for name in keys if len(set(columns[name])) > 1]
     numeric = [name for name in columns if all(_is_number(value) for value in columns[name])]
     x = x or next(iter([name for name in settings if name in numeric] or settings), "seed")
-    require_choice(
-        "setting", x, dict.fromkeys([*list(columns)[: list(columns).index("seed")], "seed"])
-    )
+    require_choice("setting", x, [*keys, "seed"])
     require_choice("column of numbers", y, numeric)
     ax, others = given_or_new(ax, (6.4, 4)), [name for name in settings if name != x]
     names = list(dict.fromkeys(columns[x]))
@@ -112,7 +109,7 @@ def switching_figure(
 
 
 def save_plot(figure: Any, file: Path) -> None:
-    """As a PNG that `is_ours` knows."""
+    """As a PNG that is marked as Wardrop's, so that a later plot may replace it."""
     with replacing(file) as stream:
         figure.savefig(stream, format="png", dpi=110, metadata={"Software": "Wardrop plot"})
 

@@ -61,6 +61,7 @@ class History:
             Streak(oldest=state.model.reach_at_first()),
             Sums.empty(state.board.published),
         )
+        # The last round that was played although the run had converged.
         self._overtime: int | None = None
         self._past_its_time = False
         self._first_policy, coming = state.roster.groups[0][0], options.swaps

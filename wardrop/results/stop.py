@@ -89,7 +89,7 @@ class Stop:
         Definition 2 compares with an agent's own average, so all flow on one bad path satisfies
         it. The paper rules that out by keeping flow on every edge; other policies need not.
         """
-        if self.paths == "fixed" and snapshot.entry_flow.all():
-            return False
         fixed = self.paths == "fixed"
+        if fixed and snapshot.entry_flow.all():
+            return False
         return snapshot.expensive_share(self.delta, "shortest", within_dags=fixed)[1] > self.epsilon

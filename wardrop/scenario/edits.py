@@ -1,4 +1,4 @@
-"""Changing a scenario's plain data: by dotted key."""
+"""Changing a scenario's plain data by dotted key."""
 
 import os
 import re

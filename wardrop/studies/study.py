@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from wardrop.results.tables import as_csv
+from wardrop.results.tables import as_columns, as_csv
 from wardrop.store.writing import replacing
 from wardrop.studies.series import Row
 
@@ -55,9 +55,8 @@ class Study:
         return figure
 
     def save(self, rows: Sequence[Row], table: Path, picture: Path) -> None:
-        names = dict.fromkeys(name for row in rows for name in row)
         with replacing(table) as file:
-            file.write(as_csv({name: [row.get(name) for row in rows] for name in names}))
+            file.write(as_csv(as_columns(rows)))
         with replacing(picture) as file:
             self.figure(rows).savefig(file, format="png", dpi=110)
 

@@ -1,7 +1,6 @@
 """A run that keeps a checkpoint in its folder, from which it can go on bit for bit."""
 
 import hashlib
-import math
 import os
 import warnings
 from collections.abc import Iterator
@@ -114,7 +113,7 @@ class StoredRun:
 
     def _warn_if_held_up(self, *, by_time: bool) -> None:
         stop, now = self.simulation.stop, self.simulation.snapshot
-        if now.time >= (stop.time or math.inf) if by_time else now.number >= stop.rounds:
+        if stop.is_out_of_time(now) if by_time else now.number >= stop.rounds:
             limit = "time" if by_time else "rounds"
             warnings.warn(
                 f"The run has used up its {limit} too. Raise --{limit} as well.", stacklevel=1

@@ -226,3 +226,10 @@ def test_only_a_part_that_is_in_force_can_be_ended():
         stepped(2, model=[late]).end(late)
     with pytest.raises(wardrop.InputError, match="begins in round 3"):
         stepped(3, model=[late, early]).end(late)
+
+
+@pytest.mark.parametrize(("time", "steps"), [(0, 1), (0.5, 6), (0.8, 9)])
+def test_a_run_that_was_stepped_past_its_time_is_saved_with_all_its_rounds(tmp_path, time, steps):
+    # Eight tenths add up to a hair less than 0.8.
+    stepped(steps, model=[wardrop.ThinkTime(0.1)], time=time).result().save(tmp_path / "run")
+    assert wardrop.run(tmp_path / "run" / "scenario.toml").rounds == steps

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from billboard.model.lineup import Lineup
-from billboard.model.schedule import slack
 from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base import limits
@@ -84,11 +83,11 @@ class History:
 
     def _used_up(self) -> bool:
         """A run that waits for a time also ends if its clock stands still for a whole cap."""
-        if (time := self.stop.time) is not None:
+        if self.stop.time is not None:
             stuck = (
                 self.stop.rounds == NO_CAP and self._played - self._clock_moved >= self._patience
             )
-            if stuck or self._state.board.published.time >= time - slack(time):
+            if stuck or self.stop.is_out_of_time(self._state.board.published):
                 return True
         return self._played >= self.stop.rounds
 
@@ -98,7 +97,7 @@ class History:
             self._overtime = round.number
         if round.after.time > round.before.time:
             self._clock_moved = round.after.number
-        self._past_its_time = round.before.time >= (self.stop.time or math.inf)
+        self._past_its_time = self.stop.is_out_of_time(round.before)
         self._down, self._on_target = round.turnout.down, False
         self._streak.oldest = max(self._streak.oldest, self._state.board.schedule.oldest)
         groups = self._state.roster.groups

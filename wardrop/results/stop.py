@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from billboard.model.schedule import slack
 from billboard.snapshot import Snapshot
 from wardrop.options import Options
 
@@ -65,6 +66,9 @@ class Stop:
     def gap_name(self) -> str:
         """The gap that the agents are able to close."""
         return "gap" if self.paths == "grow" else "dag_gap"
+
+    def is_out_of_time(self, snapshot: Snapshot) -> bool:
+        return self.time is not None and snapshot.time >= self.time - slack(self.time)
 
     def gap_of(self, snapshot: Snapshot) -> float:
         gap: float = getattr(snapshot, self.gap_name)

@@ -46,12 +46,13 @@ class CtrlC:
                     raise KeyboardInterrupt
                 return
         # The engine is asked twice, so that it can tell whether a policy is stuck.
-        timer = threading.Timer(_PATIENCE if again else _GRACE, _press_again)
+        timer = threading.Timer(_PATIENCE if again else _GRACE, press_ctrl_c)
         timer.start()
         self._timers.append(timer)
 
 
-def _press_again() -> None:
+def press_ctrl_c() -> None:
+    """Interrupt the main thread, from any thread."""
     if hasattr(signal, "pthread_kill"):  # Unlike raise_signal, this also ends a time.sleep.
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
     else:

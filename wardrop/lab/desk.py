@@ -6,7 +6,6 @@ Policies thus run just as under `wardrop run`, where Ctrl-C can reach one that i
 import asyncio
 import math
 import signal
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -14,6 +13,7 @@ from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
+from agents.runtime.interrupt import press_ctrl_c
 from network.base.errors import RunError
 from wardrop.lab.session import Session
 
@@ -51,10 +51,7 @@ class Desk:
         """Cut short work that is taking long, by a Ctrl-C that does not end the lab."""
         if self.held_up and not self._stopping:
             self._stopping = True
-            if hasattr(signal, "pthread_kill"):  # It also wakes a policy from a `time.sleep`.
-                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-            else:
-                signal.raise_signal(signal.SIGINT)
+            press_ctrl_c()
 
     def attend(self) -> NoReturn:
         """Do the work that comes in, and play the rounds that fall due, until Ctrl-C."""

@@ -27,6 +27,7 @@ from wardrop.options import OPTIONS, Options
 from wardrop.replay.recorder import Recorder
 from wardrop.result import Interrupted, Origin, Result
 from wardrop.results.history import History
+from wardrop.results.round_model import options_in_words
 from wardrop.results.stop import Stop
 from wardrop.sources import DEFAULT_INSTANCE, PathLike
 
@@ -183,7 +184,8 @@ class Simulation:
     def result(self) -> Result:
         """The state after the last finished round."""
         status = self._status if self._status in ("failed", "interrupted") else None
-        options, recording = self._origin.options, self._recorder.state()
+        options, parts = self._origin.options, self._rounds.state.model.parts
+        recording = self._recorder.state() | {"options": options_in_words(s.part for s in parts)}
         return Result(
             **vars(self._history.outcome(options.seed, status, recording)), origin=self._origin
         )

@@ -116,6 +116,7 @@ def test_each_control_makes_its_change_and_a_reload_of_the_page_loses_none(tab, 
     expect(tab.locator("#lab-made li")).to_have_count(13)
     values = [tab.input_value(f"#lab-{name}") for name in ("rule", "number", "delay", "losses")]
     assert values == ["deadline", "3", "5", "5"]
+    expect(tab.locator("#model")).to_contain_text("a deadline (seconds=2 or 3) in some rounds")
     model = [
         wardrop.ThinkTime(1, "exponential", at=1),
         *(wardrop.Deadline(2, at=2, until=3), wardrop.Deadline(3, at=3)),

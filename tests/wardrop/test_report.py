@@ -110,6 +110,10 @@ def test_nodes_and_links_stay_apart(more, places):
             assert lanes or abs(layout.control[a] - layout.control[b]) > 1e-4
 
 
+def steep(x):
+    return 1 + 3 * x
+
+
 def hasty(plan, snapshot):
     plan.close_when(lambda arrivals: arrivals.start)
 
@@ -118,16 +122,40 @@ def hasty(plan, snapshot):
     ("model", "name"),
     [
         ([], "the paper's synchronous rounds."),
-        ([wardrop.Delay(1)], "synchronous rounds, with delay."),
-        ([wardrop.ThinkTime(1), wardrop.Quorum(2)], "a quorum, with think-time."),
-        ([wardrop.Deadline(1), wardrop.BoundedStaleness(1)], "a deadline and bounded staleness."),
-        ([wardrop.Deadline(1, until=1)], "a deadline in some rounds."),
+        ([wardrop.Delay(1)], "synchronous rounds, with delay (rounds=1)."),
+        (
+            [wardrop.ThinkTime(1), wardrop.Quorum(2)],
+            "a quorum (size=2), with think-time (seconds=1).",
+        ),
+        (["script:moves=0 2 lose"], "synchronous rounds, with script (moves=0 2 lose)."),
+        (
+            [wardrop.Delay(1, agents=[0]), wardrop.Delay(3, random=True, at=1)],
+            "synchronous rounds, with delay (rounds=1 or 3, random=False or True).",
+        ),
+        (
+            [wardrop.LatencyChange(1, 0, steep), wardrop.Crash(1, detected=True, agents=[0])],
+            "synchronous rounds, with latency-change (at=1, link=0, latency=steep), crash (at=1).",
+        ),
+        (
+            [wardrop.Deadline(1), wardrop.BoundedStaleness(1)],
+            "a deadline (seconds=1) and bounded staleness (steps=1).",
+        ),
+        (
+            [wardrop.Quorum(1, until=1)],
+            "a quorum (size=1) in some rounds. A round closes when enough agents have posted. "
+            "The other rounds wait for all.",
+        ),
         ([hasty], "a custom barrier rule, with hasty."),
     ],
 )
 def test_the_summary_names_the_round_model(model, name):
     summary = wardrop.run("braess:agents=2", model=model, rounds=2).summary()
-    assert f"\nRound model: {name} " in summary
+    assert f" Round model: {name} " in summary.replace("\n", " ")
+
+
+def test_a_long_script_is_cut_short_in_the_name_of_the_round_model():
+    summary = wardrop.run("pigou", model=wardrop.Script([0, "lose"] * 500), rounds=2).summary()
+    assert f"script (moves={'0 lose ' * 7}0 …)." in summary.replace("\n", " ")
 
 
 def test_the_first_scene_swings_and_settles_and_can_be_stored(tmp_path):

@@ -52,6 +52,6 @@ class Feed:
     ) -> str:
         """For `replay.show` in the page. `content` explains `beside` and `since`."""
         recording = self._recorder.kept.fitted(_RUN_BYTES).with_latest(self._latest)
-        shown = replace(result, recording=recording.state())
+        shown = replace(result, recording={**result.recording, **recording.state()})
         labels = [label or policy_label(result)]
         return as_text(content([shown], labels, self._layout, beside=beside, since=since))

@@ -1,11 +1,20 @@
 """The name of a run's round model, for the summary and the replay."""
 
+import textwrap
+from collections.abc import Iterable
+from dataclasses import fields
+
 import numpy as np
 
+from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY
+from network.base.plugins import name_of
+from network.latency.functions import Formula
 from wardrop.results.outcome import Outcome
 
 _EVERYONE = "A round closes when all have posted."
+_WHO_AND_WHEN = ("agents", "at", "until")
+_MOST_LETTERS = 60
 
 # Each barrier rule's name and meaning, by the kind of its part.
 _RULES = {
@@ -20,22 +29,59 @@ _RULES = {
 }
 
 
+def options_in_words(parts: Iterable[object]) -> dict[str, str]:
+    """By kind, the options of built-in parts, such as "rounds=2 or 5" for two delays.
+
+    Defaults are left out, and so are the keywords that say for whom and when a part holds.
+    """
+    built_in = [part for part in parts if isinstance(part, BuiltInPart)]
+    kinds = dict.fromkeys(part.kind for part in built_in)
+    return {kind: _options_of([part for part in built_in if part.kind == kind]) for kind in kinds}
+
+
+def _options_of(alike: list[BuiltInPart]) -> str:
+    options = []
+    for option in fields(alike[0]):
+        values = list(dict.fromkeys(_in_words(getattr(part, option.name, None)) for part in alike))
+        aside = option.kw_only and option.name in _WHO_AND_WHEN
+        if not aside and values != [_in_words(option.default)]:
+            options.append(f"{option.name}={' or '.join(values)}")
+    return textwrap.shorten(", ".join(options), _MOST_LETTERS, placeholder=" …")
+
+
+def _in_words(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return " ".join(map(_in_words, value[:_MOST_LETTERS]))
+    if value is None:
+        return "none"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return str(value) if isinstance(value, int | str | Formula) else name_of(value)
+
+
 def round_model(run: Outcome) -> str:
     """Its name, its other parts, and when a round closes."""
+
+    def with_options(name: str, kind: str) -> str:
+        options = run.recording.get("options", {}).get(kind)
+        return f"{name} ({options})" if options else name
+
     if np.isnan(run.history["posts"][-1]):  # Only version 1 lacks this count, and the model too.
         return "not stored with this result."
     if not run.model:
         return f"the paper's synchronous rounds. {_EVERYONE}"
     rules = [kind for kind in dict.fromkeys(run.model) if kind in _RULES]
     parts = [kind for kind in dict.fromkeys(run.model) if kind not in _RULES]
-    others = f", with {', '.join(parts)}" if parts else ""
+    others = f", with {', '.join(with_options(kind, kind) for kind in parts)}" if parts else ""
     played = dict.fromkeys(frame.get("rule") for frame in run.recording["frames"])
     if not rules and set(parts) - FAMILY.built_in().keys():
         # A user's part may have brought a rule of its own, which shows only in the rounds.
         rules = [kind for kind in played if kind in _RULES]
     if not rules:
         return f"synchronous rounds{others}. {_EVERYONE}"
-    names, meanings = zip(*(_RULES[kind] for kind in rules), strict=True)
-    meaning = meanings[0] if len(rules) == 1 else "Of those in force, the earliest closes a round."
-    when = " in some rounds" if "everyone" in played else ""
-    return f"{' and '.join(names)}{when}{others}. {meaning}"
+    names = [with_options(_RULES[kind][0], kind) for kind in rules]
+    earliest = "Of those in force, the earliest closes a round."
+    meaning = _RULES[rules[0]][1] if len(rules) == 1 else earliest
+    if "everyone" in played:
+        others, meaning = f" in some rounds{others}", f"{meaning} The other rounds wait for all."
+    return f"{' and '.join(names)}{others}. {meaning}"

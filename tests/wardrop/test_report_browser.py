@@ -67,6 +67,13 @@ def tab(browser):
 
 
 @pytest.fixture
+def blank(tab):
+    """The same tab, for a new one takes seconds to open."""
+    tab.goto("about:blank")
+    return tab
+
+
+@pytest.fixture
 def replay(tab, tmp_path):
     """Opens the page of a result. It may raise no error, and load nothing but itself."""
     trouble, file = [], tmp_path / "page.html"
@@ -401,6 +408,16 @@ def test_a_closed_link_and_an_invented_layout_are_named(replay):
     assert "layout is invented" in replay(wardrop.run(ROADS, rounds=1)).inner_text("#invented")
 
 
+def test_a_gap_that_is_zero_but_for_rounding_does_not_squash_the_curve(replay):
+    result = wardrop.run("first-scene")
+    ticks = [text for text, *_ in drawn(replay(result), "#curves")]
+    assert "0.01" in ticks
+    result.history["dag_gap"] = np.where(
+        result.history["round"] == 5, 3e-17, result.history["dag_gap"]
+    )
+    assert [text for text, *_ in drawn(replay(result), "#curves")] == ticks
+
+
 def ends(page):
     """Where the nodes s and t are drawn, as complex numbers."""
     places = {text: complex(x, y) for text, x, y in drawn(page, "#network")}
@@ -476,43 +493,41 @@ def test_a_result_of_version_1_has_a_page(replay):
     assert {row[6][0] for row in table(page)} >= {"+", "−"}
 
 
-def test_the_replay_plays_inside_a_notebooks_output(browser):
+def test_the_replay_plays_inside_a_notebooks_output(blank):
     name = '"></iframe><b>&amp;'
     instance = wardrop.Instance.from_links([("s", "t", "x")], {("s", "t"): 1}, name=name)
-    with browser.new_page() as page:
-        page.set_content(wardrop.run(instance, rounds=2)._repr_html_())
-        inner = page.frame_locator("iframe")
-        inner.locator("#forward").click()
-        expect(inner.locator("#round")).to_have_text("Round 1 of 2")
-        assert inner.locator("#name").inner_text() == name
-        assert page.locator("b").count() == 0
+    blank.set_content(wardrop.run(instance, rounds=2)._repr_html_())
+    inner = blank.frame_locator("iframe")
+    inner.locator("#forward").click()
+    expect(inner.locator("#round")).to_have_text("Round 1 of 2")
+    assert inner.locator("#name").inner_text() == name
+    assert blank.locator("b").count() == 0
 
 
-def test_new_data_of_a_running_simulation_leaves_the_view_alone(browser):
+def test_new_data_of_a_running_simulation_leaves_the_view_alone(blank):
     simulation = wardrop.Simulation(ROADS, policy=HALF, rounds=1000)
     simulation.observers.append(feed := Feed(simulation.snapshot))
-    with browser.new_page() as page:
-        page.set_content(empty_page(script="window.replay = replay;"))
+    blank.set_content(empty_page(script="window.replay = replay;"))
 
-        def show(rounds, at_end=False):
-            sent = simulation.snapshot.number
-            for _ in range(rounds):
-                simulation.step()
-            data = feed.json(simulation.result(), since=sent, beside={"other way": other})
-            page.evaluate("([data, atEnd]) => replay.show(data, { atEnd })", [data, at_end])
+    def show(rounds, at_end=False):
+        sent = simulation.snapshot.number
+        for _ in range(rounds):
+            simulation.step()
+        data = feed.json(simulation.result(), since=sent, beside={"other way": other})
+        blank.evaluate("([data, atEnd]) => replay.show(data, { atEnd })", [data, at_end])
 
-        other = wardrop.run(ROADS, rounds=5)
-        show(0)
-        show(3)
-        press(page, "ArrowRight", "ArrowDown", "+", "2")
-        before = table(page)
-        show(400)
-        assert table(page) == before
-        assert page.locator("#agent-panel.large").count() == 1
-        press(page, "Escape")
-        assert page.locator("#network.zoomed").count() == 1
-        assert "other way" in page.inner_text("#curves-legend")
-        show(1, at_end=True)
-        assert page.inner_text("#network-caption").startswith("snapshot 404")
-        press(page, "ArrowLeft", "ArrowLeft")
-        assert page.inner_text("#round") == "Round 401 of 404"
+    other = wardrop.run(ROADS, rounds=5)
+    show(0)
+    show(3)
+    press(blank, "ArrowRight", "ArrowDown", "+", "2")
+    before = table(blank)
+    show(400)
+    assert table(blank) == before
+    assert blank.locator("#agent-panel.large").count() == 1
+    press(blank, "Escape")
+    assert blank.locator("#network.zoomed").count() == 1
+    assert "other way" in blank.inner_text("#curves-legend")
+    show(1, at_end=True)
+    assert blank.inner_text("#network-caption").startswith("snapshot 404")
+    press(blank, "ArrowLeft", "ArrowLeft")
+    assert blank.inner_text("#round") == "Round 401 of 404"

@@ -1,5 +1,6 @@
 """A run's measures by round, overall and by policy."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +37,19 @@ class Curve(NamedTuple):
         count = len(self.rounds)
         if count <= 4 * _BUCKETS:
             return self
-        cuts = np.append(np.linspace(0, count, _BUCKETS), np.geomspace(1, count, _BUCKETS))
-        edges = np.unique(cuts.round().astype(np.int64))
-        chosen = [np.array([count - 1]), np.flatnonzero(np.isin(self.rounds, keep))]
+        edges, rows = _edges(count), np.isin(self.rounds, [*keep, self.rounds[-1]])
         for extreme in (np.minimum, np.maximum):
             best = np.repeat(extreme.reduceat(self.values, edges[:-1]), np.diff(edges))
             hits = np.flatnonzero((self.values == best) | np.isnan(self.values))
-            chosen.append(hits[hits.searchsorted(edges[:-1])])  # The first in each bucket.
-        rows = np.unique(np.concatenate(chosen))
+            rows[hits[hits.searchsorted(edges[:-1])]] = True  # The first in each bucket.
         return Curve(self.label, self.rounds[rows], self.values[rows])
+
+
+@lru_cache(maxsize=8)
+def _edges(count: int) -> Ints:
+    """Of the buckets. All curves of a run have the same."""
+    cuts = np.append(np.linspace(0, count, _BUCKETS), np.geomspace(1, count, _BUCKETS))
+    return np.unique(cuts.round().astype(np.int64))
 
 
 def policy_label(run: Outcome) -> str:

@@ -83,7 +83,8 @@ function fateOf(turn) {
 /** One of the four pictures. `look` gives an edge's width, as a share of the widest, and colour. */
 function picture(id, caption, edges, ends, look) {
   const canvas = byId(id).querySelector("canvas");
-  byId(id).querySelector("span").textContent = caption;
+  const label = byId(id).querySelector("span");
+  if (label.textContent !== caption) label.textContent = caption;
   if (!edges.length) return surface(canvas);
   const links = edges.map((edge) => edge.link);
   const margin = Math.max(1.1 * rem(), 0.1 * Math.min(canvas.clientWidth, canvas.clientHeight));

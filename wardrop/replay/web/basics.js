@@ -72,9 +72,11 @@ function nearest(values, target) {
 /** Clear a canvas, and give it as many pixels as it has on the screen. */
 function surface(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
-  canvas.width = width * devicePixelRatio;
-  canvas.height = height * devicePixelRatio;
+  const [across, down] = [width, height].map((length) => Math.floor(length * devicePixelRatio));
   const pen = canvas.getContext("2d");
+  // Setting the size clears it too, but has the whole page laid out again.
+  if (canvas.width === across && canvas.height === down && pen.reset) pen.reset();
+  else Object.assign(canvas, { width: across, height: down });
   pen.scale(devicePixelRatio, devicePixelRatio);
   return { pen, width, height };
 }

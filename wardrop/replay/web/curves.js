@@ -2,6 +2,9 @@
 
 const DASHES = [[], [7, 4], [2, 3], [10, 3, 2, 3]];
 
+/** A smaller gap is zero but for rounding, and would squash the rest of a logarithmic axis. */
+const ROUNDING = 1e-15;
+
 const byTime = () => byId("axis").value === "times";
 
 /** Where a frame lies on the chosen axis. */
@@ -26,7 +29,7 @@ function axisAcross(last, logarithmic, timed) {
 }
 
 function valueAxis(values, logarithmic, count) {
-  const positive = values.filter((value) => value > 0);
+  const positive = values.filter((value) => value > ROUNDING);
   if (logarithmic && most(positive) > 10 * least(positive)) {
     const high = Math.ceil(Math.log10(most(positive)));
     const low = clamp(Math.floor(Math.log10(least(positive))), high - 17, high - 1);
@@ -50,6 +53,7 @@ function curvesPanel() {
   const [canvas, choice, axis, logRounds] = ["curves", "measure", "axis", "log-rounds"].map(byId);
   const lengths = () => data.curves.gap.map((curve) => curve[axis.value].at(-1));
   const mixed = data.curves.gap.length > data.runs.length;
+  const samples = []; // The legend's canvases.
   let places = [];
 
   choice.append(
@@ -106,7 +110,7 @@ function curvesPanel() {
 
     const legend = byId("curves-legend");
     legend.replaceChildren();
-    curves.forEach(({ label, rounds, times, values }, k) => {
+    const looks = curves.map(({ label, rounds, times, values }, k) => {
       const along = byTime() ? times : rounds;
       const colour = style.series[k % style.series.length];
       const weight = (data.runs.indexOf(run) === k ? 0.2 : 0.14) * rem();
@@ -118,11 +122,15 @@ function curvesPanel() {
 
       const now = along.findLastIndex((place) => place <= placeOf(frame) * (1 + 1e-12));
       if (points[now]) disc(pen, ...points[now], 0.32 * rem(), colour);
-      const [sample, value] = [element("canvas"), number(values[now], 4)];
+      const [sample, value] = [(samples[k] ??= element("canvas")), number(values[now], 4)];
       const when = byTime() || rounds[now] === frame.round ? "" : ` in round ${whole(rounds[now])}`;
       legend.append(element("span", {}, sample, ` ${label} `, element("b", {}, value), when));
-      const key = surface(sample);
-      segment(key.pen, [0, key.height / 2], [key.width, key.height / 2], colour, weight, dashes);
+      return [colour, weight, dashes];
+    });
+    // Measuring a sample lays out the page, so they are drawn once the legend is whole.
+    looks.forEach((look, k) => {
+      const key = surface(samples[k]);
+      segment(key.pen, [0, key.height / 2], [key.width, key.height / 2], ...look);
     });
   };
 }

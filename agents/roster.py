@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.assignment import Assignment, divide
+from agents.builtin import BuiltIn
 from agents.lookup import PolicyLike, Wrapped, resolve
 from agents.memory import Memory
 from agents.slips import advice_on, hint_at_sleeps
@@ -111,7 +112,9 @@ class Roster:
 
     def _assign(self, index: Ints) -> None:
         self.index = index
-        self.policies = [self._policies[k] for k in index.tolist()]
+        # Python calls a bound method a twentieth of a small turn sooner than it calls an object.
+        calls = [p.__call__ if isinstance(p, BuiltIn) else p for p in self._policies]
+        self.policies = [calls[k] for k in index.tolist()]
         self.names = tuple(self.labels[k] for k in index.tolist())
         numbers = np.unique(index).tolist()
         self.groups = [(k, self._policies[k], np.flatnonzero(index == k)) for k in numbers]

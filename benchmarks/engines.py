@@ -20,7 +20,7 @@ import wardrop
 from benchmarks.mesa_model import Balancer, Replicator, Routing
 from benchmarks.release import cautious
 
-TURNS = 15
+TURNS = 11
 
 
 def ours(instance, rounds, **options):

@@ -16,40 +16,44 @@ class Router(mesa.Agent):
     def __init__(self, model, dag, flow, demand):
         super().__init__(model)
         self.links, self.flow, self.demand = dag.links.tolist(), flow.tolist(), demand
-        self.edges = list(enumerate(zip(dag.tail.tolist(), dag.head.tolist(), strict=True)))
-        self.sink = int(dag.head[-1])
-        self.out = [[e for e, (u, _) in self.edges if u == node] for node in range(self.sink)]
+        self.tails, self.heads, self.sink = dag.tail.tolist(), dag.head.tolist(), int(dag.head[-1])
+
+
+class Replicator(Router):
+    def step(self):
+        latency, flow, rate = self.model.latency, self.flow, self.model.rate
+        rows = list(
+            zip(self.tails, self.heads, flow, [latency[k] for k in self.links], strict=True)
+        )
+        # By node, the flow through it, and the mean latency of that flow behind it and ahead of it.
+        through = [self.demand] + [0.0] * self.sink
+        behind, ahead = [0.0] * len(through), [0.0] * len(through)
+        for u, v, f, t in rows:
+            through[v] += f
+            behind[v] += f * (t + behind[u] / through[u])
+        for u, v, f, t in rows[::-1]:
+            ahead[u] += f / through[u] * (t + ahead[v])
+        top = 1 + rate * ahead[0]
+        self.flow = [
+            f * (top - rate * (behind[u] / through[u] + t + ahead[v])) for u, v, f, t in rows
+        ]
+
+
+class Balancer(Router):
+    def __init__(self, model, dag, flow, demand):
+        super().__init__(model, dag, flow, demand)
+        self.out = [np.flatnonzero(dag.tail == node).tolist() for node in range(self.sink)]
 
     def step(self):
-        if len(self.edges) > self.sink:  # Like Wardrop, it leaves a single path alone.
+        if len(self.flow) > self.sink:  # Like Wardrop, it leaves a single path alone.
             latency = [self.model.latency[link] for link in self.links]
             average = sum(f * t for f, t in zip(self.flow, latency, strict=True)) / self.demand
             self.flow = self.next_flow(latency, average)
 
-    def ratios(self, weight):
-        total = [0.0] * self.sink
-        for e, (u, _) in self.edges:
-            total[u] += weight[e]
-        return [weight[e] / total[u] for e, (u, _) in self.edges]
+    def ratios(self, flow):
+        total = [sum(flow[e] for e in edges) for edges in self.out]
+        return [f / total[u] for u, f in zip(self.tails, flow, strict=True)]
 
-
-class Replicator(Router):
-    def next_flow(self, latency, average):
-        flow, ratio = self.flow, self.ratios(self.flow)
-        behind, arrived, spent = ([0.0] * (self.sink + 1) for _ in range(3))
-        for e, (u, v) in reversed(self.edges):
-            behind[u] += ratio[e] * (latency[e] + behind[v])
-        mean = []
-        for e, (u, v) in self.edges:
-            so_far = latency[e] + (spent[u] / arrived[u] if u else 0.0)
-            arrived[v] += flow[e]
-            spent[v] += flow[e] * so_far
-            mean.append(so_far + behind[v])
-        rate = self.model.rate
-        return [f * (1 + rate * (average - t)) for f, t in zip(flow, mean, strict=True)]
-
-
-class Balancer(Router):
     def next_flow(self, latency, average):
         flow, ratio, m = self.flow, self.ratios(self.flow), len(self.flow)
         log_m = max(1.0, math.log2(m))
@@ -77,7 +81,7 @@ class Balancer(Router):
                 if draw < 0:
                     break
             path.append(e)
-            node = self.edges[e][1][1]
+            node = self.heads[e]
         return path
 
 

@@ -127,6 +127,10 @@ def hasty(plan, snapshot):
             [wardrop.ThinkTime(1), wardrop.Quorum(2)],
             "a quorum (size=2), with think-time (seconds=1).",
         ),
+        (
+            [wardrop.ThinkTime(seconds, at=at) for at, seconds in enumerate((2, 0.5, 10, 3))],
+            "synchronous rounds, with think-time (seconds=0.5 to 10).",
+        ),
         (["script:moves=0 2 lose"], "synchronous rounds, with script (moves=0 2 lose)."),
         (
             [wardrop.Delay(1, agents=[0]), wardrop.Delay(3, random=True, at=1)],

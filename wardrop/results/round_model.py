@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -42,11 +43,19 @@ def options_in_words(parts: Iterable[object]) -> dict[str, str]:
 def _options_of(alike: list[BuiltInPart]) -> str:
     options = []
     for option in fields(alike[0]):
-        values = list(dict.fromkeys(_in_words(getattr(part, option.name, None)) for part in alike))
+        values = _any_of([getattr(part, option.name, None) for part in alike])
         aside = option.kw_only and option.name in _WHO_AND_WHEN
-        if not aside and values != [_in_words(option.default)]:
-            options.append(f"{option.name}={' or '.join(values)}")
+        if not aside and values != _in_words(option.default):
+            options.append(f"{option.name}={values}")
     return textwrap.shorten(", ".join(options), _MOST_LETTERS, placeholder=" …")
+
+
+def _any_of(values: list[Any]) -> str:
+    """More than two numbers are told as a range."""
+    words = dict.fromkeys(map(_in_words, values))
+    if len(words) > 2 and all(isinstance(value, int | float) for value in values):
+        return f"{_in_words(min(values))} to {_in_words(max(values))}"
+    return " or ".join(words)
 
 
 def _in_words(value: object) -> str:

@@ -77,6 +77,16 @@ def test_a_folder_holds_an_instance_that_had_no_file_and_can_move(tmp_path):
     assert tables(wardrop.run(tmp_path / "b" / "scenario.toml")) == tables(first)
 
 
+@pytest.mark.parametrize("change", [{"optimum": True}, {"model": wardrop.DemandChange(2, 3.0)}])
+def test_a_folder_is_the_instance_that_its_run_was_given(change, tmp_path):
+    """In Pigou's equilibrium, one unit of flow takes one unit of time."""
+    wardrop.run("pigou", rounds=5, out=tmp_path / "kept", **change).save(tmp_path / "saved")
+    for folder in ("kept", "saved"):
+        instance = wardrop.read(tmp_path / folder)
+        assert instance.total_demand == 1
+        assert wardrop.solve(instance).average_latency == pytest.approx(1, abs=1e-4)
+
+
 def test_names_stay_text_in_a_spreadsheet(tmp_path):
     names = ["=1+1", "+1", "-1", "@x", "\t=1", " =1", "\rx"]
     links = [(name, -5, 1, name) for name in names]

@@ -128,7 +128,7 @@ class InstanceSection(Section):
         elif is_scenario(self.source):
             raise InputError("A scenario's instance cannot be another scenario.")
         elif given.pop("stored", False):
-            instance = stored_instance(Path(self.source), first=True)
+            instance = stored_instance(Path(self.source))
         else:
             instance = read_source(**given, drop_unreachable=self.drop_unreachable)
         return dataclasses.replace(instance, name=self.name or instance.name)

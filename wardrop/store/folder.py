@@ -106,11 +106,11 @@ def run_files(folder: Path) -> list[Path]:
     return [folder / name for name in (*RUN_FILES, *series)] if has_run else []
 
 
-def stored_instance(folder: Path, *, first: bool = False) -> Instance:
-    """The instance of the run in `folder`. With `first`, never one that the run has changed."""
+def stored_instance(folder: Path) -> Instance:
+    """The instance that the run in `folder` was given, before the run made any change to it."""
 
     def build(content: dict[str, Any], _: int) -> Instance:
-        return instance_from_data((first and content.get("first_instance")) or content["instance"])
+        return instance_from_data(content.get("first_instance") or content["instance"])
 
     if not run_files(folder):
         raise InputError(f"{folder} holds no run whose instance could be read.")

@@ -73,7 +73,10 @@ _share = partial(require_number, high=1)
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Sweep logs know their runs by a hash of these, so new ones go after those of their kind."""
+    """The checked options of one run.
+
+    Sweep logs know their runs by a hash of these, so new ones go after those of their kind.
+    """
 
     policy: Any = _other(
         "balancing", _as_given, "One for all, or a list of policies and of (policy, agents)."
@@ -149,6 +152,8 @@ class Options:
 
 OPTIONS: dict[str, Field[Any]] = {option.name: option for option in fields(Options)}
 STORED = tuple(name for name, option in OPTIONS.items() if option.metadata.get("stored", True))
+NO_TARGET = dict.fromkeys(("gap", "delta", "epsilon", "time"))
+"""With these, nothing but `rounds` ends a run."""
 SIMPLE = {name: option for name, option in OPTIONS.items() if "table" in option.metadata}
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from billboard.model.parts import Swap
 from network.base.errors import InputError, require_choice
 from network.instance import Instance
-from wardrop.options import STORED, Options
+from wardrop.options import NO_TARGET, STORED, Options
 from wardrop.results.outcome import Outcome
 from wardrop.results.summary import summarise
 from wardrop.results.tables import TABLES, as_frame, as_json
@@ -104,13 +104,7 @@ class Result(Outcome):
 
         options = {name: getattr(origin.options, name) for name in STORED}
         if not self.at_its_end:
-            options |= {
-                "rounds": self.rounds,
-                "gap": None,
-                "delta": None,
-                "epsilon": None,
-                "time": None,
-            }
+            options |= NO_TARGET | {"rounds": self.rounds}
         base = (
             Scenario.on(str(origin.source)) if is_built_in(origin.source) else Scenario.in_folder()
         )

@@ -151,7 +151,8 @@ def _row(step: int, sides: Sequence[Mask], results: Sequence[Result]) -> Row:
     now, side, demand = results[step], sides[step], results[step].instance.demand
 
     def mean(values: Floats, who: Mask) -> float | None:
-        return float(np.average(values[who], weights=demand[who])) if who.any() else None
+        known = who.any() and np.isfinite(values[who]).all()
+        return float(np.average(values[who], weights=demand[who])) if known else None
 
     def change(other: Result, who: Mask) -> float | None:
         here, there = mean(now.mean_latency, who), mean(other.mean_latency, who)

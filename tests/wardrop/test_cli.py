@@ -337,3 +337,10 @@ def test_faults_of_an_inline_network_name_the_file(cli, command, links, words):
         f"version = 1\n[instance]\nlinks = [{links}]\ncommodities = [{pairs}]"
     )
     assert words in cli(f"{command} s.toml")[2]
+
+
+def test_a_property_that_raises_is_shown_with_its_line(cli, tmp_path):
+    (tmp_path / "prop.py").write_text("def bad(round):\n    raise KeyError('oops')\n")
+    status, _, errors = cli("explore pigou --max-delay 1 --property prop.py:bad")
+    assert status == 1
+    assert 'prop.py", line 2, in bad' in errors

@@ -314,6 +314,7 @@ def test_an_instance_from_python_is_spelled_out_in_the_find(tmp_path):
         ({"policy": "replication:rate=5"}, "No adversary is needed.*oscillates"),
         ({"policy": "replication:rate=0.01"}, "nothing to compare with"),
         ({"property": "stable"}, "A property is converges, potential or"),
+        ({"gap": 0}, "below 1e-12 down to rounding"),
         ({"time": 5}, "counts rounds"),
         ({"out": "find.json"}, "call it find.toml"),
         ({"out": "mine.toml"}, "is not a Wardrop find"),

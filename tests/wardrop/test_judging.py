@@ -73,6 +73,13 @@ def test_who_gains_by_switching():
     assert len(found.plot().axes) == 3
 
 
+def test_a_regret_that_is_unknown_is_none():
+    """No link is open all the time, so there is no best path in hindsight."""
+    closures = [wardrop.CloseLink(1, 0, 3), wardrop.CloseLink(4, 1, 5)]
+    found = wardrop.switching(PAIR, "hedge", "greedy", steps=1, seeds=1, rounds=6, model=closures)
+    assert [row["second_regret"] for row in found.runs] == [None, None]
+
+
 def test_intervals_are_students_over_the_seeds():
     found = wardrop.switching(
         "grid:size=3,agents=6", "greedy:step=8", "balancing", steps=2, rounds=9, seeds=3

@@ -131,6 +131,14 @@ def test_what_the_scenario_set_can_be_changed_before_the_first_round_and_later()
     assert lab.shown()[0].items() >= {"delay": 0, "rule": "barrier", "think": 3}.items()
 
 
+@pytest.mark.parametrize(("distribution", "shape"), [("lognormal", 2), ("pareto", None)])
+def test_a_think_time_keeps_its_shape_with_its_distribution(distribution, shape):
+    lab = Lab(model=[ThinkTime(1, "lognormal", shape=2)])
+    lab.do("think", seconds=3, distribution=distribution)
+    ((part, _),) = lab.way.simulation.in_force()
+    assert (part.seconds, part.distribution, part.shape) == (3, distribution, shape)
+
+
 def test_reviving_one_of_a_group_leaves_the_others_down():
     lab = Lab(model=[Crash(1, agents=0.6)]).steps(2)
     first, *others = np.flatnonzero(lab.way.simulation.result().down).tolist()

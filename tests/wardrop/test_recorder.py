@@ -121,6 +121,12 @@ def test_events_keep_their_rounds_through_the_thinning():
     )
 
 
+def test_a_recording_with_only_its_latest_frame_says_so():
+    frames = Recording.of(wardrop.run("pigou", rounds=3).recording).frames
+    recording = Recording((0,), frames[:1]).thinned().with_latest(frames[-1:])
+    assert recording.thinning(3) == "Thinned to 1 of 3 rounds: the latest."
+
+
 def test_a_swing_between_two_states_survives_the_thinning():
     roads = "parallel:links=2"
     recording = recorded(roads, rounds=1000, policy="best-response", engine="lockstep")

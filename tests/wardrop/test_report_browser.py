@@ -397,6 +397,12 @@ def test_a_stragglers_post_is_shown_in_the_round_in_which_it_lands(replay):
     assert "snapshot 0 back in round 0. It thought for 3.5 s" in page.inner_text("#story")
 
 
+def test_a_link_that_is_closed_from_the_start_is_drawn_as_closed(replay):
+    braess = wardrop.read("braess")
+    page = replay(wardrop.run(braess.with_closed([braess.network.link("a->b")]), rounds=3))
+    assert page.text_content("#closed") == "✕ closed: a→b"
+
+
 def test_a_closed_link_and_an_invented_layout_are_named(replay):
     page = replay(wardrop.run("braess", rounds=3, model=wardrop.CloseLink(0, "a->b", until=2)))
     closed = []

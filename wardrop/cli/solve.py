@@ -18,7 +18,7 @@ def solve(
 ) -> None:
     """Find the exact equilibrium or optimum, centrally."""
     from network import solver
-    from wardrop.text import printable
+    from wardrop.text import counted, printable
 
     with waiting("Solving"):
         scenario = flags.scenario()
@@ -48,8 +48,8 @@ def solve(
         return
     print(
         f"{printable(instance.name)}: {'found' if found.converged else 'did not reach'} the "
-        f"{'optimum' if optimum else 'equilibrium'} in {found.iterations:,} "
-        f"iteration{'s' * (found.iterations != 1)} ({found.seconds:.2f} s).\n"
+        f"{'optimum' if optimum else 'equilibrium'} in "
+        f"{counted(found.iterations, 'iteration')} ({found.seconds:.2f} s).\n"
     )
     for name, value in figures.items():
         digits = 2 if name.endswith("gap") else 12

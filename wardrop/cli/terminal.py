@@ -15,7 +15,13 @@ from network.base.errors import InputError, WardropError, is_interruption, requi
 from network.base.layout import own_file
 from wardrop.text import SPELLED_OUT, printable
 
-_CALLERS_OF_USERS = ("agents/", "billboard/model/", "network/base/plugins.py", "wardrop/results/")
+_CALLERS_OF_USERS = (
+    "agents/",
+    "billboard/model/",
+    "network/base/plugins.py",
+    "wardrop/results/",
+    "wardrop/exploring/",
+)
 
 
 def say(text: str) -> None:

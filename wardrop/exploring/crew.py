@@ -3,12 +3,12 @@
 import functools
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import wait
 from typing import Any
 
 import cloudpickle
 
 from network.base.errors import WardropError
+from network.base.threads import result_of
 from wardrop.exploring.arena import Arena, Trial
 from wardrop.exploring.faults import Faults
 from wardrop.options import STORED
@@ -33,9 +33,7 @@ class Crew:
         futures = [self._pool.submit(job) for job in jobs]
         try:
             for future in futures:
-                while not wait([future], timeout=0.5).done:  # So that Windows lets Ctrl-C in.
-                    pass
-                if isinstance(trial := future.result(), WardropError):
+                if isinstance(trial := result_of(future), WardropError):
                     raise trial
                 yield trial
         finally:

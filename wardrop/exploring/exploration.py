@@ -11,7 +11,7 @@ from billboard.model.parts import Crash
 from billboard.model.script import Script
 from network.base.errors import InputError, RunError
 from network.instance import Instance
-from wardrop.exploring.telling import counted, listed
+from wardrop.exploring.telling import listed
 from wardrop.options import STORED, Options, afresh
 from wardrop.result import Result
 from wardrop.scenario import Scenario
@@ -21,7 +21,7 @@ from wardrop.simulation import Simulation
 from wardrop.sources import PathLike, is_built_in
 from wardrop.store.outputs import FIND_MARK, require_replaceable
 from wardrop.store.writing import replacing
-from wardrop.text import legible, printable
+from wardrop.text import counted, legible, printable
 
 _ORIGINS = {
     "patterns": "from short patterns",

@@ -14,7 +14,7 @@ from wardrop.exploring.arena import Arena
 from wardrop.exploring.crew import Crew
 from wardrop.exploring.exploration import Exploration, Setting, require_savable
 from wardrop.exploring.faults import Powers
-from wardrop.exploring.referee import CONVERGES, POTENTIAL, Property
+from wardrop.exploring.referee import CONVERGES, POTENTIAL, ROUNDING, Property
 from wardrop.exploring.search import Search, Trials
 from wardrop.exploring.telling import allowed, told
 from wardrop.instances import with_settings
@@ -114,6 +114,10 @@ def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("An exploration counts rounds, not simulated time. Give `rounds`.")
     if options.observers:
         raise InputError("An exploration takes no observers. Give a function as its `property`.")
+    if options.gap is not None and options.gap < ROUNDING:
+        raise InputError(
+            f"An exploration puts gaps below {ROUNDING:g} down to rounding. Raise `gap`."
+        )
     rounds = DEFAULT_ROUNDS if options.rounds is None else options.rounds
     aimless = options.gap is None and options.delta is None and options.epsilon is None
     defaults = {"rounds": require_count("rounds", rounds, 8)}

@@ -19,6 +19,7 @@ Trials = Callable[[Sequence[Faults], int, int], Iterable[Trial]]
 _PATTERNS, _CHANGES, _THROWS, _PARENTS = 8, 8, 3, 4
 # The most of the budget that goes into looking ahead, and into playing promising schedules out.
 _SHARE = 0.3
+# So many simpler schedules go to the workers together.
 _AT_ONCE = 16
 # The shares of the agents that looking ahead picks on: all, half, and a single one.
 _VICTIMS = (1.0, 0.5, 0.0)

@@ -5,6 +5,7 @@ from itertools import groupby
 
 from billboard.model.script import LOSE, SKIP, Move
 from wardrop.exploring.faults import Faults, Group, Moves, Powers
+from wardrop.text import counted
 
 _MOST_NAMED, _MOST_TOLD = 4, 16
 
@@ -38,10 +39,6 @@ def allowed(powers: Powers) -> str:
         (powers.crashes, "at most {}", "crash", "crashes"),
     )
     return listed([text.format(counted(most, *nouns)) for most, text, *nouns in limits if most])
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def listed(items: Sequence[str]) -> str:

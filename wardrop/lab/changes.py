@@ -86,12 +86,14 @@ class SetThinking(Change):
     distribution: Literal["fixed", "uniform", "exponential", "lognormal", "pareto"]
 
     def make(self, simulation: Simulation, policies: Policies) -> str:
+        shape = None  # The page cannot set it, so it stays for as long as the distribution does.
         for part, _ in simulation.in_force():
             if isinstance(part, parts.ThinkTime) and part.agents is None:
+                shape = part.shape if part.distribution == self.distribution else shape
                 simulation.end(part)
         if not self.seconds:
             return "no think times"
-        simulation.apply(parts.ThinkTime(self.seconds, self.distribution))
+        simulation.apply(parts.ThinkTime(self.seconds, self.distribution, shape=shape))
         return f"{self.distribution} think times of {self.seconds:g} s"
 
 

@@ -20,7 +20,7 @@ from wardrop.lab.session import Session
 T = TypeVar("T")
 
 _NAP = 0.2  # On Windows, Ctrl-C does not end the wait for a queue.
-_LONG = 1.0
+_LONG = 1.0  # After so many seconds at one job, the page offers Stop.
 
 
 class _Job(NamedTuple):

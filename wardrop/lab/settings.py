@@ -30,7 +30,6 @@ def settings(simulation: Simulation, result: Result, followed: Sequence[int]) ->
         "think": usual.seconds,
         "distribution": usual.distribution,
         "closed": [link for _, link in closures(simulation)],
-        "anyDown": bool(crashes),
         "agents": {
             int(agent): {
                 "down": any(agents[agent] for _, agents in crashes),

@@ -12,6 +12,7 @@ from billboard.model.parts import Swap
 from network.base.errors import InputError
 from network.instance import Instance
 from wardrop.lab.changes import Change, Policies
+from wardrop.options import NO_TARGET
 from wardrop.replay.live import Feed
 from wardrop.scenario import Scenario
 from wardrop.simulation import Simulation
@@ -21,8 +22,6 @@ MOST_ROUNDS = 50_000
 MOST_CHANGES = 500
 MOST_FORKS = 12
 FORK_EVERY = 20
-
-_NO_TARGET = dict.fromkeys(("gap", "delta", "epsilon", "time"))
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Setup:
 
     def simulation(self) -> Simulation:
         """It has no end of its own, and records only what the page shows."""
-        options = self.scenario.options() | _NO_TARGET
+        options = self.scenario.options() | NO_TARGET
         options |= {"rounds": MOST_ROUNDS, "measures": (), "series": ()}
         # The page shows each round's measures, whatever the barrier rule was at first.
         options["measure_every"] = options["measure_every"] or 1
@@ -126,7 +125,7 @@ class Way:
         origin = self.simulation.result().origin
         assert origin
         kept = ("model", "interventions", "measure_every")
-        options = {name: getattr(origin.options, name) for name in kept} | _NO_TARGET
+        options = {name: getattr(origin.options, name) for name in kept} | NO_TARGET
         scenario = self.setup.scenario.with_options(options | {"rounds": rounds})
         return scenario.for_storing(Path.cwd()).as_bytes()
 

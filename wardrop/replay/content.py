@@ -124,13 +124,13 @@ def _run(result: Outcome, label: str, recording: Recording, since: int) -> Json:
         "status": result.status,
         "rounds": result.rounds,
         "timed": result.time > 0,
-        "time": result.time,
         "model": result.model,
         "roundModel": round_model(result),
         "stall": result.stall,
         "cost": style.cost_name(result),
         "notes": " ".join(notes).strip(),
         "formulas": _formulas(result, recording),
+        "closedAtFirst": _closed_at_first(result, recording),
         "agents": [
             {
                 "name": instance.names[agent],
@@ -160,6 +160,14 @@ def _formulas(result: Outcome, recording: Recording) -> list[str]:
     if changed or network.marginal or len(network.latencies) > style.LABELLED_LINKS:
         return []
     return [str(latency) if isinstance(latency, Formula) else "" for latency in network.latencies]
+
+
+def _closed_at_first(result: Outcome, recording: Recording) -> list[int]:
+    """Found by undoing each closure and reopening, which takes all of the events."""
+    closed = set(result.instance.network.closed)
+    for event in recording.events:
+        closed ^= set(event.links)
+    return sorted(map(int, closed)) if len(recording.events) < MOST_EVENTS else []
 
 
 def _frame(frame: Frame) -> Json:

@@ -68,7 +68,11 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
-    """There are frames for the `opening` rounds, as many events, and every `stride`-th round."""
+    """The frames of a run, and its events.
+
+    Frames are kept for the first `opening` rounds, for the rounds of the first `opening` events,
+    and for every `stride`-th round.
+    """
 
     watched: tuple[int, ...]
     frames: tuple[Frame, ...] = ()
@@ -139,7 +143,8 @@ class Recording:
             return ""
         if not self.frames:
             return "The instance is too large to replay, so only the end is shown."
-        which = [f"the first {self.opening}"] * (self.opening > 0) + [f"one in {self.stride:,}"]
+        which = [f"the first {self.opening}"] * (self.opening > 0)
+        which += [f"one in {self.stride:,}"] * (self.stride < _NEVER)
         which += ["those with events"] * bool(self.events and self.opening)
         which += ["the latest"] * (not self.keeps(self.frames[-1].round))
         return f"Thinned to {len(self.frames):,} of {rounds:,} rounds: {', '.join(which)}."

@@ -10,7 +10,10 @@ FEW = 40
 """Up to this many agents are all watched."""
 
 SAMPLE = 12
+"""Of more agents, so many are watched at first."""
+
 MOST = 200
+"""The most that a user can name."""
 
 
 def first_choice(first: Snapshot, watch: Agents) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wardrop.results.outcome import Outcome
+from wardrop.text import counted
 
 _BY_THE_PAPER = {"replication", "replication:rate=paper"}
 
@@ -43,7 +44,7 @@ def _cause(run: Outcome) -> str:
         return "agents that are down leave their flow where it is, and most of the gap is theirs."
     if _share_of_excess(run, tally.posts == 0) > 0.8:
         count = int((tally.posts == 0).sum())
-        return f"no post of {count:,} agent{'s' * (count > 1)} has reached the billboard."
+        return f"no post of {counted(count, 'agent')} has reached the billboard."
     if run.relaxed and not run.time and "think-time" in run.model and not tally.posts.all():
         return "agents with no think time post again and again, and no other post ever arrives."
     if len(steps) and run.history["posts"][-len(recent)] == run.posts:

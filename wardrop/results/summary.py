@@ -8,7 +8,7 @@ import numpy as np
 from wardrop.results.causes import why_not
 from wardrop.results.outcome import Outcome
 from wardrop.results.round_model import round_model
-from wardrop.text import legible, printable
+from wardrop.text import counted, legible, printable
 
 _WIDTH = 88
 _NOTIONS = {
@@ -25,13 +25,9 @@ def summarise(run: Outcome) -> str:
     return legible("\n\n".join("\n".join(map(printable, block)) for block in blocks if block))
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _headline(run: Outcome) -> list[str]:
     instance, stop, used = run.instance, run.stop, sorted(set(run.policies))
-    rounds, targets = _count(run.rounds, "round"), []
+    rounds, targets = counted(run.rounds, "round"), []
     if stop.gap is not None:
         targets.append(f"a {'gap' if stop.paths == 'grow' else 'DAG gap'} of {stop.gap:g}")
     if stop.on_share or not targets:
@@ -55,8 +51,8 @@ def _headline(run: Outcome) -> list[str]:
     else:
         verdict = f"Did not converge to {target} within the cap of {rounds}"
     return [
-        f"{instance.name}: {_count(len(instance), 'agent')} on "
-        f"{_count(len(run.flow), 'link')}, {used[0] if len(used) == 1 else 'mixed policies'}, "
+        f"{instance.name}: {counted(len(instance), 'agent')} on "
+        f"{counted(len(run.flow), 'link')}, {used[0] if len(used) == 1 else 'mixed policies'}, "
         f"{'growing' if stop.paths == 'grow' else 'fixed'} paths"
         + (", marginal costs" if instance.network.marginal else ""),
         f"{verdict} ({run.seconds:.2f} s).",
@@ -144,16 +140,16 @@ def _about_agents(run: Outcome) -> Iterator[str]:
     ]:
         yield f"The run ended before the swap, crash, recovery or change of round {never[0]:,}."
     if run.crashed:
-        yield f"Crashed: {_count(run.crashed, 'agent')} did not recover."
+        yield f"Crashed: {counted(run.crashed, 'agent')} did not recover."
     if run.frozen:
         name, why = next(iter(run.frozen.items()))
-        yield f"Frozen: {_count(len(run.frozen), 'agent')}. Agent {name} failed {why}."
+        yield f"Frozen: {counted(len(run.frozen), 'agent')}. Agent {name} failed {why}."
     if lost := int(tally.lost.sum()):
-        yield f"Lost: {lost:,} of {_count(lost + int(tally.posts.sum()), 'post')}."
+        yield f"Lost: {lost:,} of {counted(lost + int(tally.posts.sum()), 'post')}."
     if (late := int(np.count_nonzero(tally.missed))) and not run.relaxed:
         worst, names = int(tally.missed.argmax()), run.instance.names
         yield (
-            f"Stragglers: {_count(late, 'agent')} missed a deadline. Agent {names[worst]} missed "
-            f"the most, {_count(int(tally.missed[worst]), 'round')}"
+            f"Stragglers: {counted(late, 'agent')} missed a deadline. Agent {names[worst]} missed "
+            f"the most, {counted(int(tally.missed[worst]), 'round')}"
             + ("." if tally.posts[worst] else ", and never posted.")
         )

@@ -1,4 +1,4 @@
-"""Python functions in a sweep. A scenario is plain data, so each goes by a made-up file name."""
+"""Python functions for workers. A scenario is plain data, so each goes by a made-up file name."""
 
 import functools
 import hashlib
@@ -83,7 +83,7 @@ def pickled(function: Any) -> bytes:
         return data.getvalue()
     except Exception as error:
         raise InputError(
-            f"A sweep cannot send {name_of(function)} to its workers: {error}."
+            f"Wardrop cannot send {name_of(function)} to its workers: {error}."
         ) from None
     finally:
         if whole:

@@ -2,7 +2,6 @@
 
 const token = new URLSearchParams(location.search).get("token");
 const control = (name) => byId(`lab-${name}`);
-const withArrows = (text) => text.replaceAll("->", "→");
 const GONE = "The lab does not answer. If it has ended, start it again and open its new address.";
 
 /** For each barrier rule that takes a number: its unit, and the number to begin with. */
@@ -117,7 +116,7 @@ function drawModel() {
 function drawAgent() {
   const { name, index } = replay.agent;
   const { down, slow, policy } = lab.agents[index];
-  control("agent").textContent = withArrows(name);
+  control("agent").textContent = arrowed(name);
   control("crash").hidden = control("vanish").hidden = down;
   control("revive").hidden = !down;
   drawSlider("slow", slow);
@@ -132,7 +131,7 @@ function drawAgent() {
 function drawLink() {
   if (control("link").length === 1)
     replay.links.forEach((name, value) =>
-      control("link").append(element("option", { value }, withArrows(name))),
+      control("link").append(element("option", { value }, arrowed(name))),
     );
   ifNew("link", link ?? "");
   for (const name of ["close", "latency", "set"]) control(name).disabled = link === null;
@@ -152,7 +151,7 @@ function draw() {
   const errors = [...new Set([refusal, lab?.trouble])].filter(Boolean).join("\n");
   const message = busy ? "The lab is still at work." : errors;
   control("alert").hidden = !message;
-  ifNew("message", message, () => (control("message").textContent = withArrows(message)));
+  ifNew("message", message, () => (control("message").textContent = arrowed(message)));
   control("stop").hidden = !busy;
   control("dismiss").hidden = busy || !refusal;
   control("deadline").hidden = control("revive-all").hidden = busy || !lab?.stalled;
@@ -169,7 +168,7 @@ function draw() {
   drawLink();
   ifNew("made", lab.made, () => {
     const item = ([round, words]) =>
-      element("li", {}, element("b", {}, number(round)), withArrows(words));
+      element("li", {}, element("b", {}, number(round)), arrowed(words));
     control("made").replaceChildren(...lab.made.map(item).reverse());
   });
 }
@@ -239,7 +238,7 @@ byId("speed").replaceChildren(
 );
 byId("speed").onchange = ({ target }) => send({ do: "speed", speed: Number(target.value) });
 
-replay.on("link", ({ index }) => chooseLink(index));
+replay.on("link", chooseLink);
 // A look at the past pauses the lab, unless it is only the click on a lane that chooses an agent.
 replay.on("seek", () => {
   following = replay.newest;

@@ -85,7 +85,7 @@ const cutShort = ({ counts, busy, seconds }) =>
 
 /** The links that are closed in a snapshot. */
 function closedLinks(run, snapshot) {
-  const closed = new Set();
+  const closed = new Set(run.closedAtFirst);
   for (const event of run.events.filter((event) => event.round < snapshot))
     for (const link of event.links) closed[event.kind === "closure" ? "add" : "delete"](link);
   return closed;

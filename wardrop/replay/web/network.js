@@ -37,8 +37,7 @@ function networkPanel() {
   steerCamera(canvas, (point) => {
     const index = linkAt(point);
     go({ link: index });
-    if (index !== null)
-      announce("link", { index, name: network.linkNames[index], closed: closed.has(index) });
+    if (index !== null) announce("link", index);
   });
 
   function drawLinks(chart, { frame, agent, link: marked }, { flow, latency }) {

@@ -88,13 +88,13 @@ function play(on) {
 function seek(place) {
   play(false);
   go(place);
-  announce("seek", { round: replay.round, atEnd: replay.newest });
+  announce("seek");
 }
 
 /** The user picks an agent. */
 function choose(agent) {
   go({ agent });
-  announce("agent", replay.agent);
+  announce("agent");
 }
 
 /** A mark above the slider for each event. Buttons are reused, so new data swallows no click. */

@@ -32,9 +32,6 @@ const replay = {
     showRun(run, atEnd ? run.frames.length - 2 : stepOf(run, round));
   },
 
-  /** Go to a round, or to the nearest that is kept. */
-  goTo: (round) => go({ step: stepOf(state.run, round) }),
-
   /** Outline a link on the map, or none with null. */
   mark: (link) => go({ link }),
 

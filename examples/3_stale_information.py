@@ -43,5 +43,6 @@ print("See stale_information.png.")
 # the billboard still says so. It overshoots, turns, and overshoots again, for ever. A lower rate
 # cures that: the older the news, the smaller the steps must be.
 #
-# Exercise: For each delay K of 0, 1 and 2, find the highest rate that still settles. Compare it
-# with what the linearised rounds predict, 2 sin(π / (4K + 2)) / 0.495.
+# Exercise: For each delay K of 0, 1 and 2, find the highest rate that still settles. Near that rate
+# the swings fade slowly, so raise `rounds` to 1000. Compare it with the limit that theory gives for
+# small swings, 2 sin(π / (4K + 2)) / 0.495.

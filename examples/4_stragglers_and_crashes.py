@@ -2,9 +2,9 @@
 
 Question: A round ends when every agent has posted. What if one is slow, or never posts again?
 
-Four agents share three roads. Each thinks for a second on average, but agent0 takes four more.
-These seconds are simulated, so the run does not take them. In the last three runs, agent1 crashes
-in round 3, and nobody is told.
+Four agents share 6 units of traffic on three roads, with the latencies 1 + x, 2 + x and 3 + x. Each
+thinks for a second on average, but agent0 takes four more. These seconds are simulated, so the run
+does not take them. In the last three runs, agent1 crashes in round 3, and nobody is told.
 """
 
 import matplotlib.pyplot as plt

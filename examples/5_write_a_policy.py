@@ -4,7 +4,8 @@ Question: Can three lines of your own beat the algorithm from the paper?
 
 A policy is a function. It is given a view of its agent's flow and of the latencies on its DAG,
 and returns the new flow. Both of these move a share of the flow to the path that is shortest now.
-Four agents share three roads, and have 200 rounds to bring the gap down to 0.002.
+Four agents share 6 units of traffic on three roads, with the latencies 1 + x, 2 + x and 3 + x.
+They have 200 rounds to bring the gap down to 0.002.
 """
 
 import matplotlib.pyplot as plt

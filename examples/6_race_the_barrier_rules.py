@@ -2,9 +2,9 @@
 
 Question: Waiting for everyone keeps the news fresh. Is it worth the wait?
 
-Eight agents share three roads. They think for a second on average, but now and then one takes many
-times as long. A round has eight posts under one rule and a single post under another, so rounds
-cannot be compared. The race is in simulated seconds, to a gap of 0.001.
+Eight agents share the three roads of lesson 5. They think for a second on average, but now and then
+one takes many times as long. A round has eight posts under one rule and a single post under
+another, so rounds cannot be compared. The race is in simulated seconds, to a gap of 0.001.
 """
 
 import matplotlib.pyplot as plt
@@ -44,6 +44,7 @@ print("See race_the_barrier_rules.png and race_the_barrier_rules.html.")
 # time wins. The full barrier pays for the slowest of eight in every round, and takes about four
 # times as long as never waiting. Bounded staleness absorbs short hold-ups, but not long ones.
 #
-# Exercise: Give everyone the same think time, wardrop.ThinkTime(1). Who wins now, and why? Then go
-# back to uneven think times, and take bolder steps, with "hedge:rate=1.2". Under one rule the
-# agents no longer settle. Guess which, and then explain it with lesson 2.
+# Exercise: Give everyone the same think time, wardrop.ThinkTime(1). Why is the race now nearly a
+# tie? (The last three rules must also hold the target for a few turns, which costs them seconds.)
+# Then go back to uneven think times, and take bolder steps, with "hedge:rate=1.2". Under one rule
+# the agents no longer settle. Guess which, and then explain it with lesson 2.

@@ -185,7 +185,7 @@ def test_race_the_barrier_rules(lesson):
     assert never < half < bounded < everyone == pytest.approx(4 * never, rel=0.15)
 
     even = medians(variables["race"](wardrop.ThinkTime(1), "hedge:rate=0.1"), "time")
-    assert even[0] == min(even) > 0.9 * max(even)
+    assert min(even) > 0.9 * max(even)
     bold = variables["race"](variables["thinking"], "hedge:rate=1.2")
     assert list(bold.table()["converged"]) == [False] * 3 + [True] * 9
 
@@ -198,6 +198,7 @@ def test_break_a_policy(lesson):
     assert np.ptp(worst[-20:]) > 0.25
 
     options = {"instance": variables["roads"], "rounds": 400, "budget": 10_000}
+    assert not wardrop.explore(policy="replication:rate=1.1", max_delay=2, **options).found
     assert wardrop.explore(policy="replication:rate=0.88", max_delay=3, **options).found
 
 

@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,9 @@ from hypothesis import HealthCheck, settings
 
 # Small runs would otherwise leave their loops as plain Python. Subprocesses inherit this.
 os.environ.setdefault("WARDROP_COMPILE", "always")
+
+# A shell starts background jobs deaf to Ctrl-C, and the tests that press it would wait in vain.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Seeded, and with no deadline, because an example may be the one that waits for the compiler.
 settings.register_profile(

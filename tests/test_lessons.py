@@ -185,7 +185,7 @@ def test_race_the_barrier_rules(lesson):
     assert never < half < bounded < everyone == pytest.approx(4 * never, rel=0.15)
 
     even = medians(variables["race"](wardrop.ThinkTime(1), "hedge:rate=0.1"), "time")
-    assert min(even) > 0.9 * max(even)
+    assert even[0] == min(even) > 0.9 * max(even)
     bold = variables["race"](variables["thinking"], "hedge:rate=1.2")
     assert list(bold.table()["converged"]) == [False] * 3 + [True] * 9
 

@@ -166,12 +166,10 @@ def test_ctrl_c_is_heard_though_it_wakes_no_wait(monkeypatch, in_a_notebook):
     async def cell():
         run()
 
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         asyncio.run(cell()) if in_a_notebook else run()
     finally:
         release.set()
-        signal.signal(signal.SIGINT, usual)
     assert not gave_up.is_set()
 
 

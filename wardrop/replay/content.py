@@ -164,10 +164,12 @@ def _formulas(result: Outcome, recording: Recording) -> list[str]:
 
 def _closed_at_first(result: Outcome, recording: Recording) -> list[int]:
     """Found by undoing each closure and reopening, which takes all of the events."""
+    if len(recording.events) >= MOST_EVENTS:
+        return []
     closed = set(result.instance.network.closed)
     for event in recording.events:
         closed ^= set(event.links)
-    return sorted(map(int, closed)) if len(recording.events) < MOST_EVENTS else []
+    return sorted(map(int, closed))
 
 
 def _frame(frame: Frame) -> Json:

@@ -11,8 +11,8 @@ import typer
 
 import wardrop
 from wardrop.cli import app
-from wardrop.options import OPTIONS, SIMPLE, STORED, scenario_key
-from wardrop.scenario import Scenario
+from wardrop.spec.options import OPTIONS, SIMPLE, STORED, scenario_key
+from wardrop.spec.scenario import Scenario
 
 pytestmark = pytest.mark.checkout
 

@@ -35,16 +35,16 @@ _HOMES = {
     "network.instance": ("Commodity", "Instance"),
     "network.latency.functions": ("CustomLatency", "bpr"),
     "network.readers.nx": ("from_networkx", "to_networkx"),
-    "wardrop.comparison": ("compare",),
-    "wardrop.exact": ("price_of_anarchy", "solve"),
+    "wardrop.experiments.comparison": ("compare",),
+    "wardrop.simulation.exact": ("price_of_anarchy", "solve"),
     "wardrop.exploring.exploring": ("explore",),
-    "wardrop.instances": ("read",),
-    "wardrop.result": ("Interrupted", "Result"),
-    "wardrop.running": ("arun", "load", "resume", "run"),
-    "wardrop.simulation": ("Simulation",),
-    "wardrop.figures.trials": ("plot_sweep",),
-    "wardrop.switches": ("switching",),
-    "wardrop.sweeps": ("sweep",),
+    "wardrop.spec.instances": ("read",),
+    "wardrop.simulation.result": ("Interrupted", "Result"),
+    "wardrop.simulation.running": ("arun", "load", "resume", "run"),
+    "wardrop.simulation.simulation": ("Simulation",),
+    "wardrop.display.figures.trials": ("plot_sweep",),
+    "wardrop.experiments.switching": ("switching",),
+    "wardrop.experiments.sweeps": ("sweep",),
 }
 
 if TYPE_CHECKING:
@@ -74,17 +74,17 @@ if TYPE_CHECKING:
     from network.latency.functions import CustomLatency, bpr
     from network.readers.nx import from_networkx, to_networkx
     from wardrop import testing
-    from wardrop.comparison import compare
-    from wardrop.exact import price_of_anarchy, solve
+    from wardrop.display.figures.trials import plot_sweep
+    from wardrop.experiments.comparison import compare
+    from wardrop.experiments.sweeps import sweep
+    from wardrop.experiments.switching import switching
     from wardrop.exploring.exploring import explore
-    from wardrop.figures.trials import plot_sweep
-    from wardrop.instances import read
-    from wardrop.result import Interrupted, Result
     from wardrop.results.trace import ChromeTrace, log_events
-    from wardrop.running import arun, load, resume, run
-    from wardrop.simulation import Simulation
-    from wardrop.sweeps import sweep
-    from wardrop.switches import switching
+    from wardrop.simulation.exact import price_of_anarchy, solve
+    from wardrop.simulation.result import Interrupted, Result
+    from wardrop.simulation.running import arun, load, resume, run
+    from wardrop.simulation.simulation import Simulation
+    from wardrop.spec.instances import read
 else:
 
     def __getattr__(name: str) -> object:

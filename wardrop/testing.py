@@ -16,13 +16,13 @@ from network.base.errors import RunError, require_count
 from network.examples import example
 from network.instance import Commodity, Instance
 from network.latency.functions import bpr
-from wardrop.assembly import assemble
 from wardrop.exploring.exploring import explore
-from wardrop.instances import as_instance
-from wardrop.options import Options
-from wardrop.result import Result
-from wardrop.simulation import Simulation
-from wardrop.sources import PathLike
+from wardrop.simulation.assembly import assemble
+from wardrop.simulation.result import Result
+from wardrop.simulation.simulation import Simulation
+from wardrop.spec.instances import as_instance
+from wardrop.spec.options import Options
+from wardrop.spec.sources import PathLike
 
 __all__ = ["check_policy", "check_schedules", "view"]
 

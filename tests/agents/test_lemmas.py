@@ -15,7 +15,7 @@ from network.flows.sampling import portions, sample_count
 from network.latency.functions import as_latency, bpr, polynomial
 from network.routes import fixed_dags
 from tests import oracles
-from wardrop.studies.lemmas import fullest_edge
+from wardrop.experiments.studies.lemmas import fullest_edge
 
 
 @given(st.integers(0, 10**6), st.integers(1, 63))

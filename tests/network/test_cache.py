@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from network.base import cache, chance, compiled, notice
-from wardrop import progress
+from wardrop.display import progress
 
 FILES = {
     "toy_constants": """

@@ -14,7 +14,7 @@ from network.flows.decomposition import METHODS, decompose, heaviest_paths
 from network.flows.mincost import above_average
 from tests.oracles import edge_flow, implicit, paths_of
 from tests.strategies import seeds
-from wardrop.studies.decompositions import counterexample
+from wardrop.experiments.studies.decompositions import counterexample
 
 WHOLE = ("implicit", "greedy", "mincost")
 

@@ -13,7 +13,7 @@ from wardrop import Crash, Delay, ThinkTime
 from wardrop.lab import session as sessions
 from wardrop.lab import way as ways
 from wardrop.results.tables import TABLES, as_csv
-from wardrop.scenario import Scenario
+from wardrop.spec.scenario import Scenario
 
 SMALL = "grid:size=3,agents=5"
 GRID = wardrop.read(SMALL)

@@ -18,7 +18,7 @@ from wardrop.lab import server
 from wardrop.lab.desk import Desk
 from wardrop.lab.session import Session
 from wardrop.lab.way import Setup
-from wardrop.scenario import Scenario
+from wardrop.spec.scenario import Scenario
 
 STEP = b'{"do": "step"}'
 PATHS = ["/", "/view", "/latency", "/lab.toml", "/lab.html", "/do", "/stop"]

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wardrop
-from wardrop.replay import recorder
-from wardrop.replay.recording import MOST_EVENTS, STATES, Recording
+from wardrop.display.replay import recorder
+from wardrop.display.replay.recording import MOST_EVENTS, STATES, Recording
 
 CROWD = "grid:size=4,agents=150"
 TROUBLE = {

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import wardrop
 from network.examples import example
-from wardrop.replay.curves import Curve
-from wardrop.replay.layout import Layout
-from wardrop.replay.page import write_report
+from wardrop.display.replay.curves import Curve
+from wardrop.display.replay.layout import Layout
+from wardrop.display.replay.page import write_report
 
 
 def command(*words):

@@ -10,9 +10,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import wardrop
-from wardrop.replay import recorder, style
-from wardrop.replay.live import Feed
-from wardrop.replay.page import page as empty_page
+from wardrop.display.replay import recorder, style
+from wardrop.display.replay.live import Feed
+from wardrop.display.replay.page import page as empty_page
 
 FLAGS = [
     "--disable-background-networking",

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import wardrop
 from network.base.spec import split_spec, with_option
-from wardrop.scenario import Scenario
+from wardrop.spec.scenario import Scenario
 
 WHOLE = """
 version = 1

@@ -12,10 +12,10 @@ from network.examples import parallel
 from network.measures.state import max_slope
 from network.routes import fixed_dags
 from wardrop.cli import main
-from wardrop.studies import NAMES, lemmas, size, staleness, steepness
-from wardrop.studies.runs import rate_is_lowered, rounds_until, unmeasured, until_share
-from wardrop.studies.series import Series, where
-from wardrop.studies.study import named
+from wardrop.experiments.studies import NAMES, lemmas, size, staleness, steepness
+from wardrop.experiments.studies.runs import rate_is_lowered, rounds_until, unmeasured, until_share
+from wardrop.experiments.studies.series import Series, where
+from wardrop.experiments.studies.study import named
 
 
 @pytest.fixture

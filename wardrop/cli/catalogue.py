@@ -9,7 +9,7 @@ def catalogue() -> None:
     from agents.lookup import FAMILY as POLICIES
     from billboard.model.lookup import FAMILY as PARTS
     from network.examples import EXAMPLES
-    from wardrop.sources import SCENES
+    from wardrop.spec.sources import SCENES
 
     _section("Instances (wardrop run NAME:OPTION=VALUE,...)", EXAMPLES)
     for name, file in SCENES.items():

@@ -10,7 +10,7 @@ import typer
 from wardrop.cli.options import Json, Report, RunFlags, flag, part_of, with_flags
 from wardrop.cli.terminal import output_aside, say
 from wardrop.cli.writable import require_writable
-from wardrop.progress import progress, waiting
+from wardrop.display.progress import progress, waiting
 
 _OF_THE_PAPER = ["replication", "balancing", "greedy", "mincost"]
 
@@ -35,9 +35,9 @@ def compare(
     Each --policy runs by itself. With none, those of the scenario do, or else the paper's.
     With --race and no --policy, only the round models differ.
     """
-    from wardrop.comparison import Policies, race
-    from wardrop.scenario import Scenario
-    from wardrop.sources import is_scenario
+    from wardrop.experiments.comparison import Policies, race
+    from wardrop.spec.scenario import Scenario
+    from wardrop.spec.sources import is_scenario
 
     require_writable(report)
     scenario = replace(flags, policy=None).scenario()
@@ -71,7 +71,7 @@ def compare(
 def _parts(text: str) -> list[Any]:
     """A + joins two parts only if a part's name follows it, for a latency may have one too."""
     from billboard.model.lookup import FAMILY
-    from wardrop.scenario.keywords import as_part
+    from wardrop.spec.scenario.keywords import as_part
 
     names = "|".join(map(re.escape, ["barrier", *FAMILY.built_in(), *FAMILY.plug_ins()]))
     pieces = re.split(rf"\+(?=(?:{names})(?:[:@+]|$)|[^+]*\.py:)", text)

@@ -9,7 +9,7 @@ import typer
 from wardrop.cli.options import Json, Report, RunFlags, flag, with_flags
 from wardrop.cli.terminal import output_aside, say
 from wardrop.cli.writable import require_writable
-from wardrop.progress import waiting
+from wardrop.display.progress import waiting
 
 FOUND = 3
 """The exit status after a find."""
@@ -38,7 +38,7 @@ def explore(
     """
     from wardrop.exploring.exploring import BUDGET, search_in
     from wardrop.exploring.faults import Powers
-    from wardrop.result import Interrupted
+    from wardrop.simulation.result import Interrupted
 
     require_writable(report)
     scenario, powers = flags.scenario(), Powers(max_delay, max_skips, max_losses, crashes)

@@ -8,7 +8,7 @@ from typing import Annotated
 from network.base.errors import require_count
 from wardrop.cli.options import RunFlags, flag, switch, with_flags
 from wardrop.cli.terminal import say
-from wardrop.progress import waiting
+from wardrop.display.progress import waiting
 
 
 @with_flags

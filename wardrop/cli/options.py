@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from network.base.errors import InputError
-from wardrop.options import SIMPLE, scenario_key
+from wardrop.spec.options import SIMPLE, scenario_key
 
 if TYPE_CHECKING:
-    from wardrop.scenario import Scenario
+    from wardrop.spec.scenario import Scenario
 
 
 def flag(metavar: str, text: str) -> Any:
@@ -54,8 +54,8 @@ class InstanceFlags:
 
     def scenario(self) -> "Scenario":
         """The scenario that the argument names, with the flags laid over it."""
-        from wardrop.scenario import Scenario
-        from wardrop.sources import is_built_in
+        from wardrop.spec.scenario import Scenario
+        from wardrop.spec.sources import is_built_in
 
         if any("=" not in pair for pair in self.attribute or ()):
             raise InputError("Write --attribute NAME=COLUMN, as in --attribute capacity=cap.")
@@ -112,7 +112,7 @@ class RunFlags(_SimpleFlags):
 
     def scenario(self) -> "Scenario":
         from billboard.model.lookup import PARTS
-        from wardrop.scenario.keywords import by_kind
+        from wardrop.spec.scenario.keywords import by_kind
 
         given = {name: getattr(self, name) for name in SIMPLE}
         changes = {scenario_key(name): v for name, v in given.items() if v is not False}

@@ -7,8 +7,8 @@ import typer
 
 from wardrop.cli.options import flag
 from wardrop.cli.writable import require_writable
-from wardrop.progress import waiting
-from wardrop.text import printable
+from wardrop.display.progress import waiting
+from wardrop.results.text import printable
 
 
 def report(
@@ -16,7 +16,7 @@ def report(
     output: Annotated[Path | None, flag("FILE", "The page, by default DIR/report.html.")] = None,
 ) -> None:
     """Write a replay of a stored run as one HTML page."""
-    from wardrop.running import load
+    from wardrop.simulation.running import load
     from wardrop.store.folder import REPLAY
 
     require_writable(output)

@@ -14,13 +14,13 @@ from network.base.errors import RunError
 from wardrop.cli.options import Json, Overwrite, Report, RunFlags, flag, switch, with_flags
 from wardrop.cli.terminal import configure_logs, output_aside, say, say_saved
 from wardrop.cli.writable import require_writable
-from wardrop.progress import progress, waiting
+from wardrop.display.progress import progress, waiting
 
 if TYPE_CHECKING:
     from billboard.round import Round
-    from wardrop.result import Result
-    from wardrop.simulation import Simulation
-    from wardrop.stored_run import StoredRun
+    from wardrop.simulation.result import Result
+    from wardrop.simulation.simulation import Simulation
+    from wardrop.simulation.stored_run import StoredRun
 
 Every = Annotated[float, flag("SECONDS", "The time between checkpoints, by default 10.")]
 
@@ -40,7 +40,7 @@ def run(
 ) -> None:
     """Let the agents route an instance, round by round."""
     from wardrop.results.trace import ChromeTrace, log_events
-    from wardrop.simulation import Simulation
+    from wardrop.simulation.simulation import Simulation
 
     require_writable(report, trace, out)
     if log:
@@ -50,7 +50,7 @@ def run(
         with waiting("Loading"):
             instance = scenario.instance.build()
             if out:
-                from wardrop.stored_run import StoredRun
+                from wardrop.simulation.stored_run import StoredRun
 
                 stored = StoredRun.begun(
                     out,
@@ -77,7 +77,7 @@ def resume(
     as_json: Json = False,
 ) -> None:
     """Go on from a checkpoint, to the very result of an unbroken run."""
-    from wardrop.stored_run import StoredRun
+    from wardrop.simulation.stored_run import StoredRun
 
     with output_aside(as_json):
         with waiting("Loading"):
@@ -89,7 +89,7 @@ def resume(
 def _play(
     simulation: "Simulation", stored: "StoredRun | None", quiet: bool
 ) -> "tuple[Result, BaseException | None]":
-    from wardrop.result import Interrupted
+    from wardrop.simulation.result import Interrupted
 
     now = simulation.snapshot.number
     total = simulation.stop.rounds if simulation.stop.time is None else None

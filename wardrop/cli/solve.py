@@ -5,7 +5,7 @@ from typing import Annotated
 
 from wardrop.cli.options import InstanceFlags, Json, flag, switch, with_flags
 from wardrop.cli.terminal import say
-from wardrop.progress import waiting
+from wardrop.display.progress import waiting
 
 
 @with_flags
@@ -18,7 +18,7 @@ def solve(
 ) -> None:
     """Find the exact equilibrium or optimum, centrally."""
     from network import solver
-    from wardrop.text import counted, printable
+    from wardrop.results.text import counted, printable
 
     with waiting("Solving"):
         scenario = flags.scenario()

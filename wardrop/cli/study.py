@@ -9,8 +9,8 @@ import typer
 from network.base.errors import InputError, require_choice, require_count
 from wardrop.cli.options import Overwrite, flag, switch
 from wardrop.cli.terminal import say
-from wardrop.progress import waiting
-from wardrop.studies import NAMES
+from wardrop.display.progress import waiting
+from wardrop.experiments.studies import NAMES
 
 
 def study(
@@ -29,8 +29,8 @@ def study(
         require_choice("study", name, NAMES)
     require_count("The seed", seed, high=2**62)
 
+    from wardrop.experiments.studies.study import named
     from wardrop.store.folder import Lock
-    from wardrop.studies.study import named
 
     with Lock(out):
         taken = [file.name for pair in files.values() for file in pair if file.exists()]

@@ -13,7 +13,7 @@ from network.base.spec import number_or_word
 from wardrop.cli.options import Json, Plot, RunFlags, flag, with_flags
 from wardrop.cli.terminal import output_aside, say, say_saved
 from wardrop.cli.writable import require_writable
-from wardrop.progress import waiting
+from wardrop.display.progress import waiting
 
 _SHOWN = {
     "status": "",
@@ -42,10 +42,10 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run a grid of scenarios, on many cores or a cluster."""
+    from wardrop.experiments.sweeps.grid import distinct_notes, expand
+    from wardrop.experiments.sweeps.sweeping import play
     from wardrop.results.columns import FIGURES
-    from wardrop.scenario import Scenario
-    from wardrop.sweeps.grid import distinct_notes, expand
-    from wardrop.sweeps.sweeping import play
+    from wardrop.spec.scenario import Scenario
 
     require_writable(out=out, plot=plot)
     grid: dict[str, list[Any]] = {}
@@ -84,7 +84,7 @@ def sweep(
     if all(row["status"] == "failed" for row in rows):
         raise typer.Exit(1)
     if plot:
-        from wardrop.figures.trials import plot_sweep, save_plot
+        from wardrop.display.figures.trials import plot_sweep, save_plot
         from wardrop.results.tables import as_columns
 
         save_plot(plot_sweep(as_columns(rows), column).figure, plot)
@@ -118,7 +118,7 @@ def _values(text: str) -> list[Any]:
 def _in_words(rows: list[dict[str, Any]], keys: list[str], everything: bool) -> str:
     """A long table is cut short only if it is kept in a file."""
     from wardrop.results.tables import aligned
-    from wardrop.text import printable
+    from wardrop.results.text import printable
 
     styles, shown = dict.fromkeys(keys, "") | _SHOWN, rows if everything else rows[:_MOST_LINES]
     cells = [

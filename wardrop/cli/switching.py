@@ -8,7 +8,7 @@ from network.base.errors import InputError
 from wardrop.cli.options import Json, Plot, RunFlags, flag, with_flags
 from wardrop.cli.terminal import output_aside, say
 from wardrop.cli.writable import require_writable
-from wardrop.progress import progress, waiting
+from wardrop.display.progress import progress, waiting
 
 
 @with_flags
@@ -20,7 +20,7 @@ def switching(
     as_json: Json = False,
 ) -> None:
     """Who gains by switching from the second --policy to the first?"""
-    from wardrop.switches import switch
+    from wardrop.experiments.switching import switch
 
     if not flags.policy or len(flags.policy) != 2:
         raise InputError("Give --policy twice: the one to switch to, then the one to switch from.")
@@ -35,7 +35,7 @@ def switching(
             found = switch(instance, first, second, steps, seeds, scenario.options(), show)
     print(json.dumps({"runs": found.runs}) if as_json else found)
     if plot:
-        from wardrop.figures.trials import save_plot
+        from wardrop.display.figures.trials import save_plot
 
         save_plot(found.plot(), plot)
         say(f"Plot: {plot.resolve()}")

@@ -13,7 +13,7 @@ from types import FrameType
 
 from network.base.errors import InputError, WardropError, is_interruption, require_choice
 from network.base.layout import own_file
-from wardrop.text import SPELLED_OUT, printable
+from wardrop.results.text import SPELLED_OUT, printable
 
 _CALLERS_OF_USERS = (
     "agents/",

@@ -10,13 +10,13 @@ import numpy as np
 from network.base.arrays import Ints
 from network.base.errors import InputError, RunError, Stalled
 from network.instance import Instance
-from wardrop.assembly import model_and_roster
 from wardrop.exploring.adversary import Adversary
 from wardrop.exploring.faults import Faults, Powers
 from wardrop.exploring.referee import CONVERGES, ROUNDING, Failure, Property, Referee
-from wardrop.options import Options, afresh
 from wardrop.results.stop import NO_CAP
-from wardrop.simulation import Simulation
+from wardrop.simulation.assembly import model_and_roster
+from wardrop.simulation.simulation import Simulation
+from wardrop.spec.options import Options, afresh
 
 
 class Trial(NamedTuple):

@@ -9,12 +9,12 @@ import cloudpickle
 
 from network.base.errors import WardropError
 from network.base.threads import result_of
+from wardrop.experiments.sweeps.functions import Functions, revealed
+from wardrop.experiments.sweeps.pool import Pool
 from wardrop.exploring.arena import Arena, Trial
 from wardrop.exploring.faults import Faults
-from wardrop.options import STORED
-from wardrop.scenario import Scenario
-from wardrop.sweeps.functions import Functions, revealed
-from wardrop.sweeps.pool import Pool
+from wardrop.spec.options import STORED
+from wardrop.spec.scenario import Scenario
 
 
 class Crew:

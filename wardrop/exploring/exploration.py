@@ -12,16 +12,16 @@ from billboard.model.script import Script
 from network.base.errors import InputError, RunError
 from network.instance import Instance
 from wardrop.exploring.telling import listed
-from wardrop.options import STORED, Options, afresh
-from wardrop.result import Result
-from wardrop.scenario import Scenario
-from wardrop.scenario.inline import scenario_on
-from wardrop.scenario.keywords import as_row
-from wardrop.simulation import Simulation
-from wardrop.sources import PathLike, is_built_in
+from wardrop.results.text import counted, legible, printable
+from wardrop.simulation.result import Result
+from wardrop.simulation.simulation import Simulation
+from wardrop.spec.options import STORED, Options, afresh
+from wardrop.spec.scenario import Scenario
+from wardrop.spec.scenario.inline import scenario_on
+from wardrop.spec.scenario.keywords import as_row
+from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.outputs import FIND_MARK, require_replaceable
 from wardrop.store.writing import replacing
-from wardrop.text import counted, legible, printable
 
 _ORIGINS = {
     "patterns": "from short patterns",

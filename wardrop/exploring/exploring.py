@@ -9,7 +9,8 @@ from typing import Any
 from network.base.errors import InputError, is_interruption, require_count
 from network.base.plugins import Family, file_of, split_named
 from network.instance import Instance
-from wardrop.assembly import model_and_roster
+from wardrop.display.progress import progress
+from wardrop.experiments.sweeps.pool import Pool
 from wardrop.exploring.arena import Arena
 from wardrop.exploring.crew import Crew
 from wardrop.exploring.exploration import Exploration, Setting, require_savable
@@ -17,13 +18,12 @@ from wardrop.exploring.faults import Powers
 from wardrop.exploring.referee import CONVERGES, POTENTIAL, ROUNDING, Property
 from wardrop.exploring.search import Search, Trials
 from wardrop.exploring.telling import allowed, told
-from wardrop.instances import with_settings
-from wardrop.options import Options
-from wardrop.progress import progress
-from wardrop.result import Interrupted
-from wardrop.scenario import Scenario
-from wardrop.sources import DEFAULT_INSTANCE, PathLike
-from wardrop.sweeps.pool import Pool
+from wardrop.simulation.assembly import model_and_roster
+from wardrop.simulation.result import Interrupted
+from wardrop.spec.instances import with_settings
+from wardrop.spec.options import Options
+from wardrop.spec.scenario import Scenario
+from wardrop.spec.sources import DEFAULT_INSTANCE, PathLike
 
 BUDGET = 40_000
 DEFAULT_ROUNDS, DEFAULT_GAP = 1_000, 1e-3

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from billboard.model.script import LOSE, SKIP, Move
 from wardrop.exploring.faults import Faults, Group, Moves, Powers
-from wardrop.text import counted
+from wardrop.results.text import counted
 
 _MOST_NAMED, _MOST_TOLD = 4, 16
 

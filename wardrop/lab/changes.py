@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from billboard.model import parts, rules
 from billboard.model.kinds import Lasting
 from network.base.errors import InputError, require_choice, require_count
-from wardrop.simulation import Simulation
+from wardrop.simulation.simulation import Simulation
 
 Policies = Mapping[str, str]
 """The policies on offer: what the page calls each, and what a scenario does."""

@@ -13,9 +13,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from network.base.errors import InputError, WardropError
+from wardrop.display.replay.page import page
 from wardrop.lab.desk import Desk
 from wardrop.lab.session import explained, parse
-from wardrop.replay.page import page
 
 LOOPBACK = "127.0.0.1"
 MOST_BYTES = 4096

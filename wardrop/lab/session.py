@@ -16,13 +16,14 @@ from network.base.errors import (
     require_count,
     users_frames,
 )
+from wardrop.display.replay.page import replay
 from wardrop.lab.changes import AnyChange, Change, Message
 from wardrop.lab.settings import settings
 from wardrop.lab.way import Setup, Way
-from wardrop.options import Options
-from wardrop.replay.page import replay
-from wardrop.result import Result
-from wardrop.results.stop import NO_CAP, Stop
+from wardrop.results.stop import NO_CAP
+from wardrop.simulation.result import Result
+from wardrop.spec.options import Options
+from wardrop.spec.stopping import stop_rule
 
 MOST_EARLIER = 3
 """So many of the ways that were left keep their curves."""
@@ -205,7 +206,7 @@ class Session:
         return (
             snapshot.number >= (options.rounds or NO_CAP)
             or snapshot.time >= (options.time or math.inf)
-            or (named and Stop.of(options).is_met(snapshot))
+            or (named and stop_rule(options).is_met(snapshot))
         )
 
 

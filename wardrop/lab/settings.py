@@ -7,8 +7,8 @@ from billboard.model import parts
 from billboard.model.kinds import Lasting
 from network.base.arrays import Mask
 from wardrop.lab.changes import RULES, closures
-from wardrop.result import Result
-from wardrop.simulation import Simulation
+from wardrop.simulation.result import Result
+from wardrop.simulation.simulation import Simulation
 
 T = TypeVar("T")
 

@@ -11,11 +11,11 @@ from agents.lookup import FAMILY, built_in_policies
 from billboard.model.parts import Swap
 from network.base.errors import InputError
 from network.instance import Instance
+from wardrop.display.replay.live import Feed
 from wardrop.lab.changes import Change, Policies
-from wardrop.options import NO_TARGET
-from wardrop.replay.live import Feed
-from wardrop.scenario import Scenario
-from wardrop.simulation import Simulation
+from wardrop.simulation.simulation import Simulation
+from wardrop.spec.options import NO_TARGET
+from wardrop.spec.scenario import Scenario
 
 # These limits bound the memory, for each fork holds a history with a row for each round.
 MOST_ROUNDS = 50_000

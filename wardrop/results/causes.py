@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wardrop.results.outcome import Outcome
-from wardrop.text import counted
+from wardrop.results.text import counted
 
 _BY_THE_PAPER = {"replication", "replication:rate=paper"}
 

@@ -4,12 +4,13 @@ import copy
 import math
 import warnings
 from array import array
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from billboard.model.lineup import Lineup
+from billboard.model.parts import Swap
 from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base import limits
@@ -17,7 +18,6 @@ from network.base.arrays import Floats
 from network.base.compiled import work_clock
 from network.base.errors import InputError, RunError, blamed
 from sim import State
-from wardrop.options import Options
 from wardrop.results.averages import Sums
 from wardrop.results.columns import (
     COLUMNS,
@@ -43,14 +43,23 @@ class History:
         missing: If the run has stalled, the agents that the barrier waits for.
     """
 
-    def __init__(self, options: Options, state: State) -> None:
+    def __init__(
+        self,
+        state: State,
+        stop: Stop,
+        *,
+        measure_every: int | None,
+        measures: object,
+        series: object,
+        swaps: Sequence[Swap],
+    ) -> None:
         pace = state.model.rounds_per_turn()
-        self.stop = stop = Stop.of(options, pace)
-        self._state, self._every = state, options.measure_every or usual_interval(state.model)
+        self.stop = stop
+        self._state, self._every = state, measure_every or usual_interval(state.model)
         self._patience, self._clock_moved = DEFAULT_CAP * pace, 0
         self.missing: tuple[str, ...] | None = None
-        self._own = functions("measures", options.measures)
-        self._series = functions("series", options.series)
+        self._own = functions("measures", measures)
+        self._series = functions("series", series)
         self._columns = {name: array("d") for name in (*COLUMNS, *self._own)}
         self._by_policy = {name: array("d") for name in POLICY_COLUMNS}
         self._arrays: dict[str, list[Floats]] = {name: [] for name in self._series}
@@ -63,7 +72,7 @@ class History:
         # The last round that was played although the run had converged.
         self._overtime: int | None = None
         self._past_its_time = False
-        self._first_policy, coming = state.roster.groups[0][0], options.swaps
+        self._first_policy, coming = state.roster.groups[0][0], swaps
         swapping = any(state.roster.number(swap.policy) != self._first_policy for swap in coming)
         self._mixed = swapping or len(state.roster.groups) > 1
         self._measure()

@@ -1,11 +1,9 @@
 """When a run is over."""
 
-import math
 from dataclasses import dataclass
 
 from billboard.model.schedule import slack
 from billboard.snapshot import Snapshot
-from wardrop.options import Options
 
 DEFAULT_CAP = 10_000
 NO_CAP = 2**62
@@ -37,26 +35,6 @@ class Stop:
     time: float | None = None
     hold: int | None = None
     strict: bool = False
-
-    @classmethod
-    def of(cls, options: Options, rounds_per_turn: float = 1) -> "Stop":
-        """The default cap gives each agent about as many turns under any barrier rule."""
-        rounds, gap, delta, epsilon = options.rounds, options.gap, options.delta, options.epsilon
-        cap = math.ceil(DEFAULT_CAP * rounds_per_turn) if options.time is None else NO_CAP
-        return cls(
-            cap if rounds is None else rounds,
-            gap,
-            DEFAULT_TOLERANCE if delta is None else delta,
-            DEFAULT_TOLERANCE if epsilon is None else epsilon,
-            options.notion or "average",
-            delta is not None
-            or epsilon is not None
-            or all(x is None for x in (rounds, gap, options.time)),
-            options.paths,
-            options.time,
-            options.hold,
-            options.notion is None,
-        )
 
     @property
     def has_target(self) -> bool:

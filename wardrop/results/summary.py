@@ -8,7 +8,7 @@ import numpy as np
 from wardrop.results.causes import why_not
 from wardrop.results.outcome import Outcome
 from wardrop.results.round_model import round_model
-from wardrop.text import counted, legible, printable
+from wardrop.results.text import counted, legible, printable
 
 _WIDTH = 88
 _NOTIONS = {

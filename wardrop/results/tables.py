@@ -10,7 +10,7 @@ import numpy as np
 
 from wardrop.results.columns import AGENT_SERIES, LINK_SERIES, MEASURES
 from wardrop.results.outcome import Outcome
-from wardrop.text import legible, printable
+from wardrop.results.text import legible, printable
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray[Any, Any]]
 

@@ -1,0 +1,1 @@
+"""What people look at: the replay, figures and progress bars."""

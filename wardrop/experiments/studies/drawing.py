@@ -1,0 +1,60 @@
+"""The look that all studies' figures share. Shapes tell series apart as well as colours do."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wardrop.display.replay.style import SERIES
+from wardrop.experiments.studies.series import Series
+
+BLUE, RED, GREEN, PURPLE, ORANGE = SERIES[:5]
+STYLES = {
+    "balancing": (BLUE, "o"),
+    "randomised": (BLUE, "o"),
+    "replication": (ORANGE, "s"),
+    "implicit": (ORANGE, "s"),
+    "greedy": (GREEN, "D"),
+    "mincost": (PURPLE, "v"),
+    "barrier": (BLUE, "o"),
+    "quorum of half": (ORANGE, "s"),
+    "bounded staleness 2": (GREEN, "D"),
+    "asynchronous": (PURPLE, "v"),
+}
+
+
+def panels(figure: Figure, count: int, *, sharey: bool = False) -> list[Axes]:
+    axes: list[Axes] = list(figure.subplots(1, count, sharey=sharey, squeeze=False)[0])
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="0.92")
+        ax.set_axisbelow(True)
+    return axes
+
+
+def plot(ax: Axes, series: Series, style: str) -> None:
+    """Medians with bars over the range, and a mark wherever a run hit its cap."""
+    (colour, marker), s = STYLES[style], series
+    bars = s.median - s.low, s.high - s.median
+    # Greedy often coincides with mincost, which shows through a larger, hollow marker.
+    size, face = (9, "none") if style == "greedy" else (5, colour)
+    ax.errorbar(s.x, s.median, bars, c=colour, marker=marker, ms=size, mfc=face, label=style)
+    if (hit := s.capped > 0).any():
+        ax.plot(s.x[hit], s.high[hit], "k^", ms=9, mfc="none", label="a run hit its cap")
+
+
+def legend(ax: Axes, *more: Axes, **placing: Any) -> None:
+    """One entry for each label, of this panel and of `more`."""
+    entries: dict[str, Artist] = {}
+    for panel in (ax, *more):
+        handles, labels = panel.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    ax.legend(entries.values(), entries.keys(), frameon=False, fontsize="small", **placing)
+
+
+def log_x(ax: Axes, label: str, ticks: Sequence[float]) -> None:
+    ax.set(xscale="log", xlabel=label)
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.set_xticks([], minor=True)

@@ -1,0 +1,118 @@
+"""Lemma 3: sampling rarely uses an edge up. Lemma 4: at least half the virtual gain is real."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from network.base.arrays import Floats
+from network.dag import Dag
+from network.examples import grid, parallel
+from network.flows.decomposition import decompose
+from network.flows.sampling import portions
+from network.instance import Instance
+from network.latency.functions import formula
+from network.latency.terms import Term
+from wardrop.experiments.studies.drawing import RED, legend, log_x, panels, plot
+from wardrop.experiments.studies.runs import unmeasured
+from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.study import Study
+
+_POLICIES = ("balancing", "mincost")
+_CASES = ("4 links, 1 agent", "4 links, 30 agents", "a grid, 30 agents")
+
+
+def fullest_edge(dag: Dag, flow: Floats, seed: int) -> float:
+    """The greatest (assigned volume + Δ_e) / f_e after one sampling. Above 1, an edge has died."""
+    claimed = portions(flow, float(flow[dag.tail == 0].sum()))
+    for path in decompose(dag, flow, np.zeros(len(dag)), "randomised", seed=seed).paths:
+        claimed[list(path.edges)] += path.flow
+    return float((claimed / flow).max())
+
+
+def congested(case: str, seed: int) -> Instance:
+    """Latencies that are multiples of x⁴, or on the grid nearly so: as elastic as d allows."""
+    agents = 1 if case == _CASES[0] else 30
+    if case == _CASES[2]:
+        return grid(4, agents, seed, load=4, power=4)
+    factors = np.random.default_rng(seed).uniform(1, 10, size=4).tolist()
+    links = [("s", "t", formula([Term(factor, power=4)])) for factor in factors]
+    return Instance.from_links(links, [("s", "t", 1 / agents)] * agents)
+
+
+def gain_ratios(instance: Instance, policy: str, seed: int, rounds: int) -> Iterator[float]:
+    """Φ(f) − Φ(f') over Σ ℓ_e (x_e − x'_e), by round, until both are lost in rounding."""
+    simulation = unmeasured(instance, policy, seed)
+    for _ in range(rounds):
+        round = simulation.step()
+        before, after = round.before, round.after
+        virtual = float(before.latency @ (before.flow - after.flow))
+        if virtual > 1e-9 * before.potential:
+            yield (before.potential - after.potential) / virtual
+
+
+def measure(seeds: range, quick: bool) -> Iterator[Row]:
+    rounds = 20 if quick else 300
+    for m, seed in product((2, 8) if quick else (2, 4, 8, 16, 32, 64), seeds):
+        # With f_e = 1 / m, the two cases of the proof meet, and an edge is closest to dying.
+        dag = unmeasured(parallel(m), "balancing").snapshot.dags[0]
+        draws = np.random.default_rng(seed).integers(2**62, size=rounds).tolist()
+        use = [fullest_edge(dag, dag.uniform_flow(1), draw) for draw in draws]
+        found = {"edges": m, "fullest_edge": max(use), "deaths": sum(share > 1 for share in use)}
+        yield {"lemma": 3, "seed": seed, "rounds": rounds, **found}
+    steps = (1, 64) if quick else (1, 2, 4, 8, 16, 32, 64)
+    for case, policy, step, seed in product(_CASES, _POLICIES, steps, seeds):
+        ratios = list(gain_ratios(congested(case, seed), f"{policy}:step={step}", seed, rounds))
+        found = {"step": step, "rounds": len(ratios), "least_gain_ratio": min(ratios)}
+        yield {"lemma": 4, "seed": seed, "case": case, "policy": policy, **found}
+
+
+def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    left, *others = panels(figure, 1 + len(_CASES))
+    plot(left, series := Series.of(where(rows, lemma=3), "edges", "fullest_edge"), "balancing")
+    left.axhline(1, c=RED, ls="--", lw=1, label="an edge dies")
+    left.set_title("Lemma 3", fontsize="medium")
+    left.set(ylabel="(assigned + $Δ_e$) / $f_e$, worst edge and round")
+    left.set_ylim(0, max(1.1, series.high.max()))
+    log_x(left, "parallel links m", series.x.tolist())
+    for ax, case in zip(others, _CASES, strict=True):
+        ax.sharey(others[0])
+        for policy in _POLICIES:
+            plot(ax, series := _gains(rows, case, policy), policy)
+        ax.axhline(0.5, c=RED, ls="--", lw=1, label="the lemma's ½")
+        ax.axhline(0, c="0.3", lw=0.8)
+        ax.set_title(f"Lemma 4: {case}", fontsize="medium")
+        log_x(ax, "step (the paper's is 1)", series.x.tolist())
+    others[0].set(ylabel="true gain / virtual gain, worst round")
+    legend(left)
+    legend(others[0], loc="lower left")
+
+
+def conclude(rows: Sequence[Row]) -> str:
+    def limit(case: str, policy: str) -> str:
+        gains = _gains(rows, case, policy)
+        too_large = gains.x[gains.low < 0.5]
+        return f"{too_large[0]:g}" if len(too_large) else "none tried"
+
+    deaths, rounds = (sum(row[key] for row in where(rows, lemma=3)) for key in ("deaths", "rounds"))
+    least = min(row["least_gain_ratio"] for row in where(rows, policy="balancing", step=1))
+    limits = (f"{limit(c, 'balancing')} (mincost {limit(c, 'mincost')}) on {c}" for c in _CASES)
+    return (
+        f"An edge died in {deaths:,} of {rounds:,} samplings. Balancing's true gain was at least "
+        f"{least:.3f} of the virtual gain in every round. The first step at which it fell below ½ "
+        f"is {'; '.join(limits)}."
+    )
+
+
+def _gains(rows: Sequence[Row], case: str, policy: str) -> Series:
+    return Series.of(where(rows, case=case, policy=policy), "step", "least_gain_ratio")
+
+
+STUDY = Study(
+    "How much room Lemmas 3 and 4 leave",
+    measure,
+    draw,
+    conclude,
+    seeded="the sampling, and for Lemma 4 the network",
+)

@@ -1,0 +1,76 @@
+"""Why steps must be small: with old latencies, replication oscillates above an exact rate."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from billboard.model.parts import Delay
+from network.base.arrays import Floats
+from network.examples import parallel
+from wardrop.experiments.studies.drawing import RED, legend, log_x, panels
+from wardrop.experiments.studies.runs import rounds_until, unmeasured
+from wardrop.experiments.studies.series import Row, where
+from wardrop.experiments.studies.study import Study
+from wardrop.spec.options import Options
+from wardrop.spec.stopping import stop_rule
+
+_GAP = 1e-9
+
+
+def threshold(delay: ArrayLike) -> Floats:
+    """The rate λ below which the equilibrium (0.55, 0.45) of the links 1 + x, 1.1 + x is stable.
+
+    Near it, the error follows z(t + 1) = z(t) − a z(t − K), with a = 2 · 0.55 · 0.45 · λ. That
+    dies out just when a < 2 sin(π / (4K + 2)).
+    """
+    limit: Floats = 2 * np.sin(np.pi / (4 * np.asarray(delay) + 2))
+    return limit / (2 * 0.55 * 0.45)
+
+
+def measure(_: range, quick: bool) -> Iterator[Row]:
+    instance = parallel(2, demand=1, spacing=0.1)
+    stop = stop_rule(Options(rounds=200 if quick else 1200, gap=_GAP))
+    rates = np.geomspace(0.25, 6, 4 if quick else 28).round(3).tolist()
+    for delay, rate in product(range(3 if quick else 7), rates):
+        simulation = unmeasured(instance, f"replication:rate={rate}", model=[Delay(delay)])
+        run = rounds_until(stop, simulation)
+        found = {"threshold": float(threshold(delay)), **run, "gap": simulation.snapshot.dag_gap}
+        yield {"delay": delay, "rate": rate, **found}
+
+
+def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    (ax,) = panels(figure, 1)
+
+    def column(name: str, capped: bool) -> list[float]:
+        return [row[name] for row in where(rows, capped=capped)]
+
+    places = column("rate", False), column("delay", False)
+    dots = ax.scatter(*places, 60, column("rounds", False), cmap="viridis", norm=LogNorm())
+    figure.colorbar(dots, label=f"rounds to a gap of {_GAP:g}", pad=0.01)
+    cap = f"not converged at the cap of {max(row['rounds'] for row in rows):,} rounds"
+    ax.plot(column("rate", True), column("delay", True), "x", c="0.6", ms=5, label=cap)
+    delays = np.unique([row["delay"] for row in rows])
+    formula = "the threshold, 0.495 λ = 2 sin(π / (4K + 2))"
+    ax.plot(threshold(delays), delays, "|-", c=RED, ms=14, mew=2, lw=1, label=formula)
+    ax.set(ylabel="delay K, in rounds", yticks=delays, ylim=(-0.6, 1.2 * delays[-1] + 0.5))
+    ax.grid(False)
+    log_x(ax, "rate λ of replication, on the links 1 + x and 1.1 + x", (0.25, 0.5, 1, 2, 4, 6))
+    legend(ax, ncols=2, loc="upper right")
+
+
+def conclude(rows: Sequence[Row]) -> str:
+    below = [row for row in rows if row["rate"] < row["threshold"]]
+    above = [row for row in rows if row["rate"] >= row["threshold"]]
+    slow = [row["rate"] / row["threshold"] for row in below if row["capped"]]
+    rest = f" (the rest are within {1 - min(slow):.0%} of it)" if slow else ""
+    return (
+        f"{len(below) - len(slow)} of {len(below)} runs below the threshold converged{rest}, and "
+        f"{sum(not row['capped'] for row in above)} of {len(above)} above it."
+    )
+
+
+STUDY = Study("Convergence against delay and step", measure, draw, conclude, seeds=0)

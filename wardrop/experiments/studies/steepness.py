@@ -1,0 +1,105 @@
+"""Theorem 1 pays for the slope of the latencies, and Theorem 2 for their elasticity."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from network.instance import Commodity, Instance
+from network.latency.functions import formula, polynomial
+from network.latency.terms import Term
+from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
+from wardrop.experiments.studies.runs import (
+    looks,
+    rate_is_lowered,
+    rounds_away,
+    unmeasured,
+    until_share,
+)
+from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.study import Study
+from wardrop.spec.options import Options
+from wardrop.spec.stopping import stop_rule
+
+_POLICIES = ("balancing", "replication")
+_PANELS = {
+    ("slope", "even"): "From an even start",
+    ("slope", "light"): "The steep route starts nearly empty",
+    ("elasticity", "even"): "From an even start",
+}
+_AXES = {"slope": "slope of one route (d = 1)", "elasticity": "elasticity d (slope 1)"}
+_VALUES = {"slope": (1, 4, 16, 64, 256), "elasticity": (1, 2, 4, 8)}
+_TOLERANCE = 0.1
+_CAP = 100_000
+
+
+def routes(seed: int, start: str, slope: int = 1, elasticity: int = 1) -> Instance:
+    """Four routes, each a constant link and then x^d / d, which the first has `slope` times.
+
+    So ℓ'max is `slope` and the elasticity is d, and either can change without the other. The
+    constants are less than ½ apart, so that the paper's λ need not be lowered. The start is "even",
+    or "light", which gives the steep route `slope` times less flow than each of the others.
+    """
+    constants = (np.arange(1, 5) + np.random.default_rng(seed).uniform(0, 0.5, size=4)) / 8
+    slopes = np.array([slope, 1, 1, 1])
+    links = []
+    for k, (constant, steep) in enumerate(zip(constants.tolist(), slopes.tolist(), strict=True)):
+        rise = formula([Term(steep / elasticity, power=elasticity)])
+        links += [("s", f"v{k}", polynomial(constant)), (f"v{k}", "t", rise)]
+    weights = 1 / slopes if start == "light" else np.ones(4)
+    flow = np.repeat(weights / weights.sum(), 2).tolist()
+    return Instance.from_links(links, [Commodity("s", "t", 1, start=dict(enumerate(flow)))])
+
+
+def measure(seeds: range, quick: bool) -> Iterator[Row]:
+    """A steep route with much flow inflates L, so that for a while no other path is expensive.
+
+    Each run therefore goes on to a gap of δ ε, which implies a δ-ε-equilibrium whatever L is.
+    """
+    equilibrium = until_share(_TOLERANCE, _TOLERANCE, _CAP, notion="average")
+    end = stop_rule(Options(rounds=_CAP, gap=_TOLERANCE**2))
+    for (varied, start), policy in product(_PANELS, _POLICIES):
+        for value, seed in product(_VALUES[varied][: 2 if quick else None], seeds):
+            shape = {"slope": 1, "elasticity": 1, varied: value}
+            seen = list(looks(end, unmeasured(routes(seed, start, **shape), policy, seed)))
+            yield {"varied": varied, "start": start, "policy": policy, **shape, "seed": seed} | {
+                "rounds": rounds_away(equilibrium, seen),
+                "rounds_to_gap": seen[-1].number,
+                "capped": not end.is_met(seen[-1]),
+                "rate_lowered": policy == "replication" and any(map(rate_is_lowered, seen)),
+            }
+
+
+def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    axes = panels(figure, len(_PANELS), sharey=True)
+    for ax, ((varied, start), title) in zip(axes, _PANELS.items(), strict=True):
+        for policy in _POLICIES:
+            plot(ax, series := _series(rows, varied, start, policy), policy)
+        log_x(ax, _AXES[varied], series.x.tolist())
+        ax.set_title(title, fontsize="medium")
+    axes[0].set(ylabel=f"rounds away from δ = ε = {_TOLERANCE}", yscale="log")
+    legend(*axes)
+
+
+def conclude(rows: Sequence[Row]) -> str:
+    def growth(policy: str) -> str:
+        even, light, elasticity = (_series(rows, *panel, policy) for panel in _PANELS)
+        return (
+            f"{even.power('slope')} from an even start, {light.power('slope')} if the steep route "
+            f"starts nearly empty, and {elasticity.power('d')}"
+        )
+
+    lowered = [row["rate_lowered"] for row in where(rows, policy="replication")]
+    return (
+        f"Replication's rounds grow as {growth('replication')}. Balancing's grow as "
+        f"{growth('balancing')}. The paper's λ was lowered in {sum(lowered)} of "
+        f"{len(lowered)} runs."
+    )
+
+
+def _series(rows: Sequence[Row], varied: str, start: str, policy: str) -> Series:
+    return Series.of(where(rows, varied=varied, start=start, policy=policy), varied)
+
+
+STUDY = Study("Rounds against the steepness of the latencies", measure, draw, conclude, seeds=5)

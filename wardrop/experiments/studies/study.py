@@ -1,0 +1,66 @@
+"""What a study is, and how its results reach the disk."""
+
+import importlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from wardrop.experiments.studies.series import Row
+from wardrop.results.tables import as_columns, as_csv
+from wardrop.store.writing import replacing
+
+_QUICK_SEEDS = 2
+
+
+@dataclass(frozen=True)
+class Study:
+    """An experiment. Its figure and its finding are made from its table alone.
+
+    Attributes:
+        measure: From the seeds, and whether to be quick, to the rows of the table.
+        seeds: How many seeds it takes in full. 0 if nothing in it is random.
+        seeded: What a seed decides, for the figure's caption.
+    """
+
+    title: str
+    measure: Callable[[range, bool], Iterable[Row]]
+    draw: Callable[[Figure, Sequence[Row]], None]
+    conclude: Callable[[Sequence[Row]], str]
+    seeds: int = 7
+    seeded: str = "the network and the sampling"
+
+    def rows(self, seed: int, quick: bool) -> list[Row]:
+        count = min(self.seeds, _QUICK_SEEDS) if quick else self.seeds
+        return list(self.measure(range(seed, seed + count), quick))
+
+    def finding(self, rows: Sequence[Row]) -> str:
+        capped = [row["capped"] for row in rows if "capped" in row]
+        note = f" {sum(capped)} of {len(capped)} runs hit their cap." if any(capped) else ""
+        return self.conclude(rows) + note
+
+    def figure(self, rows: Sequence[Row]) -> Figure:
+        figure = Figure(figsize=(10, 4.2), layout="constrained")
+        self.draw(figure, rows)
+        caption = "Nothing here is random, so there are no intervals."
+        if self.seeds:
+            count = len({row["seed"] for row in rows} - {None})
+            caption = (
+                f"Medians of {count} seeds, with lines over their whole range. "
+                f"A seed decides {self.seeded}."
+            )
+        figure.suptitle(self.title, fontweight="bold")
+        figure.supxlabel(caption, fontsize="small", color="0.35")
+        return figure
+
+    def save(self, rows: Sequence[Row], table: Path, picture: Path) -> None:
+        with replacing(table) as file:
+            file.write(as_csv(as_columns(rows)))
+        with replacing(picture) as file:
+            self.figure(rows).savefig(file, format="png", dpi=110)
+
+
+def named(name: str) -> Study:
+    study: Study = importlib.import_module(f"wardrop.experiments.studies.{name}").STUDY
+    return study

@@ -1,0 +1,67 @@
+"""The time of a round: O(m²) in Corollary 1, and O(n log n · m log m) in Theorem 2."""
+
+import timeit
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from network.base.compiled import always_compiled
+from network.examples import layered
+from sim import Rounds
+from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
+from wardrop.experiments.studies.runs import unmeasured
+from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.study import Study
+
+_POLICIES = ("balancing", "mincost", "greedy", "replication")
+_SIZES = (32, 128, 512, 2048, 8192, 32768)
+_SHAPES = {"long": "Long: m / 2 layers of two links", "wide": "Wide: four layers of m / 4 links"}
+
+
+def measure(seeds: range, quick: bool) -> Iterator[Row]:
+    # Seeds come first, so that a busy moment of the machine does not hit all runs of one size.
+    for seed, shape, m in product(seeds, _SHAPES, _SIZES[: 2 if quick else None]):
+        layers = m // 2 if shape == "long" else 4
+        # From an even flow, a greedy decomposition would need unusually few paths.
+        start = np.random.default_rng(seed).dirichlet(np.ones(m // layers), layers).ravel()
+        instance = replace(
+            layered(layers, m // layers, seed=seed), starts={0: dict(enumerate(start))}
+        )
+        # Only replication is quick enough for more, and needs it to outgrow a round's fixed cost.
+        for policy in _POLICIES if m <= 2048 else ["replication"]:
+            seconds = _seconds(unmeasured(instance, policy, seed), 3 if quick else 6)
+            yield {"shape": shape, "policy": policy, "edges": m, "seed": seed, "seconds": seconds}
+
+
+def _seconds(simulation: Rounds, rounds: int) -> float:
+    """The fastest round, as compiling and other programs can only add to the time."""
+    with always_compiled():
+        return min(timeit.repeat(simulation.step, number=1, repeat=rounds))
+
+
+def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    axes = panels(figure, 2, sharey=True)
+    for ax, (shape, title) in zip(axes, _SHAPES.items(), strict=True):
+        for policy in _POLICIES:
+            plot(ax, series := _series(rows, shape, policy), policy)
+        log_x(ax, "edges m", series.x.tolist())
+        ax.set(title=title, yscale="log")
+    axes[0].set(ylabel="seconds for the fastest round")
+    legend(*axes)
+
+
+def conclude(rows: Sequence[Row]) -> str:
+    def growth(shape: str) -> str:
+        return ", ".join(f"{p} {_series(rows, shape, p).power('m')}" for p in _POLICIES)
+
+    return f"Long: {growth('long')}. Wide: {growth('wide')}."
+
+
+def _series(rows: Sequence[Row], shape: str, policy: str) -> Series:
+    return Series.of(where(rows, shape=shape, policy=policy), "edges", "seconds")
+
+
+STUDY = Study("Time per round against the number of edges", measure, draw, conclude, seeds=5)

@@ -1,5 +1,0 @@
-"""A scenario describes a whole experiment as plain data, and is stored as TOML."""
-
-from wardrop.scenario.experiment import Scenario
-
-__all__ = ["Scenario"]

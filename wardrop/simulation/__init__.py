@@ -1,0 +1,1 @@
+"""One run: the Simulation, its Result, and the functions that run, resume and solve."""

@@ -1,0 +1,154 @@
+"""The result of a run, and all that can be done with it."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from billboard.model.parts import Swap
+from network.base.errors import InputError, require_choice
+from network.instance import Instance
+from wardrop.results.outcome import Outcome
+from wardrop.results.summary import summarise
+from wardrop.results.tables import TABLES, as_frame, as_json
+from wardrop.spec.options import NO_TARGET, STORED, Options
+from wardrop.spec.sources import PathLike, is_built_in
+from wardrop.store.folder import SCENARIO, claim
+from wardrop.store.results import save
+from wardrop.store.writing import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from network.flows.decomposition import HeavyPath
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a run was made from. Relative paths in the options start at `folder`."""
+
+    source: Instance | PathLike
+    instance: Instance
+    options: Options
+    folder: Path
+
+    def __deepcopy__(self, _: object) -> "Origin":
+        return self  # It never changes.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Outcome):
+    __doc__ = Outcome.__doc__
+
+    origin: Origin | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"origin": None}  # It may hold functions, which cannot be pickled.
+
+    @property
+    def interventions(self) -> tuple[tuple[int, Any], ...]:
+        """Each part that was applied, with its first round. A loaded result lists none."""
+        return self.origin.options.interventions if self.origin else ()
+
+    def flow_by_link(self, agent: int | str) -> dict[str, float]:
+        """An agent's flow on each link of its DAG, by the link's name."""
+        names = self.instance.network.link_names
+        links = self.snapshot.dags[self.instance.agent(agent)].links.tolist()
+        return dict(
+            zip((names[e] for e in links), self.snapshot.flow_of(agent).tolist(), strict=True)
+        )
+
+    def paths(self, agent: int | str, count: int = 5) -> "list[HeavyPath]":
+        """An agent's heaviest paths under the implicit decomposition, the heaviest first."""
+        from network.flows.decomposition import heaviest_paths
+
+        return heaviest_paths(self.snapshot, self.instance.agent(agent), count)
+
+    def distance(self) -> float:
+        """Φ / Φ* − 1, where the exact solver finds Φ* on the whole network."""
+        from network.solver import solve
+
+        least = solve(self.instance).potential
+        return max(self.potential / least - 1, 0.0) if least else self.potential
+
+    def table(self, name: str) -> Any:
+        """The table "rounds", "links", "agents", "policies" or "series", as a DataFrame or dict."""
+        require_choice("table", name, TABLES)
+        return as_frame(TABLES[name](self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return as_json(self)
+
+    def summary(self) -> str:
+        """What happened, in words, and why if it was not convergence."""
+        return summarise(self)
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write the summary, the tables, what `wardrop.load` needs, and a scenario if one fits."""
+        with claim(folder := Path(folder), overwrite, series=bool(self.series)):
+            save(self, folder, self.origin.instance if self.origin else None, alone=True)
+            if self.origin and not self.origin.instance.network.true_table.custom:
+                try:
+                    text = self._scenario(self.origin)
+                except InputError as error:
+                    if any(not isinstance(part, Swap) for _, part in self.interventions):
+                        warnings.warn(f"No scenario.toml is written. {error}", stacklevel=2)
+                    return
+                with replacing(folder / SCENARIO) as file:
+                    file.write(text)
+
+    def _scenario(self, origin: Origin) -> bytes:
+        """A scenario that repeats the run, interventions and all."""
+        from wardrop.spec.scenario import Scenario
+
+        options = {name: getattr(origin.options, name) for name in STORED}
+        if not self.at_its_end:
+            options |= NO_TARGET | {"rounds": self.rounds}
+        base = (
+            Scenario.on(str(origin.source)) if is_built_in(origin.source) else Scenario.in_folder()
+        )
+        return base.with_options(options).for_storing(origin.folder).as_bytes()
+
+    def report(self, file: PathLike) -> Path:
+        """Write a replay of the run as one HTML page."""
+        from wardrop.display.replay.page import write_report
+
+        return write_report([self], Path(file))
+
+    def plot_convergence(self, ax: "Axes | None" = None, against: str = "round") -> "Axes":
+        """The gap against the "round", the simulated "time" or the "posts"."""
+        from wardrop.display.figures import convergence
+
+        return convergence(self, ax, against)
+
+    def plot_network(self, ax: "Axes | None" = None) -> "Axes":
+        """The network, with flow as width and latency as colour."""
+        from wardrop.display.figures import network
+
+        return network(self, ax)
+
+    def plot_timeline(self, ax: "Axes | None" = None) -> "Axes":
+        """Agents thinking and waiting at the barrier."""
+        from wardrop.display.figures import timeline
+
+        return timeline(self, ax)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.instance.name!r}: {self.status} after {self.rounds:,} rounds, "
+            f"average latency {self.average_latency:.6g}, gap {self.gap:.2g}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from wardrop.display.figures import notebook_view
+
+        return notebook_view(self)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` has the finished rounds, or the exploration so far."""
+
+    def __init__(self, result: Any, message: str = "") -> None:
+        super().__init__(message)
+        self.result = result

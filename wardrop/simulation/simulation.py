@@ -1,0 +1,286 @@
+"""The simulation as users meet it: rounds that are measured and recorded, and come to an end."""
+
+import copy
+import inspect
+import weakref
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NoReturn, Self
+
+from agents.lookup import PolicyLike
+from agents.runtime.interrupt import CtrlC
+from billboard.model.kinds import Lasting
+from billboard.model.lookup import PartLike
+from billboard.model.parts import Swap
+from billboard.model.selection import Agents
+from billboard.round import Round
+from billboard.snapshot import Snapshot
+from network.base.arrays import Mask
+from network.base.compiled import work_clock
+from network.base.errors import InputError, RunError, Stalled, is_interruption, users_frames
+from network.instance import Instance
+from wardrop.display.replay.recorder import Recorder
+from wardrop.results.history import History
+from wardrop.results.round_model import options_in_words
+from wardrop.results.stop import Stop
+from wardrop.simulation.assembly import assemble
+from wardrop.simulation.result import Interrupted, Origin, Result
+from wardrop.spec.instances import with_settings
+from wardrop.spec.options import OPTIONS, Options
+from wardrop.spec.sources import DEFAULT_INSTANCE, PathLike
+from wardrop.spec.stopping import stop_rule
+
+
+class Simulation:
+    """Agents that route an instance in rounds. With no `model`, the rounds are the paper's.
+
+    `instance` may name a scenario file, whose settings the options then override.
+    """
+
+    def __init__(self, instance: Instance | PathLike = DEFAULT_INSTANCE, **options: Any) -> None:
+        loaded, options = with_settings(instance, options)
+        checked = Options.of(options)
+        self.observers = list(checked.observers)
+        self._origin = Origin(instance, loaded, replace(checked, observers=()), Path.cwd())
+        self._rounds = assemble(loaded, checked)
+        weakref.finalize(self, self._rounds.engine.close)
+        state = self._rounds.state
+        self._history = History(
+            state,
+            stop_rule(checked, state.model.rounds_per_turn()),
+            measure_every=checked.measure_every,
+            measures=checked.measures,
+            series=checked.series,
+            swaps=checked.swaps,
+        )
+        self._recorder = Recorder(self.snapshot, checked.watch)
+        self._status = "running"  # Or "playing" during a round, or "failed", or "interrupted".
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """What is on the billboard now."""
+        return self._rounds.snapshot
+
+    @property
+    def stop(self) -> Stop:
+        return self._history.stop
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has stalled, run out of rounds or time, or met its targets for good."""
+        return self._history.finished
+
+    def step(self) -> Round:
+        """Play one round, whether or not the run is finished. One that stalls is a RunError."""
+        with self._guarded(), CtrlC(self._rounds.engine) as ctrl_c:
+            return self._step(ctrl_c)
+
+    def run(self) -> Result:
+        """Play until the run is finished. This works inside a running event loop too."""
+        with suppress(Stalled), self._guarded(), CtrlC(self._rounds.engine) as ctrl_c:
+            while not self.finished:
+                self._step(ctrl_c)
+        return self.result()
+
+    async def arun(self) -> Result:
+        """Like `run`, while the caller's other tasks go on."""
+        with suppress(Stalled):
+            while not self.finished:
+                await self._astep()
+        await self._rounds.engine.leave()
+        return self.result()
+
+    def __iter__(self) -> Iterator[Round]:
+        try:
+            while not self.finished:
+                yield self.step()
+        except Stalled:
+            return
+        finally:
+            self._rounds.engine.rest()
+
+    def __aiter__(self) -> AsyncIterator[Round]:
+        # A `break` does not resume an async generator, so no `finally` in it would run in time.
+        async def rounds() -> AsyncIterator[Round]:
+            while not self.finished:
+                try:
+                    round = await self._astep()
+                except Stalled:
+                    return
+                await self._rounds.engine.leave()
+                yield round
+
+        weakref.finalize(generator := rounds(), self._rounds.engine.rest)
+        return generator
+
+    def apply(self, part: PartLike) -> None:
+        """Add a part or a Swap to the model, from the next round on."""
+        state, options = self._rounds.state, self._origin.options
+        since = self.snapshot.number + (self._status == "playing")
+        seat = state.model.seat_for(part, since)
+        if reach := seat.declared("reach", 0):
+            state.board.require_past(state.model.reach + reach)
+        if isinstance(seat.part, Swap):
+            state.roster.number(seat.part.policy)
+        state.model.add(seat)
+        self._history.missing = None  # The new part may let a stalled round close.
+        logged = replace(options, interventions=(*options.interventions, (since, part)))
+        self._origin = replace(self._origin, options=logged)
+
+    def swap(self, policy: PolicyLike, agents: Agents = None) -> None:
+        """Give these agents another policy from the next round on."""
+        self.apply(Swap(self.snapshot.number, policy, agents))
+
+    def in_force(self) -> list[tuple[Lasting, Mask]]:
+        """The built-in parts that act in the next round and can `end`, each with its agents."""
+        model = self._rounds.state.model
+        found = model.in_force(self.snapshot.number).items()
+        return [(part, model.parts[k].selections.get(part.agents)) for k, part in found]
+
+    def end(self, part: Lasting) -> None:
+        """End a part that is in force, just as if it had been given the next round as `until`."""
+        state, options, now = self._rounds.state, self._origin.options, self.snapshot.number
+        if self._status == "playing":
+            raise InputError("A part can be ended between rounds, and one is under way.")
+        parts = state.model.in_force(now)
+        places = [k for k in parts if parts[k] is part] or [k for k in parts if parts[k] == part]
+        if not places:
+            raise InputError(f"{part!r:.80} is no built-in part that is in force in round {now:,}.")
+        left = state.model.end(place := places[0], now)
+        state.schedule = self._history.missing = None  # A stalled round is planned anew.
+        model, logged = list(options.model), list(options.interventions)
+        if place < len(model):
+            model[place : place + 1] = left
+        else:
+            place -= len(model) + len(options.swaps)
+            logged[place : place + 1] = [(logged[place][0], ended) for ended in left]
+        options = replace(options, model=model, interventions=logged)
+        self._origin = replace(self._origin, options=options)
+
+    def fork(self) -> Self:
+        """An independent copy, without observers, that goes on bit for bit like this one."""
+        return copy.deepcopy(self)
+
+    __copy__ = fork
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        if self._status == "playing":
+            raise InputError("A simulation can be forked between rounds, and one is under way.")
+        if busy := self._rounds.engine.in_mid_call:
+            raise InputError(
+                f"The policy of agent {self.snapshot.instance.names[busy[0]]} is suspended at an "
+                "`await`, and a call cannot be copied. Fork in a round in which it has answered, "
+                "or let a ThinkTime stand for its sleep."
+            )
+        other = memo[id(self)] = object.__new__(type(self))
+        try:
+            vars(other).update(copy.deepcopy(vars(self) | {"observers": []}, memo))
+        except (TypeError, copy.Error) as error:
+            raise InputError(
+                f"A fork copies each policy, part and memory, and one cannot be copied: {error}. "
+                "Give its class a __deepcopy__, or keep that value in a global."
+            ) from error
+        weakref.finalize(other, other._rounds.engine.close)
+        return other
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(
+            "A simulation cannot be pickled. fork() copies one, and `out=` keeps a run on disk."
+        )
+
+    def result(self) -> Result:
+        """The state after the last finished round."""
+        status = self._status if self._status in ("failed", "interrupted") else None
+        options, parts = self._origin.options, self._rounds.state.model.parts
+        recording = self._recorder.state() | {"options": options_in_words(s.part for s in parts)}
+        return Result(
+            **vars(self._history.outcome(options.seed, status, recording)), origin=self._origin
+        )
+
+    def checkpoint(self) -> dict[str, Any] | None:
+        """All that `restore` needs, or None while a round is unfinished or a policy in mid-call."""
+        state = self._rounds.state
+        if self._status == "playing" or state.schedule or state.board.mail.unanswered():
+            return None
+        return state.data() | {"history": self._history.data(), "recording": self._recorder.state()}
+
+    def restore(self, data: dict[str, Any]) -> None:
+        self._rounds.state.restore(data)
+        self._history.restore(data["history"])
+        self._recorder.restore(data["recording"])
+
+    def _step(self, ctrl_c: CtrlC) -> Round:
+        self._status, began = "playing", work_clock()
+        round = self._noted(self._rounds.step(), began)
+        if ctrl_c.pressed:
+            raise KeyboardInterrupt
+        return round
+
+    async def _astep(self) -> Round:
+        with self._guarded():
+            self._status, began = "playing", work_clock()
+            try:
+                return self._noted(await self._rounds.astep(), began)
+            except BaseException:
+                await self._rounds.engine.leave()
+                raise
+
+    def _noted(self, round: Round, began: float) -> Round:
+        self._status = "running"
+        self._recorder(round)
+        self._history.note(round, began)
+        for observer in self.observers:
+            observer(round)
+        return round
+
+    def _where_stuck(self) -> str:
+        """The policy that Ctrl-C had to cut short, if it had to, and the line that it was at."""
+        state = self._rounds.state
+        errors = (
+            state.board.posts.errors if state.schedule and hasattr(state.board, "posts") else {}
+        )
+        for agent, error in errors.items():
+            if is_interruption(error):
+                name, policy = self.snapshot.instance.names[agent], state.roster.names[agent]
+                who = f"Agent {name} (policy {policy})"
+                frames = users_frames(error)
+                at = f", at line {frames[-1].lineno} of {frames[-1].filename}" if frames else ""
+                return f"{who} was still at work in round {self.snapshot.number:,}{at}."
+        return ""
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """End all tasks once the run is finished or cannot go on, and keep the finished rounds."""
+        if self._status == "playing":
+            raise InputError("A round of this simulation is already under way.")
+        overtime = self.finished
+        try:
+            yield
+        except BaseException as error:
+            self._rounds.engine.close()
+            failed = isinstance(error, Exception) and not is_interruption(error)
+            self._status = "failed" if failed else "interrupted"
+            if isinstance(error, Stalled):
+                self._status, self._history.missing = "running", error.missing
+            if is_interruption(error):
+                raise Interrupted(self.result(), self._where_stuck()) from None
+            if isinstance(error, RunError):
+                error.result = self.result()
+            raise
+        if self.finished and not overtime:
+            self._rounds.engine.close()
+
+
+def _show_options(function: Any) -> None:
+    """Let `help` and editors see the options in place of **options."""
+    *usual, _ = (signature := inspect.signature(function)).parameters.values()
+    options = inspect.signature(Options).parameters.values()
+    function.__signature__ = signature.replace(parameters=[*usual, *options])
+    function.__doc__ = "Args:\n" + "\n".join(
+        f"    {name}: {option.metadata['about']}" for name, option in OPTIONS.items()
+    )
+
+
+_show_options(Simulation.__init__)

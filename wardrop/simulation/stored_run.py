@@ -1,0 +1,210 @@
+"""A run that keeps a checkpoint in its folder, from which it can go on bit for bit."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from time import monotonic
+from typing import Any, Self
+
+from billboard.round import Round
+from network.base.errors import InputError, require_number
+from network.instance import Instance
+from wardrop.results.stop import DEFAULT_TOLERANCE
+from wardrop.simulation.assembly import assemble
+from wardrop.simulation.simulation import Simulation
+from wardrop.spec.options import Options
+from wardrop.spec.scenario import Scenario
+from wardrop.store.archive import UnstorableError, read_archive, write_archive
+from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear, resume_command
+from wardrop.store.instance_data import instance_from_data, instance_to_data
+from wardrop.store.migrations import state_from_version_1
+from wardrop.store.results import save
+from wardrop.store.writing import StoreError, replacing
+
+INTERVAL = 10.0
+
+
+class StoredRun:
+    """Run `simulation` inside a `with`. However that ends, the folder gets the finished rounds."""
+
+    def __init__(
+        self,
+        folder: Path,
+        lock: Lock,
+        scenario: Scenario,
+        instance: Instance,
+        checkpoint_every: float = INTERVAL,
+        **extras: Any,
+    ) -> None:
+        if instance.network.true_table.custom:
+            raise InputError(
+                "A checkpoint cannot hold a Python function as a latency. "
+                "Run without `out`, and use result.save(folder)."
+            )
+        self.simulation = Simulation(instance, **scenario.options(), **extras)
+        self.simulation.observers.append(self._observe)
+        # A policy or an observer may change the working directory.
+        self._folder, self._lock, self._scenario = folder.absolute(), lock, scenario
+        self._first, self._instance = instance, instance_to_data(instance)
+        self._policy_files = {
+            path: hashlib.sha256(Path(path).read_bytes()).hexdigest()
+            for path in scenario.code_files()
+        }
+        self._interval = require_number("The time between checkpoints", checkpoint_every)
+        self._observed, self._due, self._warned = 0, 0.0, False
+
+    @classmethod
+    def begun(
+        cls, folder: Path, scenario: Scenario, instance: Instance, overwrite: bool, **extras: Any
+    ) -> Self:
+        scenario = scenario.for_storing(Path.cwd())
+        if scenario.instance.source == os.path.abspath(folder):  # noqa: PTH100
+            scenario = scenario.updated({"instance.source": "."})  # Now the folder can move.
+        with _kept(claim(folder, overwrite, series=bool(scenario.series))) as lock:
+            run = cls(folder, lock, scenario, instance, **extras)
+            run._checkpoint()
+            clear(folder, but=CHECKPOINT)
+            run._write_scenario()
+        return run
+
+    @classmethod
+    def resumed(
+        cls, folder: Path, rounds: int | None, time: float | None = None, **extras: Any
+    ) -> "StoredRun":
+        if not (folder / CHECKPOINT).is_file():
+            raise InputError(f"{folder} holds no checkpoint. `wardrop run --out` writes one.")
+
+        def build(content: dict[str, Any], version: int) -> tuple[StoredRun, Scenario]:
+            stored = Scenario.parse(content["scenario"])
+            scenario = _with_limits(stored, {"stop.rounds": rounds, "stop.time": time})
+            instance, state = instance_from_data(content["instance"]), content["state"]
+            run = cls(folder, lock, scenario, instance, **extras)
+            if version == 1:
+                start = assemble(instance, Options.of(scenario.options())).state
+                state = state_from_version_1(state, start)
+            elif changed := (snapshot := state["board"]["snapshot"])["instance"]:
+                snapshot["instance"] = instance_from_data(changed)
+            else:
+                snapshot["instance"] = run.simulation.snapshot.instance
+            run.simulation.restore(state)
+            run._observed = run.simulation.snapshot.number
+            for path, _ in run._policy_files.items() - content["policy_files"].items():
+                warnings.warn(
+                    f"{path} has changed since the checkpoint. The run goes on with the new code.",
+                    stacklevel=1,
+                )
+            return run, stored
+
+        with _kept(Lock(folder)) as lock:
+            run, stored = read_archive(folder / CHECKPOINT, "checkpoint", build)
+            if rounds is not None and rounds < run._observed:
+                raise InputError(f"The run in {folder} has played {run._observed:,} rounds.")
+            if time is not None and time < (now := run.simulation.snapshot.time):
+                raise InputError(f"The run in {folder} has reached {now:,g} simulated seconds.")
+            if (rounds is None) != (time is None):
+                run._warn_if_held_up(by_time=time is None)
+            if rounds is not None or time is not None:
+                run._checkpoint()
+            run._renew_scenario(stored)
+        return run
+
+    def _warn_if_held_up(self, *, by_time: bool) -> None:
+        stop, now = self.simulation.stop, self.simulation.snapshot
+        if stop.is_out_of_time(now) if by_time else now.number >= stop.rounds:
+            limit = "time" if by_time else "rounds"
+            warnings.warn(
+                f"The run has used up its {limit} too. Raise --{limit} as well.", stacklevel=1
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        with self._lock:
+            try:
+                if not isinstance(error, StoreError | MemoryError):
+                    self._checkpoint()
+                    self.result = self.simulation.result()
+                    save(self.result, self._folder, self._first)
+            except StoreError as later:
+                error = later
+        if isinstance(error, StoreError):
+            advice = f"Once that is put right, go on with: {resume_command(self._folder)}"
+            raise StoreError(f"{error} {advice}") from error.__cause__
+
+    def _observe(self, round: Round) -> None:
+        self._observed = round.after.number
+        if monotonic() >= self._due:
+            self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        """A checkpoint that cannot be taken now is skipped: the last one is as good, only older."""
+        began, state = monotonic(), self.simulation.checkpoint()
+        # A round that was cut short after it was published may be missing from the history.
+        if state is None or self._observed != self.simulation.snapshot.number:
+            return
+        content = {
+            "scenario": self._scenario.data(),
+            "policy_files": self._policy_files,
+            "instance": self._instance,
+            "state": state,
+        }
+        try:
+            snapshot = state["board"]["snapshot"]
+            snapshot["instance"] = self._if_changed(snapshot["instance"])
+            write_archive(self._folder / CHECKPOINT, "checkpoint", content)
+        except UnstorableError as error:
+            if not self._warned:
+                warnings.warn(
+                    f"No checkpoint is taken while its state is not plain data: {error}.",
+                    stacklevel=1,
+                )
+            self._warned = True
+        # However large the state, checkpoints take no more than a tenth of the time.
+        now = monotonic()
+        self._due = now + (max(self._interval, 9 * (now - began)) if self._interval else 0)
+
+    def _if_changed(self, instance: Instance) -> dict[str, Any] | None:
+        if instance.network.true_table.custom:
+            raise UnstorableError("a latency is a Python function")
+        return None if instance is self._first else instance_to_data(instance)
+
+    def _write_scenario(self) -> None:
+        with replacing(self._folder / SCENARIO) as file:
+            file.write(self._scenario.as_bytes())
+
+    def _renew_scenario(self, before: Scenario) -> None:
+        """A file that the user has edited stays as it is."""
+        file = self._folder / SCENARIO
+        if not file.exists() or file.read_bytes() == before.as_bytes():
+            self._write_scenario()
+            return
+        with suppress(InputError):
+            if Scenario.as_written(file).data() == self._scenario.data():
+                return
+        warnings.warn(
+            f"{file} differs from the checkpoint, and the run goes on by the checkpoint. "
+            "To use the file, give it to `wardrop run`.",
+            stacklevel=1,
+        )
+
+
+@contextmanager
+def _kept(lock: Lock) -> Iterator[Lock]:
+    """The lock outlasts this block, unless the block fails."""
+    try:
+        yield lock
+    except BaseException:
+        lock.release()
+        raise
+
+
+def _with_limits(scenario: Scenario, limits: dict[str, Any]) -> Scenario:
+    """A run that had the default target keeps it, which a limit by itself would switch off."""
+    limits = {key: value for key, value in limits.items() if value is not None}
+    if limits and not scenario.stop.model_dump(exclude_none=True, exclude={"notion", "hold"}):
+        limits["stop.delta"] = DEFAULT_TOLERANCE
+    return scenario.updated(limits)

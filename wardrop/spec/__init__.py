@@ -1,0 +1,1 @@
+"""What to run: the options, the sources of instances, and scenarios on disk."""

@@ -1,0 +1,64 @@
+"""From what a user calls an instance to the instance."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from network.base.errors import InputError
+from network.instance import Instance
+from wardrop.spec.sources import (
+    PathLike,
+    is_scenario,
+    read_source,
+    refuse_file_options,
+    scenario_file,
+)
+
+
+def read(
+    source: PathLike,
+    *,
+    demand: PathLike | None = None,
+    nodes: PathLike | None = None,
+    toll_weight: float | None = None,
+    distance_weight: float | None = None,
+    drop_unreachable: bool = False,
+    encoding: str | None = None,
+    attributes: Mapping[str, str] | None = None,
+) -> Instance:
+    """The instance that `source` names: built in ("grid:size=20"), a file, or a folder.
+
+    Args:
+        demand, nodes: Files of trips and of coordinates, unless they are found beside the network.
+        toll_weight, distance_weight: What a unit of toll and of length adds to a link's latency.
+        drop_unreachable: Leave out pairs that no path connects, and note them, instead of failing.
+        attributes: The user's column or attribute names, by our names for them.
+    """
+    options = {name: value for name, value in locals().items() if name != "source"}
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"An instance is a built-in's name, a path or an Instance, not {source!r:.60}. "
+            "For a graph, use from_networkx."
+        )
+    if not (is_scenario(source) and os.path.exists(scenario_file(source))):  # noqa: PTH110
+        return read_source(source, **options)
+    refuse_file_options(source, options)
+    from wardrop.spec.scenario import Scenario
+
+    return Scenario.read(source).instance.build()
+
+
+def as_instance(source: Instance | PathLike) -> Instance:
+    return source if isinstance(source, Instance) else read(source)
+
+
+def with_settings(
+    source: Instance | PathLike, options: Mapping[str, Any]
+) -> tuple[Instance, dict[str, Any]]:
+    """The instance, and `options` laid over the settings of `source` if that is a scenario."""
+    if isinstance(source, Instance) or not is_scenario(source):
+        return as_instance(source), dict(options)
+    from wardrop.spec.scenario import Scenario
+
+    scenario = Scenario.read(source)
+    return scenario.instance.build(), {**scenario.options(), **options}

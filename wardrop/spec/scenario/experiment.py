@@ -1,0 +1,202 @@
+"""A whole scenario: from a file, back to one, and into the options of a simulation."""
+
+import os
+import platform
+import tomllib
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import ValidationError
+
+from billboard.model.parts import Swap
+from network.base.errors import InputError
+from network.base.plugins import file_of
+from wardrop.spec.options import SIMPLE
+from wardrop.spec.scenario.edits import apply
+from wardrop.spec.scenario.keywords import as_change, as_part, in_order
+from wardrop.spec.scenario.sections import TopSection, complaint
+from wardrop.spec.sources import PathLike, is_built_in, is_scenario, scenario_file
+from wardrop.version import __version__
+
+VERSION = 2
+"""Version 2 only adds keys, so a file of version 1 is read as it is."""
+
+_LONGEST = 4 * 2**20
+
+
+class Scenario(TopSection):
+    """Its keys are the arguments of `Simulation`. Paths in it are absolute once it is read."""
+
+    @classmethod
+    def of(cls, source: PathLike) -> Self:
+        """The scenario in a file, or else the default one on the instance that `source` names."""
+        return cls.read(source) if is_scenario(source) else cls.on(source)
+
+    @classmethod
+    def on(cls, source: PathLike) -> Self:
+        """The default scenario on an instance."""
+        name = os.path.abspath(source) if isinstance(source, os.PathLike) else source  # noqa: PTH100
+        return cls.parse({"version": VERSION, "instance": name})
+
+    @classmethod
+    def in_folder(cls) -> Self:
+        """The default scenario on the instance that is stored in its own folder."""
+        return cls.parse({"version": VERSION, "instance": {"source": ".", "stored": True}})
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        return cls.as_written(path).anchored(Path(path).parent)
+
+    @classmethod
+    def as_written(cls, path: PathLike) -> Self:
+        """With its paths as they stand, and in `model_fields_set` the keys that the file has."""
+        from network.readers import read_text
+
+        try:
+            text = read_text(scenario_file(path))
+        except InputError as error:
+            advice = " Save it as UTF-8." if str(error).endswith("utf-8 text.") else ""
+            raise InputError(f"{error}{advice}") from None
+        if len(text) > _LONGEST:
+            raise InputError(f"{path} is over 4 MB. Put so large a network in a file of its own.")
+        try:
+            return cls.parse(tomllib.loads(text))._from(str(path))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except RecursionError:
+            raise InputError(f"{path} is nested too deeply.") from None
+        except ValueError as error:
+            raise InputError(f"{path} is not TOML: {error}.{_toml_advice(text)}") from None
+
+    @classmethod
+    def parse(cls, data: dict[str, Any]) -> Self:
+        if "version" not in data:
+            raise InputError(f"A scenario begins with `version = {VERSION}`.")
+        if isinstance(data["version"], int) and not 1 <= data["version"] <= VERSION:
+            raise InputError(
+                f"This Wardrop reads scenarios up to version {VERSION}, not {data['version']}."
+            )
+        try:
+            scenario = cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError(complaint(error)) from None
+        scenario.options()
+        return scenario
+
+    def _from(self, file: str) -> Self:
+        self.instance.from_file(file)
+        return self
+
+    def data(self) -> dict[str, Any]:
+        """Plain values that `parse` takes back."""
+        data = self.model_dump(exclude_none=True)
+        return {
+            k: v for k, v in data.items() if v or k not in ("interventions", "measures", "series")
+        }
+
+    def toml(self) -> str:
+        """Text that `read` takes back."""
+        data = self.data()
+        # The library would write short parts before long ones, and their order has a meaning.
+        parts = [(kind, row) for kind, rows in data.pop("model").items() for row in rows]
+        tables = (f"[[model.{_as_key(kind)}]]\n{tomli_w.dumps(row)}" for kind, row in parts)
+        return "\n".join([tomli_w.dumps(data), *tables])
+
+    def as_bytes(self) -> bytes:
+        return self.toml().encode(errors="replace")
+
+    def code_files(self) -> list[str]:
+        """The paths of the user's policies, parts and measures."""
+        found: dict[str, str] = {}
+        self.with_code_files(lambda path: found.setdefault(path, path))
+        return list(found)
+
+    def with_code_files(self, moved: Callable[[str], str]) -> Self:
+        """With each of those paths replaced by `moved(path)`."""
+
+        def spec(text: Any) -> Any:
+            path = isinstance(text, str) and file_of(text)
+            return moved(path) + text.removeprefix(path) if path else text
+
+        data = self.data()
+        logged = data.get("interventions", [])
+        swaps = [*data["swaps"], *data["model"].get("swap", ())]
+        swaps += [row["options"] for row in logged if row["part"] == "swap"]
+        for key, rows in (("use", data["policy"]), ("policy", swaps), ("part", logged)):
+            for row in rows:
+                row[key] = spec(row[key])
+        for key in data.keys() & {"measures", "series"}:
+            data[key] = {name: spec(function) for name, function in data[key].items()}
+        model, data["model"] = data["model"], {}
+        for kind, rows in model.items():
+            data["model"].setdefault(spec(kind), []).extend(rows)
+        return self.parse(data)._from(self.instance.file)
+
+    def for_storing(self, folder: Path) -> Self:
+        """Anchored, and with the versions that it ran on. A stored instance stays where it is."""
+        libraries = {name: version(name) for name in ("numpy", "numba")}
+        versions = {"wardrop": __version__, "python": platform.python_version(), **libraries}
+        here = (
+            {"instance.source": "."} if self.instance.stored and self.instance.source == "." else {}
+        )
+        return self.anchored(folder).updated({"version": VERSION, "made_with": versions} | here)
+
+    def anchored(self, folder: Path) -> Self:
+        """With the paths in it, which are relative to `folder`, made absolute. Links stay."""
+        return self.with_paths(lambda path: os.path.abspath(folder / path))  # noqa: PTH100
+
+    def with_paths(self, moved: Callable[[str], str]) -> Self:
+        """With the path of each file, of the instance or of code, replaced by `moved(path)`."""
+        paths = self.instance.model_dump(include={"source", "demand", "nodes"}, exclude_none=True)
+        if is_built_in(paths.get("source")):
+            del paths["source"]
+        instance = self.instance.model_copy(update={k: moved(v) for k, v in paths.items()})
+        return self.model_copy(update={"instance": instance}).with_code_files(moved)
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """With values set by dotted key, such as "stop.rounds" or "model.delay.rounds".
+
+        "instance.size" and "policy.rate" set an option of a built-in instance and of a policy.
+        Where a key leads to a list, a number from 1 picks an item, as in "policy.2.agents".
+        None stands for the default.
+        """
+        data = self.data()
+        apply(changes, data)
+        return self.parse(data)._from(self.instance.file)
+
+    def with_options(self, options: Mapping[str, Any]) -> Self:
+        """With keyword arguments of `Simulation` set, as far as they are plain data."""
+        return self.updated(dict(as_change(*option) for option in options.items()))
+
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments of `Simulation`."""
+        data = self.model_dump(exclude_none=True, exclude={"instance"})
+        logged = data["interventions"]
+        return {
+            **self.model_dump(include=set(SIMPLE)),
+            **self.stop.model_dump(),
+            "policy": [(row.use, row.agents) for row in self.policy],
+            "swaps": [Swap(row.at, row.policy, row.agents) for row in self.swaps],
+            "model": in_order(data["model"]),
+            "interventions": [
+                (row["round"], as_part(row["part"], row["options"])) for row in logged
+            ],
+            "measures": self.measures,
+            "series": self.series,
+        }
+
+
+def _as_key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
+def _toml_advice(text: str) -> str:
+    """For what comes of pasting from a page, a word processor or a file manager."""
+    if "\xa0" in text:
+        return " Replace the no-break spaces with plain ones."
+    if any(mark in text for mark in "“”„‘’"):
+        return ' Text needs straight quotes (").'
+    return " Write a path with / in place of \\." if "\\" in text else ""

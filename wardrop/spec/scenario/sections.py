@@ -1,0 +1,264 @@
+"""The tables of a scenario file: their keys, their types, and what to say when one is wrong."""
+
+import dataclasses
+from collections.abc import Callable, Set
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    create_model,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from agents.assignment import DEFAULT_POLICY
+from network.base.errors import InputError, require_choice, suggestion
+from network.instance import Commodity, Instance
+from wardrop.results.columns import by_name
+from wardrop.spec.options import SIMPLE
+from wardrop.spec.sources import is_scenario, read_source
+from wardrop.store.folder import stored_instance
+
+_INLINE = {"links", "commodities", "zones", "positions"}
+_EXPECTED = {
+    "bool_type": "true or false",
+    "dict_type": "a table",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "list_type": "a list",
+    "model_type": "a table",
+    "string_type": "text in quotes",
+}
+
+
+def _described(expected: str, but: tuple[type, ...] = ()) -> WrapValidator:
+    """One complaint for a value, in place of one for each type that it might have had."""
+
+    def validate(value: Any, usual: Callable[[Any], Any]) -> Any:
+        if not isinstance(value, but):
+            with suppress(ValidationError):
+                return usual(value)
+        raise PydanticCustomError("expected", expected)
+
+    return WrapValidator(validate)
+
+
+# A bare 1 could mean everyone, or agent 1.
+Who = Annotated[
+    float | str | list[str | int],
+    _described("a share such as 0.5, a name, or a list such as [0, 3]", but=(int,)),
+]
+Name = Annotated[str | int, _described("a name or a whole number")]
+Link = Annotated[
+    Annotated[list[str | int | float], Field(min_length=3, max_length=4)],
+    _described("[tail, head, latency], or that and a key"),
+]
+Point = Annotated[Annotated[list[float], Field(min_length=2, max_length=2)], _described("[x, y]")]
+Setting = Annotated[
+    bool | int | float | str | list[str | int | float | list[str | int | float]],
+    _described("a number, text, true, false or a list"),
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict) and cls.model_config["extra"] == "forbid":
+            for key in data:
+                if key not in cls.model_fields:
+                    raise ValueError(f"Unknown key {key!r:.60}.{_advice(key, cls)}")
+        return data
+
+
+class CommoditySection(Section):
+    source: Name
+    sink: Name
+    demand: float
+    name: str | None = None
+    links: list[Name] | None = None
+    start: dict[str, float] | None = None
+
+
+class InstanceSection(Section):
+    """Either a `source` with the options of `read`, or `links` and `commodities` inline."""
+
+    source: str | None = None
+    stored: bool | None = None
+    demand: str | None = None
+    nodes: str | None = None
+    toll_weight: float | None = None
+    distance_weight: float | None = None
+    drop_unreachable: bool = False
+    encoding: str | None = None
+    attributes: dict[str, str] | None = None
+    name: str | None = None
+    links: list[Link] | None = None
+    commodities: list[CommoditySection] | None = None
+    zones: list[Name] | None = None
+    positions: dict[str, Point] | None = None
+
+    _file: str = ""
+
+    @property
+    def file(self) -> str:
+        """The scenario's, for messages."""
+        return self._file
+
+    def from_file(self, file: str) -> Self:
+        self._file = file
+        return self
+
+    def build(self) -> Instance:
+        given = self.model_dump(exclude_defaults=True, exclude={"name", "drop_unreachable"})
+        if self.source is None or given.keys() & _INLINE:
+            try:
+                instance = self._inline(given.keys())
+            except InputError as error:
+                raise InputError(f"{self._file}: {error}" if self._file else error) from None
+        elif is_scenario(self.source):
+            raise InputError("A scenario's instance cannot be another scenario.")
+        elif given.pop("stored", False):
+            instance = stored_instance(Path(self.source))
+        else:
+            instance = read_source(**given, drop_unreachable=self.drop_unreachable)
+        return dataclasses.replace(instance, name=self.name or instance.name)
+
+    def _inline(self, keys: Set[str]) -> Instance:
+        if not (self.links and self.commodities and keys <= _INLINE):
+            raise InputError(
+                "An instance has either a source and its options, or links and commodities."
+            )
+        # TOML's keys are always text, so positions name their nodes as text.
+        nodes: dict[str, Any] = {}
+        named = [node for link in self.links for node in link[:2]]
+        ends = [end for pair in self.commodities for end in (pair.source, pair.sink)]
+        for node in (*named, *ends, *(self.zones or ())):
+            if nodes.setdefault(str(node), node) != node:
+                raise InputError(f'The nodes {node} and "{node}" are ambiguous. Write both alike.')
+        for node in sorted((self.positions or {}).keys() - nodes.keys()):
+            require_choice("node in positions", node, nodes)
+        return Instance.from_links(
+            self.links,
+            [Commodity(**commodity.model_dump()) for commodity in self.commodities],
+            zones=self.zones or (),
+            positions={nodes[node]: at for node, at in (self.positions or {}).items()} or None,
+            drop_unreachable=self.drop_unreachable,
+        )
+
+
+class PolicySection(Section):
+    use: str
+    agents: Who | None = None
+
+
+class SwapSection(Section):
+    at: int
+    policy: str
+    agents: Who | None = None
+
+
+class PartSection(Section):
+    """Its other keys are the options of the part, which checks them itself."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Setting]
+
+    agents: Who | None = None
+    order: int | None = None
+
+
+class InterventionSection(Section):
+    round: int
+    part: str
+    options: PartSection = PartSection.model_validate({})
+
+
+def _keys_of(table: str) -> dict[str, Any]:
+    """The type and the default of each simple option in a table."""
+    options = (option for option in SIMPLE.values() if option.metadata["table"] == table)
+    return {option.name: (option.type, option.default) for option in options}
+
+
+def _named(option: str) -> BeforeValidator:
+    """In a list, each function goes by its own name."""
+
+    def validate(value: Any) -> Any:
+        listed = not isinstance(value, dict) and all(isinstance(x, str) for x in _listed(value))
+        return by_name(option, value) if listed else value
+
+    return BeforeValidator(validate)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def policy_tables(value: Any) -> Any:
+    """A policy's name is short for a table, and one table for a list of them."""
+    return [{"use": item} if isinstance(item, str) else item for item in _listed(value)]
+
+
+def instance_table(value: Any) -> Any:
+    return {"source": value} if isinstance(value, str) else value
+
+
+class _Head(Section):
+    version: int
+    instance: Annotated[InstanceSection, BeforeValidator(instance_table)]
+    policy: Annotated[list[PolicySection], BeforeValidator(policy_tables)] = [
+        PolicySection(use=DEFAULT_POLICY)
+    ]
+
+
+if TYPE_CHECKING:
+    StopSection: TypeAlias = Section
+    _Simple: TypeAlias = _Head
+else:
+    StopSection = create_model("StopSection", __base__=Section, **_keys_of("stop"))
+    _Simple = create_model("_Simple", __base__=_Head, **_keys_of(""))
+
+
+class TopSection(_Simple):
+    stop: StopSection = StopSection()
+    swaps: Annotated[list[SwapSection], BeforeValidator(_listed)] = []
+    model: dict[str, Annotated[list[PartSection], BeforeValidator(_listed)]] = {}
+    interventions: Annotated[list[InterventionSection], BeforeValidator(_listed)] = []
+    measures: Annotated[dict[str, str], _named("measures")] = {}
+    series: Annotated[dict[str, str], _named("series")] = {}
+    made_with: dict[str, str] = {}
+
+
+def complaint(error: ValidationError) -> str:
+    """The first fault, with the dotted key of its place."""
+    fault = error.errors()[0]
+    where = ".".join(str(key + 1) if isinstance(key, int) else key for key in fault["loc"])
+    if fault["type"] == "missing":
+        return f"The key {where} is missing."
+    if fault["type"] == "value_error":
+        return (f"In {where}: " if where else "") + str(fault["ctx"]["error"])
+    if expected := fault["msg"] if fault["type"] == "expected" else _EXPECTED.get(fault["type"]):
+        return f"{where} must be {expected}, not {fault['input']!r:.60}."
+    return f"{where}: {fault['msg']}."
+
+
+def _advice(key: str, section: type[Section]) -> str:
+    if issubclass(section, TopSection):
+        if key in StopSection.model_fields:
+            return " It belongs under [stop]."
+        if key == "delay":
+            return " Write [model.delay], and under it rounds = 2."
+    elif key in TopSection.model_fields:
+        return " It belongs at the top of the file, above the first [table]."
+    elif section is PolicySection and "Did you mean" not in suggestion(key, section.model_fields):
+        return ' A policy has `use` and `agents`. Options go into its name: "balancing:step=2".'
+    return suggestion(key, section.model_fields)

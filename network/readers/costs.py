@@ -15,6 +15,14 @@ _FORMS = {name: rank for rank, name in enumerate(["latency", "free_flow_time", *
 """The values from which a latency can be made. Those of a lower rank go first."""
 
 
+class MissingValueError(InputError):
+    """A link lacks a value that its latency needs. Any of the `names` might supply it."""
+
+    def __init__(self, message: str, *names: str) -> None:
+        super().__init__(message)
+        self.names = names
+
+
 @dataclass
 class Costs:
     """Makes latencies, tolls and distances included, and notes what it had to assume.
@@ -22,12 +30,14 @@ class Costs:
     Attributes:
         toll_weight, distance_weight: None is a weight that nobody gave. It counts as 0.
         minutes: Gives the time for a unit of length at a unit of speed, if the units are stated.
+        hours: The length of the period that the demand is for, if capacities are for one hour.
     """
 
     toll_weight: float | None = None
     distance_weight: float | None = None
     notes: Notes = field(default_factory=Notes)
     minutes: Callable[[], float | None] = lambda: None
+    hours: float = 1
     _terms: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
@@ -56,7 +66,9 @@ class Costs:
             extra += (self.toll_weight or 0) * link["toll"]
         if self.distance_weight:
             if "length" not in link:
-                raise InputError("There is a distance weight, but the link has no length.")
+                raise MissingValueError(
+                    "There is a distance weight, but the link has no length.", "length"
+                )
             extra += self.distance_weight * require_number("The length", link["length"])
         if isinstance(latency, Formula):
             self._terms += len(latency.terms)
@@ -81,12 +93,13 @@ class Costs:
     def _time_from_speed(self, link: Mapping[str, Any]) -> float:
         if "speed" not in link or "length" not in link:
             lacks = " It has a speed but no length." if "speed" in link else ""
-            raise InputError(f"The link has no latency.{lacks}")
+            raise MissingValueError(f"The link has no latency.{lacks}", *_FORMS, "speed", "length")
         if (minutes := self.minutes()) is None:
-            raise InputError(
+            raise MissingValueError(
                 "The link's time must come from its length and speed, whose units are not stated. "
                 "Put a config.csv beside the links, with the header long_length,speed and a row "
-                "such as mile,mph or meter,kph. Or name a time: --attribute free_flow_time=COLUMN."
+                "such as mile,mph or meter,kph. Or name a time: --attribute free_flow_time=COLUMN.",
+                *_FORMS,
             )
         self.notes.add("Where it is not given, the free-flow time is length / speed, in minutes.")
         speed = require_number("The speed", link["speed"], above=True)
@@ -103,5 +116,7 @@ class Costs:
         if b == 0 and not capacity:
             capacity = 1  # It plays no part, and files leave it at 0.
         elif capacity is None:
-            raise InputError("The link has a free-flow time but no capacity.")
+            raise MissingValueError(
+                "The link has a free-flow time but no capacity.", "capacity", "lane_capacity"
+            )
         return bpr(time, capacity, b, link.get("power", 4))

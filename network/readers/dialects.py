@@ -13,7 +13,8 @@ ENDS = [
     for pair in """from/to fromnode/tonode fromnodeid/tonodeid fromid/toid initnode/termnode
     tail/head tailnode/headnode origin/destination origin/dest orig/dest source/target source/sink
     source/destination src/dst src/dest fromzone/tozone ozoneid/dzoneid originid/destinationid
-    onodeid/dnodeid originzone/destinationzone otaz/dtaz
+    onodeid/dnodeid originzone/destinationzone otaz/dtaz origtaz/desttaz origintaz/destinationtaz
+    fromtaz/totaz origzone/destzone
     startnode/endnode anode/bnode node1/node2 start/end o/d u/v i/j a/b""".split()  # noqa: SIM905
 ]
 SPELLINGS = {

@@ -1,12 +1,13 @@
-"""What a GMNS folder holds beside its links, nodes and demand."""
+"""The small tables of a GMNS folder: its units and its groups of uses."""
 
 import re
-from collections.abc import Iterable
-from pathlib import Path
 
 from network.base.errors import InputError
 from network.readers.files import File
-from network.readers.notes import Notes
+from network.readers.header import Header
+from network.readers.names import plain
+from network.readers.tables import Table
+from network.readers.text import Text
 
 _METRES = {
     "m meter meters metre metres": 1,
@@ -15,13 +16,42 @@ _METRES = {
     "mi mile miles": 1609.344,
 }
 _METRES_AN_HOUR = {"kph km/h kmh kmph km/hr": 1000, "mph mi/h mi/hr": 1609.344, "m/s mps": 3600}
-_NOT_READ = re.compile(r"(movement|lane|segment|signal_\w+|\w+_tod)\.csv|settings\.yml")
 _SPECIAL_EVENT = re.compile(rb"(?im)^[ \t]*enable: *(true|yes|on)\b")
 
 
-def minutes(length_unit: str, speed_unit: str) -> float:
-    """How long a unit of length takes at a unit of speed."""
-    return 60 * _size("length", length_unit, _METRES) / _size("speed", speed_unit, _METRES_AN_HOUR)
+def read_minutes(text: Text, header: Header) -> float | None:
+    """The time for a unit of length at a unit of speed, from the one row of config.csv."""
+    length, speed = _places(text, header, "long_length", "speed")
+    for line, row in Table(text, header, [length, speed]):
+        try:
+            metres = _size("length", row[length], _METRES)
+            return 60 * metres / _size("speed", row[speed], _METRES_AN_HOUR)
+        except InputError as error:
+            raise text.error(line, error) from None
+    return None
+
+
+def read_use_groups(text: Text, header: Header) -> dict[str, str]:
+    """Each group in use_group.csv with its list of uses, in lower case."""
+    group, uses = _places(text, header, "use_group", "uses")
+    return {row[group].lower(): row[uses].lower() for _, row in Table(text, header, [group, uses])}
+
+
+def refuse_special_event(settings: File) -> None:
+    """Path4GMNS's settings.yml can enable an event that lowers some links' capacities."""
+    if _SPECIAL_EVENT.search(settings.whole()):
+        raise InputError(
+            f"{settings.name} enables a special event, which is not read. "
+            "Put its capacities into the links, and set enable to false."
+        )
+
+
+def _places(text: Text, header: Header, *columns: str) -> list[int]:
+    words = [plain(cell) for cell in header.cells]
+    for column in columns:
+        if plain(column) not in words:
+            raise text.error(header.line, f"There is no column {column!r}.")
+    return [words.index(plain(column)) for column in columns]
 
 
 def _size(what: str, unit: str, sizes: dict[str, float]) -> float:
@@ -30,15 +60,3 @@ def _size(what: str, unit: str, sizes: dict[str, float]) -> float:
             return size
     known = ", ".join(spellings.split()[0] for spellings in sizes)
     raise InputError(f"The unit of {what} must be one of {known}, not {unit[:40]!r}.")
-
-
-def check_other_files(files: Iterable[File], notes: Notes) -> None:
-    """The specification has turns, single lanes and times of day for dynamic models only."""
-    others = {name: file for file in files if _NOT_READ.fullmatch(name := Path(file.name).name)}
-    if (settings := others.get("settings.yml")) and _SPECIAL_EVENT.search(settings.whole()):
-        raise InputError(
-            f"{settings.name} enables a special event, which is not read. "
-            "Put its capacities into the links, and set enable to false."
-        )
-    if others:
-        notes.add(f"The model is static, with one class of cars. Not read: {', '.join(others)}.")

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -35,11 +35,11 @@ class Header:
 
 def find_header(text: Text, names: Names) -> Header | None:
     """The first header in the file. An error says what a near miss lacks."""
-    filled = (row for row in enumerate(text.lines(), 1) if row[1].strip(",;| \t\n"))
-    start = list(islice(filled, _TITLE_LINES))
-    near_miss = None
+    start, near_miss = _first_lines(text), None
     for index, (line, content) in enumerate(start):
         for separator, cells in _splits(content):
+            if len(cells) < 2:
+                continue
             rows = [_split(row, separator) for _, row in start[index + 1 : index + 3]]
             above = _split(start[index - 1][1], separator) if index else []
             # A row in the midst of numbers is no matrix's top, nor are the rows above it a title.
@@ -69,6 +69,21 @@ def find_header(text: Text, names: Names) -> Header | None:
     return None
 
 
+def header_with(text: Text, words: Collection[str]) -> Header | None:
+    """The first line that has one of these columns, in a file that is known by its name."""
+    for line, content in _first_lines(text):
+        for separator, cells in _splits(content):
+            if not content.startswith("#") and any(plain(cell) in words for cell in cells):
+                return Header("", line, separator, cells)
+    return None
+
+
+def _first_lines(text: Text) -> list[tuple[int, str]]:
+    """The lines that a header may be among, with their numbers."""
+    filled = (row for row in enumerate(text.lines(), 1) if row[1].strip(",;| \t\n"))
+    return list(islice(filled, _TITLE_LINES))
+
+
 def _splits(content: str) -> Iterator[tuple[str, list[str]]]:
     """The ways to split a line that may be a header. Spaces separate only if nothing else does."""
     if content.lstrip().startswith("~"):
@@ -77,8 +92,7 @@ def _splits(content: str) -> Iterator[tuple[str, list[str]]]:
         cells = _split(content.lstrip("# ") if separator == " " else content, separator)
         while cells and not cells[-1]:
             cells.pop()
-        if len(cells) > 1:
-            yield separator, cells
+        yield separator, cells
 
 
 def _split(content: str, separator: str) -> list[str]:

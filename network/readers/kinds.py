@@ -11,11 +11,13 @@ from network.base.errors import InputError
 from network.readers import geojson, graphml, tntp
 from network.readers.files import File, is_spreadsheet, save_as_csv, unpacked
 from network.readers.header import Header, find_header
-from network.readers.names import Names
+from network.readers.names import Names, plain
 from network.readers.text import Text, decode_start
 
 _START_BYTES = 2**18
 _ROLE = re.compile("net|network|links?|edges?|trips?|demands?|od|matrix|nodes?")
+_RESULTS = {"iterationno", "routekey"}
+"""DTALite's results repeat its links and pairs. These columns tell them from its input."""
 _EXPECTED = {
     "network": "a TNTP network, GraphML, or CSV with a header such as from,to,latency",
     "demand": "TNTP trips, CSV with a header such as origin,destination,demand, "
@@ -103,6 +105,7 @@ class Finder:
             for archive in (known.file for known in files if known.file.name.endswith(".zip")):
                 with suppress(InputError):
                     found += [k for k in map(self.look, unpacked(archive)) if k.role == role]
+        found = [k for k in found if _RESULTS.isdisjoint(map(plain, k.columns))] or found
         depth = min((known.file.depth for known in found), default=0)
         return [known for known in found if known.file.depth == depth]
 
@@ -130,6 +133,19 @@ def companions(network: Known, others: list[Known], *, alone: bool) -> list[Know
         return same
     named = subject and _role_word(network.file)
     return [k for k in others if not (named and _subject(k.file) and _role_word(k.file))]
+
+
+def shares_prefix(network: File, other: File) -> bool:
+    """Whether `other` begins like the network's name, as X_tolls does beside X_net."""
+    subject = _subject(network)
+    return _words(other)[: len(subject)] == subject
+
+
+def called(name: str, network: File, files: Iterable[Known]) -> Known | None:
+    """The file with a fixed name such as settings.csv. Beside X_link, X_settings goes first."""
+    suffix, words = Path(name).suffix, re.findall("[a-z]+", Path(name).stem)
+    by_words = {(*_words(k.file), Path(k.file.name).suffix.lower()): k for k in files}
+    return by_words.get((*_subject(network), *words, suffix)) or by_words.get((*words, suffix))
 
 
 def is_named_for_nodes(file: File) -> bool:

@@ -8,7 +8,7 @@ from network.base import limits
 from network.base.errors import InputError
 from network.graph import Network
 from network.latency.functions import Latency
-from network.readers.costs import Costs
+from network.readers.costs import Costs, MissingValueError
 from network.readers.dialects import BOTH, LOOKALIKES, UNSET
 from network.readers.names import (
     Names,
@@ -48,15 +48,27 @@ class Links:
         self._b_is_power = power is not None and plain(header[power]) in ("b", "bprb")
         # Each further column for a BPR parameter, with the name of that parameter.
         self._rivals = [(n, n.partition("#")[0]) for s in BOTH for n in found[s] if "#" in n]
+        self._capacity_is_for_link = self._settle_osm_capacity()
+        # A VDF_cap is for a whole demand period already.
+        self._hourly = [
+            name
+            for name in ("capacity", "lane_capacity")
+            if name in self._found and not plain(header[self._found[name]]).startswith("vdfcap")
+        ]
         self.numeric = [place for side in BOTH for place in self._places[side].values()]
 
-    def network(self, edges: Iterable[Edge], nodes: Iterable[Hashable] = ()) -> Network:
+    def network(
+        self,
+        edges: Iterable[Edge],
+        nodes: Iterable[Hashable] = (),
+        use_groups: Mapping[str, str] | None = None,
+    ) -> Network:
         """A link that runs both ways becomes two. `edges` is gone through several times."""
         columns, forward = self._columns, self._places["ab"]
         if "latency" in forward:
             cells = (columns.cell(edge.attributes, forward["latency"], ()) for edge in edges)
             _count_terms(columns.source, cells)
-        ways = Ways(columns, edges, self._found, self._costs.notes)
+        ways = Ways(columns, edges, self._found, use_groups or {}, self._costs.notes)
         for place in () if ways.are_stated else sorted({*self.numeric} - {*forward.values()}):
             if any(columns.cell(edge.attributes, place, (*UNSET, "0")) for edge in edges):
                 raise InputError(
@@ -66,7 +78,33 @@ class Links:
         ends = [self._found[end] for end in ("from", "to") if end in self._found]
         columns.note_unused(self._costs.notes, {*ends, *self.numeric, *ways.used}, "edge")
         self._note_choices()
-        return Network.from_links(self._links(edges, ways), nodes=nodes)
+        network = Network.from_links(self._links(edges, ways), nodes=nodes)
+        self._costs.notes.similar_names(network.nodes)
+        return network
+
+    def _settle_osm_capacity(self) -> bool:
+        """Whether a GMNS `capacity`, which should be that of one lane, is that of the whole link.
+
+        osm2gmns writes it so since version 1, which also has the column facility_type. A file with
+        VDF columns has been prepared for DTALite or Path4GMNS since, and they go by the lane.
+        """
+        header, place = self._columns.header, self._places["ab"].get("lane_capacity")
+        words = set(map(plain, header))
+        if place is None or "osmwayid" not in words or "lane_capacity" in self._names.chosen:
+            return False
+        if "lane" in (column := header[place]).lower():
+            return False
+        if "facilitytype" in words and not any(word.startswith("vdf") for word in words):
+            self._costs.notes.add(
+                f"{column!r} is taken as that of the whole link, as osm2gmns 1 writes it. If it is "
+                f"that of one lane, give {option('lane_capacity', column)}."
+            )
+            return True
+        self._costs.notes.add(
+            f"{column!r} is taken as that of one lane, as in GMNS. If it is that of the whole "
+            f"link, as osm2gmns 1 writes it, give {option('capacity', column)}."
+        )
+        return False
 
     def _needed(self, found: Mapping[str, int]) -> dict[str, int]:
         """The columns that latencies depend on."""
@@ -158,7 +196,24 @@ class Links:
         if link.get("lanes") == 0 and "capacity" not in link and link.get("b") != 0:
             self._costs.notes.add("Links with 0 lanes are left out.")
             return None
-        return self._costs.latency(link)
+        if self._costs.hours != 1:
+            self._scale_to_period(link)
+        if self._capacity_is_for_link and "lane_capacity" in link:
+            link.setdefault("capacity", link.pop("lane_capacity"))
+        try:
+            return self._costs.latency(link)
+        except MissingValueError as error:
+            empty = [header[places[n]] for n in error.names if n in places and n not in link]
+            causes = (f" Its {column!r} is empty." for column in empty)
+            raise InputError(f"{error}{''.join(causes)}") from None
+
+    def _scale_to_period(self, link: dict[str, Any]) -> None:
+        for name in link.keys() & self._hourly:
+            link[name] *= self._costs.hours
+            self._costs.notes.add(
+                f"The settings give a demand period of {self._costs.hours:g} hours, "
+                "so hourly capacities are multiplied by that."
+            )
 
     def _check_power(self, link: dict[str, Any], factor: str, b: str) -> None:
         """A b beside a factor is the power, but one below 1 is more likely the factor again."""

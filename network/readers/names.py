@@ -64,6 +64,9 @@ class Names:
         found = self._ends(header, "origin", "destination")
         self._add(found, header, ["demand"])
         self._add(found, header, ["demand"], LOOSE)
+        # In a table of links, or at the edge of a matrix, a "total" is something else.
+        if len(found) == 2 and "demand" not in found and not has_latency(self.link(header)):
+            self._add(found, header, ["demand"], {"demand": "total"})
         return found
 
     def node(self, header: Sequence[str], *, named: bool = True) -> dict[str, int]:

@@ -19,13 +19,16 @@ from network.readers.zones import Zones
 
 
 class Place(NamedTuple):
-    """A node. `where` starts any message about it."""
+    """What a file says of a node. None is for what it leaves open.
+
+    `where` starts any message about the node, and `through` goes before `centroid`.
+    """
 
     where: str
     node: Hashable
     position: tuple[float, float] | None
     through: bool | None = None
-    centroid: bool = False
+    centroid: bool | None = None
     zone: Hashable | None = None
 
 
@@ -71,8 +74,9 @@ def _place(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> Plac
         except (TypeError, ValueError, OverflowError):
             raise InputError("Its position is not a pair of numbers.") from None
     through = truth("through", values["through"]) if "through" in values else None
-    centroid = "is_centroid" in values and truth("is_centroid", values["is_centroid"])
-    centroid |= "node_type" in values and str(values["node_type"]).lower() == "centroid"
+    centroid = truth("is_centroid", values["is_centroid"]) if "is_centroid" in values else None
+    if str(values.get("node_type")).lower() == "centroid":
+        centroid = True
     zone = str(values.get("zone_id", "")).strip()
     return Place(
         where, node, position, through, centroid, None if zone in GMNS.unset else node_name(zone)
@@ -85,19 +89,22 @@ def with_places(
     """Nodes that no link touches are common, and are passed over."""
     numbers = {node: number for number, node in enumerate(network.nodes)}
     seen: dict[int, Place] = {}
+    unlinked = []
     for place in places:
-        number = numbers.get(place.node)
-        first = place if number is None else seen.setdefault(number, place)
-        if first is not place and first[1:] != place[1:]:
+        if (number := numbers.get(place.node)) is None:
+            unlinked.append(place.node)
+        elif seen.setdefault(number, place)[1:] != place[1:] and seen[number] is not place:
             raise InputError(
                 f"{place.where}: The node {place.node} was given before, with other values."
             )
+    if unlinked:
+        notes.similar_names([*network.nodes, *unlinked])
     if not seen:
         raise InputError(f"{source} has none of the network's nodes.")
     count, known = len(numbers), network.positions
     positions = np.full((count, 2), np.nan) if known is None else known.copy()
     through, zones = network.through.copy(), Zones()
-    all_centroids = sum(place.centroid for place in seen.values()) == count
+    all_centroids = sum(bool(place.centroid) for place in seen.values()) == count
     if all_centroids:
         notes.add(f"{source} makes every node a centroid, so paths may pass through centroids.")
     for number, place in seen.items():

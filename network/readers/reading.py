@@ -1,31 +1,37 @@
 """From paths to an instance: find the files, and hand each to the reader of its format."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 
 from network.base.errors import InputError
 from network.graph import Network
 from network.instance import Instance
-from network.readers import geojson, gmns, graphml, tables, tntp
+from network.readers import dtalite, geojson, gmns, graphml, tables, tntp
 from network.readers.costs import Costs
 from network.readers.dialects import GMNS, PATH4GMNS, SPELLINGS
 from network.readers.files import File, in_folder, open_path
-from network.readers.header import Header
+from network.readers.header import Header, header_with
 from network.readers.kinds import (
     Finder,
     Known,
+    called,
     companions,
     is_named_for_nodes,
     likely_fault,
     listed,
+    shares_prefix,
 )
 from network.readers.names import ROUTING, Names, dialect_of, plain
-from network.readers.notes import Notes
-from network.readers.places import with_places
+from network.readers.notes import Notes, shortened
+from network.readers.places import Place, with_places
 from network.readers.text import PathLike, Text, check_encoding, decode
 from network.readers.trips import Trips
 from network.readers.zones import Zones
+
+_DATA_SUFFIXES = (".csv", ".tsv", ".tntp", ".yml", ".yaml")
+_MOST_FILES_NAMED = 20
 
 
 def read_instance(
@@ -68,8 +74,9 @@ def read_instance(
         network, zones = reader.places_nearby(around, network, zones, by_zone=trips.by_zone)
     if network.positions is None and finder.names.chosen.keys() & {"x", "y"}:
         raise InputError("No node has the coordinates that --attribute names. Give --nodes.")
+    notes = reader.notes(around)
     name = place.resolve().name if place.is_dir() else place.stem
-    return trips.instance(name, network, zones, costs.notes, drop_unreachable)
+    return trips.instance(name, network, zones, notes, drop_unreachable)
 
 
 def holds_input(folder: Path, passed_over: Collection[Path]) -> bool:
@@ -111,6 +118,25 @@ class _Surroundings:
         except (InputError, OSError):
             return []
 
+    @cached_property
+    def siblings(self) -> list[Known]:
+        """The files in the network's own folder, without those in other folders of an archive."""
+        folder = Path(self.network.file.name).parent
+        return [known for known in self.folder if Path(known.file.name).parent == folder]
+
+    def extras(self, *, any_name: bool) -> list[Known]:
+        """The data files that go with the network and hold no links, demand, flows or units."""
+        return [
+            known
+            for known in self.siblings
+            if known.role in (None, "nodes")
+            and known.file.name.lower().endswith(_DATA_SUFFIXES)
+            and (any_name or self._whole or shares_prefix(self.network.file, known.file))
+        ]
+
+    def called(self, name: str) -> Known | None:
+        return called(name, self.network.file, self.siblings)
+
     def files(self, role: str | None) -> list[Known]:
         """Those in this role that go with the network. Those in none may be archives."""
         unknown = [known for known in self.folder if known.role is None]
@@ -139,6 +165,10 @@ class _Reader:
     def __init__(self, finder: Finder, costs: Costs) -> None:
         self._encoding, self._names = finder.encoding, finder.names
         self._costs, self._notes = costs, costs.notes
+        self._is_gmns = False
+        self._dtalite: dtalite.Settings | None = None
+        self._files_read: set[Path] = set()
+        self._nodes_read = False
 
     def trips(self, known: Known) -> Trips:
         text = self._text(known)
@@ -155,30 +185,37 @@ class _Reader:
         if form == "graphml":
             return graphml.read_network(text, self._names, costs, trips.numbers.by_name)
         if isinstance(form, Header):
+            use_groups = {}
             if dialect_of(form.cells) in (GMNS, PATH4GMNS):
-                gmns.check_other_files((known.file for known in around.folder), self._notes)
                 trips.expect_zones()
-                costs.minutes = cache(lambda: self._minutes(around.files("units")))
-            return tables.read_network(text, form, self._names, costs), {}
+                self._read_gmns_settings(around, form)
+                if table := self._table(around.called("use_group.csv"), ["usegroup"]):
+                    use_groups = gmns.read_use_groups(*table)
+            return tables.read_network(text, form, self._names, costs, use_groups), {}
         if self._names.chosen_for_links():
             self._notes.add("A TNTP network's columns go by position, not by --attribute.")
         return tntp.read_network(text, costs), {}
 
     def places(self, known: Known, network: Network, zones: Zones) -> tuple[Network, Zones]:
         text = self._text(known)
+        places: Iterable[Place]
         if isinstance(known.form, Header):
             places = tables.read_places(text, known.form, self._names, self._notes)
         elif known.form == "geojson":
             places = geojson.read_points(text, self._names, self._notes)
         else:
             places = tntp.read_places(text)
+        if self._is_gmns:
+            places = dtalite.close_centroids(text.name, list(places), self._dtalite, self._notes)
         network, own_zones = with_places(network, text.name, places, self._notes)
+        self._nodes_read = True
         return network, own_zones or zones
 
     def places_nearby(
         self, around: _Surroundings, network: Network, zones: Zones, *, by_zone: bool
     ) -> tuple[Network, Zones]:
         """A node file that nobody asked for may be left out, if it is only there for drawing."""
+        by_zone |= self._dtalite is not None  # Its centroids go by the nodes' zones.
         found, routing = around.files("nodes"), [*ROUTING, "zone_id"] if by_zone else ROUTING
         words = {word for name in routing for word in SPELLINGS[name].split()}
         words |= {plain(str(column)) for n, column in self._names.chosen.items() if n in routing}
@@ -198,16 +235,51 @@ class _Reader:
             self._notes.add(f"The node file is left out. {error}")
         return network, zones
 
+    def notes(self, around: _Surroundings) -> Notes:
+        """All notes, after one that names the files which may matter but were not read."""
+        notes = Notes()
+        extras = (Path(known.file.name) for known in around.extras(any_name=self._is_gmns))
+        if unread := [path.name for path in extras if path.resolve() not in self._files_read]:
+            why = "The model is static, with one class of cars. " if self._is_gmns else ""
+            notes.add(f"{why}Not read: {shortened(unread, _MOST_FILES_NAMED)}.")
+        if self._dtalite and (self._dtalite.first_through or 0) > 1 and not self._nodes_read:
+            notes.add("The first_through_node_id is not used, as it needs node.csv. Give --nodes.")
+        notes.update(self._notes)
+        return notes
+
+    def _read_gmns_settings(self, around: _Surroundings, links: Header) -> None:
+        self._is_gmns = True
+        self._costs.minutes = cache(lambda: self._minutes(around.files("units")))
+        if path4gmns := around.called("settings.yml"):
+            gmns.refuse_special_event(path4gmns.file)
+        if table := self._table(around.called("settings.csv"), dtalite.SETTINGS):
+            self._dtalite = dtalite.read_settings(*table, self._notes)
+            self._costs.hours = self._dtalite.hours
+        elif dtalite.has_link_columns(links.cells):
+            self._dtalite = dtalite.Settings()
+
+    def _table(self, known: Known | None, words: Collection[str]) -> tuple[Text, Header] | None:
+        """A file's text and header, if it has one of these columns. Else it counts as not read."""
+        if known is None:
+            return None
+        with suppress(InputError):
+            text = decode(known.file.name, known.file.whole(), self._encoding)
+            if header := header_with(text, words):
+                self._files_read.add(Path(text.name).resolve())
+                return text, header
+        return None
+
     def _minutes(self, found: list[Known]) -> float | None:
         if len(found) > 1:
             raise InputError(f"Several files state the units: {listed(found)}. Keep one.")
         if found and isinstance(header := found[0].form, Header):
-            return tables.read_minutes(self._text(found[0]), header)
+            return gmns.read_minutes(self._text(found[0]), header)
         return None
 
     def _text(self, known: Known) -> Text:
         name, data = known.file.name, known.file.whole()
         text = decode(name, data, self._encoding, has_names=known.form != "tntp")
+        self._files_read.add(Path(name).resolve())
         if text.guessed:
             self._notes.add(
                 f"{name} is not UTF-8 and is read as Windows-1252. "

@@ -1,14 +1,14 @@
-"""CSV files: links, demand as rows or as a matrix, nodes, and units."""
+"""CSV files: links, demand as rows or as a matrix, and nodes."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import compress, islice
 
 from network.base import limits
 from network.base.errors import InputError
 from network.graph import Network
-from network.readers import gmns, places
+from network.readers import places
 from network.readers.costs import Costs
 from network.readers.decimals import Decimals
 from network.readers.header import Header
@@ -23,7 +23,7 @@ from network.readers.values import node_name
 _REMARKS = ("#", "```")
 
 
-class _Table:
+class Table:
     """The rows below a header. Each must reach the last of the columns `named` and `numeric`."""
 
     def __init__(self, text: Text, header: Header, named: list[int], numeric: Sequence[int] = ()):
@@ -76,7 +76,7 @@ class _Table:
 class _Edges:
     """A table's rows as edges. They are read afresh for each pass, which saves memory."""
 
-    def __init__(self, table: _Table, tail: int, head: int) -> None:
+    def __init__(self, table: Table, tail: int, head: int) -> None:
         self._table, self._tail, self._head, self._node = table, tail, head, cache(node_name)
 
     def __iter__(self) -> Iterator[Edge]:
@@ -88,10 +88,12 @@ class _Edges:
             yield Edge(*ends, None, dict(enumerate(row)), True, line)
 
 
-def read_network(text: Text, header: Header, names: Names, costs: Costs) -> Network:
+def read_network(
+    text: Text, header: Header, names: Names, costs: Costs, use_groups: Mapping[str, str]
+) -> Network:
     found = names.link(header.cells)
     tail, head = found["from"], found["to"]
-    table = _Table(text, header, [tail, head])
+    table = Table(text, header, [tail, head])
     try:
         links = Links(table.columns, names, costs)
     except InputError as error:
@@ -99,7 +101,7 @@ def read_network(text: Text, header: Header, names: Names, costs: Costs) -> Netw
     table.numeric = links.numeric
     if text.data.count(b"\n") >= min(limits.LINKS, limits.NODES // 2):
         count_links(text.name, ((row[tail], row[head]) for _, row in table))
-    network = links.network(_Edges(table, tail, head))
+    network = links.network(_Edges(table, tail, head), use_groups=use_groups)
     table.note_decimals(costs.notes)
     return network
 
@@ -107,7 +109,7 @@ def read_network(text: Text, header: Header, names: Names, costs: Costs) -> Netw
 def read_pairs(text: Text, header: Header, names: Names) -> Trips:
     columns = names.pair(header.cells)
     origin, destination, demand = (columns[name] for name in ("origin", "destination", "demand"))
-    table = _Table(text, header, [origin, destination], [demand])
+    table = Table(text, header, [origin, destination], [demand])
     trips, number = Trips(text, plain(header.cells[origin])), table.decimals.number
     for line, row in table:
         try:
@@ -123,7 +125,7 @@ def read_matrix(text: Text, header: Header) -> Trips:
     """An empty cell is a pair without trips. So is NA, but only on the diagonal."""
     width, sinks = len(header.cells), header.cells[1:]
     trips = Trips(text, plain(header.cells[0]))
-    table = _Table(text, header, [0], range(1, width))
+    table = Table(text, header, [0], range(1, width))
     diagonal = {sink: k for k, sink in enumerate(sinks, 1)}
     for line, row in table:
         if (k := diagonal.get(row[0])) and row[k] in ("NA", "NaN"):
@@ -144,18 +146,6 @@ def read_places(text: Text, header: Header, names: Names, notes: Notes) -> Itera
         raise text.error(header.line, error) from None
     found = names.node(header.cells)
     named = [found[name] for name in ("node", "through") if name in found]
-    table = _Table(text, header, named, [found[name] for name in "xy" if name in found])
+    table = Table(text, header, named, [found[name] for name in "xy" if name in found])
     rows = ((f"{text.name}, line {line}", None, dict(enumerate(row))) for line, row in table)
     return places.read_places(table.columns, rows, names, notes, named=True)
-
-
-def read_minutes(text: Text, header: Header) -> float | None:
-    """The time for a unit of length at a unit of speed, from the one row of a GMNS config file."""
-    words = [plain(cell) for cell in header.cells]
-    length, speed = words.index("longlength"), words.index("speed")
-    for line, row in _Table(text, header, [length, speed]):
-        try:
-            return gmns.minutes(row[length], row[speed])
-        except InputError as error:
-            raise text.error(line, error) from None
-    return None

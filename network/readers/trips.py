@@ -105,8 +105,8 @@ class Trips:
                     drop_unreachable=drop_unreachable,
                 )
             except InputError as error:
-                causes = [str(error), *([] if len(amount) else self.notes)]
-                raise InputError(f"{self.text.name}: {' '.join(causes)}") from None
+                causes = [note for note in notes if notes[note]] if len(amount) else self.notes
+                raise InputError(" ".join([f"{self.text.name}: {error}", *causes])) from None
 
     def _ends(
         self, network: Network, zones: Zones, notes: Notes

@@ -19,6 +19,7 @@ class Ways:
 
     Args:
         found: The columns that are known by our names.
+        use_groups: The list of uses that each group's name stands for.
 
     Attributes:
         used: The places of the columns that it reads.
@@ -26,7 +27,12 @@ class Ways:
     """
 
     def __init__(
-        self, columns: Columns, edges: Iterable[Edge], found: Mapping[str, int], notes: Notes
+        self,
+        columns: Columns,
+        edges: Iterable[Edge],
+        found: Mapping[str, int],
+        use_groups: Mapping[str, str],
+        notes: Notes,
     ) -> None:
         self._columns, self._edges, self._notes = columns, edges, notes
         self._dialect = dialect_of(columns.header)
@@ -43,7 +49,7 @@ class Ways:
         if "uses" in found:
             # If the links are all alike or all closed to cars, the demand is not one of cars.
             lists = {self._word(edge, found["uses"]) for edge in edges}
-            self._for_cars = {listed: self._admits_cars(listed) for listed in lists}
+            self._for_cars = {listed: self._admits_cars(listed, use_groups) for listed in lists}
             if len(lists) > 1 and set(self._for_cars.values()) != {False}:
                 self._uses = found["uses"]
                 self.used.add(self._uses)
@@ -57,7 +63,7 @@ class Ways:
             if self._for_cars[listed] is None:
                 raise InputError(
                     f"Cannot tell whether the use {listed[:40]!r} takes in cars. "
-                    "Write auto if it does, and none if it does not."
+                    "Write auto if it does and none if it does not, or list it in use_group.csv."
                 )
             self._notes.add(f"Links without cars among their {header[self._uses]} are left out.")
             return ()
@@ -124,12 +130,26 @@ class Ways:
             )
         return True in examples
 
-    def _admits_cars(self, listed: str) -> bool | None:
+    def _admits_cars(self, listed: str, groups: Mapping[str, str]) -> bool | None:
         """None if that depends on a use that is not known."""
+        named = _with_members(listed, groups)
+        listed = ",".join(name for name in named if name not in groups) or listed
         uses = set(re.findall(r"[\w+]+", listed))
         if not uses or uses & dialects.CAR_USES:
             return True
         others = uses - dialects.OTHER_USES
         if not others or re.fullmatch(self._dialect.mode_letters, listed):
             return "c" in "".join(others)
-        return None
+        # A group that is called "auto" takes in cars, whatever it calls them.
+        return True if dialects.CAR_USES.intersection(named) else None
+
+
+def _with_members(listed: str, groups: Mapping[str, str]) -> set[str]:
+    """The names in a list of uses, and the members of its groups, which may be groups again."""
+    named: set[str] = set()
+    lists = [listed]
+    while lists:
+        new = {name.strip() for name in re.split("[,;|]", lists.pop())} - named
+        named |= new
+        lists += [groups[name] for name in new if name in groups]
+    return named

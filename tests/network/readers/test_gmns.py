@@ -189,3 +189,35 @@ def test_files_for_dynamic_models_are_mentioned(folder, write):
     write("settings.yml", "special_event:\n  enable: true\n")
     with pytest.raises(InputError, match="enables a special event"):
         folder(ROAD)
+
+
+GROUPS = """use_group,uses,description
+Motor-Vehicles,"heavy, private",
+private,"SOV, hov2",Groups may hold groups.
+heavy,"truck,bus",
+slow,"walk,bike,slow",
+auto,"sedan,pickup",
+"""
+
+
+def test_groups_of_uses(folder):
+    uses = ["motor-vehicles", "heavy", '"slow, private"', "slow", "auto", '"heavy,walk"']
+    rows = (f"{k},{k},{k + 1},1,{listed}" for k, listed in enumerate(uses, 1))
+    table = "\n".join([f"{ENDS},latency,allowed_uses", *rows])
+    instance = folder(table, use_group=GROUPS)
+    assert instance.network.link_names == ("1->2", "3->4", "5->6")
+    assert not any("Not read" in note for note in instance.notes)
+    with pytest.raises(InputError, match="line 3: Cannot tell whether the use 'heavy'"):
+        folder(table, use_group=GROUPS.replace("truck", "tram"))
+    with pytest.raises(InputError, match=r"use_group\.csv, line 1: There is no column 'uses'"):
+        folder(table, use_group=GROUPS.replace("uses", "members"))
+
+
+@pytest.mark.parametrize("header", ["orig_taz,dest_taz,total", "from_taz,to_taz,trips"])
+def test_other_headings_of_demand_between_zones(folder, pairs, header):
+    assert pairs(folder(CHAIN, node=nodes(1, "", "", 2), demand=f"{header}\n1,2,5")) == {"1->4": 5}
+
+
+def test_a_total_is_the_demand_only_where_nothing_else_fits(read, pairs):
+    instance = read("from,to,cost,total\n1,2,4,9", "o,d,total,volume\n1,2,8,5")
+    assert (pairs(instance), instance.network.latencies[0](0)) == ({"1->2": 5}, 4)

@@ -1,0 +1,119 @@
+"""What DTALite adds to GMNS: a file of settings, and centroids that go by the order of the nodes.
+
+This is the DTALite whose settings.csv is a header and one row. Its assignment is also published
+under the name TAPLite.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+from network.base.errors import InputError
+from network.readers.header import Header
+from network.readers.names import plain
+from network.readers.notes import Notes
+from network.readers.places import Place
+from network.readers.tables import Table
+from network.readers.text import Text
+
+SETTINGS = {
+    "demandperiodstartinghours": 7.0,
+    "demandperiodendinghours": 8.0,
+    "firstthroughnodeid": -1.0,
+}
+"""The columns of settings.csv that are read, with DTALite's defaults."""
+
+# Path4GMNS and older versions of DTALite put a period's number after these, as in VDF_fftt1.
+_LINK_COLUMNS = {"vdffftt", "vdfalpha", "vdfbeta", "vdfplf", "vdflengthmi", "vdffreespeedmph"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The settings that change the equilibrium.
+
+    Attributes:
+        hours: The length of the period that the demand is for.
+        first_through: The first node that is no centroid. None leaves that to the nodes' zones.
+    """
+
+    hours: float = 1
+    first_through: float | None = None
+
+
+def has_link_columns(header: Sequence[str]) -> bool:
+    return not _LINK_COLUMNS.isdisjoint(map(plain, header))
+
+
+def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
+    """Like DTALite, this reads the first row only."""
+    found = {word: k for k, word in enumerate(map(plain, header.cells)) if word in SETTINGS}
+    table = Table(text, header, [], list(found.values()))
+    table.columns.note_unused(notes, found.values())
+    for line, row in table:
+        try:
+            given = table.columns.reader(found, [""])(dict(enumerate(row)))
+        except InputError as error:
+            raise text.error(line, error) from None
+        start, end, first_through = (SETTINGS | given).values()
+        if end <= start:
+            raise text.error(
+                line,
+                f"The demand period must end after it starts, but it runs from {start:g} to "
+                f"{end:g}. Past midnight, count on: 25 is one o'clock.",
+            )
+        return Settings(end - start, None if first_through < 0 else first_through)
+    return Settings()
+
+
+def close_centroids(
+    source: str, places: list[Place], settings: Settings | None, notes: Notes
+) -> list[Place]:
+    """The rows of a GMNS node file, with DTALite's centroids closed to through traffic.
+
+    These are the rows above the first through node. Unless the settings name that node, it is the
+    first that has no zone. A row that says itself whether it is a centroid keeps what it says.
+    `settings` is None if nothing shows that the files are DTALite's. Then no node is closed.
+    """
+    count = 0
+    if settings and settings.first_through is not None:
+        count = _rows_above(source, places, settings.first_through)
+    elif not all(map(_has_zone, places)):  # If every node is a zone, paths must pass through them.
+        if settings:
+            leading = list(takewhile(_has_zone, places))
+            count = len(leading) if all(map(_is_own_zone, leading)) else 0
+        if any(_is_own_zone(place) and _is_unmarked(place) for place in places[count:]):
+            notes.add(
+                f"Paths may pass through nodes of {source} whose zone_id is their node_id. If "
+                "these are centroids, mark them with 1 in a column is_centroid."
+            )
+    if any(map(_is_unmarked, places[:count])):
+        notes.add(
+            f"As in DTALite, the nodes above {places[count].node} in {source} are centroids. To "
+            "let paths pass through them, set first_through_node_id to 0 in settings.csv.",
+            may_cut_paths=True,
+        )
+    centroids = (p._replace(through=False) if _is_unmarked(p) else p for p in places[:count])
+    return [*centroids, *places[count:]]
+
+
+def _rows_above(source: str, places: list[Place], first_through: float) -> int:
+    nodes: list[Hashable] = [place.node for place in places]
+    if first_through in nodes:
+        return nodes.index(first_through)
+    if first_through in (0, 1):  # Either is written to say that there are no centroids.
+        return 0
+    raise InputError(
+        f"{source} has no node {first_through:.15g}, the first_through_node_id in the settings."
+    )
+
+
+def _has_zone(place: Place) -> bool:
+    return place.zone not in (None, 0)
+
+
+def _is_own_zone(place: Place) -> bool:
+    return _has_zone(place) and place.zone == place.node
+
+
+def _is_unmarked(place: Place) -> bool:
+    return place.through is None and place.centroid is None

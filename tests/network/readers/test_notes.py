@@ -1,0 +1,59 @@
+"""Nothing that may change the answer is passed over without a word."""
+
+import pytest
+
+from network.readers import read_instance
+
+ROADS, DEMAND = "from,to,latency\n1,2,x\n", "o,d,demand\n1,2,3\n"
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [("Dock", "DOCK"), ("Old Town", "old_town"), ("Zürich", "Zurich"), ("N 7", "n7"), (7, "007")],
+)
+def test_names_that_nearly_agree_are_both_named(read, refusal, first, second):
+    roads = f"from,to,latency\n1,{first},1\n{second},2,1\n"
+    both = f"different nodes: {first!r} and {second!r}."
+    assert both in refusal(roads)
+    (note,) = read(roads + "1,2,9").notes
+    assert both in note
+
+
+def test_names_that_differ_for_good_reason_are_not(read):
+    names = ["1_12", "11_2", "v", "v'", -1, "1.5", "1.05", "A+", "A"]
+    assert read(ROADS + "".join(f"2,{name},1\n" for name in names)).notes == ()
+
+
+def test_a_node_file_that_spells_a_node_in_another_way(read):
+    instance = read(ROADS + "2,Mill,1", nodes="node,through\n1,true\nmill,false")
+    assert "'Mill' and 'mill'" in instance.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options", "column"),
+    [
+        ("FFT,cap", ",9", {}, "FFT"),
+        ("FFT,cap", "3,", {}, "cap"),
+        ("a0,a1", ",", {}, "a1"),
+        ("latency,Distance", "3,", {"distance_weight": 1}, "Distance"),
+    ],
+)
+def test_an_empty_cell_is_named(refusal, header, row, options, column):
+    message = refusal(f"from,to,{header}\n1,2,{row}\n", **options)
+    assert "line 2" in message
+    assert message.endswith(f"Its {column!r} is empty.")
+
+
+def test_tables_in_the_folder_that_are_not_read_are_named(write, tmp_path):
+    net = write("west_net.csv", ROADS)
+    write("west_trips.csv", DEMAND), write("README.txt", "Hello")
+    write("west_turns.csv", "via,penalty\n2,5"), write("budget.csv", "year,sum\n1,2")
+    assert read_instance(tmp_path).notes == ("Not read: budget.csv, west_turns.csv.",)
+    assert read_instance(net).notes[0] == "Not read: west_turns.csv."
+
+
+def test_a_node_file_counts_as_read_by_whichever_path(write, tmp_path, monkeypatch):
+    write("links.csv", ROADS), write("trips.csv", DEMAND)
+    write("a.csv", "node,x,y\n1,0,0\n2,1,1"), write("b.csv", "node,through\n1,true")
+    monkeypatch.chdir(tmp_path)
+    assert read_instance(tmp_path, nodes="a.csv").notes == ("Not read: b.csv.",)

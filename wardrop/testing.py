@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -16,12 +16,16 @@ from network.base.errors import RunError, require_count
 from network.examples import example
 from network.instance import Commodity, Instance
 from network.latency.functions import bpr
-from wardrop.exploring.exploring import explore
+from wardrop.exploring.exploring import BUDGET, search_in
+from wardrop.exploring.faults import Powers
+from wardrop.exploring.referee import CONVERGES, Property
 from wardrop.simulation.assembly import assemble
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.instances import as_instance
+from wardrop.spec.instances import InstanceLike, as_instance
 from wardrop.spec.options import Options
+from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import PathLike
 
 __all__ = ["check_policy", "check_schedules", "view"]
@@ -30,7 +34,7 @@ _CITY = "grid:size=4,agents=8"
 
 
 def view(
-    instance: Instance | PathLike = "pigou", agent: int | str = 0, *, seed: int = 0, **changes: Any
+    instance: InstanceLike = "pigou", agent: int | str = 0, *, seed: int = 0, **changes: Any
 ) -> View:
     """An agent's view in round 0, with an empty memory, and `changes` as for `View.replace`."""
     state = assemble(loaded := as_instance(instance), Options(seed=seed)).state
@@ -71,10 +75,25 @@ def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
         ) from cause
 
 
-def check_schedules(instance: Instance | PathLike, **options: Any) -> None:
+@lists_options
+def check_schedules(
+    instance: InstanceLike,
+    *,
+    max_delay: int = 0,
+    max_skips: int = 0,
+    max_losses: int = 0,
+    crashes: int = 0,
+    property: Property = CONVERGES,
+    budget: int = BUDGET,
+    workers: int = 1,
+    out: PathLike | None = None,
+    **options: Unpack[RunOptions],
+) -> None:
     """Raise an AssertionError that tells the schedule, if `wardrop.explore` finds one."""
     __tracebackhide__ = True  # For pytest.
-    if (exploration := explore(instance, **options)).found:
+    powers = Powers(max_delay, max_skips, max_losses, crashes)
+    exploration = search_in(RunSpec.of(instance, options), powers, property, budget, workers, out)
+    if exploration.found:
         raise AssertionError(f"{exploration}\nTo repeat it: model={list(exploration.schedule)}")
 
 

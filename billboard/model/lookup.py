@@ -1,7 +1,6 @@
 """From what a user calls a part to the part: built in, in a file, or from a plug-in."""
 
 import functools
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ from billboard.model import parts, rules, script
 from billboard.model.kinds import BuiltInPart
 from billboard.model.plan import Part
 from network.base.errors import InputError
-from network.base.plugins import Family, name_of, split_named
+from network.base.plugins import Family, name_of, require_plain_function, split_named
 
 PARTS: dict[str, type] = {
     kind.kind: kind
@@ -44,9 +43,7 @@ def resolve_part(given: PartLike) -> tuple[Part, str]:
         part, label = FAMILY.configured(given, {}), kind_of(given)
     else:
         raise InputError(f"A round model is a list of parts like Delay(2); {given!r:.60} is none.")
-    for call in (part, type(part).__call__):
-        if inspect.iscoroutinefunction(call) or inspect.isgeneratorfunction(call):
-            raise InputError(f"The part {label} must be a plain function: no async, and no yield.")
+    require_plain_function("The part", part, label)
     return part, label
 
 

@@ -6,14 +6,24 @@ from fnmatch import translate
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from network.base.arrays import Mask, frozen
 from network.base.errors import InputError, require_number
+from network.base.plugins import require_plain_function
 from network.graph import LinkRef, Network
 from network.instance import Commodity, Instance
 
-Agents = float | str | Sequence[str | int] | Callable[[Commodity], bool] | None
-"""A share, a name (* matches anything), a list of names or numbers, a predicate, or everyone."""
+Agents = (
+    float
+    | str
+    | Sequence[str | int]
+    | Set[str | int]
+    | NDArray[Any]
+    | Callable[[Commodity], bool]
+    | None
+)
+"""A share, a name (* matches anything), names or numbers, a mask, a predicate, or everyone."""
 
 Links = LinkRef | list[LinkRef]
 """A link, a name in which * matches anything, or a list of those."""
@@ -38,8 +48,9 @@ def select(instance: Instance, agents: Agents, *seed: int) -> Mask:
         order = np.random.default_rng(seed).permutation(len(instance))
         chosen[order[: max(1, round(share * len(instance)))]] = True
     elif callable(agents):
+        require_plain_function("The choice of agents", agents)
         chosen[:] = [bool(agents(instance.commodity(i))) for i in range(len(instance))]
-    elif _is_mask(agents) and np.shape(agents) == chosen.shape:
+    elif isinstance(agents, np.ndarray) and _is_mask(agents) and agents.shape == chosen.shape:
         return np.array(agents)
     elif isinstance(agents, str | Sequence | Set | np.ndarray):
         by_name = any(isinstance(ref, str) for ref in agents)
@@ -63,6 +74,8 @@ def as_given_now(agents: Any) -> Any:
     """A copy that later changes to the user's list do not reach. A mask becomes its numbers."""
     if isinstance(agents, np.ndarray):
         return (np.flatnonzero(agents) if _is_mask(agents) else agents).tolist()
+    if isinstance(agents, Set) and any(isinstance(ref, str) for ref in agents):
+        return sorted(agents, key=str)  # Their order in a set differs from process to process.
     return list(agents) if isinstance(agents, list | Set) else agents
 
 

@@ -6,18 +6,85 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from network.base.errors import InputError, suggestion
 from network.base.spec import Options, call_with, parse_options, split_spec
 
-MODULE_PREFIX = "wardrop_file_"
+_MODULE_PREFIX = "wardrop_file_"
 
 _FILE_SPEC = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[^:]*)(?::(?P<options>.*))?)?", re.DOTALL)
+
+
+class UserFiles:
+    """The user's Python files as one run has loaded them.
+
+    While this is `in_use`, a file is run once, however often it is named. So a policy and a
+    measure from one file share its globals. A file that has changed since is run again.
+    """
+
+    def __init__(self, code: Mapping[str, bytes] | None = None, *, dry: bool = False) -> None:
+        """`code` has contents by path, to use in place of the disk. With `dry`, no file is run."""
+        self._code, self._dry = code or {}, dry
+        self._modules: dict[tuple[Path, bytes], ModuleType] = {}
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Let all names of the form "file.py:name" be looked up here, within the block."""
+        token = _FILES_IN_USE.set(self)
+        try:
+            yield
+        finally:
+            _FILES_IN_USE.reset(token)
+
+    def load(self, path: str, noun: str) -> ModuleType | None:
+        """Return the module that a file makes, or None if files are not to be run."""
+        # Path.is_file raises for some strings.
+        if path not in self._code and not os.path.isfile(path):  # noqa: PTH113
+            raise InputError(f"There is no {noun} file {Path(path)}.")
+        if self._dry:
+            return None
+        try:
+            code = self._code[path] if path in self._code else Path(path).read_bytes()
+            return self._modules.get((Path(path).resolve(), code)) or self._run(Path(path), code)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"Loading the {noun} file {Path(path)} raised {error!r}.") from error
+
+    def _run(self, path: Path, code: bytes) -> ModuleType:
+        place = path.resolve()
+        # Under a name of its own, the file hides no module, whatever it is called.
+        name = _MODULE_PREFIX + hashlib.sha256(bytes(place)).hexdigest()[:12]
+        module = sys.modules[name] = self._modules[place, code] = ModuleType(name)
+        module.__file__ = str(path)
+        # It can import the modules beside it. They come last, so that they hide no others.
+        if (folder := str(place.parent)) not in sys.path:
+            sys.path.append(folder)
+        try:
+            exec(compile(code, path, "exec"), vars(module))
+        except BaseException:
+            del self._modules[place, code]
+            raise
+        return module
+
+    def __deepcopy__(self, _: object) -> "UserFiles":
+        """A fork of a run keeps the same functions, and so the same modules."""
+        other = UserFiles(self._code, dry=self._dry)
+        other._modules = dict(self._modules)
+        return other
+
+
+_FILES_IN_USE: ContextVar[UserFiles | None] = ContextVar("wardrop_files", default=None)
+
+
+def _stand_in(*_: object, **__: object) -> None:
+    """Take the place of a function whose file has not been run."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +116,7 @@ class Family:
         self.require_known(name)
         if match := _FILE_SPEC.fullmatch(name):
             name = match["name"] or ""
-            found = self._from_file(Path(match["path"]), name)
+            found = self._from_file(match["path"], name)
         elif (found := self.built_in().get(name)) is None:
             try:
                 found = self.plug_ins()[name].load()
@@ -81,23 +148,15 @@ class Family:
         path = file_of(spec)
         return Path(path).name + spec.removeprefix(path) if path else spec
 
-    def _from_file(self, path: Path, name: str) -> object:
-        if not os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises for some strings.)
-            raise InputError(f"There is no {self.noun} file {path}.")
-        # Under a name of its own, the file hides no module, whatever it is called.
-        module_name = MODULE_PREFIX + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
-        module = sys.modules[module_name] = type(sys)(module_name)
-        module.__file__ = str(path)
-        # It can import the modules beside it. They come last, so that they hide no others.
-        if (folder := str(path.resolve().parent)) not in sys.path:
-            sys.path.append(folder)
-        try:
-            exec(compile(path.read_bytes(), path, "exec"), vars(module))
-        except (Exception, SystemExit) as error:
-            raise InputError(f"Loading the {self.noun} file {path} raised {error!r}.") from error
+    def _from_file(self, path: str, name: str) -> object:
+        files = _FILES_IN_USE.get() or UserFiles()
+        if (module := files.load(path, self.noun)) is None:
+            return _stand_in
         if name not in (names := vars(module)):
-            own = [k for k, v in names.items() if getattr(v, "__module__", "") == module_name]
-            problem = f"{path} has no {self.noun} {name!r}." if name else f"Write {path}:NAME."
+            own = [k for k, v in names.items() if getattr(v, "__module__", "") == module.__name__]
+            problem = (
+                f"{Path(path)} has no {self.noun} {name!r}." if name else f"Write {path}:NAME."
+            )
             raise InputError(problem + suggestion(name, own))
         return names[name]
 
@@ -119,6 +178,15 @@ def anchored(spec: str, folder: Path) -> str:
     """`spec` with the path of its file, if it has one, made absolute."""
     path = file_of(spec)
     return os.path.abspath(folder / path) + spec.removeprefix(path) if path else spec  # noqa: PTH100
+
+
+def require_plain_function(what: str, function: object, name: str = "") -> None:
+    """Refuse a function whose body would never run, because nobody awaits or iterates it."""
+    tests = inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction
+    if any(test(call) for test in tests for call in (function, type(function).__call__)):
+        raise InputError(
+            f"{what} {name or name_of(function)} must be a plain function: no async, and no yield."
+        )
 
 
 def name_of(function: object) -> str:

@@ -15,6 +15,7 @@ from wardrop.exploring.arena import Arena
 from wardrop.exploring.faults import Faults, Powers, first_rotation
 from wardrop.exploring.guesses import Dice
 from wardrop.exploring.lookahead import look_ahead
+from wardrop.spec.run_spec import RunSpec
 from wardrop.testing import check_schedules
 
 TWO_LINKS = "parallel:links=2,demand=1,spacing=0.1"
@@ -149,7 +150,7 @@ def test_a_property_of_the_users():
 
 def arena_of(instance=TWO_LINKS, powers=(2, 0, 0, 0), prop="converges", **options):
     options = {"rounds": 100, "gap": 1e-3} | options
-    return Arena(wardrop.read(instance), options, prop, Powers(*powers))
+    return Arena(RunSpec.of(instance, options), prop, Powers(*powers))
 
 
 def for_all(*moves, agents=1, **more):

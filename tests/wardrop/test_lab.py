@@ -13,6 +13,7 @@ from wardrop import Crash, Delay, ThinkTime
 from wardrop.lab import session as sessions
 from wardrop.lab import way as ways
 from wardrop.results.tables import TABLES, as_csv
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 
 SMALL = "grid:size=3,agents=5"
@@ -31,7 +32,7 @@ def mine(view):
 class Lab(sessions.Session):
     def __init__(self, source=SMALL, **options):
         scenario = Scenario.of(source).with_options(options).anchored(Path.cwd())
-        super().__init__(ways.Setup(scenario, scenario.instance.build()))
+        super().__init__(RunSpec.from_scenario(scenario))
 
     def do(self, do, **values):
         self.handle(sessions.parse(json.dumps({"do": do, **values})))

@@ -39,19 +39,18 @@ def explore(
     from wardrop.exploring.exploring import BUDGET, search_in
     from wardrop.exploring.faults import Powers
     from wardrop.simulation.result import Interrupted
+    from wardrop.spec.run_spec import RunSpec
 
     require_writable(report)
     scenario, powers = flags.scenario(), Powers(max_delay, max_skips, max_losses, crashes)
     budget = BUDGET if budget is None else budget
     with output_aside(as_json):
         with waiting("Loading"):
-            instance = scenario.instance.build()
-        for note in instance.notes:
+            spec = RunSpec.from_scenario(scenario)
+        for note in spec.instance.notes:
             say(note)
         try:
-            outcome = search_in(
-                scenario, instance, scenario.options(), powers, property, budget, workers, out
-            )
+            outcome = search_in(spec, powers, property, budget, workers, out)
         except Interrupted as interruption:
             outcome = interruption.result
     print(json.dumps(outcome.to_dict()) if as_json else outcome)

@@ -41,6 +41,7 @@ def run(
     """Let the agents route an instance, round by round."""
     from wardrop.results.trace import ChromeTrace, log_events
     from wardrop.simulation.simulation import Simulation
+    from wardrop.spec.run_spec import RunSpec
 
     require_writable(report, trace, out)
     if log:
@@ -48,21 +49,12 @@ def run(
     scenario, stored = flags.scenario(), None
     with output_aside(as_json), ExitStack() as files:
         with waiting("Loading"):
-            instance = scenario.instance.build()
+            spec = RunSpec.from_scenario(scenario).with_options(watch=watch)
             if out:
                 from wardrop.simulation.stored_run import StoredRun
 
-                stored = StoredRun.begun(
-                    out,
-                    scenario,
-                    instance,
-                    overwrite,
-                    checkpoint_every=checkpoint_every,
-                    watch=watch,
-                )
-                simulation = stored.simulation
-            else:
-                simulation = Simulation(instance, **scenario.options(), watch=watch)
+                stored = StoredRun.begun(out, spec, overwrite, checkpoint_every)
+            simulation = stored.simulation if stored else Simulation.from_spec(spec)
         simulation.observers += [log_events] if log else []
         simulation.observers += [files.enter_context(ChromeTrace(trace))] if trace else []
         result, trouble = _play(simulation, stored, quiet=bool(log))

@@ -21,8 +21,8 @@ from wardrop.results.text import legible, printable
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.instances import with_settings
-from wardrop.spec.options import Options, afresh
+from wardrop.spec.options import Options
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike
 
 Policies = Sequence[PolicyLike] | Mapping[str, Assignment]
@@ -159,7 +159,8 @@ def compare(
     """
     if "policy" in options and (policies is not None or models is None):
         raise InputError("A comparison takes its policies as a list, and no option `policy`.")
-    instance, options = with_settings(instance, options)
+    spec = RunSpec.of(instance, options)
+    instance, options = spec.instance, vars(spec.options)
     return race(instance, policies, models, seeds, options)
 
 
@@ -204,7 +205,9 @@ def race(
         label = ", ".join(settings[key] for key in keys)
         show(len(runs), f"{printable(label)}, seed {seed}")
         try:
-            result = Simulation(instance, **afresh({**options, **own, "seed": seed})).run()
+            result = Simulation.from_spec(
+                RunSpec.of(instance, {**options, **own, "seed": seed}).with_own_objects()
+            ).run()
         except RunError as error:
             runs.append({**settings, "seed": seed, **failure(error)})
         else:

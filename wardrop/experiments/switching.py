@@ -15,8 +15,7 @@ from wardrop.results.tables import aligned, as_columns, as_frame
 from wardrop.results.text import legible, printable
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.instances import with_settings
-from wardrop.spec.options import afresh
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike
 
 if TYPE_CHECKING:
@@ -100,7 +99,8 @@ def switching(
     """
     if "policy" in options:
         raise InputError("Give the two policies as `first` and `second`, and no option `policy`.")
-    instance, options = with_settings(instance, options)
+    spec = RunSpec.of(instance, options)
+    instance, options = spec.instance, vars(spec.options)
     return switch(instance, first, second, steps, seeds, options)
 
 
@@ -135,8 +135,8 @@ def switch(
             policy = [
                 (p, np.flatnonzero(who)) for p, who in ((first, side), (second, ~side)) if who.any()
             ]
-            own = afresh({**options, **length, "policy": policy, "seed": seed})
-            results.append(Simulation(instance, **own).run())
+            own = RunSpec.of(instance, {**options, **length, "policy": policy, "seed": seed})
+            results.append(Simulation.from_spec(own.with_own_objects()).run())
             if results[-1].stall:
                 raise RunError(results[-1].stall, results[-1].rounds)
         rows += [

@@ -1,22 +1,28 @@
 """The undisturbed run, and the playing of schedules against it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from network.base.arrays import Ints
 from network.base.errors import InputError, RunError, Stalled
-from network.instance import Instance
 from wardrop.exploring.adversary import Adversary
 from wardrop.exploring.faults import Faults, Powers
-from wardrop.exploring.referee import CONVERGES, ROUNDING, Failure, Property, Referee
+from wardrop.exploring.referee import (
+    CONVERGES,
+    ROUNDING,
+    Failure,
+    Property,
+    Referee,
+    resolve_property,
+)
 from wardrop.results.stop import NO_CAP
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.options import Options, afresh
+from wardrop.spec.run_spec import RunSpec
 
 
 class Trial(NamedTuple):
@@ -83,29 +89,29 @@ class Arena:
             and to be sure of that.
     """
 
-    def __init__(
-        self, instance: Instance, options: Mapping[str, Any], prop: Property, powers: Powers
-    ) -> None:
-        self.instance, self.powers, self.property = instance, powers, prop
-        given = Options.of(options)
+    def __init__(self, spec: RunSpec, prop: Property, powers: Powers) -> None:
+        self.instance, self.powers = spec.instance, powers
+        instance, given = spec.instance, spec.options
         model, _ = model_and_roster(instance, given)
         usual = max(16, powers.swing) * math.ceil(model.rounds_per_turn())
         self.hold = max(usual, given.hold or 0)
         self._last_event = max(model.events, default=0)
         self.adversary = Adversary(powers, len(instance), alone=not model.parts)
         # The referee takes the few measures that count, and says when to stop.
-        own: dict[str, Any] = {
-            "rounds": NO_CAP,
-            "measure_every": NO_CAP,
-            "measures": (),
-            "series": (),
-        }
-        own["model"] = [*given.model, self.adversary]
-        simulation = Simulation(instance, **afresh({**options, **own}))
+        unmeasured = spec.with_options(
+            rounds=NO_CAP,
+            measure_every=NO_CAP,
+            measures=(),
+            series=(),
+            model=[*given.model, self.adversary],
+        )
+        simulation = Simulation.from_spec(unmeasured.with_own_objects())
+        with simulation.user_files.in_use():
+            self.property = prop = resolve_property(prop)
         referee = Referee(simulation.snapshot, simulation.stop, prop, self.hold, self._last_event)
         first = Game(simulation, referee, self.adversary, np.zeros((2, len(instance)), np.int64))
         self._undisturbed = first.fork()
-        self._learn_from_the_undisturbed_run(options["rounds"])
+        self._learn_from_the_undisturbed_run(given.rounds or 0)
         self._forks, game = {}, first.fork()
         for start in self.starts:
             game.play_until(start)

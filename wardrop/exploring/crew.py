@@ -2,31 +2,24 @@
 
 import functools
 import pickle
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
-
-import cloudpickle
+from collections.abc import Iterator, Sequence
 
 from network.base.errors import WardropError
 from network.base.threads import result_of
-from wardrop.experiments.sweeps.functions import Functions, revealed
 from wardrop.experiments.sweeps.pool import Pool
 from wardrop.exploring.arena import Arena, Trial
-from wardrop.exploring.faults import Faults
-from wardrop.spec.options import STORED
-from wardrop.spec.scenario import Scenario
+from wardrop.exploring.faults import Faults, Powers
+from wardrop.exploring.referee import Property
+from wardrop.spec.pickling import pickle_run
+from wardrop.spec.run_spec import RunSpec
 
 
 class Crew:
     """Gives the same trials as `arena.trial` does, in the same order."""
 
-    def __init__(self, pool: Pool, arena: Arena, options: Mapping[str, Any]) -> None:
-        sent = Functions()
-        stored = {name: options[name] for name in STORED if name in options}
-        stored |= {"measures": (), "series": ()}
-        scenario = Scenario.in_folder().with_options(sent.hidden(stored))
-        cargo = arena.instance, scenario.data(), sent.hidden(arena.property), arena.powers
-        self._pool, self._cargo = pool, cloudpickle.dumps((*cargo, sent.pickles))
+    def __init__(self, pool: Pool, spec: RunSpec, prop: Property, powers: Powers) -> None:
+        unmeasured = spec.with_options(measures=(), series=())
+        self._pool, self._cargo = pool, pickle_run(unmeasured, prop, powers)
 
     def trials(self, schedules: Sequence[Faults], least: int, most: int) -> Iterator[Trial]:
         jobs = (functools.partial(_trial, self._cargo, each, least, most) for each in schedules)
@@ -50,6 +43,4 @@ def _trial(cargo: bytes, faults: Faults, least: int, most: int) -> Trial | Wardr
 
 @functools.lru_cache(maxsize=1)
 def _arena(cargo: bytes) -> Arena:
-    instance, scenario, prop, powers, pickles = pickle.loads(cargo)
-    options = revealed(Scenario.parse(scenario).options(), pickles)
-    return Arena(instance, options, revealed(prop, pickles), powers)
+    return Arena(*pickle.loads(cargo))

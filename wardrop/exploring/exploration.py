@@ -10,15 +10,14 @@ from typing import Any
 from billboard.model.parts import Crash
 from billboard.model.script import Script
 from network.base.errors import InputError, RunError
-from network.instance import Instance
 from wardrop.exploring.telling import listed
 from wardrop.results.text import counted, legible, printable
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.options import STORED, Options, afresh
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
-from wardrop.spec.scenario.inline import scenario_on
 from wardrop.spec.scenario.keywords import as_row
+from wardrop.spec.scenario.saving import scenario_of
 from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.outputs import FIND_MARK, require_replaceable
 from wardrop.store.writing import replacing
@@ -29,22 +28,6 @@ _ORIGINS = {
     "changes": "by changing the most promising",
     "dice": "by dice",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """A run. `source` is what a scenario would say of its instance, and paths start at `folder`."""
-
-    source: Scenario | Instance
-    instance: Instance
-    options: Options
-    folder: Path
-
-    def scenario(self) -> Scenario:
-        """It refuses what a file cannot hold, such as a policy that is a Python function."""
-        base = self.source if isinstance(self.source, Scenario) else scenario_on(self.source)
-        stored = {name: getattr(self.options, name) for name in STORED}
-        return base.with_options(stored).for_storing(self.folder)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +44,7 @@ class Exploration:
         played: How many rounds that took, with the shrinking.
         slow: How many were played for long, and had neither settled nor failed.
         arrival: The round from which on the undisturbed run meets its target, if it does.
-        setting: The run that shows the find.
+        spec: The run that shows the find.
     """
 
     kind: str | None
@@ -73,7 +56,7 @@ class Exploration:
     slow: int
     arrival: int | None
     interrupted: bool
-    setting: Setting
+    spec: RunSpec
 
     @property
     def found(self) -> bool:
@@ -82,7 +65,7 @@ class Exploration:
     def run(self) -> Result:
         """Play the find. If the policy fails in it, the result has the rounds before."""
         self._require_a_find()
-        simulation = Simulation(self.setting.instance, **afresh(vars(self.setting.options)))
+        simulation = Simulation.from_spec(self.spec.with_own_objects())
         with suppress(RunError):
             simulation.run()
         return simulation.result()
@@ -91,7 +74,7 @@ class Exploration:
         """Write the find as a scenario. Only an earlier find is replaced."""
         self._require_a_find()
         require_savable(file := Path(file))
-        scenario = _movable(self.setting.scenario(), file.resolve().parent)
+        scenario = _movable(scenario_of(self.spec, in_folder=False), file.resolve().parent)
         sentence = " ".join(printable(self.sentence).split())
         with replacing(file) as stream:
             stream.write(FIND_MARK + f"\n# {sentence}\n".encode() + scenario.as_bytes())

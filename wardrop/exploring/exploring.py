@@ -1,38 +1,36 @@
 """From an instance, a policy and an adversary's powers to an exploration."""
 
-from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from network.base.errors import InputError, is_interruption, require_count
-from network.base.plugins import Family, file_of, split_named
-from network.instance import Instance
+from network.base.plugins import UserFiles
 from wardrop.display.progress import progress
 from wardrop.experiments.sweeps.pool import Pool
 from wardrop.exploring.arena import Arena
 from wardrop.exploring.crew import Crew
-from wardrop.exploring.exploration import Exploration, Setting, require_savable
+from wardrop.exploring.exploration import Exploration, require_savable
 from wardrop.exploring.faults import Powers
-from wardrop.exploring.referee import CONVERGES, POTENTIAL, ROUNDING, Property
+from wardrop.exploring.referee import CONVERGES, ROUNDING, Property
 from wardrop.exploring.search import Search, Trials
 from wardrop.exploring.telling import allowed, told
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.result import Interrupted
-from wardrop.spec.instances import with_settings
-from wardrop.spec.options import Options
-from wardrop.spec.scenario import Scenario
+from wardrop.spec.instances import InstanceLike
+from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.scenario.saving import scenario_of
+from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE, PathLike
 
 BUDGET = 40_000
 DEFAULT_ROUNDS, DEFAULT_GAP = 1_000, 1e-3
 
-_PROPERTIES = Family("property", ("round",), "wardrop.properties", dict)
 
-
+@lists_options
 def explore(
-    instance: Instance | PathLike = DEFAULT_INSTANCE,
+    instance: InstanceLike = DEFAULT_INSTANCE,
     *,
     max_delay: int = 0,
     max_skips: int = 0,
@@ -42,7 +40,7 @@ def explore(
     budget: int = BUDGET,
     workers: int = 1,
     out: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Exploration:
     """Search for a schedule that breaks the policy, and shrink it.
 
@@ -61,46 +59,36 @@ def explore(
         options: Those of `Simulation`. The undisturbed run must reach `gap` (by default 1e-3)
             within `rounds` (by default 1,000). `seed` also seeds the search.
     """
-    loaded, options = with_settings(instance, options)
-    source = loaded if isinstance(instance, Instance) else Scenario.of(instance)
     powers = Powers(max_delay, max_skips, max_losses, crashes)
-    return search_in(source, loaded, options, powers, property, budget, workers, out)
+    return search_in(RunSpec.of(instance, options), powers, property, budget, workers, out)
 
 
 def search_in(
-    source: Scenario | Instance,
-    instance: Instance,
-    options: Mapping[str, Any],
-    powers: Powers,
-    prop: Property,
-    budget: int,
-    workers: int,
-    out: PathLike | None,
+    spec: RunSpec, powers: Powers, prop: Property, budget: int, workers: int, out: PathLike | None
 ) -> Exploration:
-    """`source` is what a scenario would say of the instance."""
+    """Do what `explore` does, for a run that is already described."""
     require_count("The budget", budget, 1)
     require_count("workers", workers, 1, 1024)
-    options = _with_defaults(options)
-    setting = Setting(source, instance, Options.of(options), Path.cwd())
+    spec = _with_defaults(spec)
     if out is not None:  # What cannot be written is refused now, and not after the search.
         require_savable(Path(out))
-        setting.scenario()
+        scenario_of(spec, in_folder=False)
     try:
-        arena, interrupted = Arena(instance, options, _resolved(prop), powers), False
+        arena, interrupted = Arena(spec, prop, powers), False
     except Interrupted as error:  # Nothing has been tried yet.
         raise KeyboardInterrupt(str(error)) from None
     with ExitStack() as stack:
         trials: Trials = arena.trials
         if workers > 1:
-            trials = Crew(stack.enter_context(Pool(workers)), arena, options).trials
+            trials = Crew(stack.enter_context(Pool(workers)), spec, prop, powers).trials
         show = stack.enter_context(progress("Round", budget))
-        search = Search(arena, trials, budget, setting.options.seed, show)
+        search = Search(arena, trials, budget, spec.options.seed, show)
         try:
             search.run()
         except (KeyboardInterrupt, SystemError) as error:
             if not (interrupted := is_interruption(error)):
                 raise
-    exploration = _concluded(search, arena, setting, interrupted)
+    exploration = _concluded(search, arena, spec, interrupted)
     if out is not None and exploration.found:
         exploration.save(out)
     if interrupted:
@@ -108,8 +96,9 @@ def search_in(
     return exploration
 
 
-def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
-    options = Options.of(given)
+def _with_defaults(spec: RunSpec) -> RunSpec:
+    """Return the run with the rounds and the gap that a search assumes, or refuse it."""
+    options = spec.options
     if options.time is not None:
         raise InputError("An exploration counts rounds, not simulated time. Give `rounds`.")
     if options.observers:
@@ -120,28 +109,14 @@ def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
         )
     rounds = DEFAULT_ROUNDS if options.rounds is None else options.rounds
     aimless = options.gap is None and options.delta is None and options.epsilon is None
-    defaults = {"rounds": require_count("rounds", rounds, 8)}
-    return {**given, **defaults, "gap": DEFAULT_GAP if aimless else options.gap}
+    gap = DEFAULT_GAP if aimless else options.gap
+    return spec.with_options(rounds=require_count("rounds", rounds, 8), gap=gap)
 
 
-def _resolved(prop: Property) -> Property:
-    if prop in (CONVERGES, POTENTIAL):
-        return prop
-    if isinstance(prop, str) and not file_of(prop):
-        raise InputError(
-            f"A property is {CONVERGES}, {POTENTIAL} or a function of yours, as in mine.py:safe, "
-            f"not {prop!r:.60}."
-        )
-    named = isinstance(prop, str)
-    check: Property = (
-        _PROPERTIES.find(*split_named(str(prop))) if named else _PROPERTIES.configured(prop, {})
-    )
-    return check
-
-
-def _concluded(search: Search, arena: Arena, setting: Setting, interrupted: bool) -> Exploration:
-    instance, options, find = setting.instance, setting.options, search.find
-    roster = model_and_roster(instance, options)[1]
+def _concluded(search: Search, arena: Arena, spec: RunSpec, interrupted: bool) -> Exploration:
+    instance, options, find = spec.instance, spec.options, search.find
+    with UserFiles(dry=True).in_use():
+        roster = model_and_roster(instance, options)[1]
     policy = roster.labels[0] if len(roster.labels) == 1 else "the run"
     schedule = tuple(find.faults.parts(len(instance))) if find else ()
     sentence = f"Nothing was found against {policy} with {allowed(arena.powers)}. That is no proof."
@@ -161,5 +136,5 @@ def _concluded(search: Search, arena: Arena, setting: Setting, interrupted: bool
         slow=search.slow,
         arrival=arena.arrival,
         interrupted=interrupted,
-        setting=replace(setting, options=options),
+        spec=replace(spec, options=options),
     )

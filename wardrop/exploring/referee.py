@@ -11,7 +11,7 @@ import numpy as np
 from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, blamed
-from network.base.plugins import name_of
+from network.base.plugins import Family, file_of, name_of, split_named
 from wardrop.results.stop import Stop
 
 CONVERGES, POTENTIAL = "converges", "potential"
@@ -27,6 +27,25 @@ ROUNDING = 1e-12
 _PROGRESS, _CLEAR_PROGRESS = 0.98, 0.9
 # A run that leaves its target has a relapse only if its gap grows by this factor.
 _RELAPSE = 10
+
+
+_PROPERTIES = Family("property", ("round",), "wardrop.properties", dict)
+
+
+def resolve_property(prop: Property) -> Property:
+    """Return one of the two words as it is, and otherwise the checked function."""
+    if prop in (CONVERGES, POTENTIAL):
+        return prop
+    if isinstance(prop, str) and not file_of(prop):
+        raise InputError(
+            f"A property is {CONVERGES}, {POTENTIAL} or a function of yours, as in mine.py:safe, "
+            f"not {prop!r:.60}."
+        )
+    named = isinstance(prop, str)
+    check: Property = (
+        _PROPERTIES.find(*split_named(str(prop))) if named else _PROPERTIES.configured(prop, {})
+    )
+    return check
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,10 @@ from network.base.errors import (
 from wardrop.display.replay.page import replay
 from wardrop.lab.changes import AnyChange, Change, Message
 from wardrop.lab.settings import settings
-from wardrop.lab.way import Setup, Way
+from wardrop.lab.way import Way
 from wardrop.results.stop import NO_CAP
 from wardrop.simulation.result import Result
-from wardrop.spec.options import Options
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.stopping import stop_rule
 
 MOST_EARLIER = 3
@@ -69,13 +69,13 @@ class Session:
         due: While it is playing, when the next round is, on the monotonic clock. Else infinite.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self.way, self.version = Way(setup), 0
+    def __init__(self, spec: RunSpec) -> None:
+        self.way, self.version = Way(spec), 0
         self.speed, self.due = 4.0, math.inf
         self.trouble: WardropError | None = None
         self._earlier: dict[str, Result] = {}
         self._ways, self._turned_in = 1, 0
-        self._options = Options.of(setup.scenario.options())
+        self._options = spec.options
 
     def handle(self, message: Message) -> None:
         """A message that is refused raises an error, and changes nothing."""
@@ -140,7 +140,8 @@ class Session:
     def scenario(self) -> bytes:
         """It repeats the present way, up to and including a stall."""
         way = self.way
-        for file in (file for file, code in way.setup.code().items() if code != way.code[file]):
+        now = way.spec.with_code().code
+        for file in (file for file, code in way.code.items() if code != now.get(file)):
             raise InputError(
                 f"{Path(file).name} has changed since the lab ran it, so a scenario would not "
                 "repeat this run. Reload it first."

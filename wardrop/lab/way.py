@@ -3,19 +3,21 @@
 import copy
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+from agents.assignment import as_pairs
 from agents.lookup import FAMILY, built_in_policies
 from billboard.model.parts import Swap
+from billboard.model.selection import Agents
 from network.base.errors import InputError
 from network.instance import Instance
 from wardrop.display.replay.live import Feed
 from wardrop.lab.changes import Change, Policies
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.options import NO_TARGET
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
+from wardrop.spec.scenario.saving import scenario_of
 
 # These limits bound the memory, for each fork holds a history with a row for each round.
 MOST_ROUNDS = 50_000
@@ -24,37 +26,25 @@ MOST_FORKS = 12
 FORK_EVERY = 20
 
 
-@dataclass(frozen=True)
-class Setup:
-    """What all ways begin with. The scenario's paths are absolute."""
+def Setup(scenario: Scenario, instance: Instance, watch: Agents = None) -> RunSpec:  # noqa: N802
+    """Return the spec with which the lab begins."""
+    return RunSpec.from_scenario(scenario, instance).with_options(watch=watch)
 
-    scenario: Scenario
-    instance: Instance
-    watch: list[str] | None = None
 
-    def simulation(self) -> Simulation:
-        """It has no end of its own, and records only what the page shows."""
-        options = self.scenario.options() | NO_TARGET
-        options |= {"rounds": MOST_ROUNDS, "measures": (), "series": ()}
-        # The page shows each round's measures, whatever the barrier rule was at first.
-        options["measure_every"] = options["measure_every"] or 1
-        return Simulation(self.instance, **options, watch=self.watch)
+def _open_ended(spec: RunSpec) -> RunSpec:
+    """Return the run with no end of its own, and recording only what the page shows."""
+    # The page shows each round's measures, whatever the barrier rule was at first.
+    every = spec.options.measure_every or 1
+    return spec.with_options(
+        **NO_TARGET, rounds=MOST_ROUNDS, measures=(), series=(), measure_every=every
+    )
 
-    def policies(self) -> Policies:
-        """Those that the scenario names, and the built-in ones."""
-        options = self.scenario.options()
-        parts = [*options["swaps"], *options["model"], *(p for _, p in options["interventions"])]
-        named = [policy for policy, _ in options["policy"]]
-        named += [part.policy for part in parts if isinstance(part, Swap)]
-        return {FAMILY.label(spec): spec for spec in (*named, *built_in_policies())}
 
-    def code(self) -> dict[str, bytes | None]:
-        """What the user's files hold now."""
-        found: dict[str, bytes | None] = dict.fromkeys(self.scenario.code_files())
-        for file in found:
-            with suppress(OSError):
-                found[file] = Path(file).read_bytes()
-        return found
+def _policies(spec: RunSpec) -> Policies:
+    """Return the policies that the run names and the built-in ones, by their labels."""
+    named: list[Any] = [policy for policy, _ in as_pairs(spec.options.policy)]
+    named += [part.policy for part in spec.contents() if isinstance(part, Swap)]
+    return {FAMILY.label(policy): policy for policy in (*named, *built_in_policies())}
 
 
 class Made(NamedTuple):
@@ -64,17 +54,17 @@ class Made(NamedTuple):
 
 
 class Way:
-    """Its state follows from the setup and the changes alone, so a scenario can repeat it.
+    """Its state follows from the spec and the changes alone, so a scenario can repeat it.
 
     Attributes:
         code: What the user's files held when they were run.
         spoilt: Whether a round or a change was given up halfway. Go on with `mended()`.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup, self.code, self.policies = setup, setup.code(), setup.policies()
-        self.simulation = setup.simulation()
-        self.feed = Feed(self.simulation.snapshot, setup.watch)
+    def __init__(self, spec: RunSpec) -> None:
+        self.spec, self.code, self.policies = spec, spec.with_code().code, _policies(spec)
+        self.simulation = Simulation.from_spec(_open_ended(spec))
+        self.feed = Feed(self.simulation.snapshot, spec.options.watch)
         self.made: list[Made] = []
         self.spoilt = False
         self._forks: dict[int, tuple[Simulation, Feed]] = {}
@@ -118,16 +108,16 @@ class Way:
 
     def reloaded(self, round: int, made: Sequence[Made]) -> Self:
         """Like `rewound`, but from the very start, with the user's files as they are now."""
-        return type(self)(self.setup)._played_to(round, made)
+        return type(self)(self.spec)._played_to(round, made)
 
     def scenario(self, rounds: int) -> bytes:
         """A scenario that goes this way for so many rounds."""
-        origin = self.simulation.result().origin
-        assert origin
+        played = self.simulation.result().spec
+        assert played
         kept = ("model", "interventions", "measure_every")
-        options = {name: getattr(origin.options, name) for name in kept} | NO_TARGET
-        scenario = self.setup.scenario.with_options(options | {"rounds": rounds})
-        return scenario.for_storing(Path.cwd()).as_bytes()
+        options = {name: getattr(played.options, name) for name in kept} | NO_TARGET
+        spec = self.spec.with_options(**options, rounds=rounds)
+        return scenario_of(spec, in_folder=False).as_bytes()
 
     def _played_to(self, round: int, made: Sequence[Made]) -> Self:
         for at, change, _ in made[len(self.made) :]:

@@ -1,17 +1,17 @@
 """The result of a run, and all that can be done with it."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from billboard.model.parts import Swap
 from network.base.errors import InputError, require_choice
-from network.instance import Instance
 from wardrop.results.outcome import Outcome
 from wardrop.results.summary import summarise
 from wardrop.results.tables import TABLES, as_frame, as_json
-from wardrop.spec.options import NO_TARGET, STORED, Options
+from wardrop.spec.options import NO_TARGET
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.folder import SCENARIO, claim
 from wardrop.store.results import save
@@ -23,32 +23,19 @@ if TYPE_CHECKING:
     from network.flows.decomposition import HeavyPath
 
 
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """What a run was made from. Relative paths in the options start at `folder`."""
-
-    source: Instance | PathLike
-    instance: Instance
-    options: Options
-    folder: Path
-
-    def __deepcopy__(self, _: object) -> "Origin":
-        return self  # It never changes.
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Outcome):
     __doc__ = Outcome.__doc__
 
-    origin: Origin | None = None
+    spec: RunSpec | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"origin": None}  # It may hold functions, which cannot be pickled.
+        return vars(self) | {"spec": None}  # It may hold functions, which cannot be pickled.
 
     @property
     def interventions(self) -> tuple[tuple[int, Any], ...]:
         """Each part that was applied, with its first round. A loaded result lists none."""
-        return self.origin.options.interventions if self.origin else ()
+        return self.spec.options.interventions if self.spec else ()
 
     def flow_by_link(self, agent: int | str) -> dict[str, float]:
         """An agent's flow on each link of its DAG, by the link's name."""
@@ -87,10 +74,10 @@ class Result(Outcome):
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the summary, the tables, what `wardrop.load` needs, and a scenario if one fits."""
         with claim(folder := Path(folder), overwrite, series=bool(self.series)):
-            save(self, folder, self.origin.instance if self.origin else None, alone=True)
-            if self.origin and not self.origin.instance.network.true_table.custom:
+            save(self, folder, self.spec.instance if self.spec else None, alone=True)
+            if self.spec and not self.spec.instance.network.true_table.custom:
                 try:
-                    text = self._scenario(self.origin)
+                    text = self._scenario(self.spec)
                 except InputError as error:
                     if any(not isinstance(part, Swap) for _, part in self.interventions):
                         warnings.warn(f"No scenario.toml is written. {error}", stacklevel=2)
@@ -98,17 +85,15 @@ class Result(Outcome):
                 with replacing(folder / SCENARIO) as file:
                     file.write(text)
 
-    def _scenario(self, origin: Origin) -> bytes:
-        """A scenario that repeats the run, interventions and all."""
-        from wardrop.spec.scenario import Scenario
+    def _scenario(self, spec: RunSpec) -> bytes:
+        """Return a scenario that repeats the run, interventions and all."""
+        from wardrop.spec.scenario.saving import scenario_of
 
-        options = {name: getattr(origin.options, name) for name in STORED}
         if not self.at_its_end:
-            options |= NO_TARGET | {"rounds": self.rounds}
-        base = (
-            Scenario.on(str(origin.source)) if is_built_in(origin.source) else Scenario.in_folder()
-        )
-        return base.with_options(options).for_storing(origin.folder).as_bytes()
+            spec = spec.with_options(**NO_TARGET, rounds=self.rounds)
+        if not is_built_in(spec.source):  # Files may change, so the folder's own copy is used.
+            spec = replace(spec, source=None)
+        return scenario_of(spec, in_folder=True).as_bytes()
 
     def report(self, file: PathLike) -> Path:
         """Write a replay of the run as one HTML page."""

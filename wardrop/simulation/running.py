@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from billboard.round import Observer
-from network.instance import Instance
+from network.base.errors import InputError
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.options import OPTIONS, STORED
+from wardrop.spec.instances import InstanceLike
+from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE, PathLike
 from wardrop.store.results import load_outcome
 
@@ -16,36 +18,45 @@ if TYPE_CHECKING:
     from wardrop.simulation.stored_run import StoredRun
 
 
+@lists_options
 def run(
-    instance: Instance | PathLike = DEFAULT_INSTANCE,
+    instance: InstanceLike = DEFAULT_INSTANCE,
     *,
     out: PathLike | None = None,
     overwrite: bool = False,
-    **options: Any,
+    checkpoint_every: float | None = None,
+    **options: Unpack[RunOptions],
 ) -> Result:
-    """Play a `Simulation` with these options to its end. This works in a notebook too.
+    """Play a `Simulation` to its end, and return the result. This works in a notebook too.
 
-    With `out`, checkpoints and the result are written to that folder. The option
-    `checkpoint_every` is then the time between checkpoints, by default 10 seconds.
+    Args:
+        instance: An `Instance`, a built-in's name, a network file, a folder or a scenario file.
+        out: A folder for checkpoints and the result.
+        overwrite: Whether to replace an earlier run in that folder.
+        checkpoint_every: The seconds between two checkpoints, by default 10.
     """
-    if out is None:
-        return Simulation(instance, **options).run()
-    with _stored(instance, out, overwrite, options) as stored:
+    spec = RunSpec.of(instance, options)
+    if (stored := _stored(spec, out, overwrite, checkpoint_every)) is None:
+        return Simulation.from_spec(spec).run()
+    with stored:
         stored.simulation.run()
     return stored.result
 
 
+@lists_options
 async def arun(
-    instance: Instance | PathLike = DEFAULT_INSTANCE,
+    instance: InstanceLike = DEFAULT_INSTANCE,
     *,
     out: PathLike | None = None,
     overwrite: bool = False,
-    **options: Any,
+    checkpoint_every: float | None = None,
+    **options: Unpack[RunOptions],
 ) -> Result:
-    """Like `run`, while the caller's other tasks go on."""
-    if out is None:
-        return await Simulation(instance, **options).arun()
-    with _stored(instance, out, overwrite, options) as stored:
+    """Do what `run` does, while the caller's other tasks go on."""
+    spec = RunSpec.of(instance, options)
+    if (stored := _stored(spec, out, overwrite, checkpoint_every)) is None:
+        return await Simulation.from_spec(spec).arun()
+    with stored:
         await stored.simulation.arun()
     return stored.result
 
@@ -66,21 +77,18 @@ def resume(
 
 
 def load(folder: PathLike) -> Result:
-    """The result that `--out` or `Result.save` wrote. No code is run."""
+    """Return the result that `--out` or `Result.save` wrote. No code is run."""
     return Result(**vars(load_outcome(Path(folder))))
 
 
 def _stored(
-    source: Instance | PathLike, out: PathLike, overwrite: bool, options: dict[str, Any]
-) -> "StoredRun":
+    spec: RunSpec, out: PathLike | None, overwrite: bool, checkpoint_every: float | None
+) -> "StoredRun | None":
+    """Begin the run in the folder `out`, or return None if there is no such folder."""
+    if out is None:
+        if checkpoint_every is not None:
+            raise InputError("checkpoint_every needs `out`, the folder for the checkpoints.")
+        return None
     from wardrop.simulation.stored_run import StoredRun
-    from wardrop.spec.scenario import Scenario
 
-    # These do not change the results, so they need not be stored.
-    unstored = (*(OPTIONS.keys() - STORED), "checkpoint_every")
-    extras = {key: options.pop(key) for key in unstored if key in options}
-    # An instance that has no file of its own can be read from the folder's checkpoint.
-    scenario = Scenario.in_folder() if isinstance(source, Instance) else Scenario.of(source)
-    scenario = scenario.with_options(options)
-    instance = source if isinstance(source, Instance) else scenario.instance.build()
-    return StoredRun.begun(Path(out), scenario, instance, overwrite, **extras)
+    return StoredRun.begun(Path(out), spec, overwrite, checkpoint_every)

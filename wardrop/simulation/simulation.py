@@ -5,9 +5,7 @@ import inspect
 import weakref
 from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
-from pathlib import Path
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, Unpack
 
 from agents.lookup import PolicyLike
 from agents.runtime.interrupt import CtrlC
@@ -15,21 +13,22 @@ from billboard.model.kinds import Lasting
 from billboard.model.lookup import PartLike
 from billboard.model.parts import Swap
 from billboard.model.selection import Agents
-from billboard.round import Round
+from billboard.round import Observer, Round
 from billboard.snapshot import Snapshot
 from network.base.arrays import Mask
 from network.base.compiled import work_clock
 from network.base.errors import InputError, RunError, Stalled, is_interruption, users_frames
-from network.instance import Instance
+from network.base.plugins import UserFiles, name_of
 from wardrop.display.replay.recorder import Recorder
 from wardrop.results.history import History
 from wardrop.results.round_model import options_in_words
 from wardrop.results.stop import Stop
 from wardrop.simulation.assembly import assemble
-from wardrop.simulation.result import Interrupted, Origin, Result
-from wardrop.spec.instances import with_settings
-from wardrop.spec.options import OPTIONS, Options
-from wardrop.spec.sources import DEFAULT_INSTANCE, PathLike
+from wardrop.simulation.result import Interrupted, Result
+from wardrop.spec.instances import InstanceLike
+from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.signatures import RunOptions, lists_options
+from wardrop.spec.sources import DEFAULT_INSTANCE
 from wardrop.spec.stopping import stop_rule
 
 
@@ -39,23 +38,37 @@ class Simulation:
     `instance` may name a scenario file, whose settings the options then override.
     """
 
-    def __init__(self, instance: Instance | PathLike = DEFAULT_INSTANCE, **options: Any) -> None:
-        loaded, options = with_settings(instance, options)
-        checked = Options.of(options)
-        self.observers = list(checked.observers)
-        self._origin = Origin(instance, loaded, replace(checked, observers=()), Path.cwd())
-        self._rounds = assemble(loaded, checked)
-        weakref.finalize(self, self._rounds.engine.close)
-        state = self._rounds.state
-        self._history = History(
-            state,
-            stop_rule(checked, state.model.rounds_per_turn()),
-            measure_every=checked.measure_every,
-            measures=checked.measures,
-            series=checked.series,
-            swaps=checked.swaps,
-        )
-        self._recorder = Recorder(self.snapshot, checked.watch)
+    @lists_options
+    def __init__(
+        self, instance: InstanceLike = DEFAULT_INSTANCE, **options: Unpack[RunOptions]
+    ) -> None:
+        """Check the options and publish the starting flow. No round is played yet."""
+        self._start(RunSpec.of(instance, options))
+
+    @classmethod
+    def from_spec(cls, spec: RunSpec) -> Self:
+        """Return the simulation that a spec describes. This is for Wardrop's own use."""
+        simulation = object.__new__(cls)
+        simulation._start(spec)
+        return simulation
+
+    def _start(self, spec: RunSpec) -> None:
+        options = spec.options
+        self.observers: list[Observer] = list(options.observers)
+        self.user_files = UserFiles(spec.code)
+        self._spec = spec.with_options(observers=())
+        with self.user_files.in_use():
+            self._rounds = assemble(spec.instance, options)
+            weakref.finalize(self, self._rounds.engine.close)
+            self._history = History(
+                self._rounds.state,
+                stop_rule(options, self._rounds.state.model.rounds_per_turn()),
+                measure_every=options.measure_every,
+                measures=options.measures,
+                series=options.series,
+                swaps=options.swaps,
+            )
+        self._recorder = Recorder(self.snapshot, options.watch)
         self._status = "running"  # Or "playing" during a round, or "failed", or "interrupted".
 
     @property
@@ -117,17 +130,17 @@ class Simulation:
 
     def apply(self, part: PartLike) -> None:
         """Add a part or a Swap to the model, from the next round on."""
-        state, options = self._rounds.state, self._origin.options
+        state, options = self._rounds.state, self._spec.options
         since = self.snapshot.number + (self._status == "playing")
-        seat = state.model.seat_for(part, since)
-        if reach := seat.declared("reach", 0):
-            state.board.require_past(state.model.reach + reach)
-        if isinstance(seat.part, Swap):
-            state.roster.number(seat.part.policy)
+        with self.user_files.in_use():
+            seat = state.model.seat_for(part, since)
+            if reach := seat.declared("reach", 0):
+                state.board.require_past(state.model.reach + reach)
+            if isinstance(seat.part, Swap):
+                state.roster.number(seat.part.policy)
         state.model.add(seat)
         self._history.missing = None  # The new part may let a stalled round close.
-        logged = replace(options, interventions=(*options.interventions, (since, part)))
-        self._origin = replace(self._origin, options=logged)
+        self._spec = self._spec.with_options(interventions=(*options.interventions, (since, part)))
 
     def swap(self, policy: PolicyLike, agents: Agents = None) -> None:
         """Give these agents another policy from the next round on."""
@@ -141,7 +154,7 @@ class Simulation:
 
     def end(self, part: Lasting) -> None:
         """End a part that is in force, just as if it had been given the next round as `until`."""
-        state, options, now = self._rounds.state, self._origin.options, self.snapshot.number
+        state, options, now = self._rounds.state, self._spec.options, self.snapshot.number
         if self._status == "playing":
             raise InputError("A part can be ended between rounds, and one is under way.")
         parts = state.model.in_force(now)
@@ -156,8 +169,7 @@ class Simulation:
         else:
             place -= len(model) + len(options.swaps)
             logged[place : place + 1] = [(logged[place][0], ended) for ended in left]
-        options = replace(options, model=model, interventions=logged)
-        self._origin = replace(self._origin, options=options)
+        self._spec = self._spec.with_options(model=model, interventions=logged)
 
     def fork(self) -> Self:
         """An independent copy, without observers, that goes on bit for bit like this one."""
@@ -193,21 +205,27 @@ class Simulation:
     def result(self) -> Result:
         """The state after the last finished round."""
         status = self._status if self._status in ("failed", "interrupted") else None
-        options, parts = self._origin.options, self._rounds.state.model.parts
+        options, parts = self._spec.options, self._rounds.state.model.parts
         recording = self._recorder.state() | {"options": options_in_words(s.part for s in parts)}
         return Result(
-            **vars(self._history.outcome(options.seed, status, recording)), origin=self._origin
+            **vars(self._history.outcome(options.seed, status, recording)), spec=self._spec
         )
+
+    @property
+    def is_awaiting_a_policy(self) -> bool:
+        """Whether a policy is suspended at an `await`, which no checkpoint can hold."""
+        return bool(self._rounds.state.board.mail.unanswered())
 
     def checkpoint(self) -> dict[str, Any] | None:
         """All that `restore` needs, or None while a round is unfinished or a policy in mid-call."""
         state = self._rounds.state
-        if self._status == "playing" or state.schedule or state.board.mail.unanswered():
+        if self._status == "playing" or state.schedule or self.is_awaiting_a_policy:
             return None
         return state.data() | {"history": self._history.data(), "recording": self._recorder.state()}
 
     def restore(self, data: dict[str, Any]) -> None:
-        self._rounds.state.restore(data)
+        with self.user_files.in_use():
+            self._rounds.state.restore(data)
         self._history.restore(data["history"])
         self._recorder.restore(data["recording"])
 
@@ -232,7 +250,11 @@ class Simulation:
         self._recorder(round)
         self._history.note(round, began)
         for observer in self.observers:
-            observer(round)
+            if inspect.iscoroutine(answer := observer(round)):
+                answer.close()
+                raise InputError(
+                    f"The observer {name_of(observer)} must be a plain function. Nobody awaits it."
+                )
         return round
 
     def _where_stuck(self) -> str:
@@ -257,7 +279,8 @@ class Simulation:
             raise InputError("A round of this simulation is already under way.")
         overtime = self.finished
         try:
-            yield
+            with self.user_files.in_use():
+                yield
         except BaseException as error:
             self._rounds.engine.close()
             failed = isinstance(error, Exception) and not is_interruption(error)
@@ -271,16 +294,3 @@ class Simulation:
             raise
         if self.finished and not overtime:
             self._rounds.engine.close()
-
-
-def _show_options(function: Any) -> None:
-    """Let `help` and editors see the options in place of **options."""
-    *usual, _ = (signature := inspect.signature(function)).parameters.values()
-    options = inspect.signature(Options).parameters.values()
-    function.__signature__ = signature.replace(parameters=[*usual, *options])
-    function.__doc__ = "Args:\n" + "\n".join(
-        f"    {name}: {option.metadata['about']}" for name, option in OPTIONS.items()
-    )
-
-
-_show_options(Simulation.__init__)

@@ -1,6 +1,7 @@
 """A run that keeps a checkpoint in its folder, from which it can go on bit for bit."""
 
 import hashlib
+import math
 import os
 import warnings
 from collections.abc import Iterator
@@ -15,8 +16,10 @@ from network.instance import Instance
 from wardrop.results.stop import DEFAULT_TOLERANCE
 from wardrop.simulation.assembly import assemble
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.options import Options
+from wardrop.spec.options import STORED, Options
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
+from wardrop.spec.scenario.saving import scenario_of
 from wardrop.store.archive import UnstorableError, read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
@@ -36,15 +39,21 @@ class StoredRun:
         lock: Lock,
         scenario: Scenario,
         instance: Instance,
-        checkpoint_every: float = INTERVAL,
-        **extras: Any,
+        checkpoint_every: float | None = None,
+        **unstored: Any,
     ) -> None:
+        """The run is played as the scenario has it, for that is how it would be resumed.
+
+        `unstored` has the options that change no result, such as the observers.
+        """
         if instance.network.true_table.custom:
             raise InputError(
                 "A checkpoint cannot hold a Python function as a latency. "
                 "Run without `out`, and use result.save(folder)."
             )
-        self.simulation = Simulation(instance, **scenario.options(), **extras)
+        self.simulation = Simulation.from_spec(
+            RunSpec.from_scenario(scenario, instance).with_options(**unstored)
+        )
         self.simulation.observers.append(self._observe)
         # A policy or an observer may change the working directory.
         self._folder, self._lock, self._scenario = folder.absolute(), lock, scenario
@@ -53,18 +62,25 @@ class StoredRun:
             path: hashlib.sha256(Path(path).read_bytes()).hexdigest()
             for path in scenario.code_files()
         }
-        self._interval = require_number("The time between checkpoints", checkpoint_every)
+        self._interval = require_number(
+            "The time between checkpoints",
+            INTERVAL if checkpoint_every is None else checkpoint_every,
+        )
         self._observed, self._due, self._warned = 0, 0.0, False
+        # The round of the last checkpoint, and since when an awaiting policy has prevented one.
+        self._saved_round, self._prevented_since = 0, math.inf
 
     @classmethod
     def begun(
-        cls, folder: Path, scenario: Scenario, instance: Instance, overwrite: bool, **extras: Any
+        cls, folder: Path, spec: RunSpec, overwrite: bool, checkpoint_every: float | None
     ) -> Self:
-        scenario = scenario.for_storing(Path.cwd())
+        """Claim the folder for a new run, and write its scenario and its first checkpoint."""
+        scenario = scenario_of(spec, in_folder=True)
+        unstored = {name: value for name, value in vars(spec.options).items() if name not in STORED}
         if scenario.instance.source == os.path.abspath(folder):  # noqa: PTH100
             scenario = scenario.updated({"instance.source": "."})  # Now the folder can move.
         with _kept(claim(folder, overwrite, series=bool(scenario.series))) as lock:
-            run = cls(folder, lock, scenario, instance, **extras)
+            run = cls(folder, lock, scenario, spec.instance, checkpoint_every, **unstored)
             run._checkpoint()
             clear(folder, but=CHECKPOINT)
             run._write_scenario()
@@ -90,7 +106,7 @@ class StoredRun:
             else:
                 snapshot["instance"] = run.simulation.snapshot.instance
             run.simulation.restore(state)
-            run._observed = run.simulation.snapshot.number
+            run._observed = run._saved_round = run.simulation.snapshot.number
             for path, _ in run._policy_files.items() - content["policy_files"].items():
                 warnings.warn(
                     f"{path} has changed since the checkpoint. The run goes on with the new code.",
@@ -127,6 +143,8 @@ class StoredRun:
             try:
                 if not isinstance(error, StoreError | MemoryError):
                     self._checkpoint()
+                    if self._prevented_since < math.inf:
+                        self._warn_of_awaiting()
                     self.result = self.simulation.result()
                     save(self.result, self._folder, self._first)
             except StoreError as later:
@@ -137,8 +155,26 @@ class StoredRun:
 
     def _observe(self, round: Round) -> None:
         self._observed = round.after.number
-        if monotonic() >= self._due:
-            self._checkpoint()
+        if not self.simulation.is_awaiting_a_policy:
+            self._prevented_since = math.inf
+            if monotonic() >= self._due:
+                self._checkpoint()
+        else:
+            self._prevented_since = min(self._prevented_since, monotonic())
+            if monotonic() - self._prevented_since > max(self._interval, INTERVAL):
+                self._warn_of_awaiting()
+
+    def _warn_of_awaiting(self) -> None:
+        self._warn_once(
+            f"There is no checkpoint after round {self._saved_round:,}, because a policy is "
+            "suspended at an `await` when the rounds close, and a call cannot be stored. Let a "
+            "ThinkTime stand for its sleep."
+        )
+
+    def _warn_once(self, message: str) -> None:
+        if not self._warned:
+            warnings.warn(message, stacklevel=1)
+        self._warned = True
 
     def _checkpoint(self) -> None:
         """A checkpoint that cannot be taken now is skipped: the last one is as good, only older."""
@@ -156,13 +192,9 @@ class StoredRun:
             snapshot = state["board"]["snapshot"]
             snapshot["instance"] = self._if_changed(snapshot["instance"])
             write_archive(self._folder / CHECKPOINT, "checkpoint", content)
+            self._saved_round = self._observed
         except UnstorableError as error:
-            if not self._warned:
-                warnings.warn(
-                    f"No checkpoint is taken while its state is not plain data: {error}.",
-                    stacklevel=1,
-                )
-            self._warned = True
+            self._warn_once(f"No checkpoint is taken while its state is not plain data: {error}.")
         # However large the state, checkpoints take no more than a tenth of the time.
         now = monotonic()
         self._due = now + (max(self._interval, 9 * (now - began)) if self._interval else 0)

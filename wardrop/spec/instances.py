@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
 
 from network.base.errors import InputError
 from network.instance import Instance
@@ -13,6 +12,9 @@ from wardrop.spec.sources import (
     refuse_file_options,
     scenario_file,
 )
+
+InstanceLike = Instance | PathLike
+"""An instance, a built-in's name with options, a network file, a folder or a scenario file."""
 
 
 def read(
@@ -48,17 +50,6 @@ def read(
     return Scenario.read(source).instance.build()
 
 
-def as_instance(source: Instance | PathLike) -> Instance:
+def as_instance(source: InstanceLike) -> Instance:
+    """Return `source` if it is an instance, and otherwise the instance that it names."""
     return source if isinstance(source, Instance) else read(source)
-
-
-def with_settings(
-    source: Instance | PathLike, options: Mapping[str, Any]
-) -> tuple[Instance, dict[str, Any]]:
-    """The instance, and `options` laid over the settings of `source` if that is a scenario."""
-    if isinstance(source, Instance) or not is_scenario(source):
-        return as_instance(source), dict(options)
-    from wardrop.spec.scenario import Scenario
-
-    scenario = Scenario.read(source)
-    return scenario.instance.build(), {**scenario.options(), **options}

@@ -3,8 +3,6 @@
 The Python signature, the flags, the keys of a scenario and the checks of a sweep follow from here.
 """
 
-import copy
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from functools import partial
@@ -17,6 +15,7 @@ from network.base.errors import (
     require_number,
     suggestion,
 )
+from network.base.plugins import require_plain_function
 from network.measures import NOTIONS
 
 Check = Callable[[str, Any], Any]
@@ -55,9 +54,11 @@ def _listed(_: str, value: Any) -> tuple[Any, ...]:
     return tuple(value if isinstance(value, list | tuple) else filter(None, [value]))
 
 
-def _functions(_: str, value: Any) -> tuple[Any, ...]:
+def _observers(_: str, value: Any) -> tuple[Any, ...]:
     if not isinstance(value, Sequence) or not all(map(callable, value)):
         raise InputError(f"Observers are a list of functions, not {value!r}.")
+    for observer in value:
+        require_plain_function("The observer", observer)
     return tuple(value)
 
 
@@ -135,7 +136,7 @@ class Options:
     shuffle: int | None = _other(
         None, _as_given, "A seed for the order in which tasks run.", stored=False
     )
-    observers: Any = _other((), _functions, "Functions of each finished Round.", stored=False)
+    observers: Any = _other((), _observers, "Functions of each finished Round.", stored=False)
     watch: Any = _other(None, _as_given, "The agents that the replay follows.", stored=False)
 
     def __post_init__(self) -> None:
@@ -145,8 +146,9 @@ class Options:
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
+        """Return the options with these keyword arguments, and refuse any that is unknown."""
         for name in sorted(given.keys() - OPTIONS.keys()):
-            raise InputError(f"A simulation has no option {name!r}.{suggestion(name, OPTIONS)}")
+            raise InputError(f"A simulation has no option {name!r}.{_advice(name, given[name])}")
         return cls(**given)
 
 
@@ -157,19 +159,16 @@ NO_TARGET = dict.fromkeys(("gap", "delta", "epsilon", "time"))
 SIMPLE = {name: option for name, option in OPTIONS.items() if "table" in option.metadata}
 
 
+def _advice(name: str, value: Any) -> str:
+    """Return a sentence on an unknown option. It may be a part, or a flag of the command line."""
+    from billboard.model.lookup import PARTS
+
+    if part := PARTS.get(name.replace("_", "-")):
+        shown = value if isinstance(value, int | float) and not isinstance(value, bool) else "..."
+        return f" It is a part of the round model: write model=[{part.__name__}({shown})]."
+    return suggestion(name, OPTIONS)
+
+
 def scenario_key(name: str) -> str:
     """The dotted key of an option."""
     return ".".join(filter(None, (OPTIONS[name].metadata.get("table"), name)))
-
-
-def afresh(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Objects may keep state, so each run gets copies, as in a sweep."""
-    copies = dict(options)
-    for name in options.keys() & STORED:
-        try:
-            copies[name] = copy.deepcopy(options[name])
-        except (TypeError, copy.Error) as error:
-            warnings.warn(
-                f"The runs share their {name}, for it cannot be copied: {error}.", stacklevel=4
-            )
-    return copies

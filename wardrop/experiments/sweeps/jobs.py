@@ -11,7 +11,6 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from network.base.errors import WardropError
-from network.base.plugins import MODULE_PREFIX
 from wardrop.experiments.sweeps.functions import revealed
 from wardrop.results.rows import Row, failure, figures
 from wardrop.simulation.simulation import Simulation
@@ -77,7 +76,7 @@ def packed(path: str) -> tuple[str, bytes]:
 def _forget_modules(files: set[str]) -> None:
     """Each copy was loaded as a module of its own, and a worker may play thousands of runs."""
     for name, module in list(sys.modules.items()) if files else ():
-        if name.startswith(MODULE_PREFIX) and module.__file__ in files:
+        if name.startswith("wardrop_file_") and module.__file__ in files:
             del sys.modules[name]
     for file in files:
         with suppress(ValueError):

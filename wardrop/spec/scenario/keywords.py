@@ -4,10 +4,13 @@ from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from agents.assignment import as_pairs
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY, PARTS, NamedPart
 from billboard.model.parts import Swap
+from billboard.model.selection import as_given_now
 from network.base.errors import InputError, suggestion
 from network.base.plugins import name_of, split_named
 from network.base.spec import call_with
@@ -22,7 +25,7 @@ def as_change(option: str, value: Any) -> tuple[str, Any]:
     if option not in STORED:
         raise InputError(f"A scenario has no option {option!r}.{suggestion(option, STORED)}")
     if option == "policy":
-        value = [{"use": use, "agents": who} for use, who in as_pairs(value)]
+        value = [{"use": use, "agents": _listed(who)} for use, who in as_pairs(value)]
     elif option == "swaps":
         value = [
             vars(swap) if isinstance(swap, Swap) else swap for swap in Options(swaps=value).swaps
@@ -37,6 +40,12 @@ def as_change(option: str, value: Any) -> tuple[str, Any]:
     elif option in ("measures", "series"):
         value = by_name(option, value)
     return scenario_key(option), value
+
+
+def _listed(agents: Any) -> Any:
+    """Return a set or a mask of agents as a list. A mask that marks nobody is a share of 0."""
+    nobody = isinstance(agents, np.ndarray) and not len(as_given_now(agents))
+    return 0.0 if nobody else as_given_now(agents)
 
 
 def as_row(part: Any) -> tuple[str, Row]:
@@ -58,9 +67,26 @@ def as_row(part: Any) -> tuple[str, Row]:
 def as_part(kind: str, options: Row) -> Any:
     """Wardrop's own parts are made, and so checked. Users' are only named, so no code is run."""
     if maker := Swap if kind == Swap.kind else PARTS.get(kind):
-        return call_with(f"The part {kind}", maker, options)
+        return call_with(f"The part {kind}", maker, _with_tuples(options))
     FAMILY.require_known(kind)
     return NamedPart(kind, options)
+
+
+def _with_tuples(options: Row) -> Row:
+    """Return a built-in part's options with each link's ends, and nodes in them, as tuples again.
+
+    A file has only lists. `link` is one link, and `links` is a list of them or a name.
+    """
+
+    def as_tuple(value: Any) -> Any:
+        return tuple(map(as_tuple, value)) if isinstance(value, list) else value
+
+    restored = dict(options)
+    if "link" in options:
+        restored["link"] = as_tuple(options["link"])
+    if isinstance(options.get("links"), list):
+        restored["links"] = [as_tuple(link) for link in options["links"]]
+    return restored
 
 
 def by_kind(parts: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -50,6 +51,13 @@ def _described(expected: str, but: tuple[type, ...] = ()) -> WrapValidator:
     return WrapValidator(validate)
 
 
+def _number_text_or_list(value: Any) -> Any:
+    """Lists may be nested, for the ends of a link may be tuples themselves."""
+    if not isinstance(value, bool | int | float | str | list):
+        raise PydanticCustomError("expected", "a number, text, true, false or a list")
+    return list(map(_number_text_or_list, value)) if isinstance(value, list) else value
+
+
 # A bare 1 could mean everyone, or agent 1.
 Who = Annotated[
     float | str | list[str | int],
@@ -61,10 +69,7 @@ Link = Annotated[
     _described("[tail, head, latency], or that and a key"),
 ]
 Point = Annotated[Annotated[list[float], Field(min_length=2, max_length=2)], _described("[x, y]")]
-Setting = Annotated[
-    bool | int | float | str | list[str | int | float | list[str | int | float]],
-    _described("a number, text, true, false or a list"),
-]
+PartOption = Annotated[Any, AfterValidator(_number_text_or_list)]
 
 
 class Section(BaseModel):
@@ -171,7 +176,7 @@ class PartSection(Section):
     """Its other keys are the options of the part, which checks them itself."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Setting]
+    __pydantic_extra__: dict[str, PartOption]
 
     agents: Who | None = None
     order: int | None = None

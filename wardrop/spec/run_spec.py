@@ -1,0 +1,122 @@
+"""The one description of a run, which every command and every experiment builds."""
+
+import copy
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from agents.lookup import Wrapped
+from billboard.model.kinds import BuiltInPart
+from billboard.model.lookup import NamedPart
+from billboard.model.parts import Swap
+from network.base.plugins import file_of
+from network.instance import Instance
+from wardrop.spec.instances import InstanceLike, as_instance
+from wardrop.spec.options import STORED, Options
+from wardrop.spec.replaced import replaced_parts
+from wardrop.spec.sources import PathLike, is_scenario
+
+if TYPE_CHECKING:
+    from wardrop.spec.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class RunSpec:
+    """An instance, the checked options of a run on it, and where they came from.
+
+    A spec holds the user's Python objects as they were given. A scenario is its form on disk.
+
+    Attributes:
+        source: The name, path or scenario that the instance came from. None if it was made in
+            Python.
+        folder: The folder at which relative paths in the options start.
+        code: The contents of the Python files that the options name, by their paths. A file that
+            is not in here is read from the disk.
+    """
+
+    instance: Instance
+    options: Options
+    source: "PathLike | Scenario | None" = None
+    folder: Path = field(default_factory=Path.cwd)
+    code: Mapping[str, bytes] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, instance: InstanceLike, options: Mapping[str, Any]) -> Self:
+        """Return the spec for the arguments of `run`. Options override those of a scenario."""
+        if isinstance(instance, Instance):
+            return cls(instance, Options.of(options))
+        if not is_scenario(instance):
+            return cls(as_instance(instance), Options.of(options), instance)
+        from wardrop.spec.scenario import Scenario
+
+        spec = cls.from_scenario(Scenario.read(instance))
+        overridden = spec.with_options(**options)
+        if notes := replaced_parts(spec.options, overridden.options):
+            for note in notes:
+                warnings.warn(note, stacklevel=3)
+            noted = replace(spec.instance, notes=(*spec.instance.notes, *notes))
+            return replace(overridden, instance=noted)
+        return overridden
+
+    @classmethod
+    def from_scenario(cls, scenario: "Scenario", instance: Instance | None = None) -> Self:
+        """Return the run that a scenario describes. Pass its `instance` if that is at hand."""
+        instance = scenario.instance.build() if instance is None else instance
+        return cls(instance, Options.of(scenario.options()), scenario)
+
+    def with_options(self, **changes: Any) -> Self:
+        """Return a spec in which these options have other values."""
+        return replace(self, options=Options.of(vars(self.options) | changes))
+
+    def with_own_objects(self) -> Self:
+        """Return a spec with copies of the policies, parts and measures, which may keep state.
+
+        An object that stands in two options is still one object. Observers are not copied.
+        """
+        copies, copied = {}, dict[int, Any]()
+        for name in STORED:
+            attempt = dict(copied)  # A copy that fails may leave half-made objects in here.
+            try:
+                copies[name] = copy.deepcopy(getattr(self.options, name), attempt)
+                copied = attempt
+            except (TypeError, copy.Error) as error:
+                warnings.warn(
+                    f"The runs share their {name}, for it cannot be copied: {error}.", stacklevel=2
+                )
+        return self.with_options(**copies)
+
+    def contents(self) -> Iterator[Any]:
+        """Yield each name, number and function in the options, however deep in a list or part."""
+        return _contents(vars(self.options))
+
+    def code_files(self) -> list[str]:
+        """Return the paths of the Python files that the options name, as they are written."""
+        paths = (file_of(value) for value in self.contents() if isinstance(value, str))
+        return list(dict.fromkeys(filter(None, paths)))
+
+    def with_code(self) -> Self:
+        """Return a spec that carries its Python files, for a machine that does not have them."""
+        unread = (path for path in self.code_files() if path not in self.code)
+        found = {p: Path(p).read_bytes() for p in unread if os.path.isfile(p)}  # noqa: PTH113
+        return replace(self, code={**self.code, **found})
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self  # It never changes.
+
+
+def _contents(value: Any) -> Iterator[Any]:
+    if isinstance(value, Mapping):
+        yield from _contents(list(value.items()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _contents(item)
+    elif isinstance(value, Wrapped):
+        yield from _contents([value.given, value.policy])
+    elif isinstance(value, BuiltInPart | NamedPart | Swap):
+        yield value
+        yield from _contents(list(vars(value).values()))
+    else:
+        yield value

@@ -18,9 +18,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.compiler import CompileResult
-from numba.misc.appdirs import user_cache_dir
 
 from network.base.layout import PACKAGE
 from network.base.plain import globals_of
@@ -31,6 +28,8 @@ _TOOLS = sys.version, numba.__version__, np.__version__
 
 def folders() -> list[Path]:
     """Code is looked for in all of these, and saved in the first that takes it."""
+    from numba.misc.appdirs import user_cache_dir
+
     if chosen := numba.config.CACHE_DIR:
         return [Path(chosen, "wardrop")]
     home = Path(user_cache_dir("wardrop", appauthor=False))  # It is relative if there is no home.
@@ -42,7 +41,8 @@ def folders() -> list[Path]:
 class Cache:
     """The compiled forms of one function. Numba calls the methods that end in `overload`.
 
-    They lean on private parts of Numba, so any exception just means that there is no cache.
+    They use private parts of Numba, which they import as they need them. If that or anything else
+    raises an exception, there is just no cache.
     """
 
     cache_path = None  # Numba asks for it, but only to show it.
@@ -56,13 +56,15 @@ class Cache:
             for path in self._paths(signature):
                 with suppress(OSError):
                     stored = path.read_bytes()
-                    if stored[:32] == self._seal(signature, stored[32:]):
+                    if stored[:32] == self._checksum(signature, stored[32:]):
                         return stored[32:]
         return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
             if code := self.read(signature):
+                from numba.core.compiler import CompileResult
+
                 context.refresh()
                 return CompileResult._rebuild(context, *pickle.loads(code))
         return None
@@ -72,13 +74,15 @@ class Cache:
             self._write(signature, result)
 
     def _write(self, signature: Any, result: Any) -> None:
+        from numba.core import serialize
+
         if result.library.has_dynamic_globals:  # It holds addresses of this process.
             return
         code = serialize.dumps(result._reduce())
         for path in self._paths(signature):
             with suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(self._seal(signature, code) + code)
+                path.write_bytes(self._checksum(signature, code) + code)
                 return
 
     def _paths(self, signature: Any) -> list[Path]:
@@ -88,7 +92,8 @@ class Cache:
         name = hashlib.sha256(repr((form, sys.version_info[:2])).encode()).hexdigest()[:16]
         return [folder / f"{name}.nbc" for folder in folders()]
 
-    def _seal(self, signature: Any, code: bytes) -> bytes:
+    def _checksum(self, signature: Any, code: bytes) -> bytes:
+        """A hash of the code, and of the sources, tools and settings that it was compiled from."""
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
         processor = self._context.codegen().magic_tuple()
         sources = [*_function_facts(self._function, set()), *_facts(signature, set())]
@@ -111,6 +116,7 @@ def _function_facts(function: Any, seen: set[Any]) -> Iterator[object]:
 
 
 def _facts(value: Any, seen: set[Any]) -> Iterator[object]:
+    """What the checksum takes from a value. Its repr is the same in every process."""
     if hasattr(value, "py_func"):
         yield from _function_facts(value.py_func, seen)
     elif isinstance(value, CodeType):

@@ -1,4 +1,9 @@
-"""Compiling loops with Numba once that pays, and timing work apart from compilation."""
+"""Compiling loops with Numba once that pays, and timing work apart from compilation.
+
+`_Loop` extends Numba's dispatcher, which is private and may change with any release. Where it no
+longer fits, loops are made with plain `numba.njit`. They give the same results and run as fast, but
+each process compiles them before their first call.
+"""
 
 import dis
 import functools
@@ -12,7 +17,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.registry import CPUDispatcher
 
 from network.base.cache import Cache
 from network.base.errors import is_interruption
@@ -20,9 +24,16 @@ from network.base.garbage import no_garbage_collection
 from network.base.notice import compiling
 from network.base.plain import globals_of, plain_form, to_numpy, to_python
 
+try:
+    from numba.core.registry import CPUDispatcher
+except ImportError:
+    CPUDispatcher = object
+
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_NEWEST_TESTED_NUMBA = (0, 68)
+_PUBLIC_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nopython": True, **_PUBLIC_OPTIONS, "no_cfunc_wrapper": True}
 
 # Compiling takes about so many seconds per instruction of a loop and its callees.
 _SECONDS_PER_INSTRUCTION = 0.002
@@ -40,7 +51,34 @@ def compiled(function: F) -> F:
     give the same bits. So write x * x and not x ** 2, and take int() of an array's element before
     a product that may pass 32 bits.
     """
-    return cast(F, _Loop(function))
+    if _dispatcher_fits():
+        return cast(F, _Loop(function))
+    # Numba's own cache stays off, as it would keep stale code when a callee's file changes.
+    return cast(F, numba.njit(**_PUBLIC_OPTIONS)(function))
+
+
+@functools.cache
+def _dispatcher_fits() -> bool:
+    """Whether `_Loop` works with this Numba. An untested release must run two small loops."""
+
+    def double(x: float) -> float:
+        return 2 * x
+
+    def double_plus_one(x: float) -> float:
+        return inner(x) + 1
+
+    if not all(hasattr(CPUDispatcher, name) for name in ("_compile_for_args", "get_call_template")):
+        return False
+    try:
+        inner: Callable[[float], float] = _Loop(double)
+        if numba.version_info.short <= _NEWEST_TESTED_NUMBA:
+            return True
+        outer = _Loop(double_plus_one)
+        as_python = outer(1.5)
+        with always_compiled():
+            return bool(as_python == 4 and outer(3) == 7)
+    except Exception:
+        return False
 
 
 class _Callee(CPUDispatcher):  # type: ignore[misc]
@@ -54,7 +92,7 @@ class _Callee(CPUDispatcher):  # type: ignore[misc]
 
 
 class _Call(threading.local):
-    """When this thread's plain call should be over."""
+    """The time after which this thread's running plain loop has its callees compiled."""
 
     deadline = 0.0
 
@@ -66,6 +104,7 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
     """A loop as Python calls it. Numba goes straight to a compiled form that it has in memory."""
 
     at_once = os.environ.get("WARDROP_COMPILE") == "always"
+    """Whether to compile every loop at its first call."""
     largest = 0
     """The longest array that any loop has met, which tells the size of the instance."""
 
@@ -75,7 +114,7 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
         super().__init__(function, locals={}, targetoptions=dict(_OPTIONS))
         self._cache = Cache(function, _OPTIONS, self.targetctx)
         self._not_cached: set[object] = set()
-        self._spent = 0.0
+        self._seconds_plain = 0.0
 
     @property
     def _numba_type_(self) -> Any:
@@ -88,13 +127,13 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
         """Numba asks this what to call, when it has no compiled form for the arguments."""
         if numba.config.DISABLE_JIT:
             return self._interpret
-        kinds, size = _survey(args)
+        kinds, size = _types_and_size(args)
         _Loop.largest = max(_Loop.largest, size)
         if kinds not in self._not_cached and self._cache.read(tuple(map(numba.typeof, args))):
             return super()._compile_for_args(*args)
         self._not_cached.add(kinds)
-        allowance = self._cost * (1 if _Loop.largest <= _TINY else _SHARE)
-        if size <= _HUGE and self._spent < allowance and not _Loop.at_once:
+        allowance = self._compile_seconds * (1 if _Loop.largest <= _TINY else _SHARE)
+        if size <= _HUGE and self._seconds_plain < allowance and not _Loop.at_once:
             return self._interpret
         with compiling(), no_garbage_collection():
             return super()._compile_for_args(*args)
@@ -106,14 +145,14 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
             with np.errstate(all="ignore"):
                 return to_python(self._plain(*to_numpy(args)))
         finally:
-            self._spent += time.thread_time() - began
+            self._seconds_plain += time.thread_time() - began
             _call.deadline = outer
 
     def as_callee(self, *args: Any) -> Any:
         """What a plain loop calls. If that takes unexpectedly long, its callees are compiled."""
         if time.perf_counter() < _call.deadline or numba.config.DISABLE_JIT:
             return self._plain(*args)
-        self._spent = np.inf
+        self._seconds_plain = np.inf
         return to_numpy(self(*args))
 
     @functools.cached_property
@@ -122,8 +161,11 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
         return plain_form(self.py_func, callees)
 
     @functools.cached_property
-    def _cost(self) -> float:
-        instructions = sum(len(list(dis.Bytecode(loop.py_func))) for loop in _reach(self))
+    def _compile_seconds(self) -> float:
+        """An estimate of how long it takes to compile this loop and all that it calls."""
+        instructions = sum(
+            len(list(dis.Bytecode(loop.py_func))) for loop in _with_all_callees(self)
+        )
         return _SECONDS_PER_INSTRUCTION * instructions
 
 
@@ -131,16 +173,16 @@ def _callees(loop: _Loop) -> dict[str, _Loop]:
     return {name: x for name, x in globals_of(loop.py_func).items() if isinstance(x, _Loop)}
 
 
-def _reach(loop: _Loop) -> set[_Loop]:
-    return {loop}.union(*map(_reach, _callees(loop).values()))
+def _with_all_callees(loop: _Loop) -> set[_Loop]:
+    return {loop}.union(*map(_with_all_callees, _callees(loop).values()))
 
 
-def _survey(value: Any) -> tuple[object, int]:
-    """What tells a value's Numba type, far sooner than Numba does, and its largest array's size."""
+def _types_and_size(value: Any) -> tuple[object, int]:
+    """A key for a value's type, and its largest array's size. `numba.typeof` is far slower."""
     if isinstance(value, np.ndarray):
         return (value.dtype, value.ndim, value.flags.num), value.size
     if isinstance(value, tuple) and value:
-        kinds, sizes = zip(*map(_survey, value), strict=True)
+        kinds, sizes = zip(*map(_types_and_size, value), strict=True)
         return kinds, max(sizes)
     return type(value), 0
 

@@ -263,3 +263,42 @@ def test_a_small_first_run_compiles_nothing(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "WARDROP_COMPILE": ""}
     subprocess.run([sys.executable, "-W", "error", "-c", code], env=environment, check=True)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.fixture
+def new_numba(start, monkeypatch):
+    """Makes Numba a release that Wardrop has not been tested with."""
+    monkeypatch.setattr("numba.version_info", types.SimpleNamespace(short=(9, 0)))
+    monkeypatch.setattr(compiled._Loop, "at_once", False)
+    compiled._dispatcher_fits.cache_clear()
+    yield
+    compiled._dispatcher_fits.cache_clear()
+
+
+def test_a_new_numba_that_fits_keeps_the_cache_and_the_plain_start(start, new_numba):
+    assert outcome(start()) == (6, "plain")
+    with compiled.always_compiled():
+        assert [outcome(start()) for _ in range(2)] == [(6, "compiled"), (6, "loaded")]
+
+
+@pytest.mark.parametrize(
+    "method", ["_Loop.__init__", "_Loop._interpret", "_Callee.get_call_template"]
+)
+def test_a_new_numba_that_does_not_fit_gets_plain_njit(start, new_numba, monkeypatch, method):
+    monkeypatch.setattr(f"{compiled.__name__}.{method}", lambda self: None)
+    toy = start("FACTOR * x", "FACTOR / (x - 1)")
+    assert not isinstance(toy.total, compiled._Loop)
+    assert outcome(toy) == (np.inf, "compiled")
+    assert toy.total(VALUES + 1) == 3
+
+
+def test_a_numba_whose_private_names_have_moved_gets_plain_njit():
+    code = f"""
+import sys, numba
+numba.njit(lambda: 0)()
+for name in "core.registry", "core.serialize", "core.compiler", "misc.appdirs":
+    sys.modules["numba." + name] = type(sys)(name)
+from {compiled.__name__} import compiled
+assert type(compiled(lambda: 0)) is type(numba.njit(lambda: 0))
+"""
+    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)

@@ -28,7 +28,7 @@ class Costs:
     """Makes latencies, tolls and distances included, and notes what it had to assume.
 
     Attributes:
-        toll_weight, distance_weight: None is a weight that nobody gave. It counts as 0.
+        toll_weight, distance_weight: None if no weight was given, which counts as 0.
         minutes: Gives the time for a unit of length at a unit of speed, if the units are stated.
         hours: The length of the period that the demand is for, if capacities are for one hour.
     """
@@ -58,7 +58,7 @@ class Costs:
         self.distance_weight = weight(self.distance_weight, "DISTANCE FACTOR")
 
     def latency(self, link: Mapping[str, Any]) -> Latency:
-        """The latency of a link whose values go by our names."""
+        """The latency of a link whose values have the standard names."""
         latency, extra = self._travel_time(link), 0.0
         if link.get("toll"):
             if self.toll_weight is None:

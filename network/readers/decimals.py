@@ -69,10 +69,10 @@ class Decimals:
         if _SPACED.fullmatch(text):
             return re.sub(r"[\s'’]", "", text).replace(",", ".")
         ambiguous = _AMBIGUOUS.fullmatch(text)
-        mark = self._settle(text, ambiguous[1]) if ambiguous else _decimal_mark(text)
+        mark = self._resolve_mark(text, ambiguous[1]) if ambiguous else _decimal_mark(text)
         return text.replace(_OTHER[mark], "").replace(mark, ".") if mark else text
 
-    def _settle(self, text: str, sign: str) -> str:
+    def _resolve_mark(self, text: str, sign: str) -> str:
         if sign == "." and self._point_is_usual and "," not in self._marks:
             return "."
         whole, decimal = text.replace(sign, ""), text.replace(sign, ".")

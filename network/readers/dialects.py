@@ -39,14 +39,14 @@ SPELLINGS = {
     "node_type": "nodetype",
     "zone_id": "zoneid zone taz",
 }
-LOOSE = {"latency": "cost time traveltime delay weight", "demand": "flow volume count value"}
+FALLBACKS = {"latency": "cost time traveltime delay weight", "demand": "flow volume count value"}
 """Spellings that are taken only where nothing better is there."""
 LOOKALIKES = {
     "capacity": "^(link|road|total)?capacity",
     "b": "alpha|^(bpr)?coef(f|ficient)?$|^bprfactor",
     "power": "beta|power$|exponent|^(bpr)?(n|p|exp|pow)$",
 }
-"""Patterns of columns beside which a BPR parameter is not taken to be missing."""
+"""Patterns of column names that may mean a BPR parameter, so that its default would be a guess."""
 
 Sides = tuple[str, ...]
 """The ways that a link runs: "ab" from its first node to its second, and "ba" back."""
@@ -90,7 +90,7 @@ class Dialect:
     """How one program's links differ from the general case.
 
     Attributes:
-        marks: The columns by which it is known.
+        marks: The columns that identify the program.
         spellings, directions: These replace the general ones.
         unset: Values that stand for none.
         mode_letters: The pattern of uses that are a string of letters, in which c is for cars.

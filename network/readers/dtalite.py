@@ -11,8 +11,8 @@ from itertools import takewhile
 from network.base.errors import InputError
 from network.readers.header import Header
 from network.readers.names import plain
+from network.readers.nodes import NodeData
 from network.readers.notes import Notes
-from network.readers.places import Place
 from network.readers.tables import Table
 from network.readers.text import Text
 
@@ -66,8 +66,8 @@ def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
 
 
 def close_centroids(
-    source: str, places: list[Place], settings: Settings | None, notes: Notes
-) -> list[Place]:
+    source: str, rows: list[NodeData], settings: Settings | None, notes: Notes
+) -> list[NodeData]:
     """The rows of a GMNS node file, with DTALite's centroids closed to through traffic.
 
     These are the rows above the first through node. Unless the settings name that node, it is the
@@ -76,28 +76,28 @@ def close_centroids(
     """
     count = 0
     if settings and settings.first_through is not None:
-        count = _rows_above(source, places, settings.first_through)
-    elif not all(map(_has_zone, places)):  # If every node is a zone, paths must pass through them.
+        count = _rows_above(source, rows, settings.first_through)
+    elif not all(map(_has_zone, rows)):  # If every node is a zone, paths must pass through them.
         if settings:
-            leading = list(takewhile(_has_zone, places))
+            leading = list(takewhile(_has_zone, rows))
             count = len(leading) if all(map(_is_own_zone, leading)) else 0
-        if any(_is_own_zone(place) and _is_unmarked(place) for place in places[count:]):
+        if any(_is_own_zone(row) and _is_unmarked(row) for row in rows[count:]):
             notes.add(
                 f"Paths may pass through nodes of {source} whose zone_id is their node_id. If "
                 "these are centroids, mark them with 1 in a column is_centroid."
             )
-    if any(map(_is_unmarked, places[:count])):
+    if any(map(_is_unmarked, rows[:count])):
         notes.add(
-            f"As in DTALite, the nodes above {places[count].node} in {source} are centroids. To "
+            f"As in DTALite, the nodes above {rows[count].node} in {source} are centroids. To "
             "let paths pass through them, set first_through_node_id to 0 in settings.csv.",
             may_cut_paths=True,
         )
-    centroids = (p._replace(through=False) if _is_unmarked(p) else p for p in places[:count])
-    return [*centroids, *places[count:]]
+    centroids = (row._replace(through=False) if _is_unmarked(row) else row for row in rows[:count])
+    return [*centroids, *rows[count:]]
 
 
-def _rows_above(source: str, places: list[Place], first_through: float) -> int:
-    nodes: list[Hashable] = [place.node for place in places]
+def _rows_above(source: str, rows: list[NodeData], first_through: float) -> int:
+    nodes: list[Hashable] = [row.node for row in rows]
     if first_through in nodes:
         return nodes.index(first_through)
     if first_through in (0, 1):  # Either is written to say that there are no centroids.
@@ -107,13 +107,13 @@ def _rows_above(source: str, places: list[Place], first_through: float) -> int:
     )
 
 
-def _has_zone(place: Place) -> bool:
-    return place.zone not in (None, 0)
+def _has_zone(row: NodeData) -> bool:
+    return row.zone not in (None, 0)
 
 
-def _is_own_zone(place: Place) -> bool:
-    return _has_zone(place) and place.zone == place.node
+def _is_own_zone(row: NodeData) -> bool:
+    return _has_zone(row) and row.zone == row.node
 
 
-def _is_unmarked(place: Place) -> bool:
-    return place.through is None and place.centroid is None
+def _is_unmarked(row: NodeData) -> bool:
+    return row.through is None and row.centroid is None

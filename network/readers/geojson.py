@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from network.base import limits
 from network.base.errors import InputError
 from network.readers.names import Names
+from network.readers.nodes import NodeData, read_nodes
 from network.readers.notes import Notes
-from network.readers.places import Place, read_places
 from network.readers.records import Columns
 from network.readers.text import Text
 
@@ -22,7 +22,7 @@ def property_names(text: Text) -> list[str]:
     return sorted({name.decode() for name in re.findall(rb'"(\w+)"\s*:', text.data)})
 
 
-def read_points(text: Text, names: Names, notes: Notes) -> Iterator[Place]:
+def read_points(text: Text, names: Names, notes: Notes) -> Iterator[NodeData]:
     """A point is named by a property such as id or node_id, or else by its feature's id."""
     limits.check(f"values in {text.name}", text.data.count(b","), limits.LINES)
     points = {}
@@ -37,4 +37,4 @@ def read_points(text: Text, names: Names, notes: Notes) -> Iterator[Place]:
     except (LookupError, TypeError, ValueError, RecursionError):
         raise InputError(f"{text.name} is not a GeoJSON collection of features.") from None
     rows = ((where, None, given) for where, given in points.items())
-    return read_places(Columns.of(text.name, points.values()), rows, names, notes, named=True)
+    return read_nodes(Columns.of(text.name, points.values()), rows, names, notes, named=True)

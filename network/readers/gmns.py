@@ -21,7 +21,7 @@ _SPECIAL_EVENT = re.compile(rb"(?im)^[ \t]*enable: *(true|yes|on)\b")
 
 def read_minutes(text: Text, header: Header) -> float | None:
     """The time for a unit of length at a unit of speed, from the one row of config.csv."""
-    length, speed = _places(text, header, "long_length", "speed")
+    length, speed = _column_numbers(text, header, "long_length", "speed")
     for line, row in Table(text, header, [length, speed]):
         try:
             metres = _size("length", row[length], _METRES)
@@ -33,7 +33,7 @@ def read_minutes(text: Text, header: Header) -> float | None:
 
 def read_use_groups(text: Text, header: Header) -> dict[str, str]:
     """Each group in use_group.csv with its list of uses, in lower case."""
-    group, uses = _places(text, header, "use_group", "uses")
+    group, uses = _column_numbers(text, header, "use_group", "uses")
     return {row[group].lower(): row[uses].lower() for _, row in Table(text, header, [group, uses])}
 
 
@@ -46,7 +46,7 @@ def refuse_special_event(settings: File) -> None:
         )
 
 
-def _places(text: Text, header: Header, *columns: str) -> list[int]:
+def _column_numbers(text: Text, header: Header, *columns: str) -> list[int]:
     words = [plain(cell) for cell in header.cells]
     for column in columns:
         if plain(column) not in words:

@@ -19,7 +19,7 @@ from network.readers.values import node_name, truth
 from network.readers.zones import Zones
 
 _DEPTH = 100
-_VOCABULARY = 1000
+_MOST_NAMES = 1000
 _ARROWHEADS = ("standard", "delta", "white_delta", "short", "plain", "concave", "convex")
 """The marks on a yEd edge that point somewhere, unlike its diamonds, circles and dashes."""
 
@@ -31,7 +31,7 @@ def is_graphml(text: Text) -> bool:
 def read_network(
     text: Text, names: Names, costs: Costs, wanted: Collection[Hashable]
 ) -> tuple[Network, Zones]:
-    """`wanted` are the names that the demand calls nodes by."""
+    """Read a GraphML file. `wanted` has the node names that the demand uses."""
     for what, tag, limit in (
         ("links", b"<edge ", limits.LINKS),
         ("nodes", b"<node ", limits.NODES),
@@ -54,8 +54,9 @@ def read_network(
 def _by_name(
     document: "_Document", chosen: str | None, wanted: Collection[Hashable], notes: Notes
 ) -> tuple[Mapping[Hashable, Attributes], list[Edge]]:
-    """igraph numbers its nodes n0, n1, … and keeps what they are called in `name`.
+    """The graph's nodes and edges, with the nodes renamed if their ids are not their names.
 
+    igraph numbers its nodes n0, n1, … and keeps what they are called in `name`.
     yEd and Gephi show a label for each node, and a user may not know the ids at all.
     """
     nodes, edges = document.nodes, document.edges
@@ -106,8 +107,8 @@ class _Document:
         self._open = [_Element("", {}, self.graph, [])]
         self._directed: list[bool] = []
         self._ids: set[tuple[Hashable, ...]] = set()
-        self._vocabulary: dict[str, Any] = {}
-        self._parser = expat.ParserCreate("utf-8", intern=self._vocabulary)
+        self._xml_names: dict[str, Any] = {}
+        self._parser = expat.ParserCreate("utf-8", intern=self._xml_names)
 
     def parse(self, text: Text) -> None:
         parser, data, step = self._parser, text.data, limits.LINE_BYTES
@@ -124,7 +125,7 @@ class _Document:
                 parser.Parse(data[start : start + step], start + step >= len(data))
                 if start - blank - parser.CurrentByteIndex > 2 * step:
                     raise InputError(f"A tag or comment must be under {step:,} bytes long.")
-                limits.check("kinds of tag and attribute", len(self._vocabulary), _VOCABULARY)
+                limits.check("kinds of tag and attribute", len(self._xml_names), _MOST_NAMES)
         except expat.ExpatError as error:
             cause = f"The XML is broken or cut short ({expat.ErrorString(error.code)})."
             raise text.error(self._line(), cause) from None
@@ -155,7 +156,7 @@ class _Document:
                 (self._node if tag == "node" else self._edge)(given, data)
             elif tag == "key":
                 self._keys[given["id"]] = given.get("attr.name", given["id"])
-                limits.check("keys", len(self._keys), _VOCABULARY)
+                limits.check("keys", len(self._keys), _MOST_NAMES)
             elif tag == "graph":
                 self._graph(given["edgedefault"])
             elif tag == "hyperedge":

@@ -9,7 +9,7 @@ from network.graph import Network
 from network.readers.costs import Costs
 from network.readers.links import Links
 from network.readers.names import Names
-from network.readers.places import read_places, with_places
+from network.readers.nodes import read_nodes, with_node_data
 from network.readers.records import Attributes, Columns, Edge
 from network.readers.zones import Zones
 
@@ -44,7 +44,7 @@ def build_network(
     names: Names,
     costs: Costs,
 ) -> tuple[Network, Zones]:
-    """`graph` has the attributes of the whole. Messages start with `name`."""
+    """Build the network and its zones. `graph` has the graph's attributes, and `name` its name."""
     if not edges:
         raise InputError(f"{name} has no links.")
     try:
@@ -58,5 +58,5 @@ def build_network(
     if not any(nodes.values()):
         return network, {}
     rows = ((f"{name}, node {node}", node, given) for node, given in nodes.items())
-    places = read_places(Columns.of(name, nodes.values()), rows, names, costs.notes, named=False)
-    return with_places(network, name, places, costs.notes)
+    node_data = read_nodes(Columns.of(name, nodes.values()), rows, names, costs.notes, named=False)
+    return with_node_data(network, name, node_data, costs.notes)

@@ -24,7 +24,8 @@ class Header:
     """The line that names a table's columns.
 
     Attributes:
-        kind: "network", "demand", "matrix", "nodes", "flows" or "units".
+        kind: "network", "demand", "matrix", "nodes", "flows" or "units". It is empty for a
+            file that is known by its name.
     """
 
     kind: str
@@ -34,7 +35,7 @@ class Header:
 
 
 def find_header(text: Text, names: Names) -> Header | None:
-    """The first header in the file. An error says what a near miss lacks."""
+    """The file's first header. If a line is nearly one, an error says what it lacks."""
     start, near_miss = _first_lines(text), None
     for index, (line, content) in enumerate(start):
         for separator, cells in _splits(content):
@@ -42,7 +43,7 @@ def find_header(text: Text, names: Names) -> Header | None:
                 continue
             rows = [_split(row, separator) for _, row in start[index + 1 : index + 3]]
             above = _split(start[index - 1][1], separator) if index else []
-            # A row in the midst of numbers is no matrix's top, nor are the rows above it a title.
+            # A row below a full row of numbers is data, and cannot be the top of a matrix.
             if separator == " " or (
                 len(above) == len(cells) and all(above) and _has_amounts(above)
             ):
@@ -115,13 +116,13 @@ def _kind(cells: list[str], names: Names) -> str | None:
     ):
         # With one column of times and one of amounts, this is more likely a result or demand.
         amounts = cells[pair["demand"]]
-        if names.is_loose("demand", amounts) and plain(amounts) in ("flow", "volume"):
+        if names.is_fallback("demand", amounts) and plain(amounts) in ("flow", "volume"):
             return "flows"
-        if names.is_loose("latency", cells[link["latency"]]):
+        if names.is_fallback("latency", cells[link["latency"]]):
             return "demand"
-    if not is_link and has_capacity(link) and any(names.is_loose("latency", c) for c in cells):
+    if not is_link and has_capacity(link) and any(names.is_fallback("latency", c) for c in cells):
         # Beside a capacity and a time, a volume is a link's flow and no demand.
-        pair = {name: k for name, k in pair.items() if not names.is_loose("demand", cells[k])}
+        pair = {name: k for name, k in pair.items() if not names.is_fallback("demand", cells[k])}
     if is_link or len(pair) == 3:
         return "network" if is_link else "demand"
     words, node = set(map(plain, cells)), names.node(cells).keys()

@@ -10,6 +10,7 @@ from network.graph import Network
 from network.latency.functions import Latency
 from network.readers.costs import Costs, MissingValueError
 from network.readers.dialects import BOTH, LOOKALIKES, UNSET
+from network.readers.directions import Directions
 from network.readers.names import (
     Names,
     both_could_be,
@@ -20,17 +21,16 @@ from network.readers.names import (
     plain,
 )
 from network.readers.records import Columns, Edge
-from network.readers.ways import Ways
 
 _POWER_OF_SUM = re.compile(r"\+[^()+]*\) *(?:\^|\*\*) *(1[0-6]|[2-9])(?![0-9.])")
 _CONGESTION = ("capacity", "lane_capacity", "lanes", "b", "power")
 
 
 class Links:
-    """Settles from their names which columns the links depend on, and then reads the links.
+    """Finds the columns that the links depend on, and then reads the links.
 
     Attributes:
-        numeric: The places of the columns that latencies are made from.
+        numeric: The indices of the columns that latencies are made from.
     """
 
     def __init__(self, columns: Columns, names: Names, costs: Costs) -> None:
@@ -42,20 +42,20 @@ class Links:
         if not has_latency(found["ab"]):
             raise InputError(names.no_latency(header))
         self._found = found["ab"]
-        self._places = {side: self._needed(found[side]) for side in BOTH}
-        self._refuse_lookalikes({place for side in BOTH for place in found[side].values()})
-        power = None if "power" in names.chosen else self._places["ab"].get("power")
+        self._indices = {side: self._needed(found[side]) for side in BOTH}
+        self._refuse_lookalikes({index for side in BOTH for index in found[side].values()})
+        power = None if "power" in names.chosen else self._indices["ab"].get("power")
         self._b_is_power = power is not None and plain(header[power]) in ("b", "bprb")
         # Each further column for a BPR parameter, with the name of that parameter.
-        self._rivals = [(n, n.partition("#")[0]) for s in BOTH for n in found[s] if "#" in n]
-        self._capacity_is_for_link = self._settle_osm_capacity()
+        self._duplicates = [(n, n.partition("#")[0]) for s in BOTH for n in found[s] if "#" in n]
+        self._capacity_is_for_link = self._has_osm2gmns_capacity()
         # A VDF_cap is for a whole demand period already.
         self._hourly = [
             name
             for name in ("capacity", "lane_capacity")
             if name in self._found and not plain(header[self._found[name]]).startswith("vdfcap")
         ]
-        self.numeric = [place for side in BOTH for place in self._places[side].values()]
+        self.numeric = [index for side in BOTH for index in self._indices[side].values()]
 
     def network(
         self,
@@ -63,36 +63,36 @@ class Links:
         nodes: Iterable[Hashable] = (),
         use_groups: Mapping[str, str] | None = None,
     ) -> Network:
-        """A link that runs both ways becomes two. `edges` is gone through several times."""
-        columns, forward = self._columns, self._places["ab"]
+        """Build the network. A two-way edge becomes two links. `edges` is read several times."""
+        columns, forward = self._columns, self._indices["ab"]
         if "latency" in forward:
             cells = (columns.cell(edge.attributes, forward["latency"], ()) for edge in edges)
             _count_terms(columns.source, cells)
-        ways = Ways(columns, edges, self._found, use_groups or {}, self._costs.notes)
-        for place in () if ways.are_stated else sorted({*self.numeric} - {*forward.values()}):
-            if any(columns.cell(edge.attributes, place, (*UNSET, "0")) for edge in edges):
+        directions = Directions(columns, edges, self._found, use_groups or {}, self._costs.notes)
+        for index in () if directions.are_stated else sorted({*self.numeric} - {*forward.values()}):
+            if any(columns.cell(edge.attributes, index, (*UNSET, "0")) for edge in edges):
                 raise InputError(
-                    f"{columns.source}: {columns.header[place]!r} is for the way back, but nothing "
+                    f"{columns.source}: {columns.header[index]!r} is for the way back, but nothing "
                     "says which ways the links run. Add a direction: forward, backward or both."
                 )
         ends = [self._found[end] for end in ("from", "to") if end in self._found]
-        columns.note_unused(self._costs.notes, {*ends, *self.numeric, *ways.used}, "edge")
+        columns.note_unused(self._costs.notes, {*ends, *self.numeric, *directions.used}, "edge")
         self._note_choices()
-        network = Network.from_links(self._links(edges, ways), nodes=nodes)
+        network = Network.from_links(self._links(edges, directions), nodes=nodes)
         self._costs.notes.similar_names(network.nodes)
         return network
 
-    def _settle_osm_capacity(self) -> bool:
+    def _has_osm2gmns_capacity(self) -> bool:
         """Whether a GMNS `capacity`, which should be that of one lane, is that of the whole link.
 
         osm2gmns writes it so since version 1, which also has the column facility_type. A file with
         VDF columns has been prepared for DTALite or Path4GMNS since, and they go by the lane.
         """
-        header, place = self._columns.header, self._places["ab"].get("lane_capacity")
+        header, index = self._columns.header, self._indices["ab"].get("lane_capacity")
         words = set(map(plain, header))
-        if place is None or "osmwayid" not in words or "lane_capacity" in self._names.chosen:
+        if index is None or "osmwayid" not in words or "lane_capacity" in self._names.chosen:
             return False
-        if "lane" in (column := header[place]).lower():
+        if "lane" in (column := header[index]).lower():
             return False
         if "facilitytype" in words and not any(word.startswith("vdf") for word in words):
             self._costs.notes.add(
@@ -116,15 +116,18 @@ class Links:
         if not self._costs.distance_weight and "speed" not in found:
             unused.add("length")
         words = enumerate(map(plain, self._columns.header))
-        neutral = {word: place for place, word in words if word in self._dialect.neutral}
-        return {name: place for name, place in found.items() if name not in unused} | neutral
+        neutral = {word: index for index, word in words if word in self._dialect.neutral}
+        return {name: index for name, index in found.items() if name not in unused} | neutral
 
     def _refuse_lookalikes(self, known: set[int]) -> None:
-        places, header = self._places["ab"], self._columns.header
-        missing = {"b", "power"} - places.keys() if places.keys() & _CONGESTION else set()
+        """Refuse an unused column, such as alpha_am, that may hold a missing BPR parameter."""
+        indices, header = self._indices["ab"], self._columns.header
+        missing = {"b", "power"} - indices.keys() if indices.keys() & _CONGESTION else set()
         # Beside a capacity, a mere "time" would not have been taken for the whole latency.
-        is_time = "latency" in places and self._names.is_loose("latency", header[places["latency"]])
-        if not has_capacity(places) and (is_time or "free_flow_time" in places):
+        is_time = "latency" in indices and self._names.is_fallback(
+            "latency", header[indices["latency"]]
+        )
+        if not has_capacity(indices) and (is_time or "free_flow_time" in indices):
             missing.add("capacity")
         for name in sorted(missing):
             for k, cell in enumerate(header):
@@ -135,36 +138,36 @@ class Links:
                     )
 
     def _note_choices(self) -> None:
-        found, places, note = self._found, self._places["ab"], self._costs.notes.add
-        column = {name: self._columns.header[place] for name, place in found.items()}
-        if "latency" in places and self._names.is_loose("latency", column["latency"]):
+        found, indices, note = self._found, self._indices["ab"], self._costs.notes.add
+        column = {name: self._columns.header[index] for name, index in found.items()}
+        if "latency" in indices and self._names.is_fallback("latency", column["latency"]):
             note(f"The latency is taken from {column['latency']!r}.")
-        if "latency" in self._names.chosen and has_capacity(found.keys() - places.keys()):
+        if "latency" in self._names.chosen and has_capacity(found.keys() - indices.keys()):
             note(
                 f"{column['latency']!r} is the whole latency, whatever the capacity. If it is the "
                 f"time on an empty link, give {option('free_flow_time', column['latency'])}."
             )
-        if "b" in places and plain(column["b"]) == "a" and not self._b_is_power:
+        if "b" in indices and plain(column["b"]) == "a" and not self._b_is_power:
             note(f"The BPR factor is {column['b']!r}.")
-        if "capacity" in places and "lanes" in found and "lanes" not in places:
+        if "capacity" in indices and "lanes" in found and "lanes" not in indices:
             note(
                 f"{column['capacity']!r} is taken as that of the whole link. If it is that of "
                 f"one lane, give {option('lane_capacity', column['capacity'])}."
             )
-        if self._costs.toll_weight and "toll" not in places:
+        if self._costs.toll_weight and "toll" not in indices:
             note("The toll weight has no effect, as the links have no tolls.")
 
-    def _links(self, edges: Iterable[Edge], ways: Ways) -> Iterator[tuple[Any, ...]]:
-        alike, count = self._places["ab"] == self._places["ba"], 0
+    def _links(self, edges: Iterable[Edge], directions: Directions) -> Iterator[tuple[Any, ...]]:
+        alike, count = self._indices["ab"] == self._indices["ba"], 0
         read = {
-            side: self._columns.reader(self._places[side], self._dialect.unset) for side in BOTH
+            side: self._columns.reader(self._indices[side], self._dialect.unset) for side in BOTH
         }
         for edge in edges:
             key, latency = () if edge.key is None else (edge.key,), None
             try:
-                for side in ways.of(edge):
+                for side in directions.of(edge):
                     if latency is None or not alike:
-                        latency = self._latency(read[side](edge.attributes), self._places[side])
+                        latency = self._latency(read[side](edge.attributes), self._indices[side])
                     if latency is not None:
                         count += 1
                         ends = (edge.tail, edge.head) if side == "ab" else (edge.head, edge.tail)
@@ -175,18 +178,18 @@ class Links:
             which = " that are open to cars" if any(edges) else ""
             raise InputError(f"{self._columns.source} has no links{which}.")
 
-    def _latency(self, link: dict[str, Any], places: Mapping[str, int]) -> Latency | None:
-        """None if the link has no lanes."""
+    def _latency(self, link: dict[str, Any], indices: Mapping[str, int]) -> Latency | None:
+        """The latency of a link with these values, or None if the link has no lanes."""
         dialect, header = self._dialect, self._columns.header
-        for other, name in self._rivals:
+        for other, name in self._duplicates:
             if other in link and link[other] != link.get(name):
-                raise both_could_be(name, header[places[name]], header[places[other]])
-        if self._b_is_power and "power" in link and "b" in places:
-            self._check_power(link, header[places["b"]], header[places["power"]])
+                raise both_could_be(name, header[indices[name]], header[indices[other]])
+        if self._b_is_power and "power" in link and "b" in indices:
+            self._check_power(link, header[indices["b"]], header[indices["power"]])
         for name, value in dialect.neutral.items():
             if link.get(name, value) != value:
                 raise InputError(
-                    f"A {header[places[name]]} other than {value} is not modelled. "
+                    f"A {header[indices[name]]} other than {value} is not modelled. "
                     "Put its effect into the other columns or into further links, and remove it."
                 )
         if dialect.toll_advice and link.get("toll") and self._costs.toll_weight is None:
@@ -203,7 +206,7 @@ class Links:
         try:
             return self._costs.latency(link)
         except MissingValueError as error:
-            empty = [header[places[n]] for n in error.names if n in places and n not in link]
+            empty = [header[indices[n]] for n in error.names if n in indices and n not in link]
             causes = (f" Its {column!r} is empty." for column in empty)
             raise InputError(f"{error}{''.join(causes)}") from None
 
@@ -227,7 +230,7 @@ class Links:
 
 
 def count_links(name: str, ends: Iterable[Sequence[Hashable]]) -> int:
-    """A quick pass, which refuses too large a network before any of it is built."""
+    """Count the links, and refuse too large a network before any of it is built."""
     nodes: set[Hashable] = set()
     count = 0
     for count, pair in enumerate(ends, 1):
@@ -243,7 +246,7 @@ def count_links(name: str, ends: Iterable[Sequence[Hashable]]) -> int:
 
 
 def _count_terms(name: str, latencies: Iterable[object]) -> None:
-    """Another quick pass, over latencies that are text. `Costs` keeps the exact count.
+    """Refuse formulas with too many terms before any is parsed. `Costs` keeps the exact count.
 
     Each + adds a term, and the nth power of a sum at least n - 1 more.
     """

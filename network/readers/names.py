@@ -1,4 +1,4 @@
-"""Which of a user's columns or attributes is which."""
+"""Matching a user's columns or attributes to the standard names, such as capacity."""
 
 import re
 import unicodedata
@@ -6,16 +6,16 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from network.base.errors import InputError, require_choice, suggestion
-from network.readers.dialects import DIALECTS, ENDS, LOOSE, SPELLINGS, Dialect
+from network.readers.dialects import DIALECTS, ENDS, FALLBACKS, SPELLINGS, Dialect
 
 BPR = ("free_flow_time", "capacity", "b", "power")
-ROUTING = ("through", "is_centroid", "node_type")
-"""What closes a node to through traffic."""
+CLOSES_NODE = ("through", "is_centroid", "node_type")
+"""The columns that can close a node to through traffic."""
 COEFFICIENTS = {f"a{power}": power for power in range(100)}
 _LINK = ("latency", *BPR, "lane_capacity", "lanes", "toll", "length")
-_NODE = ("x", "y", *ROUTING, "zone_id")
+_NODE = ("x", "y", *CLOSES_NODE, "zone_id")
 _ALL = ("from", "to", *_LINK, "origin", "destination", "demand", "node", *_NODE)
-_FIRST_WILL_DO = (*BPR, "node", "zone_id", "lanes", "lane_capacity", "uses")
+_FIRST_MATCH_WINS = (*BPR, "node", "zone_id", "lanes", "lane_capacity", "uses")
 _SIDE = re.compile(r"^(ab|ba)[_ ]|[_ ](ab|ba)$", re.IGNORECASE)
 
 LATENCY_FUNCTION = "latency_function"
@@ -25,7 +25,7 @@ LATENCY_FUNCTION = "latency_function"
 class Names:
     """Finds columns by the user's choice, or else by their usual spellings.
 
-    The methods return {our name: place in `header`}, without the names that are not found.
+    The methods return {standard name: index in `header`}, without the names that are not found.
     Further columns for a BPR parameter, such as b, are found as "b#1", "b#2" and so on.
     """
 
@@ -47,15 +47,15 @@ class Names:
             found.pop("lane_capacity", None)
         elif "capacity" in found and "lane" in header[found["capacity"]].lower():
             found["lane_capacity"] = found.pop("capacity")  # As in "capacity (veh/h/lane)".
-        self._settle_b(found, header)
+        self._resolve_b(found, header)
         if "latency" not in self.chosen:
             if self.chosen.keys() & {"free_flow_time", *powers}:
                 found.pop("latency", None)
-            elif places := _places(header, [plain(LATENCY_FUNCTION)], found):
-                found["latency"] = places[0]
+            elif indices := _matching_columns(header, [plain(LATENCY_FUNCTION)], found):
+                found["latency"] = indices[0]
             elif not has_latency(found) and not has_capacity(found):
                 # Beside a capacity, "time" might as well be the free-flow time.
-                self._add(found, header, ["latency"], LOOSE)
+                self._add(found, header, ["latency"], FALLBACKS)
         if "length" in found and not has_latency(found.keys() - {"free_flow_time"}):
             self._add(found, header, ["speed"], spellings)
         return found
@@ -63,7 +63,7 @@ class Names:
     def pair(self, header: Sequence[str]) -> dict[str, int]:
         found = self._ends(header, "origin", "destination")
         self._add(found, header, ["demand"])
-        self._add(found, header, ["demand"], LOOSE)
+        self._add(found, header, ["demand"], FALLBACKS)
         # In a table of links, or at the edge of a matrix, a "total" is something else.
         if len(found) == 2 and "demand" not in found and not has_latency(self.link(header)):
             self._add(found, header, ["demand"], {"demand": "total"})
@@ -77,11 +77,12 @@ class Names:
     def chosen_for_links(self) -> set[str]:
         return {name for name in self.chosen if name in _LINK or name in COEFFICIENTS}
 
-    def is_loose(self, name: str, column: str) -> bool:
-        return name not in self.chosen and plain(_SIDE.sub("", column)) in LOOSE[name].split()
+    def is_fallback(self, name: str, column: str) -> bool:
+        """Whether `column` is a vague word for `name`, such as "time", that nobody chose."""
+        return name not in self.chosen and plain(_SIDE.sub("", column)) in FALLBACKS[name].split()
 
     def require_chosen(self, header: Sequence[str], *groups: str) -> None:
-        """Refuse a choice, among the names in `groups`, that the header lacks."""
+        """Raise an error if the header lacks a column that the user chose for one of `groups`."""
         wanted = {*groups, *(self.chosen_for_links() if "link" in groups else ())}
         for name, column in self.chosen.items():
             if name in wanted and not self._chosen([*header, *self._one_side(header, "ab")], name):
@@ -91,11 +92,11 @@ class Names:
                 )
 
     def no_latency(self, header: Sequence[str]) -> str:
-        """What links lack, and the option that would use all that they have."""
+        """The message for links without a latency. It names the option that supplies one."""
         there = ", ".join(cell for cell in header if cell)[:200] or "no attributes"
         name, column, what = "latency", "COLUMN", "latency"
         if has_capacity(self.link(header, ends=False)):
-            times = [cell for cell in self._one_side(header, "ab") if self.is_loose(name, cell)]
+            times = [cell for cell in self._one_side(header, "ab") if self.is_fallback(name, cell)]
             name, column = "free_flow_time", times[0] if len(times) == 1 else column
             what = "time on an empty link"
         return (
@@ -107,8 +108,8 @@ class Names:
     def _chosen(self, header: Sequence[str], name: str) -> list[int]:
         column = str(self.chosen[name])
         exact = [k for k, cell in enumerate(header) if cell == column]
-        exact = exact or _places(header, [plain(column)], {})
-        return exact or _places(header, [plain(_SIDE.sub("", column))], {})
+        exact = exact or _matching_columns(header, [plain(column)], {})
+        return exact or _matching_columns(header, [plain(_SIDE.sub("", column))], {})
 
     def _one_side(self, header: Sequence[str], side: str) -> list[str]:
         """The header as a link in one direction sees it: for "ab", capacity_ab is the capacity."""
@@ -120,7 +121,7 @@ class Names:
                     cells[k] = stem if own == side else ""
         return cells
 
-    def _settle_b(self, found: dict[str, int], header: Sequence[str]) -> None:
+    def _resolve_b(self, found: dict[str, int], header: Sequence[str]) -> None:
         """Beside a power, b is the factor. Beside only a factor such as a, it is the power."""
         if "b" not in found:
             return
@@ -128,8 +129,8 @@ class Names:
             if "b#1" in found and plain(header[found["b#1"]]) == "a":
                 del found["b#1"]
         elif "b" in self.chosen:
-            if places := _places(header, ["b", "bprb"], found):
-                found["power"] = places[0]
+            if indices := _matching_columns(header, ["b", "bprb"], found):
+                found["power"] = indices[0]
         elif "b#1" in found and plain(header[found["b"]]) in ("b", "bprb"):
             found["power"], found["b"] = found["b"], found.pop("b#1")
 
@@ -160,18 +161,20 @@ class Names:
         taken = {f"chosen {name}": k for name in self.chosen for k in self._chosen(header, name)}
         for name in [name for name in names if name not in found]:
             if name in self.chosen:
-                places = self._chosen(header, name)
+                indices = self._chosen(header, name)
             else:
-                places = _places(header, spellings.get(name, name).split(), found | taken)
+                indices = _matching_columns(
+                    header, spellings.get(name, name).split(), found | taken
+                )
                 if name in BPR:
-                    found |= {f"{name}#{n}": place for n, place in enumerate(places) if n}
-                if name in _FIRST_WILL_DO:
-                    places = places[:1]
-                places = [k for k in places if plain(header[k]) == plain(name)] or places
-            if len(places) > 1:
-                raise both_could_be(name, header[places[0]], header[places[1]])
-            if places:
-                found[name] = places[0]
+                    found |= {f"{name}#{n}": index for n, index in enumerate(indices) if n}
+                if name in _FIRST_MATCH_WINS:
+                    indices = indices[:1]
+                indices = [k for k in indices if plain(header[k]) == plain(name)] or indices
+            if len(indices) > 1:
+                raise both_could_be(name, header[indices[0]], header[indices[1]])
+            if indices:
+                found[name] = indices[0]
 
 
 def option(name: str, column: str) -> str:
@@ -205,11 +208,14 @@ def has_capacity(found: Collection[str]) -> bool:
 
 @lru_cache(maxsize=4096)
 def plain(cell: str) -> str:
+    """A column's name without case, punctuation and a unit in brackets."""
     bare = re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKC", cell[:200]))
     return re.sub(r"[\W_]", "", bare).casefold()
 
 
-def _places(header: Sequence[str], words: Sequence[str], taken: Mapping[str, int]) -> list[int]:
+def _matching_columns(
+    header: Sequence[str], words: Sequence[str], taken: Mapping[str, int]
+) -> list[int]:
     """The free columns that are spelled as one of `words`, in the order of those."""
     free = (k for k, cell in enumerate(header) if plain(cell) in words and k not in taken.values())
     return sorted(free, key=lambda k: words.index(plain(header[k])))

@@ -23,13 +23,13 @@ class Notes(dict[str, bool]):
             self.add(f"{source}: These {what} are not used: {listed}.")
 
     def similar_names(self, nodes: Collection[Hashable]) -> None:
-        """Note nodes whose names differ only in case, accents, spacing or leading zeros."""
+        """Note nodes whose names differ only in case, accents, width, spacing or leading zeros."""
         if not any(isinstance(node, str) for node in nodes):
             return
         first: dict[str, Hashable] = {}
         pairs = []
         for node in nodes:
-            key = _SLIGHT.sub("", unicodedata.normalize("NFD", str(node).casefold()))
+            key = _SLIGHT.sub("", unicodedata.normalize("NFKD", str(node).casefold()))
             if (other := first.setdefault(key, node)) != node:
                 pairs.append(f"{other!r} and {node!r}")
         if pairs:

@@ -1,4 +1,4 @@
-"""Links and nodes with named values, in the one shape that tables and graphs are brought to."""
+"""One form for the rows of a table and the edges or nodes of a graph, so that they share code."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -37,8 +37,9 @@ class Columns:
 
     Attributes:
         source: The file or graph, for messages.
-        in_table: Whether attributes go by their place in `header`, and not by their name.
-        number, formula: Read a number, given what it is, and a latency's text.
+        in_table: Whether attributes go by their index in `header`, and not by their name.
+        number: Parses a number. Its first argument is the column's name, for messages.
+        formula: Rewrites a latency's text so that its numbers have decimal points.
     """
 
     source: str
@@ -52,15 +53,15 @@ class Columns:
         names = dict.fromkeys(chain.from_iterable(items))
         return cls(source, [name for name in names if isinstance(name, str)])
 
-    def cell(self, given: Attributes, place: int, unset: Collection[str]) -> Any:
-        value = given.get(place if self.in_table else self.header[place])
+    def cell(self, given: Attributes, index: int, unset: Collection[str]) -> Any:
+        value = given.get(index if self.in_table else self.header[index])
         return None if isinstance(value, str) and value.strip() in unset else value
 
-    def reader(self, places: Mapping[str, int], unset: Collection[str]) -> Reader:
-        """A function that gives those of the attributes at `places` that are set, by our names."""
+    def reader(self, indices: Mapping[str, int], unset: Collection[str]) -> Reader:
+        """A function that reads these columns of a row into a dict, without the empty ones."""
         fields = [
-            (name, place if self.in_table else self.header[place], self.header[place])
-            for name, place in places.items()
+            (name, index if self.in_table else self.header[index], self.header[index])
+            for name, index in indices.items()
         ]
 
         def read(given: Attributes) -> dict[str, Any]:

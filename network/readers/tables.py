@@ -8,7 +8,7 @@ from itertools import compress, islice
 from network.base import limits
 from network.base.errors import InputError
 from network.graph import Network
-from network.readers import places
+from network.readers import nodes
 from network.readers.costs import Costs
 from network.readers.decimals import Decimals
 from network.readers.header import Header
@@ -20,11 +20,14 @@ from network.readers.text import Text
 from network.readers.trips import Trips
 from network.readers.values import node_name
 
-_REMARKS = ("#", "```")
+_COMMENT_MARKS = ("#", "```")
 
 
 class Table:
-    """The rows below a header. Each must reach the last of the columns `named` and `numeric`."""
+    """The rows below a header. Each must be long enough for the columns in use.
+
+    `named` has the indices of those that hold text, and `numeric` of those that hold numbers.
+    """
 
     def __init__(self, text: Text, header: Header, named: list[int], numeric: Sequence[int] = ()):
         self.text, self.header, self.named, self.numeric = text, header, named, numeric
@@ -46,22 +49,22 @@ class Table:
         try:
             for row in rows:
                 cells = list(map(str.strip, row))
-                if rows.line_num + header.line > line and self._runs_on(row, last):
+                if rows.line_num + header.line > line and self._has_open_quote(row, last):
                     raise self.text.error(line, "A quotation mark is not closed.")
-                if any(cells[last:]) or (any(cells) and not cells[0].startswith(_REMARKS)):
+                if any(cells[last:]) or (any(cells) and not cells[0].startswith(_COMMENT_MARKS)):
                     if len(cells) <= last or any(cells[width:]):
-                        raise self.text.error(line, self._misfit(cells))
+                        raise self.text.error(line, self._wrong_width(cells))
                     yield line, cells
                 line = header.line + rows.line_num + 1
         except csv.Error:
             raise self.text.error(line, "A field is too long. Is a quotation left open?") from None
 
-    def _runs_on(self, row: list[str], last: int) -> bool:
+    def _has_open_quote(self, row: list[str], last: int) -> bool:
         """Whether a field of several lines has swallowed rows, and is not just a long remark."""
         later = (part for cell in row for part in cell.split("\n")[1:])
         return any(part.count(self.header.separator) >= last for part in later)
 
-    def _misfit(self, cells: list[str]) -> str:
+    def _wrong_width(self, cells: list[str]) -> str:
         width = len(self.header.cells)
         cause = f"The header has {width} fields, but this row has {len(cells)}."
         if len(cells) > width and self.header.separator == ",":
@@ -139,7 +142,7 @@ def read_matrix(text: Text, header: Header) -> Trips:
     return trips
 
 
-def read_places(text: Text, header: Header, names: Names, notes: Notes) -> Iterator[places.Place]:
+def read_nodes(text: Text, header: Header, names: Names, notes: Notes) -> Iterator[nodes.NodeData]:
     try:
         names.require_chosen(header.cells, "x", "y", "through", "is_centroid", "zone_id")
     except InputError as error:
@@ -148,4 +151,4 @@ def read_places(text: Text, header: Header, names: Names, notes: Notes) -> Itera
     named = [found[name] for name in ("node", "through") if name in found]
     table = Table(text, header, named, [found[name] for name in "xy" if name in found])
     rows = ((f"{text.name}, line {line}", None, dict(enumerate(row))) for line, row in table)
-    return places.read_places(table.columns, rows, names, notes, named=True)
+    return nodes.read_nodes(table.columns, rows, names, notes, named=True)

@@ -16,7 +16,7 @@ from network.base.errors import InputError
 PathLike = str | os.PathLike[str]
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -58,7 +58,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     """The text of a file in UTF-8, UTF-16 or the given encoding, with plain line ends."""
     name, data = os.fspath(path), read_bytes(Path(path), limits.FILE_BYTES + 1)
     check_size(name, len(data))
-    return _as_utf8(name, data, _marked(data) or encoding or "utf-8").decode()
+    return _as_utf8(name, data, _stated_encoding(data) or encoding or "utf-8").decode()
 
 
 def read_bytes(path: Path, at_most: int) -> bytes:
@@ -88,11 +88,11 @@ def check_encoding(encoding: str, where: str = "") -> None:
 
 
 def decode(name: str, data: bytes, encoding: str | None, *, has_names: bool = True) -> Text:
-    """What a file says of itself goes before `encoding`, then UTF-8, then Windows-1252.
+    """Decode by the encoding that the file states, or else by `encoding`, UTF-8 or Windows-1252.
 
     In a format without names, only comments can be in a code page, so any code page will do.
     """
-    known = _marked(data) or encoding
+    known = _stated_encoding(data) or encoding
     try:
         return Text(name, _as_utf8(name, data, known or "utf-8"))
     except _UndecodableError as error:
@@ -105,8 +105,8 @@ def decode(name: str, data: bytes, encoding: str | None, *, has_names: bool = Tr
 
 
 def decode_start(name: str, start: bytes, encoding: str | None) -> Text:
-    """Like `decode`, for telling a file's kind. Faults wait until it is read in earnest."""
-    known = _marked(start) or encoding
+    """Decode a file's start, to identify it. Bad bytes are reported later, by `decode`."""
+    known = _stated_encoding(start) or encoding
     for attempt in [known] if known else ["utf-8", "cp1252"]:
         with suppress(_UndecodableError):
             return Text(name, _as_utf8(name, start, attempt, whole=False))
@@ -119,8 +119,8 @@ class _UndecodableError(InputError):
     pass
 
 
-def _marked(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _stated_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     start = data[:400]

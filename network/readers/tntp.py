@@ -13,8 +13,8 @@ from network.graph import Network
 from network.latency.functions import Latency
 from network.readers.costs import Costs
 from network.readers.links import count_links
+from network.readers.nodes import NodeData
 from network.readers.notes import Notes
-from network.readers.places import Place
 from network.readers.text import Text
 from network.readers.trips import Trips
 from network.readers.values import node_name, number
@@ -35,7 +35,7 @@ _COLUMNS = {
 }
 
 
-class _Body:
+class _DataLines:
     """The lines that hold data, with their numbers. The `wanted` tags are gathered on the way."""
 
     def __init__(self, text: Text, wanted: tuple[str, ...] = ()) -> None:
@@ -116,7 +116,7 @@ def _is_numeric(fields: list[str]) -> bool:
 
 
 def read_network(text: Text, costs: Costs) -> Network:
-    body = _Body(text, _NETWORK_TAGS)
+    body = _DataLines(text, _NETWORK_TAGS)
     count = count_links(text.name, (content.split(None, 2)[:2] for _, content in body))
     body.note_other_tags(costs.notes)
     costs.take_weights(body.tags)
@@ -134,7 +134,7 @@ def read_network(text: Text, costs: Costs) -> Network:
     return Network.from_links(links, zones=zones)
 
 
-def _links(body: _Body, costs: Costs, tolled: bool) -> Iterator[tuple[int, int, Latency]]:
+def _links(body: _DataLines, costs: Costs, tolled: bool) -> Iterator[tuple[int, int, Latency]]:
     first = width = 0
     for line, content in body:
         fields = _fields(content)
@@ -164,7 +164,7 @@ def _links(body: _Body, costs: Costs, tolled: bool) -> Iterator[tuple[int, int, 
 
 def read_trips(text: Text) -> Trips:
     limits.check(f"pairs in {text.name}", text.data.count(b":"), limits.AGENTS)
-    body, trips, origin = _Body(text, _TRIPS_TAGS), Trips(text), None
+    body, trips, origin = _DataLines(text, _TRIPS_TAGS), Trips(text), None
     for line, content in body:
         try:
             if start := _ORIGIN.match(content):
@@ -200,8 +200,8 @@ def _entries(content: str) -> tuple[list[str], list[float]]:
         return words[::3], [number("demand", word) for word in words[2::3]]
 
 
-def read_places(text: Text) -> Iterator[Place]:
-    for index, (line, content) in enumerate(_Body(text)):
+def read_nodes(text: Text) -> Iterator[NodeData]:
+    for index, (line, content) in enumerate(_DataLines(text)):
         fields = _fields(content)
         if index == 0 and fields[0].isalpha():
             continue
@@ -209,7 +209,7 @@ def read_places(text: Text) -> Iterator[Place]:
             if len(fields) < 3:
                 raise InputError("A node needs 3 fields: its number, x and y.")
             position = number("x", fields[1]), number("y", fields[2])
-            yield Place(f"{text.name}, line {line}", _node(fields[0]), position)
+            yield NodeData(f"{text.name}, line {line}", _node(fields[0]), position)
         except InputError as error:
             raise text.error(line, error) from None
 

@@ -1,4 +1,4 @@
-"""Demand on its way from a file to an instance. There may be millions of pairs."""
+"""The demand as read from a file, kept in arrays because there may be millions of pairs."""
 
 from array import array
 from collections.abc import Collection, Hashable, Sequence
@@ -62,7 +62,7 @@ class Trips:
         limits.check("pairs", len(self.line), limits.AGENTS)
 
     def add_one(self, line: int, origin: str, sink: str, amount: float) -> None:
-        """Add a pair that has a line to itself, so that the limit on lines bounds these."""
+        """Add one pair. Each has its own line, so the limit on lines also limits their number."""
         self.source.append(self.numbers[origin])
         self.sink.append(self.numbers[sink])
         self.amount.append(amount)
@@ -88,10 +88,10 @@ class Trips:
         with np.errstate(over="ignore"):
             amount = self.amounts() * self.tags.get("DEMAND MULTIPLIER", 1)
             kept = amount > 0
-            if (stray := kept & ((node[source] < 0) | (node[sink] < 0))).any():
+            if (unknown := kept & ((node[source] < 0) | (node[sink] < 0))).any():
                 what = "zone" if self.by_zone and zones.keys() & self.numbers.by_name else "node"
-                self._report_strays(stray, amount, what, numbers, drop_unreachable)
-                kept &= ~stray
+                self._report_unknown_ends(unknown, amount, what, numbers, drop_unreachable)
+                kept &= ~unknown
             source, sink, amount = source[kept], sink[kept], amount[kept]
             self._note_repeats(source, sink, np.asarray(self.line)[kept])
             try:
@@ -135,17 +135,17 @@ class Trips:
         names = list(self.numbers.by_name)
         return f"from {names[self.source[k]]} to {names[self.sink[k]]}"
 
-    def _report_strays(
-        self, stray: Mask, amount: Floats, what: str, known: Collection[Hashable], drop: bool
+    def _report_unknown_ends(
+        self, unknown: Mask, amount: Floats, what: str, known: Collection[Hashable], drop: bool
     ) -> None:
         """Refuse or note the pairs with an end that the network lacks."""
-        k, names = int(stray.argmax()), list(self.numbers.by_name)
+        k, names = int(unknown.argmax()), list(self.numbers.by_name)
         name = next(names[end] for end in (self.source[k], self.sink[k]) if names[end] not in known)
         problem = (
             f"The network has no {what} {name!r}, for the {amount[k]:,.10g} trips {self._pair(k)}"
         )
-        if (count := stray.sum()) > 1:
-            problem += f" (in all, {count:,} such pairs with {amount[stray].sum():,.10g} trips)"
+        if (count := unknown.sum()) > 1:
+            problem += f" (in all, {count:,} such pairs with {amount[unknown].sum():,.10g} trips)"
         if not drop:
             hint = suggestion(name, map(str, known)) if isinstance(name, str) else ""
             raise self.text.error(self.line[k], f"{problem}.{hint}")

@@ -58,7 +58,10 @@ def test_the_leading_zones_are_centroids(folder, tmp_path, rows):
 
 
 def test_centroids_do_not_depend_on_how_the_demand_is_headed(folder):
-    assert trip_time(folder(demand="o_node_id,d_node_id,volume\n1,2,120")) == STREET
+    between_nodes = "o_node_id,d_node_id,volume\n1,2,120"
+    assert trip_time(folder(demand=between_nodes)) == STREET
+    with pytest.raises(InputError, match=r"node\.csv, line 7"):
+        folder(demand=between_nodes, node=nodes() + "\n,9")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ ROADS, DEMAND = "from,to,latency\n1,2,x\n", "o,d,demand\n1,2,3\n"
 
 @pytest.mark.parametrize(
     ("first", "second"),
-    [("Dock", "DOCK"), ("Old Town", "old_town"), ("Zürich", "Zurich"), ("N 7", "n7"), (7, "007")],
+    [("Dock", "DOCK"), ("Old Town", "old_town"), ("Zürich", "Zurich"), ("N 7", "ｎ7"), (7, "007")],
 )
 def test_names_that_nearly_agree_are_both_named(read, refusal, first, second):
     roads = f"from,to,latency\n1,{first},1\n{second},2,1\n"

@@ -14,15 +14,15 @@ _Row = tuple[Hashable, Hashable, str]
 """A link's two ends, and its word in some column."""
 
 
-class Ways:
-    """Reads the columns of directions and of uses, after a look at all values that they hold.
+class Directions:
+    """Reads the columns that give the links' directions and allowed uses.
 
     Args:
-        found: The columns that are known by our names.
+        found: The index of each column that has a standard name.
         use_groups: The list of uses that each group's name stands for.
 
     Attributes:
-        used: The places of the columns that it reads.
+        used: The indices of the columns that it reads.
         are_stated: Whether any of them gives directions.
     """
 
@@ -38,11 +38,11 @@ class Ways:
         self._dialect = dialect_of(columns.header)
         known = {**dialects.DIRECTIONS, **self._dialect.directions}
         self._directions = {
-            place: known[word]
-            for place, word in enumerate(map(plain, columns.header))
+            index: known[word]
+            for index, word in enumerate(map(plain, columns.header))
             if word in known
-            and place not in found.values()
-            and not self._only_describes(place, known[word])
+            and index not in found.values()
+            and not self._is_only_a_label(index, known[word])
         }
         self.are_stated, self.used = bool(self._directions), {*self._directions}
         self._uses: int | None = None
@@ -55,7 +55,7 @@ class Ways:
                 self.used.add(self._uses)
 
     def of(self, edge: Edge) -> Sides:
-        """No sides at all if the link is closed to cars, and one at most for a loop."""
+        """The ways that cars may take: none if the link is closed, and one at most for a loop."""
         if edge.directed and not self.used:
             return FORWARD
         header = self._columns.header
@@ -68,15 +68,15 @@ class Ways:
             self._notes.add(f"Links without cars among their {header[self._uses]} are left out.")
             return ()
         said: dict[Sides, str] = {} if edge.directed else {BOTH: "its being undirected"}
-        for place, meanings in self._directions.items():
-            if word := self._word(edge, place):
+        for index, meanings in self._directions.items():
+            if word := self._word(edge, index):
                 if not meanings.get(word):
                     raise InputError(
-                        f"The {header[place]} {word[:40]!r} leaves open which way the link runs. "
+                        f"The {header[index]} {word[:40]!r} leaves open which way the link runs. "
                         "Write forward, backward or both in every row, "
-                        f"or rename {header[place]!r} if it is only a label."
+                        f"or rename {header[index]!r} if it is only a label."
                     )
-                said[meanings[word]] = f"its {header[place]} {word!r}"
+                said[meanings[word]] = f"its {header[index]} {word!r}"
         if len(said) > 1:
             raise InputError(
                 f"Which way the link runs is unclear, as {' contradicts '.join(said.values())}. "
@@ -89,22 +89,22 @@ class Ways:
             self._notes.add("Links that are marked as backward are turned round.")
         return sides[:1] if edge.tail == edge.head else sides
 
-    def _word(self, edge: Edge, place: int) -> str:
-        value = self._columns.cell(edge.attributes, place, self._dialect.unset)
+    def _word(self, edge: Edge, index: int) -> str:
+        value = self._columns.cell(edge.attributes, index, self._dialect.unset)
         word = "" if value is None else str(value)
         return word.strip().lower().replace("−", "-").removesuffix(".0")
 
-    def _rows(self, place: int) -> dict[_Row, None]:
-        """Those of the directed edges that have a word at `place`, in their order."""
-        rows = ((e.tail, e.head, self._word(e, place)) for e in self._edges if e.directed)
+    def _rows(self, index: int) -> dict[_Row, None]:
+        """The ends and the value of each directed edge that has a value in this column."""
+        rows = ((e.tail, e.head, self._word(e, index)) for e in self._edges if e.directed)
         return {row: None for row in rows if row[2]}
 
-    def _only_describes(self, place: int, meanings: Mapping[str, Sides]) -> bool:
+    def _is_only_a_label(self, index: int, meanings: Mapping[str, Sides]) -> bool:
         """Whether a column that is named like a direction leaves the links as they are."""
         header = self._columns.header
-        name = plain(header[place])
+        name = plain(header[index])
         if name in dialects.MAY_BE_LABELS:
-            words = {self._word(edge, place) for edge in self._edges}
+            words = {self._word(edge, index) for edge in self._edges}
             has_bearings = any(re.fullmatch(r"[1-9][0-9]+(\.[0-9]+)?", word) for word in words)
             if has_bearings or words.isdisjoint(meanings):
                 return True
@@ -115,7 +115,7 @@ class Ways:
             links = self._rows(header.index("link_id")) if "link_id" in header else {}
             return any(u != v and (v, u, link) in links for u, v, link in links)
         # In other tables with a row for each way, every row that is not forward has a partner.
-        rows = self._rows(place)
+        rows = self._rows(index)
         examples = {
             (v, u, dialects.WAY_BACK.get(word, word)) in rows: f"{u}->{v}"
             for u, v, word in rows
@@ -124,14 +124,14 @@ class Ways:
         if len(examples) > 1:
             raise InputError(
                 f"{self._columns.source}: The way back from {examples[True]} is listed, but not "
-                f"that from {examples[False]}, so {header[place]!r} could be a mere label. List "
+                f"that from {examples[False]}, so {header[index]!r} could be a mere label. List "
                 "every way and remove the column, or list each street once, and streets between "
                 "the same nodes from the same end."
             )
         return True in examples
 
     def _admits_cars(self, listed: str, groups: Mapping[str, str]) -> bool | None:
-        """None if that depends on a use that is not known."""
+        """Whether a list of uses includes cars, or None if that depends on an unknown use."""
         named = _with_members(listed, groups)
         listed = ",".join(name for name in named if name not in groups) or listed
         uses = set(re.findall(r"[\w+]+", listed))

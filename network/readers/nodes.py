@@ -1,4 +1,4 @@
-"""What is said of nodes: where they are, whether paths may pass them, and their zones."""
+"""Data about nodes: their positions, their zones, and whether paths may pass through them."""
 
 import math
 from collections.abc import Hashable, Iterable, Iterator
@@ -18,7 +18,7 @@ from network.readers.values import node_name, truth
 from network.readers.zones import Zones
 
 
-class Place(NamedTuple):
+class NodeData(NamedTuple):
     """What a file says of a node. None is for what it leaves open.
 
     `where` starts any message about the node, and `through` goes before `centroid`.
@@ -32,14 +32,14 @@ class Place(NamedTuple):
     zone: Hashable | None = None
 
 
-def read_places(
+def read_nodes(
     columns: Columns,
     rows: Iterable[tuple[str, Hashable, Attributes]],
     names: Names,
     notes: Notes,
     *,
     named: bool,
-) -> Iterator[Place]:
+) -> Iterator[NodeData]:
     """Read rows of (where, node, attributes). If they are `named`, an attribute gives the node."""
     try:
         found = names.node(columns.header, named=named)
@@ -55,12 +55,12 @@ def read_places(
             if named:
                 name = columns.cell(given, found["node"], ())
                 node = node_name("" if name is None else str(name))
-            yield _place(where, node, read(given), given.get("pos"))
+            yield _node_data(where, node, read(given), given.get("pos"))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
 
 
-def _place(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> Place:
+def _node_data(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> NodeData:
     position = None
     if "x" in values or "y" in values:
         try:
@@ -78,24 +78,24 @@ def _place(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> Plac
     if str(values.get("node_type")).lower() == "centroid":
         centroid = True
     zone = str(values.get("zone_id", "")).strip()
-    return Place(
+    return NodeData(
         where, node, position, through, centroid, None if zone in GMNS.unset else node_name(zone)
     )
 
 
-def with_places(
-    network: Network, source: str, places: Iterable[Place], notes: Notes
+def with_node_data(
+    network: Network, source: str, node_data: Iterable[NodeData], notes: Notes
 ) -> tuple[Network, Zones]:
-    """Nodes that no link touches are common, and are passed over."""
+    """The network with these nodes' data, and its zones. Nodes without a link are skipped."""
     numbers = {node: number for number, node in enumerate(network.nodes)}
-    seen: dict[int, Place] = {}
+    seen: dict[int, NodeData] = {}
     unlinked = []
-    for place in places:
-        if (number := numbers.get(place.node)) is None:
-            unlinked.append(place.node)
-        elif seen.setdefault(number, place)[1:] != place[1:] and seen[number] is not place:
+    for data in node_data:
+        if (number := numbers.get(data.node)) is None:
+            unlinked.append(data.node)
+        elif seen.setdefault(number, data)[1:] != data[1:] and seen[number] is not data:
             raise InputError(
-                f"{place.where}: The node {place.node} was given before, with other values."
+                f"{data.where}: The node {data.node} was given before, with other values."
             )
     if unlinked:
         notes.similar_names([*network.nodes, *unlinked])
@@ -104,16 +104,16 @@ def with_places(
     count, known = len(numbers), network.positions
     positions = np.full((count, 2), np.nan) if known is None else known.copy()
     through, zones = network.through.copy(), Zones()
-    all_centroids = sum(bool(place.centroid) for place in seen.values()) == count
+    all_centroids = sum(bool(data.centroid) for data in seen.values()) == count
     if all_centroids:
         notes.add(f"{source} makes every node a centroid, so paths may pass through centroids.")
-    for number, place in seen.items():
-        if place.position and all(map(math.isfinite, place.position)):
-            positions[number] = place.position
-        if place.through is not None or (place.centroid and not all_centroids):
-            through[number] = bool(place.through)
-        if place.zone is not None:
-            zones.setdefault(place.zone, []).append(number)
+    for number, data in seen.items():
+        if data.position and all(map(math.isfinite, data.position)):
+            positions[number] = data.position
+        if data.through is not None or (data.centroid and not all_centroids):
+            through[number] = bool(data.through)
+        if data.zone is not None:
+            zones.setdefault(data.zone, []).append(number)
     missing = int(np.isnan(positions[:, 0]).sum())
     if 0 < missing < count:
         notes.add(f"{source} has no coordinates for {missing:,} of {count:,} nodes.")

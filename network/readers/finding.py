@@ -1,4 +1,4 @@
-"""Telling from its content what a file holds, and choosing among the files of a folder."""
+"""Finding out from its content what a file holds, and choosing among the files of a folder."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from network.readers.names import Names, plain
 from network.readers.text import Text, decode_start
 
 _START_BYTES = 2**18
-_ROLE = re.compile("net|network|links?|edges?|trips?|demands?|od|matrix|nodes?")
+_ROLE_WORD = re.compile("net|network|links?|edges?|trips?|demands?|od|matrix|nodes?")
 _RESULTS = {"iterationno", "routekey"}
 """DTALite's results repeat its links and pairs. These columns tell them from its input."""
 _EXPECTED = {
@@ -34,28 +34,29 @@ _HOLDS = {
 
 
 @dataclass(frozen=True)
-class Known:
-    """A file whose start has been looked at.
+class FileInfo:
+    """A file, and what its first bytes show it to be.
 
     Attributes:
         role: "network", "demand", "nodes", "flows" or "units"; None if it is none of these.
         form: "tntp", "graphml", "geojson", or a table's header.
-        fault: Why it has no role, if there is more to say.
+        error: What kept it from having a role, if that is known.
         columns: The names of its columns or properties.
     """
 
     file: File
     role: str | None = None
     form: str | Header = ""
-    fault: InputError | None = None
+    error: InputError | None = None
     columns: Sequence[str] = ()
 
-    def require(self, role: str) -> "Known":
+    def require(self, role: str) -> "FileInfo":
+        """Return this file if it has the role, and else raise an error that says what it holds."""
         name = self.file.name
         if self.role == role:
             return self
         if self.role is None:
-            raise self.fault or InputError(
+            raise self.error or InputError(
                 f"Cannot tell what {name} holds. It should be {_EXPECTED[role]}. "
                 "Other column names can be given with --attribute."
             )
@@ -69,107 +70,98 @@ class Known:
 
 @dataclass(frozen=True)
 class Finder:
-    """Looks at files with the user's encoding and column names."""
+    """Identifies files, using the encoding and the column names that the user gave."""
 
     encoding: str | None
     names: Names
 
-    def look(self, file: File) -> Known:
+    def inspect(self, file: File) -> FileInfo:
         if is_spreadsheet(file):
-            return Known(file, fault=save_as_csv(file.name))
+            return FileInfo(file, error=save_as_csv(file.name))
         try:
             text = decode_start(file.name, file.read(_START_BYTES), self.encoding)
             if not text.data.strip():
                 raise InputError(f"{file.name} is empty.")
-            return self._tell(file, text)
+            return self._identify(file, text)
         except InputError as error:
-            return Known(file, fault=error)
+            return FileInfo(file, error=error)
 
-    def _tell(self, file: File, text: Text) -> Known:
+    def _identify(self, file: File, text: Text) -> FileInfo:
         if graphml.is_graphml(text):
-            return Known(file, "network", "graphml")
+            return FileInfo(file, "network", "graphml")
         if geojson.has_points(text):
-            return Known(file, "nodes", "geojson", columns=geojson.property_names(text))
+            return FileInfo(file, "nodes", "geojson", columns=geojson.property_names(text))
         if role := tntp.kind(text):
-            return Known(file, role, "tntp")
+            return FileInfo(file, role, "tntp")
         if header := find_header(text, self.names):
-            return Known(
+            return FileInfo(
                 file, header.kind.replace("matrix", "demand"), header, columns=header.cells
             )
-        return Known(file, tntp.untagged_kind(text), "tntp")
+        return FileInfo(file, tntp.untagged_kind(text), "tntp")
 
-    def among(self, files: Iterable[Known], role: str) -> list[Known]:
-        """The outermost files in this role. Archives are opened only if there is no other."""
-        found = [known for known in files if known.role == role]
+    def with_role(self, files: Iterable[FileInfo], role: str) -> list[FileInfo]:
+        """The files in this role that lie least deep. Zip files are opened if there is none."""
+        found = [info for info in files if info.role == role]
         if not found and role in ("network", "demand"):
-            for archive in (known.file for known in files if known.file.name.endswith(".zip")):
+            for archive in (info.file for info in files if info.file.name.endswith(".zip")):
                 with suppress(InputError):
-                    found += [k for k in map(self.look, unpacked(archive)) if k.role == role]
+                    found += [k for k in map(self.inspect, unpacked(archive)) if k.role == role]
         found = [k for k in found if _RESULTS.isdisjoint(map(plain, k.columns))] or found
-        depth = min((known.file.depth for known in found), default=0)
-        return [known for known in found if known.file.depth == depth]
+        depth = min((info.file.depth for info in found), default=0)
+        return [info for info in found if info.file.depth == depth]
 
-    def only(self, files: list[Known], role: str, place: Path) -> Known:
-        found = self.among(files, role)
+    def only_with_role(self, files: list[FileInfo], role: str, place: Path) -> FileInfo:
+        found = self.with_role(files, role)
         if len(found) == 1:
             return found[0]
         advice = "Name one with --demand." if role == "demand" else "Name the file itself."
         if found:
             raise InputError(
-                f"{place} has several files with {_HOLDS[role]}: {listed(found)}. {advice}"
+                f"{place} has several files with {_HOLDS[role]}: {file_names(found)}. {advice}"
             )
-        cause = likely_fault(files) or f" {advice}"
+        cause = likely_error(files) or f" {advice}"
         raise InputError(f"{place} has no file with {_HOLDS[role]}.{cause}")
 
 
-def companions(network: Known, others: list[Known], *, alone: bool) -> list[Known]:
+def companions(network: FileInfo, others: list[FileInfo], *, alone: bool) -> list[FileInfo]:
     """The files that go with `network` by name, as X_trips with X_net.
 
-    If there is none and it is `alone` in its folder, those that are not named for another.
+    If there is none and it is the only network in its folder (`alone`), these are all files that
+    are not named for another network.
     """
-    subject = _subject(network.file)
-    same = [known for known in others if _subject(known.file) == subject]
+    prefix = name_prefix(network.file)
+    same = [info for info in others if name_prefix(info.file) == prefix]
     if same or not alone:
         return same
-    named = subject and _role_word(network.file)
-    return [k for k in others if not (named and _subject(k.file) and _role_word(k.file))]
-
-
-def shares_prefix(network: File, other: File) -> bool:
-    """Whether `other` begins like the network's name, as X_tolls does beside X_net."""
-    subject = _subject(network)
-    return _words(other)[: len(subject)] == subject
-
-
-def called(name: str, network: File, files: Iterable[Known]) -> Known | None:
-    """The file with a fixed name such as settings.csv. Beside X_link, X_settings goes first."""
-    suffix, words = Path(name).suffix, re.findall("[a-z]+", Path(name).stem)
-    by_words = {(*_words(k.file), Path(k.file.name).suffix.lower()): k for k in files}
-    return by_words.get((*_subject(network), *words, suffix)) or by_words.get((*words, suffix))
+    named = prefix and _has_role_word(network.file)
+    return [k for k in others if not (named and name_prefix(k.file) and _has_role_word(k.file))]
 
 
 def is_named_for_nodes(file: File) -> bool:
     return bool(re.fullmatch(r"(?i)(.*[\W_])?nodes?\.(csv|tntp|(geo)?json)", Path(file.name).name))
 
 
-def listed(files: Iterable[Known]) -> str:
-    return ", ".join(Path(known.file.name).name for known in files)
+def file_names(files: Iterable[FileInfo]) -> str:
+    return ", ".join(Path(info.file.name).name for info in files)
 
 
-def likely_fault(files: list[Known]) -> str:
-    """A sentence to append where a file is missing: what is wrong with one that may be meant."""
-    named = [known for known in files if known.fault and _role_word(known.file)]
-    sheets = [known for known in files if is_spreadsheet(known.file)]
-    return next((f" {known.fault}" for known in named + sheets), "")
+def likely_error(files: list[FileInfo]) -> str:
+    """The error of a file that may be the missing one, as a sentence to append, or nothing."""
+    named = [info for info in files if info.error and _has_role_word(info.file)]
+    sheets = [info for info in files if is_spreadsheet(info.file)]
+    return next((f" {info.error}" for info in named + sheets), "")
 
 
-def _words(file: File) -> list[str]:
+def name_words(file: File) -> list[str]:
     return re.findall(r"[^\W_]+", Path(file.name).stem.casefold())
 
 
-def _subject(file: File) -> list[str]:
-    return list(takewhile(lambda w: not _ROLE.fullmatch(w) and w != "config", _words(file)))
+def name_prefix(file: File) -> list[str]:
+    """The words of a file's name before one such as net or trips: ["x"] for X_net.csv."""
+    return list(
+        takewhile(lambda w: not _ROLE_WORD.fullmatch(w) and w != "config", name_words(file))
+    )
 
 
-def _role_word(file: File) -> bool:
-    return any(map(_ROLE.fullmatch, _words(file)))
+def _has_role_word(file: File) -> bool:
+    return any(map(_ROLE_WORD.fullmatch, name_words(file)))

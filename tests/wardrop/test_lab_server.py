@@ -1,5 +1,6 @@
 """`wardrop lab` as a process, and its server's guards. Each request goes to that lab's port."""
 
+import errno
 import json
 import signal
 import socket
@@ -57,7 +58,11 @@ def test_the_token_the_host_and_the_origin_are_checked(address, path):
     url, before = urlsplit(address), state(address)
     wrong = [
         *({"token": token} for token in ("", "token=", url.query[:-1], "token=%C3%A9")),
-        *({"Host": host} for host in (f"other.invalid:{url.port}", "127.0.0.1", "")),
+        *({"Host": host} for host in (f"other.invalid:{url.port}", "")),
+        *({"Host": host} for host in ("localhost.other.invalid", "127.0.0.1:1@other.invalid")),
+        {"Host": "localhost:9000", "Origin": "http://localhost:9001"},
+        {"Host": "localhost:9000", "Origin": f"http://{url.netloc}"},
+        {"Host": "localhost:9000", "token": ""},
         *({"Origin": origin} for origin in ("null", "http://127.0.0.1", f"https://{url.netloc}")),
         {"Host": f"other.invalid:{url.port}", "Origin": f"http://other.invalid:{url.port}"},
     ]
@@ -67,22 +72,77 @@ def test_the_token_the_host_and_the_origin_are_checked(address, path):
         assert status == 403, fault
         assert url.query.removeprefix("token=") not in text
     assert state(address) == before
-    for host in (url.netloc, f"localhost:{url.port}"):
+    for host in (url.netloc, f"localhost:{url.port}", "localhost:9000", "[::1]:9000", "127.0.0.1"):
         status, _, headers = ask(address, path, body, "link=0", Host=host, Origin=f"http://{host}")
         assert status in (200, 202, 204)
         assert (headers["Cache-Control"], headers["X-Frame-Options"]) == ("no-store", "DENY")
 
 
-def test_it_listens_on_loopback_alone_and_each_lab_has_its_own_token(monkeypatch):
+@pytest.fixture
+def desk():
+    return Desk(Session(Setup(Scenario.of("pigou"), wardrop.read("pigou"))))
+
+
+@pytest.fixture
+def listeners(monkeypatch):
+    """The sockets that labs listen on."""
     listeners, create = [], socket.create_server
     monkeypatch.setattr(
         socket, "create_server", lambda *args: listeners.append(create(*args)) or listeners[-1]
     )
-    desk = Desk(Session(Setup(Scenario.of("pigou"), wardrop.read("pigou"))))
+    return listeners
+
+
+def test_it_listens_on_loopback_alone_and_each_lab_has_its_own_token(desk, listeners):
     with server.serving(desk, 0) as first, server.serving(desk, 0) as second:
         assert [listener.getsockname()[0] for listener in listeners] == ["127.0.0.1"] * 2
         assert ask(first, "/", token=urlsplit(second).query)[0] == 403
     assert [listener.fileno() for listener in listeners] == [-1, -1]
+
+
+def test_a_public_address_admits_that_name_and_origin_and_no_other(desk, listeners):
+    with server.serving(desk, 0, "HTTPS://Hub.invalid:443/user/Ann/proxy/8000") as public:
+        page, token = public.split("?")
+        assert page == "https://hub.invalid/user/Ann/proxy/8000/"
+        here = "{}:{}".format(*listeners[0].getsockname())
+        assert here.startswith("127.0.0.1:")
+
+        def status(host, origin, **others):
+            return ask(f"http://{here}/?{token}", "/", Host=host, Origin=origin, **others)[0]
+
+        for host in ("hub.invalid", here):
+            assert status(host, "https://hub.invalid") == 200
+            assert status(host, "https://hub.invalid", token="") == 403
+            for origin in ("http://hub.invalid", "https://hub.invalid:8", "https://other.invalid"):
+                assert status(host, origin) == 403
+        forwarded = {"X-Forwarded-Host": "hub.invalid"}
+        assert status("other.invalid", "https://hub.invalid", **forwarded) == 403
+
+
+@pytest.mark.parametrize(
+    "url", ["hub.invalid", "ftp://hub.invalid", "https://a@hub.invalid", "http://hub.invalid/?a=1"]
+)
+def test_a_public_address_that_is_none_is_refused(monkeypatch, url):
+    monkeypatch.setenv("WARDROP_LAB_URL", url)
+    with pytest.raises(wardrop.InputError, match="public address must look like"):
+        app(["lab", "pigou", "--no-browser"], standalone_mode=False)
+
+
+@pytest.mark.parametrize(
+    ("code", "text", "cause"),
+    [
+        (10048, "Only one usage of each socket address", "The port is already in use"),
+        (10013, "Access is forbidden. (while attempting to bind)", "Access is forbidden"),
+        (errno.EACCES, "Permission denied (while attempting to bind)", "Permission denied"),
+    ],
+)
+def test_why_a_port_cannot_be_had_is_told_on_windows_too(desk, monkeypatch, code, text, cause):
+    def refuse(_):
+        raise OSError(code, text)
+
+    monkeypatch.setattr(socket, "create_server", refuse)
+    with pytest.raises(wardrop.InputError, match=f"80: {cause}. Try"), server.serving(desk, 80):
+        pass
 
 
 @pytest.mark.parametrize(
@@ -138,7 +198,7 @@ def test_each_page_that_waits_hears_of_a_change_and_the_flags_reach_the_scenario
 
 def test_a_port_that_is_taken_or_is_none_is_refused(address):
     for port, cause in (
-        (urlsplit(address).port, "Try another --port"),
+        (urlsplit(address).port, "already in use. Try another --port"),
         (70_000, "limit is 65,535"),
     ):
         with pytest.raises(wardrop.InputError, match=cause):

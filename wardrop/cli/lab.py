@@ -1,5 +1,6 @@
 """`wardrop lab`."""
 
+import os
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -32,7 +33,8 @@ def lab(
         desk = Desk(Session(Setup(scenario, instance := scenario.instance.build(), watch)))
     for note in instance.notes:
         say(note)
-    with suppress(KeyboardInterrupt), serving(desk, port) as address:
+    public_url = os.environ.get("WARDROP_LAB_URL")
+    with suppress(KeyboardInterrupt), serving(desk, port, public_url) as address:
         print(address, flush=True)
         say("The lab is open at this address. Ctrl-C ends it.")
         if not no_browser:  # With some browsers, the call returns only when they are closed.

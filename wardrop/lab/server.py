@@ -1,13 +1,25 @@
-"""The lab's web server. It answers this machine alone, and only requests that have its token."""
+"""The lab's web server.
+
+It listens on the loopback address alone, so other machines reach it only through a tunnel or a
+proxy. A request must pass three checks:
+
+- Its Host is a loopback name or the public address. Any other name that leads here belongs to a
+  stranger's site (DNS rebinding).
+- Its Origin, if it has one, is the lab's page. This keeps out other pages in the same browser,
+  even those on another port of this machine.
+- It has the token, which keeps out the machine's other users.
+"""
 
 import asyncio
-import os
+import errno
+import re
 import secrets
 import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.resources import files
+from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -21,7 +33,14 @@ LOOPBACK = "127.0.0.1"
 MOST_BYTES = 4096
 MOST_REQUESTS = 64
 
-_PATIENCE = 2  # Seconds until a page that waits for news is told to ask again.
+_POLL_SECONDS = 2  # A page that has waited so long for a change is told to ask again.
+# A tunnel such as `ssh -L` may begin at any port.
+_LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")
+_URL = re.compile(
+    r"(https?)://([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[0-9]{1,5})?(/[^?#\s]*)?", re.IGNORECASE | re.ASCII
+)
+_DEFAULT_PORTS = {"http": ":80", "https": ":443"}
+_PORT_IN_USE = (errno.EADDRINUSE, 10048)  # The second is Windows's WSAEADDRINUSE.
 _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
@@ -30,13 +49,35 @@ _HEADERS = {
 }
 
 
+class _Address(NamedTuple):
+    """Where a browser finds the lab. `origin` and `host` are spelled as in its headers."""
+
+    origin: str
+    host: str
+    path: str
+
+
+def _parse_address(url: str) -> _Address:
+    if not (parts := _URL.fullmatch(url)):
+        raise InputError(
+            "The lab's public address must look like https://hub.example.org/proxy/8000/, "
+            f"with no user name and no query, and not {url!r}."
+        )
+    scheme = parts[1].lower()
+    host = (parts[2].lower() + (parts[3] or "")).removesuffix(_DEFAULT_PORTS[scheme])
+    # The page's requests are relative to its own address, so that must end with a slash.
+    return _Address(f"{scheme}://{host}", host, (parts[4] or "").rstrip("/") + "/")
+
+
 class _Site:
-    def __init__(self, desk: Desk, port: int) -> None:
-        self._desk, self._session, self._open = desk, desk.session, 0
+    """The routes of one lab, and the checks that guard them."""
+
+    def __init__(self, desk: Desk, port: int, public: _Address | None) -> None:
+        self._desk, self._session, self._public = desk, desk.session, public
+        self._open_requests = 0
         self._token = secrets.token_urlsafe(24)
-        # Another name that leads here belongs to a stranger's site (DNS rebinding).
-        self._hosts = {f"{name}:{port}".removesuffix(":80") for name in (LOOPBACK, "localhost")}
-        self.address = f"http://{LOOPBACK}:{port}/?token={self._token}"
+        page_url = public.origin + public.path if public else f"http://{LOOPBACK}:{port}/"
+        self.address = f"{page_url}?token={self._token}"
 
     def application(self) -> web.Application:
         app = web.Application(middlewares=[self._guard], client_max_size=MOST_BYTES)
@@ -51,10 +92,10 @@ class _Site:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        """Each error is answered in plain words."""
-        self._open += 1
+        """Check each request before its handler runs, and answer any error in plain text."""
+        self._open_requests += 1
         try:
-            self._admit(request)
+            self._check(request)
             response = await handler(request)
         except web.HTTPException as error:
             response = web.Response(status=error.status, text=error.text)
@@ -62,19 +103,27 @@ class _Site:
             response = web.Response(status=400, body=explained(error).encode(errors="replace"))
             response.content_type, response.charset = "text/plain", "utf-8"
         finally:
-            self._open -= 1
+            self._open_requests -= 1
         response.headers.update(_HEADERS)
         return response
 
-    def _admit(self, request: web.Request) -> None:
-        host, token = request.headers.get("Host"), request.query.get("token", "")
-        if host not in self._hosts:
-            raise web.HTTPForbidden(text="The lab does not go by this name.")
-        if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
-            raise web.HTTPForbidden(text="The lab answers only its own page.")
+    def _check(self, request: web.Request) -> None:
+        host, token = request.headers.get("Host", "").lower(), request.query.get("token", "")
+        # A proxy may pass on the public name as the Host, or put the loopback's in its place.
+        origins: set[str | None] = {None, self._public.origin} if self._public else {None}
+        if _LOOPBACK_HOST.fullmatch(host):
+            origins.add(f"http://{host}")
+        elif not (self._public and host == self._public.host):
+            raise web.HTTPForbidden(
+                text="The lab does not go by this name. Behind a proxy, set WARDROP_LAB_URL."
+            )
+        if request.headers.get("Origin") not in origins:
+            raise web.HTTPForbidden(
+                text="The lab answers only its own page. Behind a proxy, set WARDROP_LAB_URL."
+            )
         if not (token.isascii() and secrets.compare_digest(token, self._token)):
             raise web.HTTPForbidden(text="Open the address that the lab printed, with its token.")
-        if self._open > MOST_REQUESTS:
+        if self._open_requests > MOST_REQUESTS:
             raise web.HTTPTooManyRequests(text="The lab is busy. Try again in a moment.")
 
     async def _page(self, _: web.Request) -> web.Response:
@@ -86,10 +135,13 @@ class _Site:
         return web.Response(text=html, content_type="text/html")
 
     async def _view(self, request: web.Request) -> web.Response:
-        """It waits for another version than `after`. 204 is no news, and 202 is still at work."""
+        """The lab's state, as soon as its version is another than `after`.
+
+        If that takes too long, the status is 204, or 202 if the lab is still busy with a request.
+        """
         seen, has = _number(request, "after", -1), _number(request, "has", 0)
         try:
-            async with asyncio.timeout(_PATIENCE):
+            async with asyncio.timeout(_POLL_SECONDS):
                 text = await self._desk.ask(lambda: self._session.view(seen, has), seen)
         except TimeoutError:
             return web.Response(status=202 if self._desk.held_up else 204)
@@ -125,14 +177,20 @@ def _number(request: web.Request, name: str, default: int) -> int:
 
 
 @contextmanager
-def serving(desk: Desk, port: int) -> Iterator[str]:
-    """Serve from a thread of its own, and give the page's address. Port 0 is any free one."""
+def serving(desk: Desk, port: int, public_url: str | None = None) -> Iterator[str]:
+    """Serve from a thread of its own, and give the page's address with its token.
+
+    Port 0 is any free one. `public_url` is the address at which a proxy shows the lab.
+    """
+    public = _parse_address(public_url) if public_url else None
     try:
         listener = socket.create_server((LOOPBACK, port))
     except OSError as error:
-        reason = os.strerror(error.errno or 0)
+        # Unlike os.strerror, the error's own text knows the codes of Windows's sockets.
+        reason = (error.strerror or str(error)).partition(" (while")[0].rstrip(".")
+        reason = "The port is already in use" if error.errno in _PORT_IN_USE else reason
         raise InputError(f"Cannot listen on port {port}: {reason}. Try another --port.") from None
-    site, loop = _Site(desk, listener.getsockname()[1]), asyncio.new_event_loop()
+    site, loop = _Site(desk, listener.getsockname()[1], public), asyncio.new_event_loop()
     runner = web.AppRunner(
         site.application(), access_log=None, handler_cancellation=True, shutdown_timeout=0.05
     )

@@ -11,7 +11,7 @@ from typing import IO
 from network.base.errors import WardropError
 
 # Windows neither replaces nor removes a file that a program has open. These are its error codes.
-_HELD = (5, 32, 33)
+_IN_USE = (5, 32, 33)
 # A virus scanner or a backup lets go within these seconds. A spreadsheet does not.
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
 
@@ -22,42 +22,43 @@ class StoreError(WardropError):
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Word what goes wrong while `path` is written."""
+    """Turn an OSError that is raised while `path` is written into a StoreError that names it."""
     try:
         yield
     except OSError as error:
-        why = "It is open in another program, or read-only" if _is_held(error) else error.strerror
+        why = "It is open in another program, or read-only" if _is_in_use(error) else error.strerror
         raise StoreError(f"Cannot write {path}: {why or error}.") from error
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once it is whole and on the disk, or not at all."""
-    draft, kept = _draft_of(path), False
+    draft, draft_stays = _draft_of(path), False
     try:
         with writing(path):
             with draft.open("wb") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            kept = not _change(path, lambda: draft.replace(path))
+            draft_stays = not _retry_while_in_use(path, lambda: draft.replace(path))
     finally:
-        if not kept:
+        if not draft_stays:
             with suppress(OSError):
                 draft.unlink()
-    if kept:
-        _warn_of_old(path, f" The new table is beside it, as {draft.name}.")
+    _sync_folder(path.parent)
+    if draft_stays:
+        _warn_of_old_content(path, f" The new table is beside it, as {draft.name}.")
 
 
 def remove(path: Path) -> None:
     with writing(path):
         _draft_of(path).unlink(missing_ok=True)
-        if not _change(path, lambda: path.unlink(missing_ok=True)):
-            _warn_of_old(path)
+        if not _retry_while_in_use(path, lambda: path.unlink(missing_ok=True)):
+            _warn_of_old_content(path)
 
 
 def can_write(path: Path) -> bool:
-    """Found by trying, because on Windows `os.access` calls every folder writable."""
+    """Whether `path` can be written. It tries, because Windows calls every folder writable."""
     if path.exists():
         return os.access(path, os.W_OK)
     try:
@@ -68,19 +69,35 @@ def can_write(path: Path) -> bool:
     return True
 
 
+def _sync_folder(folder: Path) -> None:
+    """Put the folder's entries on the disk. Until then, a power cut can undo a renaming.
+
+    Windows and some network drives cannot do that. The file is in its place all the same.
+    """
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def _draft_of(path: Path) -> Path:
     return path.with_name(f".{path.name}.part")
 
 
-def _change(path: Path, change: Callable[[], object]) -> bool:
-    """False for a table that stays open elsewhere. Nothing reads it back, so work can go on."""
+def _retry_while_in_use(path: Path, change: Callable[[], object]) -> bool:
+    """Replace or remove `path` by calling `change`, and try again while a program has it open.
+
+    Returns False if it is a CSV table that stays open. No run reads those back, so work can go on.
+    """
     pauses = iter(_PAUSES)
     while True:
         try:
             change()
             return True
         except OSError as error:
-            if not _is_held(error):
+            if not _is_in_use(error):
                 raise
             if pause := next(pauses, None):
                 time.sleep(pause)
@@ -90,10 +107,10 @@ def _change(path: Path, change: Callable[[], object]) -> bool:
                 raise
 
 
-def _is_held(error: OSError) -> bool:
-    return getattr(error, "winerror", None) in _HELD
+def _is_in_use(error: OSError) -> bool:
+    return getattr(error, "winerror", None) in _IN_USE
 
 
-def _warn_of_old(path: Path, advice: str = "") -> None:
+def _warn_of_old_content(path: Path, advice: str = "") -> None:
     message = f"{path} is open in another program, or read-only, and keeps its old content."
     warnings.warn(message + advice, stacklevel=1)

@@ -122,3 +122,40 @@ def test_a_flag_that_is_given_twice_is_refused():
     error = CliRunner().invoke(app, ["compare", "pigou", "--delay", "0", "--delay", "3"]).exception
     assert isinstance(error, wardrop.InputError)
     assert "--delay is given twice" in str(error)
+
+
+def test_agents_whose_posts_never_arrive_are_starved():
+    model = [wardrop.Asynchronous(), wardrop.ThinkTime(1, agents=[1, 3], at=8)]
+    told = why("parallel:agents=5", model=model, rounds=100, gap=0)
+    assert "2 agents are starved (agent1, agent3)" in told
+    for fair in ([], [wardrop.RandomActivation(0.1, agents=[1])], [wardrop.ThinkTime(1)]):
+        assert "starved" not in why("parallel:agents=5", model=[model[0], *fair], rounds=100, gap=0)
+
+
+def towards(flow):
+    return lambda view: (view.flow + flow) / 2
+
+
+def test_a_flow_at_rest_is_told_from_one_that_swings_or_drifts():
+    def two_links(a, b):
+        return wardrop.Instance.from_links([("s", "t", a), ("s", "t", b)], {("s", "t"): 1})
+
+    def swinging(view):
+        return np.array([0.9, 0.1] if view.round % 2 else [0.1, 0.9])
+
+    options = {"instance": two_links("x", "x"), "gap": 0, "hold": 2}
+    at_rest = why(policy=towards([0.8, 0.2]), rounds=100, **options)
+    assert "no longer moves" in at_rest
+    assert "smaller steps" not in at_rest
+    assert "keeps rising" in why(policy=towards([0.8, 0.2]), rounds=10, **options)
+    assert "smaller steps" in why(policy=swinging, rounds=400, **options)
+    assert "next to 0" in why(two_links(0, 1), policy="hedge:rate=9", gap=1e-6, rounds=100)
+
+
+@pytest.mark.parametrize(("rate", "mean"), [(300, 0.7), (800, 0.5)])
+def test_hedge_keeps_the_mean_of_theory_only_within_the_limit_that_its_entry_states(rate, mean):
+    instance = wardrop.Instance.from_links(
+        [("s", "t", "0.3x"), ("s", "t", "0.7x")], {("s", "t"): 1}
+    )
+    result = wardrop.run(instance, policy=f"hedge:rate={rate}", rounds=300, engine="lockstep")
+    assert result.mean_flow[0] == pytest.approx(mean, abs=0.01)

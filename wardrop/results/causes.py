@@ -8,6 +8,7 @@ from wardrop.results.outcome import Outcome
 from wardrop.results.text import counted
 
 _BY_THE_PAPER = {"replication", "replication:rate=paper"}
+_STILL = 1e-9  # A share of the demand, or of the latency, that is too small to matter.
 
 
 def why_not(run: Outcome) -> Iterator[str]:
@@ -42,15 +43,32 @@ def _cause(run: Outcome) -> str:
         return f"it has met the target since round {run.met_since:,}, but not yet for long enough."
     if _share_of_excess(run, run.down) > 0.8:
         return "agents that are down leave their flow where it is, and most of the gap is theirs."
+    if starved := [run.instance.names[agent] for agent in _starved(run)]:
+        names = ", ".join(starved[:4]) + ", …" * (len(starved) > 4)
+        return (
+            f"{counted(len(starved), 'agent is', 'agents are')} starved ({names}). Agents with no "
+            "think time post again and again, so the clock stands still and no other post arrives. "
+            "Give every agent a think time."
+        )
     if _share_of_excess(run, tally.posts == 0) > 0.8:
         count = int((tally.posts == 0).sum())
         return f"no post of {counted(count, 'agent')} has reached the billboard."
-    if run.relaxed and not run.time and "think-time" in run.model and not tally.posts.all():
-        return "agents with no think time post again and again, and no other post ever arrives."
     if len(steps) and run.history["posts"][-len(recent)] == run.posts:
         return f"no post has landed in the last {span:,} rounds."
     if not len(steps):
         return f"it ended right after a scheduled change, and needs {more}."
+    if _is_at_rest(run, span) and not 1e-14 < gap[-1] < gap[0] * (1 - 1e-6):
+        if run.average_latency <= _STILL * run.history["average_latency"].max():
+            return (
+                "the flow no longer moves. Its latency is next to 0, and the gap, which is a share "
+                "of that latency, says little."
+            )
+        return (
+            "the flow no longer moves. The policy has come to rest at a flow that misses the "
+            "target, perhaps at another kind of equilibrium."
+        )
+    if swings and not falls:
+        return "the potential keeps rising, so the policy is leading away from the equilibrium."
     if swings:
         return "the potential goes up as well as down, so the flow oscillates. Try smaller steps."
     slow = gap[-1] >= gap[0] * (1 - 1e-3) ** span
@@ -68,9 +86,30 @@ def _cause(run: Outcome) -> str:
             f"({bolder}, or --policy accelerated)."
         )
     return (
-        "the potential has stopped falling. Either the flow no longer moves, or it only swings "
-        "between states that are equally bad, and then smaller steps calm it."
+        "the potential has stopped falling, but the flow still moves. If it swings between states "
+        "that are equally bad, smaller steps calm it."
     )
+
+
+def _is_at_rest(run: Outcome, span: int) -> bool:
+    """Return whether the flow was the last one in all recorded rounds of the last `span`."""
+    frames = run.recording["frames"]
+    recent = [frame for frame in frames if frame["round"] >= run.rounds - span] or frames[-1:]
+    moves = [np.abs(flow - run.flow).max() for frame in recent for flow in frame["flow"]]
+    return bool(moves) and max(moves) <= _STILL * run.instance.total_demand
+
+
+def _starved(run: Outcome) -> list[int]:
+    """Return the agents whose posts have been on their way ever since the clock stopped."""
+    history, tally = run.history, run.tally
+    stopped = int(np.argmax(history["time"] == history["time"][-1]))
+    rounds, posts = run.rounds - history["round"][stopped], run.posts - history["posts"][stopped]
+    fair_share = posts / len(run.instance)
+    if not run.relaxed or not fair_share >= 4:  # So few posts may be due at one time by chance.
+        return []
+    left_behind = tally.posts < tally.posts.max() - fair_share / 2
+    agents: list[int] = np.flatnonzero(left_behind & (tally.missed >= 0.9 * rounds)).tolist()
+    return agents
 
 
 def _share_of_excess(run: Outcome, agents: np.ndarray) -> float:

@@ -15,6 +15,7 @@ from wardrop.exploring.arena import Arena
 from wardrop.exploring.faults import Faults, Powers, first_rotation
 from wardrop.exploring.guesses import Dice
 from wardrop.exploring.lookahead import look_ahead
+from wardrop.exploring.referee import Referee
 from wardrop.spec.run_spec import RunSpec
 from wardrop.testing import check_schedules
 
@@ -357,3 +358,17 @@ def test_the_command_writes_a_find_that_can_move_and_be_run(tmp_path):
     for name in ("find.toml", "mine.py"):
         (tmp_path / name).rename(moved / name)
     assert wardrop.run(moved / "find.toml").gap > 0.1
+
+
+@pytest.mark.parametrize(("growth", "settled"), [(1.0, True), (0.9, True), (1.1, False)])
+def test_a_swing_within_the_target_has_not_settled_if_it_grows(growth, settled):
+    def swinging(view):
+        step = 1e-7 * (-growth) ** view.round
+        return np.array([0.55 + step, 0.45 - step])
+
+    simulation = wardrop.Simulation(TWO_LINKS, policy=swinging, gap=1e-3)
+    referee = Referee(simulation.snapshot, simulation.stop, "converges", hold=16, last_event=0)
+    for _ in range(32):
+        referee.see(simulation.step())
+    assert all(referee.met[1:])
+    assert referee.has_settled(32) == settled

@@ -356,3 +356,9 @@ def test_rounds_changes_forks_and_earlier_ways_are_limited(monkeypatch):
     assert len(lab.shown()[1]["curves"]["gap"]) == 1 + sessions.MOST_EARLIER
     with pytest.raises(wardrop.InputError, match="1 changes at most"):
         lab.do("delay", rounds=2)
+
+
+def test_a_rewind_takes_back_the_changes_of_its_own_round():
+    lab = Lab().steps(3).do("crash", agent=1).steps(2).do("rewind", round=3)
+    assert lab.way.made == []
+    assert lab.steps(3).tables() == Lab().steps(6).tables()

@@ -64,6 +64,13 @@ def resolve(given: PolicyLike) -> tuple[Policy, str]:
     """The policy, and the name under which results list it."""
     if isinstance(given, Wrapped):
         return given.policy, given.label
-    if not isinstance(given, str):
-        return FAMILY.configured(given, {}), name_of(given)
-    return FAMILY.find(*split_named(given)), FAMILY.label(given)
+    if isinstance(given, str):
+        return FAMILY.find(*split_named(given)), label_of(given)
+    return FAMILY.configured(given, {}), label_of(given)
+
+
+def label_of(given: PolicyLike) -> str:
+    """Return the name under which results list a policy, without loading it."""
+    if isinstance(given, Wrapped):
+        return given.label
+    return FAMILY.label(given) if isinstance(given, str) else name_of(given)

@@ -1,47 +1,60 @@
-"""One sweep with two workers, beside the same sweep with one.
+"""A sweep of many short runs on two workers, beside a plain loop over `run`.
 
-    python -m benchmarks.sweeps [--seeds N] [--rounds N] [--repeats N]
+    python -m benchmarks.sweeps [--seeds N] [--rounds N] [--repeats N] [--instance NAME]
 
-The times are of the whole call, with planning and the start of the workers, but without compiling.
-The two take turns, and each is given its best time. It needs two idle cores. The exit status is 1
-unless two workers are at least 1.7 times as fast and give the same table.
+The sweep's time is that of the whole call, with planning and the start of the workers, but without
+compiling. The two take turns, and each is given its best time. It needs two idle cores. The exit
+status is 1 unless the sweep takes at most 0.65 times as long, and gives the same results.
 """
 
 import argparse
 import sys
 import time
+from itertools import product
 
 import wardrop
 
-GRID = {"policy": ["balancing", "greedy"], "delay": [0, 2]}
-TARGET = 1.7
+POLICIES, DELAYS = ["balancing", "greedy"], [0, 2]
+TARGET = 0.65
+
+
+def swept(instance: str, seeds: int, rounds: int) -> list[float]:
+    grid = {"policy": POLICIES, "delay": DELAYS}
+    return list(wardrop.sweep(instance, grid, seeds=seeds, rounds=rounds, workers=2)["potential"])
+
+
+def looped(instance: str, seeds: int, rounds: int) -> list[float]:
+    return [
+        wardrop.run(
+            instance, policy=policy, model=wardrop.Delay(delay), seed=seed, rounds=rounds
+        ).potential
+        for policy, delay, seed in product(POLICIES, DELAYS, range(seeds))
+    ]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--rounds", type=int, default=1000)
+    parser.add_argument("--instance", default="grid")
+    parser.add_argument("--seeds", type=int, default=250)
+    parser.add_argument("--rounds", type=int, default=100)
     parser.add_argument("--repeats", type=int, default=2)
     options = parser.parse_args()
 
-    wardrop.sweep("grid", GRID, rounds=2, workers=1)
-    times: dict[int, list[float]] = {1: [], 2: []}
+    looped(options.instance, 10, options.rounds)  # This compiles the loops, or loads them.
+    times: dict[object, list[float]] = {looped: [], swept: []}
     potentials = set()
-    for workers in [*times] * options.repeats:
+    for play in [looped, swept] * options.repeats:
         began = time.perf_counter()
-        table = wardrop.sweep(
-            "grid", GRID, seeds=options.seeds, rounds=options.rounds, workers=workers
-        )
-        times[workers].append(time.perf_counter() - began)
-        potentials.add(tuple(table["potential"]))
+        potentials.add(tuple(play(options.instance, options.seeds, options.rounds)))
+        times[play].append(time.perf_counter() - began)
 
-    one, two = min(times[1]), min(times[2])
-    same = len(potentials) == 1 and set(table["status"]) == {"completed"}
-    print(f"{len(table['seed'])} runs of {options.rounds:,} rounds. Best of {options.repeats}.\n")
-    print("| One worker, s | Two workers, s | Ratio | Same table |")
+    loop, sweep, same = min(times[looped]), min(times[swept]), len(potentials) == 1
+    runs = len(POLICIES) * len(DELAYS) * options.seeds
+    print(f"{runs:,} runs of {options.rounds:,} rounds. Best of {options.repeats}.\n")
+    print("| Loop, s | Sweep on two workers, s | Ratio | Same results |")
     print("|---|---|---|---|")
-    print(f"| {one:.1f} | {two:.1f} | {one / two:.2f} | {'yes' if same else 'no'} |")
-    return 0 if same and one / two >= TARGET else 1
+    print(f"| {loop:.1f} | {sweep:.1f} | {sweep / loop:.2f} | {'yes' if same else 'no'} |")
+    return 0 if same and sweep / loop <= TARGET else 1
 
 
 if __name__ == "__main__":

@@ -9,9 +9,10 @@ refuse_shadows()
 
 # Names load on first use, so that `wardrop --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "agents.lookup": ("policy",),
-    "billboard.model.plan": ("Plan",),
+    "agents.lookup": ("Wrapped", "policy"),
     "agents.view": ("View",),
+    "billboard.model.kinds": ("Lasting",),
+    "billboard.model.lookup": ("NamedPart",),
     "billboard.model.parts": (
         "CloseLink",
         "Crash",
@@ -26,30 +27,42 @@ _HOMES = {
         "Swap",
         "ThinkTime",
     ),
+    "billboard.model.plan": ("Plan",),
     "billboard.model.rules": ("Asynchronous", "BoundedStaleness", "Deadline", "Quorum"),
+    "billboard.model.schedule": ("Arrivals",),
     "billboard.model.script": ("Script",),
-    "billboard.round": ("Round",),
-    "wardrop.results.trace": ("ChromeTrace", "log_events"),
-    "network.flows.decomposition": ("decompose",),
+    "billboard.round": ("Round", "Tally", "Turnout"),
+    "billboard.snapshot": ("Snapshot",),
     "network.base.errors": ("InputError", "RunError", "WardropError"),
+    "network.dag": ("Dag", "Dags"),
+    "network.flows.decomposition": ("Decomposition", "HeavyPath", "PathFlow", "decompose"),
+    "network.graph": ("Network",),
     "network.instance": ("Commodity", "Instance"),
-    "network.latency.functions": ("CustomLatency", "bpr"),
+    "network.latency.functions": ("CustomLatency", "Latency", "bpr"),
     "network.readers.nx": ("from_networkx", "to_networkx"),
-    "wardrop.experiments.comparison": ("compare",),
-    "wardrop.simulation.exact": ("price_of_anarchy", "solve"),
+    "network.solver.solution": ("Solution",),
+    "wardrop.display.figures.trials": ("plot_sweep",),
+    "wardrop.experiments.comparing": ("compare",),
+    "wardrop.experiments.comparison": ("Comparison",),
+    "wardrop.experiments.sweeps": ("sweep",),
+    "wardrop.experiments.switching": ("Switching", "switching"),
+    "wardrop.exploring.exploration": ("Exploration",),
     "wardrop.exploring.exploring": ("explore",),
-    "wardrop.spec.instances": ("read",),
+    "wardrop.results.stop": ("Stop",),
+    "wardrop.results.trace": ("ChromeTrace", "log_events"),
+    "wardrop.simulation.exact": ("price_of_anarchy", "solve"),
     "wardrop.simulation.result": ("Interrupted", "Result"),
     "wardrop.simulation.running": ("arun", "load", "resume", "run"),
     "wardrop.simulation.simulation": ("Simulation",),
-    "wardrop.display.figures.trials": ("plot_sweep",),
-    "wardrop.experiments.switching": ("switching",),
-    "wardrop.experiments.sweeps": ("sweep",),
+    "wardrop.spec.instances": ("read",),
+    "wardrop.spec.signatures": ("RunOptions",),
 }
 
 if TYPE_CHECKING:
-    from agents.lookup import policy
+    from agents.lookup import Wrapped, policy
     from agents.view import View
+    from billboard.model.kinds import Lasting
+    from billboard.model.lookup import NamedPart
     from billboard.model.parts import (
         CloseLink,
         Crash,
@@ -66,25 +79,34 @@ if TYPE_CHECKING:
     )
     from billboard.model.plan import Plan
     from billboard.model.rules import Asynchronous, BoundedStaleness, Deadline, Quorum
+    from billboard.model.schedule import Arrivals
     from billboard.model.script import Script
-    from billboard.round import Round
+    from billboard.round import Round, Tally, Turnout
+    from billboard.snapshot import Snapshot
     from network.base.errors import InputError, RunError, WardropError
-    from network.flows.decomposition import decompose
+    from network.dag import Dag, Dags
+    from network.flows.decomposition import Decomposition, HeavyPath, PathFlow, decompose
+    from network.graph import Network
     from network.instance import Commodity, Instance
-    from network.latency.functions import CustomLatency, bpr
+    from network.latency.functions import CustomLatency, Latency, bpr
     from network.readers.nx import from_networkx, to_networkx
+    from network.solver.solution import Solution
     from wardrop import testing
     from wardrop.display.figures.trials import plot_sweep
-    from wardrop.experiments.comparison import compare
+    from wardrop.experiments.comparing import compare
+    from wardrop.experiments.comparison import Comparison
     from wardrop.experiments.sweeps import sweep
-    from wardrop.experiments.switching import switching
+    from wardrop.experiments.switching import Switching, switching
+    from wardrop.exploring.exploration import Exploration
     from wardrop.exploring.exploring import explore
+    from wardrop.results.stop import Stop
     from wardrop.results.trace import ChromeTrace, log_events
     from wardrop.simulation.exact import price_of_anarchy, solve
     from wardrop.simulation.result import Interrupted, Result
     from wardrop.simulation.running import arun, load, resume, run
     from wardrop.simulation.simulation import Simulation
     from wardrop.spec.instances import read
+    from wardrop.spec.signatures import RunOptions
 else:
 
     def __getattr__(name: str) -> object:
@@ -102,11 +124,14 @@ else:
 
 
 __all__ = [
-    "Asynchronous", "BoundedStaleness", "ChromeTrace", "CloseLink", "Commodity", "Crash",
-    "CustomLatency", "Deadline", "Delay", "DemandChange", "InputError", "Instance", "Interrupted",
-    "LatencyChange", "LostPosts", "Noise", "Plan", "Quorum", "RandomActivation", "Refresh",
-    "Result", "Round", "RoundRobin", "RunError", "Script", "Simulation", "Swap", "ThinkTime",
-    "View", "WardropError", "arun", "bpr", "compare", "decompose", "explore", "from_networkx",
-    "load", "log_events", "plot_sweep", "policy", "price_of_anarchy", "read", "resume", "run",
-    "solve", "sweep", "switching", "testing", "to_networkx",
+    "Arrivals", "Asynchronous", "BoundedStaleness", "ChromeTrace", "CloseLink", "Commodity",
+    "Comparison", "Crash", "CustomLatency", "Dag", "Dags", "Deadline", "Decomposition", "Delay",
+    "DemandChange", "Exploration", "HeavyPath", "InputError", "Instance", "Interrupted", "Lasting",
+    "Latency", "LatencyChange", "LostPosts", "NamedPart", "Network", "Noise", "PathFlow", "Plan",
+    "Quorum", "RandomActivation", "Refresh", "Result", "Round", "RoundRobin", "RunError",
+    "RunOptions", "Script", "Simulation", "Snapshot", "Solution", "Stop", "Swap", "Switching",
+    "Tally", "ThinkTime", "Turnout", "View", "WardropError", "Wrapped", "arun", "bpr", "compare",
+    "decompose", "explore", "from_networkx", "load", "log_events", "plot_sweep", "policy",
+    "price_of_anarchy", "read", "resume", "run", "solve", "sweep", "switching", "testing",
+    "to_networkx",
 ]  # fmt: skip

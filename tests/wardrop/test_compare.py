@@ -1,4 +1,5 @@
 import json
+import math
 import statistics
 
 import pytest
@@ -104,3 +105,28 @@ def test_the_command_fails_if_every_run_does(tmp_path):
     done = CliRunner().invoke(app, ["compare", "pigou", f"--policy={tmp_path}/p.py:p", "--json"])
     assert done.exit_code == 1
     assert "ZeroDivisionError" in json.loads(done.stdout)["runs"][0]["error"]
+
+
+def test_the_time_and_the_posts_to_the_target_leave_out_the_hold():
+    model = [wardrop.ThinkTime(2), wardrop.Delay(2)]
+    options = {"model": model, "gap": 0.01}
+    (run,) = wardrop.compare("parallel:agents=3", ["greedy"], seeds=1, **options).runs
+    first = wardrop.run("parallel:agents=3", policy="greedy", hold=1, **options).rounds
+    assert run["rounds"] == first + 9
+    assert (run["met_time"], run["met_posts"]) == (2 * first, 3 * first)
+
+
+def test_intervals_are_students_and_no_mean_hides_a_missed_target():
+    model = wardrop.ThinkTime(1, "exponential")
+    race = wardrop.compare(
+        "pigou", ["replication", idle], model=model, gap=0.01, rounds=30, seeds=4
+    )
+    times = race.table()["met_time"][:4]
+    labels, means, margins = race.intervals("met_time")
+    assert labels == ["replication", "idle"]
+    assert (means[0], margins[0]) == pytest.approx((times.mean(), 3.182446 * times.sem()))
+    assert f"{means[0]:.5g} ± {margins[0]:.3g}" in str(race)
+    limit = times.sort_values().tolist()[1] * 1.0001
+    cut = wardrop.compare("pigou", ["replication"], model=model, gap=0.01, time=limit, seeds=4)
+    assert 0 < cut.table()["met_time"].count() < 4
+    assert math.isnan(cut.intervals("met_time")[1][0])

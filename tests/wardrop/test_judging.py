@@ -1,6 +1,7 @@
 """Means over a run, the gain from switching, and plots of tables."""
 
 import json
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -108,7 +109,9 @@ def test_a_sweep_is_plotted_with_a_line_for_each_other_setting():
         wardrop.plot_sweep(table, "gpa")
 
 
-def test_the_commands_draw_and_replace_only_their_own_pictures(tmp_path):
+def test_the_commands_draw_and_replace_only_their_own_pictures(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)  # It would pick a window system.
+
     def command(*words):
         return CliRunner().invoke(app, [*words, PAIR, "--rounds=2", f"--plot={tmp_path}/p.png"])
 
@@ -120,3 +123,61 @@ def test_the_commands_draw_and_replace_only_their_own_pictures(tmp_path):
     assert first != (tmp_path / "p.png").read_bytes()
     (tmp_path / "p.png").write_text("mine")
     assert "not a Wardrop plot" in str(command("sweep").exception)
+
+
+def test_the_means_of_a_row_are_weighted_by_demand():
+    """Demands 1 and 3 on the links 1 + x and 2 + x have latencies 2 and 5, and regrets 0 and 3."""
+    links = [("s", "t", "1 + x"), ("s", "t", "2 + x")]
+    instance = wardrop.Instance.from_links(links, [("s", "t", 1), ("s", "t", 3)])
+    (run,) = wardrop.compare(instance, [{0: on(0), 1: on(1)}], rounds=2, seeds=1).runs
+    assert (run["mean_latency"], run["regret"]) == (17 / 4, 9 / 4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"swaps": [wardrop.Swap(0, "hedge")]},
+        {"model": [wardrop.Swap(0, "hedge")]},
+        {"interventions": [(1, wardrop.Swap(1, "hedge"))]},
+        {"model": lambda plan, snapshot: plan.swap("hedge") if plan.round == 1 else None},
+    ],
+)
+def test_switching_refuses_swaps_wherever_they_stand(options):
+    with pytest.raises(wardrop.InputError, match="without targets and swaps"):
+        wardrop.switching(PAIR, "greedy", "balancing", rounds=3, **options)
+
+
+class Road:
+    def __init__(self, road):
+        self.road = road
+
+    def __call__(self, view):
+        return on(self.road)(view)
+
+
+def lines(table, y, **options):
+    ax = wardrop.plot_sweep(table, y, ax=Figure().add_subplot(), **options)
+    return {bars.get_label(): list(bars[0].get_ydata()) for bars in ax.containers}
+
+
+@pytest.mark.parametrize(("make", "name"), [(on, "<lambda>"), (Road, "Road")])
+def test_policies_of_one_name_get_a_line_each(make, name):
+    table = sweep(PAIR, {"policy": [make(0), make(1)], "rounds": [1, 2]})
+    assert lines(table, "average_latency") == {
+        f"policy = {name}": [3, 3],
+        f"policy = {name}#2": [4, 4],
+    }
+
+
+def test_a_default_among_numbers_is_plotted_as_a_point_or_a_line_of_its_own():
+    table = sweep("pigou", {"hold": [None, 2], "timeout": [8, 9]}, policy="replication", gap=0.01)
+    assert lines(table, "rounds") == {"hold = None": [10, 10], "hold = 2": [11, 11]}
+    assert lines(table, "rounds", x="hold") == {"timeout = 8": [10, 11], "timeout = 9": [10, 11]}
+
+
+def test_a_plot_can_show_students_intervals():
+    table = {"delay": [0, 0, 0], "seed": [0, 1, 2], "status": ["completed"] * 3, "y": [1, 2, 6]}
+    ax = wardrop.plot_sweep(table, "y", "delay", Figure().add_subplot(), intervals=True)
+    ((_, low), (_, high)) = ax.containers[0][2][0].get_segments()[0]
+    margin = 4.302653 * (7 / 3) ** 0.5
+    assert (low, high) == pytest.approx((3 - margin, 3 + margin))

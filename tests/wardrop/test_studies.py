@@ -13,7 +13,14 @@ from network.measures.state import max_slope
 from network.routes import fixed_dags
 from wardrop.cli import main
 from wardrop.experiments.studies import NAMES, lemmas, size, staleness, steepness
-from wardrop.experiments.studies.runs import rate_is_lowered, rounds_until, unmeasured, until_share
+from wardrop.experiments.studies.runs import (
+    is_capped,
+    rate_is_lowered,
+    rounds_to_target,
+    study_spec,
+    unmeasured,
+    until_share,
+)
 from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import named
 
@@ -85,15 +92,17 @@ def test_rounds_are_counted_to_within_two_percent():
     exact = wardrop.run(
         parallel(), delta=0.05, epsilon=0.05, notion="average", engine="lockstep"
     ).rounds
-    found = rounds_until(
-        until_share(0.05, 0.05, 10_000, "average"), unmeasured(parallel(), "balancing")
+    found = rounds_to_target(
+        study_spec(parallel(), "balancing", **until_share(0.05, 0.05, 10_000, "average"))
     )
     assert not found["capped"]
     assert 100 < exact <= found["rounds"] <= 1.02 * exact + 1
 
 
 def test_a_run_that_hits_its_cap_is_marked_in_table_finding_and_figure():
-    run = rounds_until(until_share(0.05, 0.05, 77, "average"), unmeasured(parallel(), "balancing"))
+    run = rounds_to_target(
+        study_spec(parallel(), "balancing", **until_share(0.05, 0.05, 77, "average"))
+    )
     assert run == {"rounds": 77, "capped": True}
     rows = size.STUDY.rows(0, quick=True)
     assert "cap" not in size.STUDY.finding(rows)
@@ -140,7 +149,9 @@ def test_slope_and_elasticity_vary_apart(slope, elasticity):
 @pytest.mark.parametrize(("constant", "lowered"), [(1.9, False), (2.1, True)])
 def test_a_lowered_rate_is_one_that_departs_from_the_papers(constant, lowered):
     links = [("s", "t", "1 + x"), ("s", "t", f"{constant} + x")]
-    round = unmeasured(wardrop.Instance.from_links(links, {("s", "t"): 1}), "replication").step()
+    round = unmeasured(
+        study_spec(wardrop.Instance.from_links(links, {("s", "t"): 1}), "replication")
+    ).step()
     assert rate_is_lowered(round.before) == lowered
     assert (round.after.flow[1] == pytest.approx(0.5 * (1 - (constant - 1) / 2))) != lowered
 
@@ -151,11 +162,12 @@ def test_steepness_measures_replication_at_the_papers_rate():
 
 
 def test_a_long_chain_starts_at_an_equilibrium_by_definition_2_alone():
-    start = unmeasured(size.chain("long", 64, 0), "balancing").snapshot
+    spec = study_spec(size.chain("long", 64, 0), "balancing")
+    start = unmeasured(spec).snapshot
     assert start.dags[0].log2_paths() == pytest.approx(64)
     assert start.dag_gap > 0.1 + 0.1
-    assert until_share(0.1, 0.1, 0, "average").is_met(start)
-    assert not until_share(0.1, 0.1, 0, "shortest").is_met(start)
+    assert not is_capped(spec.with_options(**until_share(0.1, 0.1, 0, "average")), start)
+    assert is_capped(spec.with_options(**until_share(0.1, 0.1, 0, "shortest")), start)
 
 
 def test_the_fullest_edge_of_two_by_hand():

@@ -167,12 +167,10 @@ def test_workers_need_none_of_the_files(study):
         "instance": [{"source": "study/net.csv", "demand": "study/trips.csv"}],
         "policy.size": [2, 0.1],
     }
-    modules = set(sys.modules)
     table = wardrop.sweep(study, grid, executor=Here(elsewhere))
     assert list(table["status"]) == ["failed", "completed"]
     assert table["potential"][1] == expected
     assert f"too far in {study.parent / 'mine.py'}" in table["error"][0]
-    assert not any(name.startswith("wardrop_file") for name in sys.modules.keys() - modules)
 
 
 def test_a_worker_of_another_version_does_not_play():

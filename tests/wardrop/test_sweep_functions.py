@@ -14,6 +14,7 @@ import wardrop
 SMALL = "grid:size=3,agents=4"
 SCRIPT = """
 import sys, wardrop
+from concurrent.futures import ThreadPoolExecutor
 from beside import busiest
 
 balancing = wardrop.policy("balancing:step=4")
@@ -26,7 +27,8 @@ def stale(plan, snapshot):
 
 LAG = 3
 options = dict(model=[stale], measures=[busiest], rounds=5)
-table = wardrop.sweep("braess", {"policy": [wary]}, workers=1, out="out", **options)
+thread = ThreadPoolExecutor(1)
+table = wardrop.sweep("braess", {"policy": [wary]}, executor=thread, out="out", **options)
 alone = wardrop.run("braess", policy=wary, **options)
 print(table["policy"][0], table["busiest"][0] == alone.flow.max())
 """

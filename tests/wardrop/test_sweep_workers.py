@@ -194,6 +194,11 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(policy, tmp_pat
         idle = wardrop.sweep(
             "pigou", functions, executor=client, rounds=2, measures={"n": len_of_flow}
         )
+        links = [(0, 1, "1 + x"), (0, 2, "x"), (2, 1, 0.2)]
+        numbered = wardrop.Instance.from_links(links, {(0, 1): 1})
+        options = {"model": wardrop.Delay(3, links=(0, 1)), "rounds": 8}
+        race = wardrop.compare(numbered, ["hedge"], seeds=1, executor=client, **options)
+    assert race.runs[0]["potential"] == wardrop.run(numbered, policy="hedge", **options).potential
     assert table.equals(in_threads(policy, ["none", "hang"], seeds=3))
     assert by_address.equals(table[:6])
     assert idle[["average_latency", "n"]].to_numpy().tolist() == [[0.75, 2]]

@@ -1,16 +1,24 @@
 """`wardrop compare`."""
 
-import json
 import re
 from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
-from wardrop.cli.options import Json, Report, RunFlags, flag, part_of, with_flags
-from wardrop.cli.terminal import output_aside, say
+from wardrop.cli.options import (
+    Json,
+    Report,
+    RunFlags,
+    RunTimeout,
+    Workers,
+    flag,
+    part_of,
+    with_flags,
+)
+from wardrop.cli.terminal import output_aside, say, until_ctrl_c
 from wardrop.cli.writable import require_writable
-from wardrop.display.progress import progress, waiting
+from wardrop.display.progress import waiting
 
 _OF_THE_PAPER = ["replication", "balancing", "greedy", "mincost"]
 
@@ -27,6 +35,8 @@ def compare(
         ),
     ] = None,
     seeds: Annotated[int, flag("N", "How many seeds, from --seed on. By default 3.")] = 3,
+    workers: Workers = None,
+    run_timeout: RunTimeout = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
@@ -35,11 +45,15 @@ def compare(
     Each --policy runs by itself. With none, those of the scenario do, or else the paper's.
     With --race and no --policy, only the round models differ.
     """
-    from wardrop.experiments.comparison import Policies, race
+    from wardrop.experiments.comparing import Policies, compare_on
+    from wardrop.experiments.runner.running import Execution
+    from wardrop.results.rows import as_json_text
+    from wardrop.spec.run_spec import RunSpec
     from wardrop.spec.scenario import Scenario
     from wardrop.spec.sources import is_scenario
 
     require_writable(report)
+    execution = Execution(workers, run_timeout=run_timeout)
     scenario = replace(flags, policy=None).scenario()
     policies: Policies | None = None if rivals else _OF_THE_PAPER
     models = {text: _parts(text) for text in rivals} if rivals else None
@@ -56,12 +70,15 @@ def compare(
         policies = list(dict.fromkeys(row.use for row in scenario.policy))
     with output_aside(as_json):
         with waiting("Loading"):
-            instance = scenario.instance.build()
-        for note in instance.notes if as_json else ():
+            shared = RunSpec.from_scenario(scenario)
+        for note in shared.instance.notes if as_json else ():
             say(note)
-        with progress("Run", len(policies or [0]) * len(models or [0]) * seeds) as show:
-            comparison = race(instance, policies, models, seeds, scenario.options(), show)
-    print(json.dumps({"runs": comparison.runs}) if as_json else comparison)
+        comparison, interrupted = until_ctrl_c(
+            lambda: compare_on(shared, policies, models, seeds, execution)
+        )
+    print(as_json_text({"runs": comparison.runs}) if as_json else comparison)
+    if interrupted:
+        raise typer.Exit(130)
     if not comparison.results:
         raise typer.Exit(1)
     if report:

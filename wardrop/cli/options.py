@@ -29,6 +29,10 @@ Json = Annotated[bool, switch("--json", "Print one JSON object, and nothing else
 Overwrite = Annotated[bool, switch("--overwrite", "Replace an earlier result in the folder.")]
 Report = Annotated[Path | None, flag("FILE", "Write a replay as one HTML page.")]
 Plot = Annotated[Path | None, flag("FILE", "Draw the table as a PNG picture.")]
+Workers = Annotated[int | None, flag("N", "How many processes share the runs.")]
+RunTimeout = Annotated[
+    float | None, flag("SECONDS", "Stop a run that takes longer, and count it as failed.")
+]
 
 
 @dataclass(frozen=True, kw_only=True)

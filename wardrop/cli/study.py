@@ -40,8 +40,8 @@ def study(
             )
         for name, (table, picture) in files.items():
             experiment = named(name)
+            rows = experiment.rows(seed, quick)
             with waiting(experiment.title):
-                rows = experiment.rows(seed, quick)
                 experiment.save(rows, table, picture)
             finding = f"{name}: {experiment.finding(rows)}"
             print(textwrap.fill(finding, 100, subsequent_indent="  "), flush=True)

@@ -1,6 +1,5 @@
 """`wardrop sweep`."""
 
-import json
 import logging
 from collections import Counter
 from pathlib import Path
@@ -10,8 +9,8 @@ import typer
 
 from network.base.errors import InputError, WardropError, require_choice
 from network.base.spec import number_or_word
-from wardrop.cli.options import Json, Plot, RunFlags, flag, with_flags
-from wardrop.cli.terminal import output_aside, say, say_saved
+from wardrop.cli.options import Json, Plot, RunFlags, RunTimeout, flag, switch, with_flags
+from wardrop.cli.terminal import output_aside, say, say_saved, until_ctrl_c
 from wardrop.cli.writable import require_writable
 from wardrop.display.progress import waiting
 
@@ -37,17 +36,23 @@ def sweep(
     out: Annotated[Path | None, flag("DIR", "Keep the table here, and skip what is done.")] = None,
     workers: Annotated[int | None, flag("N", "Processes; by default one for each core.")] = None,
     scheduler: Annotated[str | None, flag("ADDRESS", "Use this Dask cluster.")] = None,
+    run_timeout: RunTimeout = None,
     plot: Plot = None,
     column: Annotated[str, flag("NAME", "The column to plot, by default rounds.")] = "rounds",
+    intervals: Annotated[
+        bool, switch("--intervals", "Plot means with 95% intervals, not medians.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Run a grid of scenarios, on many cores or a cluster."""
-    from wardrop.experiments.sweeps.grid import distinct_notes, expand
-    from wardrop.experiments.sweeps.sweeping import play
-    from wardrop.results.columns import FIGURES
-    from wardrop.spec.scenario import Scenario
+    from wardrop.experiments.runner.running import Execution
+    from wardrop.experiments.sweeps.grid import expand
+    from wardrop.experiments.sweeps.sweeping import distinct_notes, play
+    from wardrop.results.columns import FIGURES, by_name
+    from wardrop.results.rows import as_json_text
 
     require_writable(out=out, plot=plot)
+    execution = Execution(workers, scheduler, run_timeout)
     grid: dict[str, list[Any]] = {}
     for text in sets or ():
         key, equals, values = text.partition("=")
@@ -62,32 +67,40 @@ def sweep(
     # A lost scheduler gets a sentence from us, and needs no tracebacks from Dask as well.
     logging.getLogger("distributed.client").disabled = bool(scheduler)
     with output_aside(), waiting("Loading"):
-        runs = expand(flags.scenario(), None, grid, seeds, {})
+        runs = expand(flags.scenario(), grid, seeds, {}, execution)
         if plot:
-            scenario = Scenario.parse(runs[0].job.scenario)
             numbers = (name for name in FIGURES if name not in ("status", "error", "mean_flows"))
-            require_choice("column", column.partition("[")[0], [*numbers, *scenario.measures])
+            measures = by_name("measures", runs[0].spec.options.measures)
+            require_choice("column", column.partition("[")[0], [*numbers, *measures])
     for note in distinct_notes(runs):
         say(note)
-    try:
-        rows = play(runs, out, scheduler, workers, skipping)
-    except (KeyboardInterrupt, WardropError) as trouble:
-        if out and not isinstance(trouble, InputError):
-            say_saved(out, " The same command goes on from the runs that are finished.")
-        raise
+
+    def played() -> list[dict[str, Any]]:
+        try:
+            return play(runs, out, execution, skipping)
+        except (KeyboardInterrupt, WardropError) as trouble:
+            if out and not isinstance(trouble, InputError):
+                say_saved(out, " The same command goes on from the runs that are finished.")
+            raise
+
+    rows, interrupted = until_ctrl_c(played)
     if as_json:
-        print(json.dumps({"runs": rows}))
-    else:
+        print(as_json_text({"runs": rows}))
+    elif rows:
         print(_in_words(rows, list(runs[0].settings), everything=not out))
+    if interrupted:
+        raise typer.Exit(130)
     if out:
         say_saved(out)
     if all(row["status"] == "failed" for row in rows):
         raise typer.Exit(1)
     if plot:
-        from wardrop.display.figures.trials import plot_sweep, save_plot
+        from wardrop.display.figures.axes import for_a_file
+        from wardrop.display.figures.trials import SWEEP_SIZE, plot_sweep, save_plot
         from wardrop.results.tables import as_columns
 
-        save_plot(plot_sweep(as_columns(rows), column).figure, plot)
+        ax = plot_sweep(as_columns(rows), column, ax=for_a_file(SWEEP_SIZE), intervals=intervals)
+        save_plot(ax.figure, plot)
         say(f"Plot: {plot.resolve()}")
 
 

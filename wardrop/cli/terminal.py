@@ -10,10 +10,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from types import FrameType
+from typing import TypeVar
 
 from network.base.errors import InputError, WardropError, is_interruption, require_choice
 from network.base.layout import own_file
 from wardrop.results.text import SPELLED_OUT, printable
+
+T = TypeVar("T")
 
 _CALLERS_OF_USERS = (
     "agents/",
@@ -50,6 +53,17 @@ def output_aside(wanted: bool = True) -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(usual, 1)
         os.close(usual)
+
+
+def until_ctrl_c(experiment: Callable[[], T]) -> tuple[T, bool]:
+    """Return what an experiment gives or has finished before Ctrl-C, and whether that came."""
+    from wardrop.simulation.result import Interrupted
+
+    try:
+        return experiment(), False
+    except Interrupted as interruption:
+        say(f"Interrupted. Only the finished runs are shown. {interruption}".strip())
+        return interruption.result, True
 
 
 def _as_ctrl_c(_: int, frame: FrameType | None) -> None:

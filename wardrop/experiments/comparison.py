@@ -1,37 +1,28 @@
-"""Several policies or round models on one instance, over several seeds."""
+"""The outcome of a comparison, as a table and as text."""
 
 import html
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import product, repeat
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median, median_low
 from typing import Any
 
-from agents.assignment import Assignment
-from agents.lookup import PolicyLike
-from billboard.model.kinds import BuiltInPart
-from billboard.model.lookup import resolve_part
-from network.base.errors import InputError, RunError
-from network.instance import Instance
+import numpy as np
+
+from network.base.arrays import Floats
+from network.base.errors import InputError, require_choice
 from wardrop.results.columns import FIGURES
-from wardrop.results.rows import Row, Seeds, failure, figures, seed_list
+from wardrop.results.intervals import mean_and_margin, with_margin
+from wardrop.results.rows import Row, columns_of_numbers
 from wardrop.results.tables import aligned, as_columns, as_frame
 from wardrop.results.text import legible, printable
-from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.result import Result
-from wardrop.simulation.simulation import Simulation
-from wardrop.spec.options import Options
-from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike
 
-Policies = Sequence[PolicyLike] | Mapping[str, Assignment]
+Lines = list[list[str]]
 
-Models = Sequence[Any] | Mapping[str, Any]
-
-_SETTINGS = ("policy", "model", "seed")
-# The medians that are printed, with their headings and formats.
-_SHOWN = {
+# The columns whose medians are printed, with their headings and formats.
+_MEDIANS = {
     "posts": ("posts", ",.0f"),
     "time": ("simulated time", ",.5g"),
     "average_latency": ("average latency", ".6g"),
@@ -40,16 +31,23 @@ _SHOWN = {
     "regret": ("regret", ".3g"),
     "seconds": ("seconds", ".2f"),
 }
+# The columns whose means are printed, with their headings and the formats of mean and margin.
+_TO_THE_TARGET = {
+    "met_since": ("rounds to target", ",.1f", ",.1f"),
+    "met_posts": ("posts to target", ",.1f", ",.1f"),
+    "met_time": ("time to target", ",.5g", ",.3g"),
+}
+_AT_THE_END = {"average_latency": ("average latency", ".6g", ".2g"), "gap": ("gap", ".3g", ".2g")}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """It prints as one line for each policy and round model, with medians over the seeds.
+    """The runs of `compare`. It prints with a line for each policy and round model.
 
     Attributes:
+        name, notes: Those of the instance.
         runs: The figures of each policy, model and seed.
         results: By line, its first run that did not fail.
-        notes: The instance's.
     """
 
     name: str
@@ -59,11 +57,25 @@ class Comparison:
     notes: tuple[str, ...] = ()
 
     def table(self) -> Any:
-        """A row for each policy and seed: a DataFrame, or without pandas a dict of lists."""
+        """Return a row for each run: a DataFrame, or without pandas a dict of lists."""
         return as_frame(as_columns(self.runs))
 
+    def intervals(self, figure: str) -> tuple[list[str], Floats, Floats]:
+        """Return the lines' labels, a column's means, and half the widths of their 95% intervals.
+
+        Failed runs are left out. If another run lacks the figure, as one that missed its target
+        lacks `met_time`, the mean is NaN, for that of the others would flatter the line.
+        """
+        require_choice("column of numbers", figure, columns_of_numbers(self.runs))
+        found = []
+        for runs in (lines := self._by_line()).values():
+            values = [run.get(figure) for run in _not_failed(runs)]
+            found.append(mean_and_margin([] if None in values else values))
+        means, margins = np.array(found).T
+        return list(lines), means, margins
+
     def report(self, file: PathLike) -> Path:
-        """Write one HTML page that replays `results` side by side."""
+        """Write one HTML page that replays `results` side by side, and return its path."""
         from wardrop.display.replay.page import write_report
 
         if not self.results:
@@ -71,63 +83,76 @@ class Comparison:
         return write_report(list(self.results.values()), Path(file), labels=list(self.results))
 
     def __repr__(self) -> str:
-        title, remarks = printable(self._title()), "\n".join(map(printable, self._remarks()))
-        table = aligned([self._headings(), *self._lines()])
-        return legible("\n\n".join(filter(None, (title, table, remarks))))
+        blocks = [f"{printable(title)}\n\n{aligned(lines)}" for title, lines in self._tables()]
+        remarks = "\n".join(map(printable, self._remarks()))
+        return legible("\n\n".join(filter(None, (*blocks, remarks))))
 
     def _repr_html_(self) -> str:
         def tags(tag: str, texts: Sequence[str]) -> str:
             return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
-        body = "".join(f"<tr>{tags('td', line)}</tr>" for line in self._lines())
-        return (
-            f"<table>{tags('caption', [self._title()])}"
-            f"<thead><tr>{tags('th', self._headings())}</tr></thead><tbody>{body}</tbody></table>"
-            + tags("p", list(self._remarks()))
+        def table(title: str, lines: Lines) -> str:
+            body = "".join(f"<tr>{tags('td', line)}</tr>" for line in lines[1:])
+            head = f"<thead><tr>{tags('th', lines[0])}</tr></thead>"
+            return f"<table>{tags('caption', [title])}{head}<tbody>{body}</tbody></table>"
+
+        return "".join(table(*each) for each in self._tables()) + tags("p", list(self._remarks()))
+
+    def _tables(self) -> Iterator[tuple[str, Lines]]:
+        """Yield the title of each printed table, and its lines with the headings first."""
+        if not self.runs:
+            return
+        first, many = " and ".join(_varied(self.runs)), len(self.seeds) > 1
+        which = f"over {len(self.seeds):,} seeds" if many else f"seed {self.seeds[0]}"
+        medians = self._with_own_measures(_MEDIANS, ".6g")
+        means = _TO_THE_TARGET | (
+            self._with_own_measures(_AT_THE_END, ".6g", ".2g") if many else {}
         )
+        if not any(run["time"] for run in self.runs):
+            del medians["time"], means["met_time"]
+        if all(run["met_since"] is None for run in self.runs):
+            means = {key: look for key, look in means.items() if key not in _TO_THE_TARGET}
+        if means and self.results:
+            columns = [self._mean_cells(key, *look) for key, look in means.items()]
+            lines = [list(line) for line in zip([first, *self._by_line()], *columns, strict=True)]
+            what = f"means {which}, with 95% intervals" if many else f"{which}, until the target"
+            yield f"{self.name}: {what}", lines
+        headings = [first, "converged", "rounds", *(look[0] for look in medians.values())]
+        yield f"{self.name}: {'medians ' * many}{which}", [headings, *self._median_lines(medians)]
 
-    def _title(self) -> str:
-        many = len(self.seeds) > 1
-        which = f"medians over {len(self.seeds):,} seeds" if many else f"seed {self.seeds[0]}"
-        return f"{self.name}: {which}"
-
-    def _headings(self) -> list[str]:
-        first = " and ".join(_varied(self.runs))
-        return [first, "converged", "rounds", *(heading for heading, _ in self._shown().values())]
-
-    def _shown(self) -> dict[str, tuple[str, str]]:
-        timed = any(run["time"] for run in self.runs)
-        own = (
-            key
-            for run in self.runs
-            for key in run
-            if key not in (*FIGURES, *_SETTINGS) and "[" not in key
-        )
-        usual = {key: look for key, look in _SHOWN.items() if key != "time" or timed}
-        return usual | {key: (key, ".6g") for key in own}
+    def _with_own_measures(self, usual: Mapping[str, Any], *styles: str) -> dict[str, Any]:
+        ours = (*FIGURES, "policy", "model", "seed")
+        own = (key for key in columns_of_numbers(self.runs) if key not in ours and "[" not in key)
+        return {**usual, **{key: (key, *styles) for key in own}}
 
     def _by_line(self) -> dict[str, list[Row]]:
-        groups: dict[str, list[Row]] = {}
-        keys = _varied(self.runs)
-        for run in self.runs:
-            groups.setdefault(", ".join(run[key] for key in keys), []).append(run)
-        return groups
+        lines: dict[str, list[Row]] = {}
+        for label, run in zip(line_labels(self.runs), self.runs, strict=True):
+            lines.setdefault(label, []).append(run)
+        return lines
 
-    def _lines(self) -> Iterator[list[str]]:
+    def _median_lines(self, shown: Mapping[str, tuple[str, str]]) -> Iterator[list[str]]:
         for label, runs in self._by_line().items():
-            if not (ended := [run for run in runs if run["status"] != "failed"]):
-                yield [label, "failed", *"–" * (len(self._shown()) + 1)]
+            if not (ended := _not_failed(runs)):
+                yield [label, "failed", *"–" * (len(shown) + 1)]
                 continue
             mark = "*" * any(run["status"] in ("capped", "stalled") for run in ended)
             yield [
                 label,
                 f"{sum(run['converged'] for run in runs)} of {len(runs)}",
                 f"{mark}{median_low(run['rounds'] for run in ended):,}",
-                *(_median(ended, key, style) for key, (_, style) in self._shown().items()),
+                *(_median(ended, key, style) for key, (_, style) in shown.items()),
             ]
+
+    def _mean_cells(self, figure: str, heading: str, *styles: str) -> list[str]:
+        _, means, margins = self.intervals(figure)
+        cells = (with_margin(a, b, *styles) for a, b in zip(means, margins, strict=True))
+        return [heading, *cells]
 
     def _remarks(self) -> Iterator[str]:
         yield from self.notes
+        if not self.runs:
+            yield "No run has finished."
         if capped := [run for run in self.runs if run["status"] == "capped"]:
             caps = {run["rounds"] for run in capped}
             cap = f"the cap of {caps.pop():,} rounds" if len(caps) == 1 else "their cap"
@@ -140,104 +165,23 @@ class Comparison:
                     yield f"{label} {status} in {count} runs. Seed {seed}: {error}"
 
 
-def compare(
-    instance: Instance | PathLike,
-    policies: Policies | None = None,
-    *,
-    models: Models | None = None,
-    seeds: Seeds = 3,
-    **options: Any,
-) -> Comparison:
-    """Run each policy under each round model with each seed. A run that fails is recorded.
-
-    Args:
-        policies: Names or functions, or {label: policy}, where a policy may also be a mix.
-        models: Parts or lists of parts, or {label: those}. Each comes on top of the option
-            `model`, and an empty list stands for the plain barrier.
-        seeds: A list of seeds, or how many to take from `seed` on.
-        options: Those of `Simulation`.
-    """
-    if "policy" in options and (policies is not None or models is None):
-        raise InputError("A comparison takes its policies as a list, and no option `policy`.")
-    spec = RunSpec.of(instance, options)
-    instance, options = spec.instance, vars(spec.options)
-    return race(instance, policies, models, seeds, options)
+def line_labels(rows: Sequence[Row]) -> list[str]:
+    """Return, for each row, the label of the line that it belongs to."""
+    keys = _varied(rows) if rows else []
+    return [", ".join(row[key] for key in keys) for row in rows]
 
 
-def race(
-    instance: Instance,
-    policies: Any,
-    models: Models | None,
-    seeds: Seeds,
-    options: Mapping[str, Any],
-    show: Callable[[int, str], None] = lambda *_: None,
-) -> Comparison:
-    """`show` is told, before each run, how many are done and which is next."""
-    shared = Options.of(options)
-    seeds = seed_list(seeds, shared.seed)
-    if policies is None and models is not None:
-        policies = [shared.policy]
-
-    def policy_name(policy: Assignment) -> str:
-        roster = model_and_roster(instance, replace(shared, policy=policy, seed=seeds[0]))[1]
-        return " + ".join(sorted(set(roster.names)))
-
-    def model_name(model: Any) -> str:
-        parts = Options(model=model).model
-        model_and_roster(instance, replace(shared, policy=first_policy, model=parts))
-        return " + ".join(map(_part_name, parts)) or "barrier"
-
-    # Naming each one also finds bad input, before any time is spent on rounds.
-    by_policy = _labelled(policies, policy_name, "policies, such as ['greedy']")
-    first_policy = next(iter(by_policy.values()))
-    by_model = {"": ()} if models is None else _labelled(models, model_name, "round models")
-    entrants = [
-        (
-            {"policy": a} | ({} if models is None else {"model": b}),
-            {"policy": policy, "model": [*shared.model, *Options(model=model).model]},
-        )
-        for (a, policy), (b, model) in product(by_policy.items(), by_model.items())
-    ]
-    keys = _varied([settings for settings, _ in entrants])
-    runs: list[Row] = []
-    results: dict[str, Result] = {}
-    for (settings, own), seed in product(entrants, seeds):
-        label = ", ".join(settings[key] for key in keys)
-        show(len(runs), f"{printable(label)}, seed {seed}")
-        try:
-            result = Simulation.from_spec(
-                RunSpec.of(instance, {**options, **own, "seed": seed}).with_own_objects()
-            ).run()
-        except RunError as error:
-            runs.append({**settings, "seed": seed, **failure(error)})
-        else:
-            runs.append({**settings, "seed": seed, **figures(result)})
-            results.setdefault(label, result)
-    return Comparison(instance.name, tuple(seeds), tuple(runs), results, instance.notes)
+def _varied(rows: Sequence[Row]) -> list[str]:
+    """Return the settings that tell the lines apart."""
+    if "model" not in rows[0]:
+        return ["policy"]
+    return ["policy"] * (len({row["policy"] for row in rows}) > 1) + ["model"]
 
 
-def _labelled(given: Any, name_of: Callable[[Any], str], what: str) -> dict[str, Any]:
-    if not isinstance(given, Mapping | list | tuple) or not given:
-        raise InputError(f"Give a list of {what}, not {given!r:.60}.")
-    labelled: dict[str, Any] = {}
-    for name, item in given.items() if isinstance(given, Mapping) else zip(repeat(None), given):
-        usual = name_of(item)
-        label = usual if name is None else str(name)
-        labelled[f"{label}#{len(labelled) + 1}" if label in labelled else label] = item
-    return labelled
+def _not_failed(runs: Sequence[Row]) -> list[Row]:
+    return [run for run in runs if run["status"] != "failed"]
 
 
 def _median(runs: Sequence[Row], key: str, style: str) -> str:
     values = [run[key] for run in runs if run.get(key) is not None]
     return format(median(values), style) if values else "–"
-
-
-def _part_name(part: Any) -> str:
-    return str(part) if isinstance(part, str | BuiltInPart) else resolve_part(part)[1]
-
-
-def _varied(rows: Sequence[Row]) -> list[str]:
-    """The settings that tell the lines apart."""
-    if "model" not in rows[0]:
-        return ["policy"]
-    return ["policy"] * (len({row["policy"] for row in rows}) > 1) + ["model"]

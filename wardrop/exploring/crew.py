@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from network.base.errors import WardropError
 from network.base.threads import result_of
-from wardrop.experiments.sweeps.pool import Pool
+from wardrop.experiments.runner.pool import Pool
 from wardrop.exploring.arena import Arena, Trial
 from wardrop.exploring.faults import Faults, Powers
 from wardrop.exploring.referee import Property

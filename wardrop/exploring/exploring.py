@@ -8,7 +8,7 @@ from typing import Unpack
 from network.base.errors import InputError, is_interruption, require_count
 from network.base.plugins import UserFiles
 from wardrop.display.progress import progress
-from wardrop.experiments.sweeps.pool import Pool
+from wardrop.experiments.runner.pool import Pool
 from wardrop.exploring.arena import Arena
 from wardrop.exploring.crew import Crew
 from wardrop.exploring.exploration import Exploration, require_savable

@@ -37,6 +37,8 @@ FIGURES = (
     "mean_latency",
     "regret",
     "mean_flows",
+    "met_time",
+    "met_posts",
 )
 """The columns of a comparison or a sweep, after its settings and before the user's own measures."""
 

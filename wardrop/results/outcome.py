@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -108,13 +108,34 @@ class Outcome:
     def latency(self) -> Floats:
         return self.snapshot.true_latency
 
-    def __getattr__(self, name: str) -> float:
-        if name not in MEASURES:
-            raise AttributeError(f"A result has no attribute {name!r}.")
-        return float(self.history.get(name, [np.nan])[-1])
+    if TYPE_CHECKING:  # A type checker that saw __getattr__ would accept any misspelt name.
+        potential: ClassVar[float]
+        average_latency: ClassVar[float]
+        gap: ClassVar[float]
+        dag_gap: ClassVar[float]
+    else:
+
+        def __getattr__(self, name: str) -> float:
+            if name not in MEASURES:
+                raise AttributeError(f"A result has no attribute {name!r}.")
+            return float(self.history.get(name, [np.nan])[-1])
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *MEASURES]
+
+    @property
+    def met_time(self) -> float | None:
+        """The simulated time from which on the targets were met for good, if they were."""
+        return self._when_met("time")
+
+    @property
+    def met_posts(self) -> int | None:
+        """How many posts had landed when the targets were met for good, if they were."""
+        return None if (posts := self._when_met("posts")) is None else int(posts)
+
+    def _when_met(self, column: str) -> float | None:
+        values = self.history[column][self.history["round"] == self.met_since]
+        return float(values[0]) if len(values) and np.isfinite(values[0]) else None
 
     @property
     def own_measures(self) -> dict[str, float | None]:

@@ -1,7 +1,8 @@
 """What a comparison and a sweep have in common: seeds going in, and a row of figures coming out."""
 
+import json
 from collections.abc import Iterable, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ from network.base import limits
 from network.base.errors import InputError, RunError, WardropError, require_count
 from wardrop.results.columns import FIGURES, MEASURES
 from wardrop.results.outcome import Outcome
-from wardrop.results.tables import for_json, policy_rows
+from wardrop.results.tables import as_columns, for_json, policy_rows
 
 Row = dict[str, Any]
 Seeds = int | Iterable[int]
+
+SERIES_ROUNDS = "series_rounds"
+"""The column that has, for a run with series, the round of each of their rows."""
 
 _MEANS = ("mean_latency", "regret")
 
@@ -35,7 +39,7 @@ def seed_list(seeds: Seeds, first: int) -> Sequence[int]:
 
 
 def figures(run: Outcome) -> Row:
-    """The row of a run that came to its end. It is "capped" if it missed its target."""
+    """Return the table row for a run that has ended. It is "capped" if it missed its target."""
     capped = run.stop.has_target and not run.converged
     overall = np.average([run.mean_latency, run.regret], axis=1, weights=run.instance.demand)
     mixed = policy_rows(run) if len(set(run.policies)) > 1 else []
@@ -53,13 +57,39 @@ def figures(run: Outcome) -> Row:
         "met_since": run.met_since,
         **dict(zip(_MEANS, for_json(overall), strict=True)),
         "mean_flows": for_json(run.mean_flow),
-        **run.own_measures,
+        "met_time": run.met_time,
+        "met_posts": run.met_posts,
+        **own_columns(run),
         **{f"{name}[{row['policy']}]": row[name] for row in mixed for name in _MEANS},
     }
 
 
+def own_columns(run: Outcome) -> Row:
+    """Return the last value of each of the user's measures, and each series as an array."""
+    columns = series_columns(run.series, measures := run.own_measures)
+    series = {column: run.series[name] for name, column in columns.items()}
+    return {**measures, **series, **({SERIES_ROUNDS: run.history["round"]} if series else {})}
+
+
+def series_columns(series: Iterable[str], measures: Iterable[str]) -> dict[str, str]:
+    """Return the column of each series. That is its name, or "series[name]" if that is taken."""
+    taken = {*FIGURES, *measures, SERIES_ROUNDS, "seed", "policy", "model"}
+    return {name: f"series[{name}]" if name in taken else name for name in series}
+
+
+def columns_of_numbers(rows: Sequence[Row]) -> list[str]:
+    """Return the columns that hold no text, list or array."""
+    columns = as_columns(rows).items()
+    return [name for name, cells in columns if all(isinstance(c, Real | None) for c in cells)]
+
+
+def as_json_text(value: Any) -> str:
+    """Return rows as JSON, in which a series is a list of lists."""
+    return json.dumps(value, default=for_json)
+
+
 def failure(error: BaseException) -> Row:
-    """The row of a run that did not. It has no measures, which would pass for results."""
+    """Return the table row for a failed run. It has no measures, which would pass for results."""
     return dict.fromkeys(FIGURES) | {
         "status": "failed",
         "converged": False,

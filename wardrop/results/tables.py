@@ -79,7 +79,8 @@ TABLES: dict[str, Callable[[Outcome], Columns]] = {
 
 def for_json(values: np.ndarray[Any, Any]) -> list[Any]:
     """JSON has no NaN, so what is not known becomes None."""
-    return [None if value != value else value for value in values.tolist()]
+    cells: list[Any] = np.where(values == values, values.astype(object), np.array(None)).tolist()
+    return cells
 
 
 def policy_rows(run: Outcome) -> list[dict[str, Any]]:
@@ -101,6 +102,8 @@ def as_json(run: Outcome) -> dict[str, Any]:
         "flows": run.flow.tolist(),
         "mean_flows": for_json(run.mean_flow),
         "met_since": run.met_since,
+        "met_time": run.met_time,
+        "met_posts": run.met_posts,
         "policies": policy_rows(run),
         "time": run.time,
         "seconds": run.seconds,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from billboard.model.parts import Swap
+from billboard.snapshot import Snapshot
 from network.base.errors import InputError, require_choice
 from wardrop.results.outcome import Outcome
 from wardrop.results.summary import summarise
@@ -30,7 +31,9 @@ class Result(Outcome):
     spec: RunSpec | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"spec": None}  # It may hold functions, which cannot be pickled.
+        """The spec and the caches of a live snapshot may hold functions, so they stay behind."""
+        snapshot = Snapshot.restored(self.snapshot.data()) if self.spec else self.snapshot
+        return vars(self) | {"spec": None, "snapshot": snapshot}
 
     @property
     def interventions(self) -> tuple[tuple[int, Any], ...]:

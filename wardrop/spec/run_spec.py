@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from agents.lookup import Wrapped
+from agents.assignment import as_pairs
+from agents.lookup import Wrapped, label_of
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import NamedPart
 from billboard.model.parts import Swap
@@ -87,6 +88,12 @@ class RunSpec:
                     f"The runs share their {name}, for it cannot be copied: {error}.", stacklevel=2
                 )
         return self.with_options(**copies)
+
+    def policy_names(self) -> str:
+        """Return the names of the policies that the run begins with or swaps in. No file is run."""
+        policies = [policy for policy, _ in as_pairs(self.options.policy)]
+        policies += [part.policy for part in self.contents() if isinstance(part, Swap)]
+        return " + ".join(dict.fromkeys(map(label_of, policies)))
 
     def contents(self) -> Iterator[Any]:
         """Yield each name, number and function in the options, however deep in a list or part."""

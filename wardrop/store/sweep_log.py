@@ -7,9 +7,11 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from network.base.errors import InputError
 from wardrop.results.columns import FIGURES
-from wardrop.results.rows import Row
+from wardrop.results.rows import SERIES_ROUNDS, Row, as_json_text
 from wardrop.results.tables import as_columns, as_csv
 from wardrop.store.archive import require_format
 from wardrop.store.folder import Lock
@@ -48,13 +50,22 @@ class SweepLog:
         self._held.close()
 
     def add(self, key: str, settings: Mapping[str, Any], figures: Row) -> None:
-        entry = {"key": key, "wardrop": __version__, "settings": settings, "figures": figures}
-        self._append(f"{json.dumps(entry)}\n".encode())
+        entry: dict[str, Any] = {
+            "key": key,
+            "wardrop": __version__,
+            "settings": settings,
+            "figures": figures,
+        }
+        if arrays := [name for name, cell in figures.items() if isinstance(cell, np.ndarray)]:
+            entry["arrays"] = arrays
+        self._append(f"{as_json_text(entry)}\n".encode())
 
     def write_table(self, rows: Sequence[Row]) -> None:
         with replacing(self._path.with_name(TABLE)) as file:
-            # A list as long as the network is more than a spreadsheet's cell can hold.
-            file.write(as_csv({k: v for k, v in as_columns(rows).items() if k != "mean_flows"}))
+            # A series, or a list as long as the network, is too much for a spreadsheet's cell.
+            long = {k for row in rows for k, cell in row.items() if isinstance(cell, np.ndarray)}
+            long.add("mean_flows")
+            file.write(as_csv({k: v for k, v in as_columns(rows).items() if k not in long}))
 
     def _begin(self) -> None:
         if (table := self._path.with_name(TABLE)).exists():
@@ -68,8 +79,8 @@ class SweepLog:
             require_format(self._path, _parsed(line := file.readline()), "sweep", VERSION)
             for line in file:
                 entry = _parsed(line)
-                with suppress(KeyError, TypeError):
-                    figures = dict.fromkeys(FIGURES) | entry["figures"]
+                with suppress(KeyError, TypeError, ValueError):
+                    figures = _figures(entry)
                     if figures["status"] not in ("failed", None):
                         self.done[entry["key"]] = figures
         return not line.endswith(b"\n")
@@ -79,6 +90,16 @@ class SweepLog:
             while data:
                 data = data[self._file.write(data) :]
             os.fsync(self._file.fileno())
+
+
+def _figures(entry: Mapping[str, Any]) -> Row:
+    """Return the row in a line of the log. Columns that its release did not have are empty."""
+    figures: Row = dict.fromkeys(FIGURES) | entry["figures"]
+    for name in entry.get("arrays", ()):
+        figures[name] = np.array(figures[name], dtype=int if name == SERIES_ROUNDS else float)
+    if figures["met_posts"] is None and figures["met_since"] == figures["rounds"]:
+        figures |= {"met_time": figures["time"], "met_posts": figures["posts"]}
+    return figures
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

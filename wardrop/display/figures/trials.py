@@ -13,72 +13,89 @@ from network.base.arrays import Floats
 from network.base.errors import InputError, require_choice
 from wardrop.display.figures.axes import given_or_new, literal
 from wardrop.display.replay.style import SERIES
+from wardrop.results.intervals import mean_and_margin
 from wardrop.store.writing import replacing
 
 _MARKERS = "osDv^P"
+_MISSED = ("capped", "stalled")
+
+SWEEP_SIZE = (6.4, 4)
 
 
-def plot_sweep(table: Any, y: str = "rounds", x: str | None = None, ax: Axes | None = None) -> Axes:
-    """A column of a sweep's table against one setting, with a line for each value of the others.
+def plot_sweep(
+    table: Any,
+    y: str = "rounds",
+    x: str | None = None,
+    ax: Axes | None = None,
+    *,
+    intervals: bool = False,
+) -> Axes:
+    """Plot a column of a sweep's table against one setting, and return the axes.
 
-    Points are medians over the seeds, and bars their whole range. By default `x` is the first
-    setting whose values are numbers.
+    Each combination of the other settings gets a line. Points are medians over the seeds, and bars
+    their whole range. With `intervals`, they are means with Student's 95% intervals. By default
+    `x` is the first setting whose values are numbers.
     """
-    columns = {str(name): list(table[name]) for name in table}
+    columns = {str(name): [_or_none(cell) for cell in table[name]] for name in table}
     if not {"seed", "status"} <= columns.keys():
         raise InputError("Give the table of a sweep or of a comparison.")
     keys = list(columns)[: list(columns).index("seed")]
-    settings = [name for name in keys if len(set(columns[name])) > 1]
-    numeric = [name for name in columns if all(_is_number(value) for value in columns[name])]
-    x = x or next(iter([name for name in settings if name in numeric] or settings), "seed")
+    varied = [name for name in keys if len(set(columns[name])) > 1]
+    scales = [name for name in (*keys, "seed") if all(map(_is_number, columns[name]))]
+    x = x or next(iter([name for name in varied if name in scales] or varied), "seed")
     require_choice("setting", x, [*keys, "seed"])
+    numeric = [k for k in columns if all(cell is None or _is_number(cell) for cell in columns[k])]
     require_choice("column of numbers", y, numeric)
-    ax, others = given_or_new(ax, (6.4, 4)), [name for name in settings if name != x]
+
+    # A setting that has names, or None for its default, gets evenly spaced places.
     names = list(dict.fromkeys(columns[x]))
     lines: dict[str, dict[float, list[int]]] = {}
     for row, value in enumerate(columns[x]):
-        label = ", ".join(f"{name} = {columns[name][row]}" for name in others)
-        place = value if x in numeric else names.index(value)
-        if columns["status"][row] != "failed" and columns[y][row] is not None:
+        label = ", ".join(f"{key} = {_in_words(columns[key][row])}" for key in varied if key != x)
+        place = value if x in scales else names.index(value)
+        if columns["status"][row] != "failed":
             lines.setdefault(label, {}).setdefault(place, []).append(row)
+    ax, lowest = given_or_new(ax, SWEEP_SIZE), np.inf
     for k, (label, points) in enumerate(lines.items()):
-        places = np.array(sorted(points))
-        spreads = [
-            np.quantile([float(columns[y][row]) for row in points[p]], (0, 0.5, 1)) for p in places
-        ]
-        shift = 0.0
-        low, median, high = np.array(spreads).T
+        places = np.array(sorted(points), dtype=float)
+        spreads = [_spread([columns[y][row] for row in points[p]], intervals) for p in places]
+        missed = [any(columns["status"][row] in _MISSED for row in points[p]) for p in places]
+        low, middle, high = np.array(spreads).T
         look: dict[str, Any] = {"c": SERIES[k % len(SERIES)], "marker": _MARKERS[k % len(_MARKERS)]}
-        if x not in numeric:  # Names have no order to draw a line along, so points stand abreast.
-            look["ls"], shift = "", 0.4 * ((k + 0.5) / len(lines) - 0.5)
-        ax.errorbar(
-            places + shift, median, (median - low, high - median), label=literal(label, 80), **look
-        )
-        short = [
-            any(columns["status"][row] in ("capped", "stalled") for row in points[p])
-            for p in places
-        ]
-        if any(short):
-            ax.plot(
-                places[short] + shift,
-                high[short],
-                "k^",
-                ms=11,
-                mfc="none",
-                label="missed its target",
-            )
-    if x not in numeric:
-        ax.set_xticks(range(len(names)), [literal(str(name), 24) for name in names], rotation=20)
+        if x not in scales:  # Names have no order to draw a line along, so points stand abreast.
+            look["ls"], places = "", places + 0.4 * ((k + 0.5) / len(lines) - 0.5)
+        ax.errorbar(places, middle, (middle - low, high - middle), label=literal(label, 80), **look)
+        if (marked := missed & np.isfinite(high)).any():
+            style: dict[str, Any] = {"ms": 11, "mfc": "none", "label": "missed its target"}
+            ax.plot(places[marked], high[marked], "k^", **style)
+        lowest = np.nanmin([lowest, *low])
+
+    if x not in scales:
+        ax.set_xticks(range(len(names)), [literal(_in_words(n), 24) for n in names], rotation=20)
     elif len(names) <= 10:
         ax.set_xticks(names)
     values = np.array(columns[y], dtype=float)
-    if (values > 0).all() and values.max() > 30 * values.min():
+    if lowest > 0 and (values > 0).all() and values.max() > 30 * values.min():
         ax.set_yscale("log")
-    ax.set(xlabel=literal(x), ylabel=literal(y))
+    ax.set(xlabel=literal(x), ylabel=literal(y) + " (mean and 95% interval)" * intervals)
     ax.grid(alpha=0.3)
     if entries := dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True)):
         ax.legend(entries.values(), entries.keys(), fontsize="small")
     return ax
+
+
+def _spread(cells: list[Any], intervals: bool) -> tuple[float, float, float]:
+    """Return the low end of a point's bar, the point, and the high end. NaN is not drawn.
+
+    There is no mean if some runs lack the figure, for that of the others would flatter the line.
+    """
+    known = [float(cell) for cell in cells if cell is not None]
+    if intervals:
+        mean, margin = mean_and_margin(known if len(known) == len(cells) else [])
+        margin = 0 if np.isnan(margin) else margin
+        return mean - margin, mean, mean + margin
+    low, median, high = np.quantile(known or [np.nan], (0, 0.5, 1))
+    return low, median, high
 
 
 def switching_figure(
@@ -114,5 +131,15 @@ def save_plot(figure: Any, file: Path) -> None:
         figure.savefig(stream, format="png", dpi=110, metadata={"Software": "Wardrop plot"})
 
 
-def _is_number(value: object) -> bool:
-    return value is None or isinstance(value, int | float | np.number)
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, int | float | np.number)
+
+
+def _or_none(cell: Any) -> Any:
+    """A DataFrame has NaN for None, and NaN is not even equal to itself."""
+    return None if isinstance(cell, float) and np.isnan(cell) else cell
+
+
+def _in_words(cell: object) -> str:
+    """Next to a None, a DataFrame has turned 2 into 2.0."""
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

@@ -1,6 +1,6 @@
 """What waiting costs: the time to an equilibrium under each barrier rule, as think times spread."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 from matplotlib.figure import Figure
@@ -10,9 +10,15 @@ from billboard.model.plan import Part
 from billboard.model.rules import Asynchronous, BoundedStaleness, Quorum
 from network.examples import example
 from wardrop.experiments.studies.drawing import legend, panels, plot
-from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.runs import (
+    rows_of,
+    study_spec,
+)
+from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import Study
+from wardrop.results.rows import Row
 from wardrop.simulation.simulation import Simulation
+from wardrop.spec.run_spec import RunSpec
 
 RULES: dict[str, list[Part]] = {
     "barrier": [],
@@ -23,26 +29,31 @@ RULES: dict[str, list[Part]] = {
 _POLICY, _GAP, _AGENTS = "replication:rate=relative", 0.005, 16
 
 
-def measure(seeds: range, quick: bool) -> Iterator[Row]:
+def measure(seeds: range, quick: bool) -> list[Row]:
     spreads = (0.0, 1.0) if quick else (0.0, 0.5, 1.0, 1.5, 2.0)
+    runs = []
     for seed, spread, (rule, parts) in product(seeds, spreads, RULES.items()):
-        result = Simulation(
+        spec = study_spec(
             example(f"grid:size=4,agents={_AGENTS},seed={seed}"),
-            policy=_POLICY,
+            _POLICY,
+            seed,
             model=[ThinkTime(1, "lognormal", shape=spread), *parts],
             gap=10 * _GAP if quick else _GAP,
             time=100_000,
-            seed=seed,
-            engine="lockstep",
-        ).run()
-        figures = {"time": result.time, "posts_per_agent": result.posts / _AGENTS}
-        yield {
-            "rule": rule,
-            "spread": spread,
-            "seed": seed,
-            **figures,
-            "capped": not result.converged,
-        }
+        )
+        runs.append(({"rule": rule, "spread": spread, "seed": seed}, spec))
+    return rows_of(runs, _play)
+
+
+def _play(spec: RunSpec) -> Row:
+    result = Simulation.from_spec(spec).run()
+    return {
+        "time": result.time,
+        "posts_per_agent": result.posts / _AGENTS,
+        "capped": not result.converged,
+        "met_time": result.met_time,
+        "met_posts": result.met_posts,
+    }
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

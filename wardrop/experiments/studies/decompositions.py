@@ -11,9 +11,16 @@ from network.flows.decomposition import METHODS, decompose
 from network.instance import Commodity, Instance
 from network.measures.state import FlowState
 from wardrop.experiments.studies.drawing import STYLES, legend, log_x, panels, plot
-from wardrop.experiments.studies.runs import rounds_until, unmeasured, until_share
-from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.runs import (
+    rounds_to_target,
+    rows_of,
+    study_spec,
+    unmeasured,
+    until_share,
+)
+from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import Study
+from wardrop.results.rows import Row
 
 _POLICIES = {"randomised": "balancing", "greedy": "greedy", "mincost": "mincost"}
 _TOLERANCE = 0.05
@@ -28,21 +35,22 @@ def counterexample() -> Instance:
 
 
 def measure(seeds: range, quick: bool) -> Iterator[Row]:
-    start = unmeasured(counterexample(), "greedy").snapshot
+    start = unmeasured(study_spec(counterexample(), "greedy")).snapshot
     for method in METHODS:
         for seed in seeds if method == "randomised" else [None]:
             found = _unbalancedness(start, method, seed or 0)
             yield {"on": "counterexample", "method": method, "seed": seed, "unbalancedness": found}
     for seed in seeds:
-        start = unmeasured(grid(4 if quick else 8, _AGENTS, seed), "greedy").snapshot
+        start = unmeasured(study_spec(grid(4 if quick else 8, _AGENTS, seed), "greedy")).snapshot
         totals = {method: _unbalancedness(start, method, seed) for method in METHODS}
         for method, total in totals.items():
             found_here = {"unbalancedness": total, "share_of_best": total / totals["mincost"]}
             yield {"on": "grid start", "method": method, "seed": seed, **found_here}
-    stop = until_share(_TOLERANCE, _TOLERANCE, 50_000, notion="average")
+    runs, stop = [], until_share(_TOLERANCE, _TOLERANCE, 50_000, notion="average")
     for method, size, seed in product(_POLICIES, (3, 4) if quick else (4, 6, 8, 12), seeds):
-        run = rounds_until(stop, unmeasured(grid(size, _AGENTS, seed), _POLICIES[method], seed))
-        yield {"on": "grid rounds", "method": method, "seed": seed, "size": size, **run}
+        spec = study_spec(grid(size, _AGENTS, seed), _POLICIES[method], seed, **stop)
+        runs.append(({"on": "grid rounds", "method": method, "seed": seed, "size": size}, spec))
+    yield from rows_of(runs, rounds_to_target)
 
 
 def _unbalancedness(state: FlowState, method: str, seed: int) -> float:

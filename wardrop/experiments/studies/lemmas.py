@@ -15,9 +15,15 @@ from network.instance import Instance
 from network.latency.functions import formula
 from network.latency.terms import Term
 from wardrop.experiments.studies.drawing import RED, legend, log_x, panels, plot
-from wardrop.experiments.studies.runs import unmeasured
-from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.runs import (
+    rows_of,
+    study_spec,
+    unmeasured,
+)
+from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import Study
+from wardrop.results.rows import Row
+from wardrop.spec.run_spec import RunSpec
 
 _POLICIES = ("balancing", "mincost")
 _CASES = ("4 links, 1 agent", "4 links, 30 agents", "a grid, 30 agents")
@@ -41,31 +47,37 @@ def congested(case: str, seed: int) -> Instance:
     return Instance.from_links(links, [("s", "t", 1 / agents)] * agents)
 
 
-def gain_ratios(instance: Instance, policy: str, seed: int, rounds: int) -> Iterator[float]:
-    """Φ(f) − Φ(f') over Σ ℓ_e (x_e − x'_e), by round, until both are lost in rounding."""
-    simulation = unmeasured(instance, policy, seed)
-    for _ in range(rounds):
+def _least_gain_ratio(spec: RunSpec) -> Row:
+    """Play a run, and return the least of Φ(f) − Φ(f') over Σ ℓ_e (x_e − x'_e) in its rounds.
+
+    Rounds in which both are lost in rounding do not count.
+    """
+    simulation, ratios = unmeasured(spec), []
+    for _ in range(spec.options.rounds or 0):
         round = simulation.step()
         before, after = round.before, round.after
         virtual = float(before.latency @ (before.flow - after.flow))
         if virtual > 1e-9 * before.potential:
-            yield (before.potential - after.potential) / virtual
+            ratios.append((before.potential - after.potential) / virtual)
+    return {"rounds": len(ratios), "least_gain_ratio": min(ratios)}
 
 
 def measure(seeds: range, quick: bool) -> Iterator[Row]:
     rounds = 20 if quick else 300
     for m, seed in product((2, 8) if quick else (2, 4, 8, 16, 32, 64), seeds):
         # With f_e = 1 / m, the two cases of the proof meet, and an edge is closest to dying.
-        dag = unmeasured(parallel(m), "balancing").snapshot.dags[0]
+        dag = unmeasured(study_spec(parallel(m), "balancing")).snapshot.dags[0]
         draws = np.random.default_rng(seed).integers(2**62, size=rounds).tolist()
         use = [fullest_edge(dag, dag.uniform_flow(1), draw) for draw in draws]
         found = {"edges": m, "fullest_edge": max(use), "deaths": sum(share > 1 for share in use)}
         yield {"lemma": 3, "seed": seed, "rounds": rounds, **found}
     steps = (1, 64) if quick else (1, 2, 4, 8, 16, 32, 64)
+    runs = []
     for case, policy, step, seed in product(_CASES, _POLICIES, steps, seeds):
-        ratios = list(gain_ratios(congested(case, seed), f"{policy}:step={step}", seed, rounds))
-        found = {"step": step, "rounds": len(ratios), "least_gain_ratio": min(ratios)}
-        yield {"lemma": 4, "seed": seed, "case": case, "policy": policy, **found}
+        spec = study_spec(congested(case, seed), f"{policy}:step={step}", seed, rounds=rounds)
+        settings = {"lemma": 4, "seed": seed, "case": case, "policy": policy, "step": step}
+        runs.append((settings, spec))
+    yield from rows_of(runs, _least_gain_ratio)
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

@@ -1,38 +1,53 @@
 """The runs that studies are made of."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
-from billboard.model.plan import Part
 from billboard.snapshot import Snapshot
 from network.instance import Instance
 from sim import Rounds
-from wardrop.experiments.studies.series import Row
+from wardrop.experiments.runner.running import Run, run_specs
+from wardrop.experiments.runner.tasks import Play
+from wardrop.results.rows import Row
 from wardrop.results.stop import Stop
 from wardrop.simulation.assembly import assemble
 from wardrop.spec.options import Options
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.stopping import stop_rule
 
 
-def unmeasured(
-    instance: Instance, policy: str, seed: int = 0, model: Sequence[Part] = ()
-) -> Rounds:
-    """Rounds to step through, which spend no time on a history."""
-    return assemble(instance, Options(policy=policy, seed=seed, model=model, engine="lockstep"))
+def study_spec(instance: Instance, policy: str, seed: int = 0, **options: Any) -> RunSpec:
+    """Return the spec of a run on the faster engine."""
+    return RunSpec(instance, Options(policy=policy, seed=seed, engine="lockstep", **options))
 
 
-def until_share(delta: float, epsilon: float, cap: int, notion: str) -> Stop:
-    """The notion is always named, so that the stop asks for it alone. Definition 2 is "average"."""
-    return stop_rule(Options(rounds=cap, delta=delta, epsilon=epsilon, notion=notion))
+def until_share(delta: float, epsilon: float, cap: int, notion: str) -> dict[str, Any]:
+    """Return the options that stop a run at a δ-ε-equilibrium. Definition 2 is "average".
+
+    The notion is always named, so that the stop asks for it alone.
+    """
+    return {"rounds": cap, "delta": delta, "epsilon": epsilon, "notion": notion}
 
 
-def looks(stop: Stop, simulation: Rounds) -> Iterator[Snapshot]:
-    """Snapshots from the start until one meets the targets, or until the cap.
+def rows_of(runs: Iterable[Run], play: Play) -> list[Row]:
+    """Return a row for each run. None is expected to fail, so an error ends the study."""
+    return run_specs(list(runs), play=play, tolerate=())
+
+
+def unmeasured(spec: RunSpec) -> Rounds:
+    """Return rounds to step through, which spend no time on a history."""
+    return assemble(spec.instance, spec.options)
+
+
+def looks(spec: RunSpec) -> Iterator[Snapshot]:
+    """Yield snapshots from the start until one meets the run's targets, or until its cap.
 
     Measuring can cost more than a round. So we look after each of the first 50 rounds, and from
     then on whenever their number has grown by 2%.
     """
+    stop, simulation = stop_rule(spec.options), unmeasured(spec)
     while True:
         yield (now := simulation.snapshot)
         if now.number >= stop.rounds or stop.is_met(now):
@@ -41,10 +56,15 @@ def looks(stop: Stop, simulation: Rounds) -> Iterator[Snapshot]:
             simulation.step()
 
 
-def rounds_until(stop: Stop, simulation: Rounds) -> Row:
-    """The columns "rounds", when the targets are first seen to be met, and "capped"."""
-    *_, last = looks(stop, simulation)
-    return {"rounds": last.number, "capped": not stop.is_met(last)}
+def is_capped(spec: RunSpec, last: Snapshot) -> bool:
+    """Return whether a run that ended with this snapshot has missed its targets."""
+    return not stop_rule(spec.options).is_met(last)
+
+
+def rounds_to_target(spec: RunSpec) -> Row:
+    """Play a run. Return the "rounds" after which its targets are seen to be met, and "capped"."""
+    *_, last = looks(spec)
+    return {"rounds": last.number, "capped": is_capped(spec, last)}
 
 
 def rounds_away(stop: Stop, seen: Sequence[Snapshot]) -> int:

@@ -1,14 +1,13 @@
 """One column of a study's table against another, summed up over the seeds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from network.base.arrays import Floats
-
-Row = Mapping[str, Any]
+from wardrop.results.rows import Row
 
 
 def where(rows: Sequence[Row], **wanted: object) -> list[Row]:

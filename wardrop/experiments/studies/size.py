@@ -1,6 +1,6 @@
 """The bounds of Theorems 1 and 2 on the rounds do not name the size of the network."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 from matplotlib.figure import Figure
@@ -9,14 +9,19 @@ from network.examples import layered
 from network.instance import Instance
 from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
 from wardrop.experiments.studies.runs import (
+    is_capped,
     looks,
     rate_is_lowered,
     rounds_away,
-    unmeasured,
+    rows_of,
+    study_spec,
     until_share,
 )
-from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import Study
+from wardrop.results.rows import Row
+from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.stopping import stop_rule
 
 _POLICIES = ("balancing", "replication")
 _NOTIONS = {
@@ -38,20 +43,24 @@ def chain(shape: str, size: int, seed: int) -> Instance:
     return layered(layers, width, seed=seed).with_demand_times(width / 2)
 
 
-def measure(seeds: range, quick: bool) -> Iterator[Row]:
+def measure(seeds: range, quick: bool) -> list[Row]:
     """Each run goes on to the stronger notion, and counts its rounds away from either."""
-    stops = {notion: until_share(_TOLERANCE, _TOLERANCE, _CAP, notion) for notion in _NOTIONS}
+    runs, stop = [], until_share(_TOLERANCE, _TOLERANCE, _CAP, "shortest")
     for shape, policy in product(_SHAPES, _POLICIES):
         for size, seed in product(_SIZES[shape][: 2 if quick else None], seeds):
-            seen = list(
-                looks(stops["shortest"], unmeasured(chain(shape, size, seed), policy, seed))
-            )
-            yield {"shape": shape, "policy": policy, "size": size, "seed": seed} | {
-                "away_average": rounds_away(stops["average"], seen),
-                "away_shortest": seen[-1].number,
-                "capped": not stops["shortest"].is_met(seen[-1]),
-                "rate_lowered": policy == "replication" and any(map(rate_is_lowered, seen)),
-            }
+            spec = study_spec(chain(shape, size, seed), policy, seed, **stop)
+            runs.append(({"shape": shape, "policy": policy, "size": size, "seed": seed}, spec))
+    return rows_of(runs, _play)
+
+
+def _play(spec: RunSpec) -> Row:
+    seen = list(looks(spec))
+    return {
+        "away_average": rounds_away(stop_rule(spec.with_options(notion="average").options), seen),
+        "away_shortest": seen[-1].number,
+        "capped": is_capped(spec, seen[-1]),
+        "rate_lowered": spec.options.policy == "replication" and any(map(rate_is_lowered, seen)),
+    }
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

@@ -1,6 +1,6 @@
 """Why steps must be small: with old latencies, replication oscillates above an exact rate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -12,11 +12,16 @@ from billboard.model.parts import Delay
 from network.base.arrays import Floats
 from network.examples import parallel
 from wardrop.experiments.studies.drawing import RED, legend, log_x, panels
-from wardrop.experiments.studies.runs import rounds_until, unmeasured
-from wardrop.experiments.studies.series import Row, where
+from wardrop.experiments.studies.runs import (
+    is_capped,
+    looks,
+    rows_of,
+    study_spec,
+)
+from wardrop.experiments.studies.series import where
 from wardrop.experiments.studies.study import Study
-from wardrop.spec.options import Options
-from wardrop.spec.stopping import stop_rule
+from wardrop.results.rows import Row
+from wardrop.spec.run_spec import RunSpec
 
 _GAP = 1e-9
 
@@ -31,15 +36,20 @@ def threshold(delay: ArrayLike) -> Floats:
     return limit / (2 * 0.55 * 0.45)
 
 
-def measure(_: range, quick: bool) -> Iterator[Row]:
+def measure(_: range, quick: bool) -> list[Row]:
     instance = parallel(2, demand=1, spacing=0.1)
-    stop = stop_rule(Options(rounds=200 if quick else 1200, gap=_GAP))
     rates = np.geomspace(0.25, 6, 4 if quick else 28).round(3).tolist()
+    runs = []
     for delay, rate in product(range(3 if quick else 7), rates):
-        simulation = unmeasured(instance, f"replication:rate={rate}", model=[Delay(delay)])
-        run = rounds_until(stop, simulation)
-        found = {"threshold": float(threshold(delay)), **run, "gap": simulation.snapshot.dag_gap}
-        yield {"delay": delay, "rate": rate, **found}
+        policy, cap = f"replication:rate={rate}", 200 if quick else 1200
+        spec = study_spec(instance, policy, model=[Delay(delay)], rounds=cap, gap=_GAP)
+        runs.append(({"delay": delay, "rate": rate, "threshold": float(threshold(delay))}, spec))
+    return rows_of(runs, _play)
+
+
+def _play(spec: RunSpec) -> Row:
+    *_, last = looks(spec)
+    return {"rounds": last.number, "capped": is_capped(spec, last), "gap": last.dag_gap}
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

@@ -1,6 +1,6 @@
 """Theorem 1 pays for the slope of the latencies, and Theorem 2 for their elasticity."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -11,15 +11,19 @@ from network.latency.functions import formula, polynomial
 from network.latency.terms import Term
 from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
 from wardrop.experiments.studies.runs import (
+    is_capped,
     looks,
     rate_is_lowered,
     rounds_away,
-    unmeasured,
+    rows_of,
+    study_spec,
     until_share,
 )
-from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import Study
+from wardrop.results.rows import Row
 from wardrop.spec.options import Options
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.stopping import stop_rule
 
 _POLICIES = ("balancing", "replication")
@@ -52,23 +56,31 @@ def routes(seed: int, start: str, slope: int = 1, elasticity: int = 1) -> Instan
     return Instance.from_links(links, [Commodity("s", "t", 1, start=dict(enumerate(flow)))])
 
 
-def measure(seeds: range, quick: bool) -> Iterator[Row]:
+def measure(seeds: range, quick: bool) -> list[Row]:
     """A steep route with much flow inflates L, so that for a while no other path is expensive.
 
     Each run therefore goes on to a gap of δ ε, which implies a δ-ε-equilibrium whatever L is.
     """
-    equilibrium = until_share(_TOLERANCE, _TOLERANCE, _CAP, notion="average")
-    end = stop_rule(Options(rounds=_CAP, gap=_TOLERANCE**2))
+    runs = []
     for (varied, start), policy in product(_PANELS, _POLICIES):
         for value, seed in product(_VALUES[varied][: 2 if quick else None], seeds):
             shape = {"slope": 1, "elasticity": 1, varied: value}
-            seen = list(looks(end, unmeasured(routes(seed, start, **shape), policy, seed)))
-            yield {"varied": varied, "start": start, "policy": policy, **shape, "seed": seed} | {
-                "rounds": rounds_away(equilibrium, seen),
-                "rounds_to_gap": seen[-1].number,
-                "capped": not end.is_met(seen[-1]),
-                "rate_lowered": policy == "replication" and any(map(rate_is_lowered, seen)),
-            }
+            instance = routes(seed, start, **shape)
+            spec = study_spec(instance, policy, seed, rounds=_CAP, gap=_TOLERANCE**2)
+            settings = {"varied": varied, "start": start, "policy": policy, **shape, "seed": seed}
+            runs.append((settings, spec))
+    return rows_of(runs, _play)
+
+
+def _play(spec: RunSpec) -> Row:
+    equilibrium = stop_rule(Options(**until_share(_TOLERANCE, _TOLERANCE, _CAP, "average")))
+    seen = list(looks(spec))
+    return {
+        "rounds": rounds_away(equilibrium, seen),
+        "rounds_to_gap": seen[-1].number,
+        "capped": is_capped(spec, seen[-1]),
+        "rate_lowered": spec.options.policy == "replication" and any(map(rate_is_lowered, seen)),
+    }
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

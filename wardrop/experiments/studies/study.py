@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from wardrop.experiments.studies.series import Row
+from wardrop.results.rows import Row
 from wardrop.results.tables import as_columns, as_csv
 from wardrop.store.writing import replacing
 

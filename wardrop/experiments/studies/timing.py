@@ -1,7 +1,7 @@
 """The time of a round: O(m²) in Corollary 1, and O(n log n · m log m) in Theorem 2."""
 
 import timeit
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -10,18 +10,24 @@ from matplotlib.figure import Figure
 
 from network.base.compiled import always_compiled
 from network.examples import layered
-from sim import Rounds
 from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
-from wardrop.experiments.studies.runs import unmeasured
-from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.runs import (
+    rows_of,
+    study_spec,
+    unmeasured,
+)
+from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import Study
+from wardrop.results.rows import Row
+from wardrop.spec.run_spec import RunSpec
 
 _POLICIES = ("balancing", "mincost", "greedy", "replication")
 _SIZES = (32, 128, 512, 2048, 8192, 32768)
 _SHAPES = {"long": "Long: m / 2 layers of two links", "wide": "Wide: four layers of m / 4 links"}
 
 
-def measure(seeds: range, quick: bool) -> Iterator[Row]:
+def measure(seeds: range, quick: bool) -> list[Row]:
+    runs = []
     # Seeds come first, so that a busy moment of the machine does not hit all runs of one size.
     for seed, shape, m in product(seeds, _SHAPES, _SIZES[: 2 if quick else None]):
         layers = m // 2 if shape == "long" else 4
@@ -32,14 +38,16 @@ def measure(seeds: range, quick: bool) -> Iterator[Row]:
         )
         # Only replication is quick enough for more, and needs it to outgrow a round's fixed cost.
         for policy in _POLICIES if m <= 2048 else ["replication"]:
-            seconds = _seconds(unmeasured(instance, policy, seed), 3 if quick else 6)
-            yield {"shape": shape, "policy": policy, "edges": m, "seed": seed, "seconds": seconds}
+            spec = study_spec(instance, policy, seed, rounds=3 if quick else 6)
+            runs.append(({"shape": shape, "policy": policy, "edges": m, "seed": seed}, spec))
+    return rows_of(runs, _fastest_round)
 
 
-def _seconds(simulation: Rounds, rounds: int) -> float:
-    """The fastest round, as compiling and other programs can only add to the time."""
+def _fastest_round(spec: RunSpec) -> Row:
+    """Compiling and other programs can only add to the time, so the least is taken."""
+    step, rounds = unmeasured(spec).step, spec.options.rounds or 1
     with always_compiled():
-        return min(timeit.repeat(simulation.step, number=1, repeat=rounds))
+        return {"seconds": min(timeit.repeat(step, number=1, repeat=rounds))}
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

@@ -1,15 +1,21 @@
 """Theorem 2 bounds the rounds of balancing by a multiple of d / (ε³ δ²)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 from matplotlib.figure import Figure
 
 from network.examples import layered
 from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
-from wardrop.experiments.studies.runs import rounds_until, unmeasured, until_share
-from wardrop.experiments.studies.series import Row, Series, where
+from wardrop.experiments.studies.runs import (
+    rounds_to_target,
+    rows_of,
+    study_spec,
+    until_share,
+)
+from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import Study
+from wardrop.results.rows import Row
 
 _USUAL = {"delta": 0.1, "epsilon": 0.1, "degree": 1}
 _VALUES = {
@@ -20,14 +26,16 @@ _VALUES = {
 _BOUND = {"delta": ("δ", -2), "epsilon": ("ε", -3), "degree": ("d", 1)}
 
 
-def measure(seeds: range, quick: bool) -> Iterator[Row]:
+def measure(seeds: range, quick: bool) -> list[Row]:
+    runs = []
     for varied, values in _VALUES.items():
         for value, seed in product(values[: 2 if quick else None], seeds):
             at = _USUAL | {varied: value}
             instance = layered(2 if quick else 3, 2 if quick else 4, at["degree"], seed)
             stop = until_share(at["delta"], at["epsilon"], 50_000, notion="average")
-            run = rounds_until(stop, unmeasured(instance, "balancing", seed))
-            yield {"varied": varied, **at, "seed": seed, **run}
+            spec = study_spec(instance, "balancing", seed, **stop)
+            runs.append(({"varied": varied, **at, "seed": seed}, spec))
+    return rows_of(runs, rounds_to_target)
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

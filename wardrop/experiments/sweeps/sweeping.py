@@ -1,36 +1,46 @@
 """A sweep from its grid to its table, skipping what its folder says is done."""
 
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
+from network.base.threads import thread_count
 from network.instance import Instance
-from wardrop.display.progress import progress
-from wardrop.experiments.sweeps.executors import carry_out, check_executor
-from wardrop.experiments.sweeps.grid import Grid, Run, distinct_notes, expand
+from wardrop.experiments.runner.running import Execution, run_specs
+from wardrop.experiments.sweeps.axes import Grid
+from wardrop.experiments.sweeps.grid import SweepRun, expand
 from wardrop.results.rows import Row, Seeds
 from wardrop.results.tables import as_columns, as_frame
+from wardrop.simulation.result import Interrupted
+from wardrop.spec.instances import InstanceLike
+from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
+from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import PathLike
+from wardrop.spec.stopping import stop_rule
 from wardrop.store.sweep_log import SweepLog
 
 
+@lists_options
 def sweep(
-    instance: Instance | PathLike,
+    instance: InstanceLike,
     grid: Grid,
     *,
     seeds: Seeds = 1,
     out: PathLike | None = None,
     executor: Any = None,
     workers: int | None = None,
-    **options: Any,
+    run_timeout: float | None = None,
+    **options: Unpack[RunOptions],
 ) -> Any:
     """Run every combination of the grid's values with every seed, and return a row for each.
 
     The table is a DataFrame, or without pandas a dict of lists. A run that fails has its error in
-    its row, and the rest go on. The instances' notes come as warnings.
+    its row, and the rest go on. The instances' notes come as warnings. After Ctrl-C, the `result`
+    of `wardrop.Interrupted` is the table of the finished runs.
 
     Args:
         instance: An instance, or a scenario file.
@@ -38,52 +48,67 @@ def sweep(
         seeds: A list of seeds, or how many to take from `seed` on.
         out: A folder that keeps each run's figures, so that a sweep can be started again.
         executor: A Dask Client, a scheduler's address or an Executor. By default, local processes.
-        workers: How many local processes; by default one for each core. With an `executor`, how
-            many runs it is handed at a time; by default 256.
-        options: Those of `Simulation`, for all runs.
+        workers: How many local processes; by default one for each core, or none if there are
+            observers. With an `executor`, how many runs it is handed at a time; by default 256.
+        run_timeout: The real seconds after which a run is stopped, and counts as failed.
     """
-    if isinstance(instance, Instance):
-        base, given = Scenario.on(instance.name), instance
-    else:
-        base, given = Scenario.of(instance), None
-    runs = expand(base, given, grid, seeds, options)
+    execution = Execution(workers, executor, run_timeout)
+    source = instance if isinstance(instance, Instance) else Scenario.of(instance)
+    runs = expand(source, grid, seeds, options, execution)
     for note in distinct_notes(runs):
         warnings.warn(note, stacklevel=2)
-    return as_frame(as_columns(play(runs, None if out is None else Path(out), executor, workers)))
+    try:
+        return as_frame(as_columns(play(runs, None if out is None else Path(out), execution)))
+    except Interrupted as interruption:
+        raise Interrupted(as_frame(as_columns(interruption.result)), str(interruption)) from None
+
+
+def distinct_notes(runs: Sequence[SweepRun]) -> list[str]:
+    """Return what was assumed, left out or replaced on the way to these runs."""
+    return list(dict.fromkeys(note for run in runs for note in run.spec.instance.notes))
 
 
 def play(
-    runs: list[Run],
+    runs: Sequence[SweepRun],
     out: Path | None,
-    executor: Any,
-    workers: int | None,
+    execution: Execution,
     skipping: Callable[[int], None] = lambda _: None,
 ) -> list[Row]:
-    """The rows, in the order of `runs`. `skipping` is told how many are done already."""
-    check_executor(executor, workers)
-    distinct, failed = {run.key: run for run in runs}, 0
-    with ExitStack() as stack:
-        log = None if out is None else stack.enter_context(SweepLog(out))
-        found = {key: row for key, row in log.done.items() if key in distinct} if log else {}
-        for key, row in list(found.items()):  # The first release did not count the posts.
-            if row["posts"] is None and row["status"] == "converged" and distinct[key].is_strict:
-                del found[key]
+    """Return the rows, in the order of `runs`. `skipping` is told how many are done already."""
+    if execution.workers is execution.executor is None and not runs[0].spec.options.observers:
+        execution = replace(execution, workers=thread_count())
+    distinct = {run.key: run for run in runs}
+    with nullcontext() if out is None else SweepLog(out) as log:
+        done = log.done.items() if log else ()
+        found = {k: row for k, row in done if k in distinct and _holds(row, distinct[k].spec)}
         skipping(len(found))
-        show = stack.enter_context(progress("Run", len(distinct), len(found)))
 
-        def note(key: str, figures: Row) -> None:
-            nonlocal failed
+        to_do = [run for key, run in distinct.items() if key not in found]
+
+        def note(place: int, figures: Row) -> None:
             if log:
-                log.add(key, distinct[key].settings, figures)
-            found[key] = figures
-            failed += figures["status"] == "failed"
-            show(len(found), f"{failed:,} failed" if failed else "")
+                log.add(to_do[place].key, to_do[place].settings, figures)
+            found[to_do[place].key] = figures
+
+        def rows() -> list[Row]:
+            return [run.settings | found[run.key] for run in runs if run.key in found]
 
         try:
-            if jobs := {key: run.job for key, run in distinct.items() if key not in found}:
-                carry_out(jobs, executor, workers, note)
+            run_specs([({}, run.spec) for run in to_do], execution, on_row=note)
+        except Interrupted as interruption:
+            raise Interrupted(rows(), str(interruption)) from None
         finally:
-            rows = [run.settings | found[run.key] for run in runs if run.key in found]
-            if log and rows:
-                log.write_table(rows)
-    return rows
+            if log and found:
+                log.write_table(rows())
+    return rows()
+
+
+def _holds(figures: Row, spec: RunSpec) -> bool:
+    """Return whether a logged run need not be played again.
+
+    The first release, which did not count posts, called some runs converged by a weaker stop.
+    """
+    if figures["posts"] is not None or figures["status"] != "converged":
+        return True
+    stop = stop_rule(spec.options)
+    return not ((stop.on_share and stop.strict) or spec.options.model)

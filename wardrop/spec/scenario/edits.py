@@ -1,73 +1,93 @@
-"""Changing a scenario's plain data by dotted key."""
+"""Changing a scenario's tables by dotted key."""
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
+
+import numpy as np
 
 from agents.lookup import Wrapped
 from billboard.model.lookup import PARTS
+from billboard.model.selection import as_given_now
 from network.base.errors import InputError
 from network.base.plugins import Family, file_of, name_of
 from network.base.spec import with_option
+from wardrop.spec.scenario.keywords import PartObject
 from wardrop.spec.scenario.sections import PolicySection, instance_table, policy_tables
 from wardrop.spec.sources import is_built_in
 
 _PART_IN_A_FILE = re.compile(r"model\.(.+\.py:[^.]*)(?:\.(.*))?", re.DOTALL)
 
 
-def apply(changes: Mapping[str, Any], data: dict[str, Any]) -> None:
-    """An instance or a policy is replaced before its options are set, whatever their order."""
+def edited(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of the tables with values set by dotted key.
+
+    An instance or a policy is replaced before its options are set, whatever their order.
+    """
+    data: dict[str, Any] = _as_tables(tables)
     for key in sorted(
         changes, key=lambda k: (len(_steps(k, data)), not k.endswith((".source", ".use")))
     ):
-        _put(data, _steps(key, data), _plain(changes[key]))
+        steps = _steps(key, data)
+        _put(data, steps, _as_tables(changes[key], steps[-1]))
         data["instance"] = instance_table(data.get("instance"))
         data["policy"] = policy_tables(data.get("policy"))
+    return data
 
 
-def _steps(key: str, data: dict[str, Any]) -> list[str]:
-    """A part in a file goes by "mine.py:starve", with or without its folder, or by "starve"."""
+def _steps(key: str, data: dict[str, Any]) -> list[Any]:
+    """Return the keys that lead to a place, one for each level of the tables.
+
+    A part in a file goes by "mine.py:starve", with or without its folder, or by "starve". A part
+    that is a Python object goes by its name.
+    """
     kinds = list(model) if isinstance(model := data.get("model"), dict) else []
+    named = [kind for kind in kinds if isinstance(kind, str)]
     if match := _PART_IN_A_FILE.fullmatch(key):
-        same = (kind for kind in kinds if match[1] in (kind, Family.label(kind)))
+        same = (kind for kind in named if match[1] in (kind, Family.label(kind)))
         return ["model", next(same, match[1]), *(match[2].split(".") if match[2] else ())]
-    steps = key.split(".")
-    if steps[0] == "model" and steps[1:] and steps[1] not in (*kinds, *PARTS):
-        steps[1] = next((kind for kind in kinds if kind.endswith(f".py:{steps[1]}")), steps[1])
+    steps: list[Any] = list(key.split("."))
+    if steps[0] == "model" and steps[1:] and (name := steps[1]) not in named:
+        steps[1] = next((kind for kind in kinds if _is_called(kind, name)), name)
     return steps
 
 
-def _plain(value: Any) -> Any:
-    """A copy that is made of TOML's types."""
+def _is_called(kind: str | PartObject, name: str) -> bool:
+    """The name of a built-in part never means one of the user's."""
+    if name in PARTS:
+        return isinstance(kind, PartObject) and type(kind.part) is PARTS[name]
+    return kind.endswith(f".py:{name}") if isinstance(kind, str) else name == name_of(kind.part)
+
+
+def _as_tables(value: Any, key: object = None) -> Any:
+    """Return a copy in TOML's types, as far as they fit. `key` is what the value stands under."""
+    if key == "agents" and isinstance(value, Set | np.ndarray):
+        # A mask may mark nobody. A list may not be empty, but a policy's share may be 0.
+        value = as_given_now(value) or 0.0
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
+        return {k: _as_tables(item, k) for k, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [_as_tables(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.path.abspath(value)  # noqa: PTH100  (Links are to stay links.)
     if isinstance(value, Wrapped):
-        return _plain(value.given)
-    if callable(value):
-        raise InputError(
-            f"A scenario cannot hold the function {name_of(value)}. "
-            'Name it as "file.py:name", or give agents by name and latencies as text.'
-        )
-    return value.tolist() if hasattr(value, "tolist") else value
+        return _as_tables(value.given)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _put(data: dict[str, Any], keys: list[str], value: Any) -> None:
+def _put(data: dict[str, Any], keys: list[Any], value: Any) -> None:
     place: Any = data
     for depth, key in enumerate(keys):
         if isinstance(place, list) and not key.isdecimal():
             if len(place) != 1:
-                path = ".".join(keys[:depth])
+                path = ".".join(map(_name, keys[:depth]))
                 pick = f" Pick one, as in {path}.1.{key}." if place else ""
                 raise InputError(f"{path} has {len(place)} items.{pick}")
             place = place[0]
         at: Any = int(key[:18]) - 1 if isinstance(place, list) and key.isdecimal() else key
         if not isinstance(place, dict) and not (isinstance(at, int) and 0 <= at < len(place)):
-            raise InputError(f"The scenario has no key {'.'.join(keys)!r}.")
+            raise InputError(f"The scenario has no key {'.'.join(map(_name, keys))!r}.")
         if depth < len(keys) - 1:
             place = place[at] if isinstance(place, list) else place.setdefault(key, {})
         elif keys[0] == "policy" and _is_policy_option(place, key):
@@ -80,6 +100,10 @@ def _put(data: dict[str, Any], keys: list[str], value: Any) -> None:
             place.pop(key, None)
         else:
             place[at] = value
+
+
+def _name(key: str | PartObject) -> str:
+    return key if isinstance(key, str) else name_of(key.part)
 
 
 def _is_policy_option(place: Any, key: str) -> bool:

@@ -11,12 +11,11 @@ from typing import Any, Self
 import tomli_w
 from pydantic import ValidationError
 
-from billboard.model.parts import Swap
-from network.base.errors import InputError
+from network.base.errors import InputError, require_choice
 from network.base.plugins import file_of
-from wardrop.spec.options import SIMPLE
-from wardrop.spec.scenario.edits import apply
-from wardrop.spec.scenario.keywords import as_change, as_part, in_order
+from wardrop.spec.options import STORED
+from wardrop.spec.scenario.edits import edited
+from wardrop.spec.scenario.keywords import as_change, as_keywords, refuse_objects
 from wardrop.spec.scenario.sections import TopSection, complaint
 from wardrop.spec.sources import PathLike, is_built_in, is_scenario, scenario_file
 from wardrop.version import __version__
@@ -73,6 +72,14 @@ class Scenario(TopSection):
 
     @classmethod
     def parse(cls, data: dict[str, Any]) -> Self:
+        """Return the scenario for these tables, with the options of its parts checked too."""
+        scenario = cls.validated(data)
+        scenario.options()
+        return scenario
+
+    @classmethod
+    def validated(cls, data: dict[str, Any]) -> Self:
+        """Return the scenario for these tables, with only their keys and types checked."""
         if "version" not in data:
             raise InputError(f"A scenario begins with `version = {VERSION}`.")
         if isinstance(data["version"], int) and not 1 <= data["version"] <= VERSION:
@@ -80,11 +87,9 @@ class Scenario(TopSection):
                 f"This Wardrop reads scenarios up to version {VERSION}, not {data['version']}."
             )
         try:
-            scenario = cls.model_validate(data)
+            return cls.model_validate(data)
         except ValidationError as error:
             raise InputError(complaint(error)) from None
-        scenario.options()
-        return scenario
 
     def _from(self, file: str) -> Self:
         self.instance.from_file(file)
@@ -133,7 +138,7 @@ class Scenario(TopSection):
         model, data["model"] = data["model"], {}
         for kind, rows in model.items():
             data["model"].setdefault(spec(kind), []).extend(rows)
-        return self.parse(data)._from(self.instance.file)
+        return self.validated(data)._from(self.instance.file)
 
     def for_storing(self, folder: Path) -> Self:
         """Anchored, and with the versions that it ran on. A stored instance stays where it is."""
@@ -163,30 +168,18 @@ class Scenario(TopSection):
         Where a key leads to a list, a number from 1 picks an item, as in "policy.2.agents".
         None stands for the default.
         """
-        data = self.data()
-        apply(changes, data)
+        refuse_objects(data := edited(self.data(), changes))
         return self.parse(data)._from(self.instance.file)
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
         """With keyword arguments of `Simulation` set, as far as they are plain data."""
+        for name in options:
+            require_choice("option", name, STORED)
         return self.updated(dict(as_change(*option) for option in options.items()))
 
     def options(self) -> dict[str, Any]:
         """The keyword arguments of `Simulation`."""
-        data = self.model_dump(exclude_none=True, exclude={"instance"})
-        logged = data["interventions"]
-        return {
-            **self.model_dump(include=set(SIMPLE)),
-            **self.stop.model_dump(),
-            "policy": [(row.use, row.agents) for row in self.policy],
-            "swaps": [Swap(row.at, row.policy, row.agents) for row in self.swaps],
-            "model": in_order(data["model"]),
-            "interventions": [
-                (row["round"], as_part(row["part"], row["options"])) for row in logged
-            ],
-            "measures": self.measures,
-            "series": self.series,
-        }
+        return as_keywords(self.model_dump(exclude_none=True, exclude={"instance"}))
 
 
 def _as_key(name: str) -> str:

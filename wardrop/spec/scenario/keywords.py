@@ -1,31 +1,76 @@
-"""The keyword arguments of `Simulation` as a scenario's plain data, and back."""
+"""The keyword arguments of `Simulation` as the tables of a scenario, and back.
 
+These tables may hold the user's Python objects, so that a sweep can change them by dotted key. A
+`Scenario`, which is meant for the disk, refuses such objects.
+"""
+
+import dataclasses
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
-import numpy as np
-
 from agents.assignment import as_pairs
+from agents.lookup import FAMILY as POLICIES
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY, PARTS, NamedPart
 from billboard.model.parts import Swap
-from billboard.model.selection import as_given_now
-from network.base.errors import InputError, suggestion
+from network.base.errors import InputError
 from network.base.plugins import name_of, split_named
 from network.base.spec import call_with
 from wardrop.results.columns import by_name
-from wardrop.spec.options import STORED, Options, scenario_key
+from wardrop.spec.options import SIMPLE, Options, scenario_key
+from wardrop.spec.scenario.sections import PolicySection, listed, policy_tables
 
 Row = dict[str, Any]
 
 
+class PartObject:
+    """A part that is a Python object, in the place where `[model]` has the kind of a part."""
+
+    def __init__(self, part: Any) -> None:
+        self.part = part
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PartObject) and other.part is self.part
+
+    def __hash__(self) -> int:
+        return id(self.part)
+
+
+Kind = str | PartObject
+
+
+def is_plain(value: Any) -> bool:
+    """Return whether a value is one that a file can hold, other than a list or a table."""
+    return isinstance(value, str | int | float | None)
+
+
+def refuse_objects(tables: Any) -> None:
+    """Raise an InputError that names the first thing in the tables that no file can hold."""
+    if isinstance(tables, list | Mapping):
+        for item in [*tables, *tables.values()] if isinstance(tables, Mapping) else tables:
+            refuse_objects(item)
+    elif isinstance(tables, PartObject):
+        raise InputError(
+            f"A scenario cannot hold the part {name_of(tables.part)}. Put it in a file, and name "
+            'it as "file.py:name".'
+        )
+    elif callable(tables):
+        raise InputError(
+            f"A scenario cannot hold the function {name_of(tables)}. "
+            'Name it as "file.py:name", or give agents by name and latencies as text.'
+        )
+    elif not is_plain(tables):
+        raise InputError(
+            f"A scenario cannot hold {tables!r:.60}. Give a number, text or a list, and a link by "
+            "its name or number."
+        )
+
+
 def as_change(option: str, value: Any) -> tuple[str, Any]:
-    """The dotted key and the value that stand for a keyword argument."""
-    if option not in STORED:
-        raise InputError(f"A scenario has no option {option!r}.{suggestion(option, STORED)}")
+    """Return the dotted key and the tables that stand for a keyword argument."""
     if option == "policy":
-        value = [{"use": use, "agents": _listed(who)} for use, who in as_pairs(value)]
+        value = [{"use": use, "agents": who} for use, who in as_pairs(value)]
     elif option == "swaps":
         value = [
             vars(swap) if isinstance(swap, Swap) else swap for swap in Options(swaps=value).swaps
@@ -42,14 +87,36 @@ def as_change(option: str, value: Any) -> tuple[str, Any]:
     return scenario_key(option), value
 
 
-def _listed(agents: Any) -> Any:
-    """Return a set or a mask of agents as a list. A mask that marks nobody is a share of 0."""
-    nobody = isinstance(agents, np.ndarray) and not len(as_given_now(agents))
-    return 0.0 if nobody else as_given_now(agents)
+def as_keywords(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keyword arguments of `Simulation` for tables whose keys have been checked."""
+    simple = {**tables, **tables.get("stop", {})}
+    return {
+        **{name: simple.get(name, option.default) for name, option in SIMPLE.items()},
+        "policy": [(_policy(row), row.get("agents")) for row in policy_tables(tables["policy"])],
+        "swaps": [Swap(**row) for row in listed(tables.get("swaps", []))],
+        "model": in_order(tables.get("model", {})),
+        "interventions": [
+            (row["round"], as_part(row["part"], row.get("options", {})))
+            for row in listed(tables.get("interventions", []))
+        ],
+        "measures": tables.get("measures", {}),
+        "series": tables.get("series", {}),
+    }
 
 
-def as_row(part: Any) -> tuple[str, Row]:
-    """A part's kind and options."""
+def policy_options(row: Mapping[str, Any]) -> Row:
+    """Return the options of a policy that is a Python object. A name has them in its text."""
+    own = (key for key in row if key not in PolicySection.model_fields)
+    return {key.replace("-", "_"): row[key] for key in own}
+
+
+def _policy(row: Row) -> Any:
+    options = policy_options(row)
+    return POLICIES.configured(row["use"], options) if options else row["use"]
+
+
+def as_row(part: Any) -> tuple[Kind, Row]:
+    """Return a part's kind and options. One that they cannot describe stays an object."""
     if isinstance(part, str):
         return split_named(part)
     if isinstance(part, NamedPart):
@@ -57,15 +124,22 @@ def as_row(part: Any) -> tuple[str, Row]:
     if type(part) is Swap:
         return part.kind, vars(part)
     if type(part) in PARTS.values() and isinstance(part, BuiltInPart):
-        return part.kind, part.options()
-    raise InputError(
-        f"A scenario cannot hold the part {name_of(part)}. Put it in a file, and name it as "
-        '"file.py:name".'
-    )
+        options = (value for name, value in vars(part).items() if name != "agents")
+        if not any(callable(value) or hasattr(value, "ppf") for value in options):
+            return part.kind, part.options()
+    return PartObject(part), {}
 
 
-def as_part(kind: str, options: Row) -> Any:
-    """Wardrop's own parts are made, and so checked. Users' are only named, so no code is run."""
+def as_part(kind: Kind, options: Row) -> Any:
+    """Return the part of this kind with these options.
+
+    Wardrop's own parts are made, and so checked. Those in files are only named, so no code is run.
+    """
+    if isinstance(kind, PartObject):
+        if isinstance(part := kind.part, BuiltInPart) and options:
+            own = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
+            return call_with(f"The part {part.kind}", type(part), own | _with_tuples(options))
+        return FAMILY.configured(part, options) if options else part
     if maker := Swap if kind == Swap.kind else PARTS.get(kind):
         return call_with(f"The part {kind}", maker, _with_tuples(options))
     FAMILY.require_known(kind)
@@ -89,13 +163,13 @@ def _with_tuples(options: Row) -> Row:
     return restored
 
 
-def by_kind(parts: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
+def by_kind(parts: Iterable[tuple[Kind, Row]]) -> dict[Any, list[Row]]:
     """The tables of `[model]`. Where keeping them by kind would matter, each gets its `order`."""
     parts = list(parts)
-    kinds: dict[str, list[Row]] = {kind: [] for kind, _ in parts}
+    kinds: dict[Any, list[Row]] = {kind: [] for kind, _ in parts}
     # Among Wardrop's own parts, only those that add to the lag have an order that matters.
     ours = kinds.keys() <= PARTS.keys()
-    sensitive = [kind for kind, _ in parts if not ours or hasattr(PARTS[kind], "reach")]
+    sensitive = [kind for kind, _ in parts if not ours or hasattr(PARTS[str(kind)], "reach")]
     numbered = [kind for kind, _ in groupby(sensitive)] != [k for k in kinds if k in sensitive]
     for order, (kind, row) in enumerate(parts, 1):
         if "order" in row:
@@ -104,8 +178,8 @@ def by_kind(parts: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
     return kinds
 
 
-def in_order(model: Mapping[str, list[Row]]) -> list[Any]:
+def in_order(model: Mapping[Kind, Any]) -> list[Any]:
     """The parts of `[model]`. Those with no `order` come last, as they stand."""
-    rows = [(kind, dict(row)) for kind, rows in model.items() for row in rows]
+    rows = [(kind, dict(row)) for kind, rows in model.items() for row in listed(rows)]
     orders = [row.pop("order", float("inf")) for _, row in rows]
     return [as_part(*rows[k]) for k in sorted(range(len(rows)), key=orders.__getitem__)]

@@ -198,19 +198,20 @@ def _named(option: str) -> BeforeValidator:
     """In a list, each function goes by its own name."""
 
     def validate(value: Any) -> Any:
-        listed = not isinstance(value, dict) and all(isinstance(x, str) for x in _listed(value))
-        return by_name(option, value) if listed else value
+        is_list = not isinstance(value, dict) and all(isinstance(x, str) for x in listed(value))
+        return by_name(option, value) if is_list else value
 
     return BeforeValidator(validate)
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
+    """One value is short for a list of one."""
     return value if isinstance(value, list) else [value]
 
 
 def policy_tables(value: Any) -> Any:
     """A policy's name is short for a table, and one table for a list of them."""
-    return [{"use": item} if isinstance(item, str) else item for item in _listed(value)]
+    return [{"use": item} if isinstance(item, str) else item for item in listed(value)]
 
 
 def instance_table(value: Any) -> Any:
@@ -235,9 +236,9 @@ else:
 
 class TopSection(_Simple):
     stop: StopSection = StopSection()
-    swaps: Annotated[list[SwapSection], BeforeValidator(_listed)] = []
-    model: dict[str, Annotated[list[PartSection], BeforeValidator(_listed)]] = {}
-    interventions: Annotated[list[InterventionSection], BeforeValidator(_listed)] = []
+    swaps: Annotated[list[SwapSection], BeforeValidator(listed)] = []
+    model: dict[str, Annotated[list[PartSection], BeforeValidator(listed)]] = {}
+    interventions: Annotated[list[InterventionSection], BeforeValidator(listed)] = []
     measures: Annotated[dict[str, str], _named("measures")] = {}
     series: Annotated[dict[str, str], _named("series")] = {}
     made_with: dict[str, str] = {}

@@ -1,0 +1,157 @@
+"""Workers, time limits and Ctrl-C, as comparisons, switching and sweeps have them."""
+
+import json
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+from typer.testing import CliRunner
+
+import wardrop
+from wardrop.cli import app
+from wardrop.experiments.runner.running import Execution, run_specs
+from wardrop.experiments.runner.time_limit import place_in
+from wardrop.spec.run_spec import RunSpec
+
+BAD = """\
+import os, re, signal, subprocess, sys
+
+def spin(view):
+    while True: pass
+
+def stuck_in_c(view):
+    re.match("(a+)+$", "a" * 99 + "b")
+
+def waiting(view):
+    subprocess.run([sys.executable, "-c", "import time; time.sleep(200)", __file__])
+
+def dying(view):
+    os._exit(7)
+
+def stopped(view):
+    os.kill(os.getpid(), signal.SIGSTOP)
+
+def impatient(view):
+    if view.round == 3:
+        raise KeyboardInterrupt
+"""
+
+
+@pytest.fixture
+def bad(tmp_path):
+    (file := tmp_path / "böse.py").write_text(BAD, encoding="utf-8")
+    return file
+
+
+def without_seconds(rows):
+    return [{key: cell for key, cell in row.items() if key != "seconds"} for row in rows]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals and process groups.")
+def test_a_run_that_loops_blocks_or_dies_costs_one_row(bad, tmp_path):
+    (top := tmp_path / "top.py").write_text("while True: pass")
+    lines = {"stuck_in_c": 7, "waiting": 10, "dying": None, "stopped": None}
+    policies = [*(f"{bad}:{name}" for name in lines), f"{top}:never", "greedy"]
+    race = wardrop.compare("pigou", policies, seeds=1, rounds=2, workers=2, run_timeout=1)
+    *failed, at_the_top, good = race.runs
+    for run, (name, line) in zip(failed, lines.items(), strict=True):
+        assert run["status"] == "failed"
+        place = f", at line {line} of {bad}" if line else ""
+        assert run["error"].endswith(f"the policy böse.py:{name}{place}.")
+        assert ("exit status 7" if name == "dying" else "time limit of 1 s") in run["error"]
+    assert at_the_top["error"].endswith(f"at line 1 of {top}.")
+    here = wardrop.compare("pigou", ["greedy"], seeds=1, rounds=2)
+    assert without_seconds([good]) == without_seconds(here.runs)
+    assert race.results["greedy"].flow.tolist() == here.results["greedy"].flow.tolist()
+    assert "greedy" in race.report(tmp_path / "race.html").read_text("utf-8")
+    left = [p for p in psutil.process_iter(["cmdline"]) if str(bad) in (p.info["cmdline"] or ())]
+    assert left == []
+
+
+def test_the_time_limit_holds_on_any_executor_and_in_switching(bad):
+    with ThreadPoolExecutor(1) as thread:
+        options = {"steps": 1, "seeds": 1, "rounds": 2, "executor": thread, "run_timeout": 1}
+        found = wardrop.switching("pigou", f"{bad}:spin", "greedy", **options)
+    good, failed = found.runs
+    assert good["second_latency"] == wardrop.run("pigou", policy="greedy", rounds=2).mean_latency[0]
+    assert (good["second_change"], failed["gain"], failed["status"]) == (None, None, "failed")
+    assert f"böse.py:spin, at line 4 of {bad}" in str(found)
+
+
+def test_an_experiment_only_builds_specs_and_says_what_a_row_is():
+    def play(spec):
+        return {"latency": wardrop.Simulation.from_spec(spec).run().average_latency}
+
+    selfish = RunSpec.of("pigou", {"policy": "accelerated", "gap": 1e-9, "rounds": 200})
+    runs = [({"optimum": each}, selfish.with_options(optimum=each)) for each in (False, True)]
+    with ThreadPoolExecutor(2) as threads:
+        for execution in (Execution(), Execution(executor=threads)):
+            assert run_specs(runs, execution, play=play) == [
+                {"optimum": False, "latency": pytest.approx(1, abs=0.01)},
+                {"optimum": True, "latency": pytest.approx(0.75)},
+            ]
+
+
+def test_time_in_the_compiler_does_not_count():
+    def compiling(view):
+        from numba.core.event import trigger_event
+
+        with trigger_event("numba:compiler_lock"):
+            time.sleep(1.3)
+
+    table = wardrop.sweep("pigou", {}, policy=compiling, rounds=1, workers=1, run_timeout=1)
+    assert table["error"].tolist() == [""]
+
+
+def test_the_line_is_the_innermost_of_the_users_in_the_main_thread():
+    stack = (
+        "Timeout (0:00:01)!\nThread 0x2 (most recent call first):\n"
+        '  File "/mine/helper.py", line 9 in tick\n\n'
+        "Thread 0x1 (most recent call first):\n"
+        '  File "<frozen importlib._bootstrap>", line 241 in _call\n'
+        f'  File "{json.__file__}", line 1 in loads\n'
+        '  File "/mine/inner.py", line 4 in inner\n'
+        '  File "/mine/outer.py", line 2 in outer\n'
+    )
+    assert place_in(stack) == ", at line 4 of /mine/inner.py"
+    assert place_in('  File "<string>", line 1 in <module>\n') == ""
+
+
+def test_without_a_time_limit_switching_raises_the_error_from_a_worker_too():
+    with ThreadPoolExecutor(1) as thread, pytest.raises(wardrop.RunError) as caught:
+        wardrop.switching("pigou", lambda view: 1 / 0, "greedy", rounds=2, executor=thread)
+    assert (caught.value.policy, caught.value.round) == ("<lambda>", 0)
+
+
+@pytest.mark.parametrize("options", [{"run_timeout": 0}, {"workers": 0}, {"run_timeout": "9"}])
+def test_bad_limits_are_refused(options):
+    with pytest.raises(wardrop.InputError, match=f"{next(iter(options))} must be"):
+        wardrop.compare("pigou", ["greedy"], **options)
+
+
+def test_a_missing_file_is_refused_under_a_time_limit_too():
+    with pytest.raises(wardrop.InputError, match="no policy file"):
+        wardrop.compare("pigou", ["lost.py:policy"], run_timeout=1)
+
+
+def test_ctrl_c_keeps_the_finished_rows(bad):
+    impatient = f"{bad}:impatient"
+    with pytest.raises(wardrop.Interrupted) as caught:
+        wardrop.compare("pigou", ["greedy", impatient, "hedge"], seeds=2, rounds=5)
+    assert caught.value.result.table()["policy"].tolist() == ["greedy", "greedy"]
+    with pytest.raises(wardrop.Interrupted) as caught:
+        wardrop.sweep("pigou", {"rounds": [2, 5]}, policy=impatient, observers=[repr])
+    assert caught.value.result["rounds"].tolist() == [2]
+
+
+@pytest.mark.parametrize(
+    ("command", "order", "shown"), [("compare", 1, "3 of 3"), ("switching", -1, "0%")]
+)
+def test_the_commands_print_the_finished_rows_after_ctrl_c(bad, command, order, shown):
+    policies = ["--policy=accelerated", f"--policy={bad}:impatient"][::order]
+    done = CliRunner().invoke(app, [command, "pigou", "--rounds=30", *policies])
+    assert done.exit_code == 130
+    assert shown in done.stdout
+    assert "böse.py:impatient) was still at work in round 3, at line 20" in done.stderr

@@ -1,0 +1,33 @@
+"""Finding bad input before an experiment spends any time on rounds."""
+
+from typing import NamedTuple
+
+from billboard.model.selection import select
+from wardrop.experiments.runner.running import Execution
+from wardrop.results.columns import functions
+from wardrop.results.history import usual_interval
+from wardrop.simulation.assembly import model_and_roster
+from wardrop.spec.run_spec import RunSpec
+
+
+class Checked(NamedTuple):
+    """What checking a run has found out about it.
+
+    Attributes:
+        policies: The name of each agent's policy.
+        measure_every: The rounds between two measurements, unless the options say otherwise.
+    """
+
+    policies: tuple[str, ...]
+    measure_every: int
+
+
+def check(spec: RunSpec, execution: Execution) -> Checked:
+    """Refuse all policies, parts and measures that a run would, without the cost of its DAGs."""
+    with execution.files_for_checks().in_use():
+        model, roster = model_and_roster(spec.instance, spec.options)
+        functions("measures", spec.options.measures)
+        functions("series", spec.options.series)
+        if spec.options.watch is not None:
+            select(spec.instance, spec.options.watch, 0)
+    return Checked(roster.names, usual_interval(model))

@@ -51,6 +51,17 @@ def test_imports_point_one_way():
     assert [(a, b) for a in MODULES for b in imported(a) if layer(b) > layer(a)] == []
 
 
+def test_imports_point_down_the_packages_of_the_front_door():
+    floors = ["results", "store", "spec display", "simulation", "exploring lab experiments"]
+    floors.append("cli testing")
+    floor = {f"wardrop.{name}": k for k, names in enumerate(floors) for name in names.split()}
+    package = {module: ".".join(module.split(".")[:2]) for module in MODULES}
+    others = {name for name in package.values() if name.startswith("wardrop.")} - floor.keys()
+    assert others == {"wardrop.__main__", "wardrop.shadowing", "wardrop.version"}
+    height = {module: floor[name] for module, name in package.items() if name in floor}
+    assert [(a, b) for a in height for b in imported(a) if height.get(b, 0) > height[a]] == []
+
+
 def test_there_is_no_cycle_among_modules_or_among_the_packages_of_the_front_door():
     def package(module):
         return ".".join(module.split(".")[:2]) if module.startswith("wardrop.") else module

@@ -10,9 +10,9 @@ from network.base.plugins import UserFiles
 from wardrop.display.progress import progress
 from wardrop.experiments.runner.pool import Pool
 from wardrop.exploring.arena import Arena
-from wardrop.exploring.crew import Crew
 from wardrop.exploring.exploration import Exploration, require_savable
 from wardrop.exploring.faults import Powers
+from wardrop.exploring.on_workers import TrialsOnWorkers
 from wardrop.exploring.referee import CONVERGES, ROUNDING, Property
 from wardrop.exploring.search import Search, Trials
 from wardrop.exploring.telling import allowed, told
@@ -80,7 +80,7 @@ def search_in(
     with ExitStack() as stack:
         trials: Trials = arena.trials
         if workers > 1:
-            trials = Crew(stack.enter_context(Pool(workers)), spec, prop, powers).trials
+            trials = TrialsOnWorkers(stack.enter_context(Pool(workers)), spec, prop, powers).trials
         show = stack.enter_context(progress("Round", budget))
         search = Search(arena, trials, budget, spec.options.seed, show)
         try:

@@ -14,15 +14,17 @@ from wardrop.spec.pickling import pickle_run
 from wardrop.spec.run_spec import RunSpec
 
 
-class Crew:
+class TrialsOnWorkers:
     """Gives the same trials as `arena.trial` does, in the same order."""
 
     def __init__(self, pool: Pool, spec: RunSpec, prop: Property, powers: Powers) -> None:
         unmeasured = spec.with_options(measures=(), series=())
-        self._pool, self._cargo = pool, pickle_run(unmeasured, prop, powers)
+        self._pool, self._pickled_run = pool, pickle_run(unmeasured, prop, powers)
 
     def trials(self, schedules: Sequence[Faults], least: int, most: int) -> Iterator[Trial]:
-        jobs = (functools.partial(_trial, self._cargo, each, least, most) for each in schedules)
+        jobs = (
+            functools.partial(_trial, self._pickled_run, each, least, most) for each in schedules
+        )
         futures = [self._pool.submit(job) for job in jobs]
         try:
             for future in futures:
@@ -34,13 +36,13 @@ class Crew:
                 future.cancel()
 
 
-def _trial(cargo: bytes, faults: Faults, least: int, most: int) -> Trial | WardropError:
+def _trial(pickled_run: bytes, faults: Faults, least: int, most: int) -> Trial | WardropError:
     try:
-        return _arena(cargo).trial(faults, least, most)
+        return _arena(pickled_run).trial(faults, least, most)
     except WardropError as error:
         return type(error)(str(error))
 
 
 @functools.lru_cache(maxsize=1)
-def _arena(cargo: bytes) -> Arena:
-    return Arena(*pickle.loads(cargo))
+def _arena(pickled_run: bytes) -> Arena:
+    return Arena(*pickle.loads(pickled_run))

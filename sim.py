@@ -9,12 +9,11 @@ from agents.paths import Paths
 from agents.roster import Roster
 from agents.runtime.engine import Engine
 from billboard.board import Billboard
-from billboard.mail import NUMBER
-from billboard.model.lineup import Lineup
+from billboard.model.round_model import RoundModel
 from billboard.model.schedule import Schedule
 from billboard.round import Round
 from billboard.snapshot import Snapshot
-from network.flows.pages import Pages
+from network.flows.pages import flat
 
 
 @dataclass
@@ -22,8 +21,8 @@ class State:
     """All that the next round depends on. A fork is its copy, and a checkpoint is its `data`.
 
     Attributes:
-        board: The published snapshot, the ones before it, and the posts on their way.
-        model: The parts that bend the round, each with its memory.
+        board: The published snapshot, the ones before it, and the posts in flight.
+        model: The parts that decide how each round goes, each with its memory.
         roster: Each agent's policy and memory.
         paths: Whether the agents' DAGs are fixed, or grow.
         schedule: That of a round which has begun and is not published. If the round is given up
@@ -31,21 +30,26 @@ class State:
     """
 
     board: Billboard
-    model: Lineup
+    model: RoundModel
     roster: Roster
     paths: Paths
     schedule: Schedule | None = None
 
     def lag_to_keep(self, lag: int) -> int:
-        """`lag`, and more for a straggler that will look for new paths by what it has read."""
-        mail = self.board.mail
-        if self.paths.fixed or not len(mail.away):
+        """Return how many old snapshots are needed, if agents read up to `lag` rounds back.
+
+        A growing DAG is revised by what its agent has read, once its post lands. Delays on single
+        links then count from that reading, and so reach back once more.
+        """
+        if self.paths.fixed:
             return lag
-        return lag + self.board.published.number - int(mail.last_read[NUMBER, mail.away].min())
+        table, now = self.board.table, self.board.published.number
+        oldest_reading = int(table.records["seen_number"][table.stragglers].min(initial=now))
+        return lag + self.model.lag_in_use() + now - oldest_reading
 
     def data(self) -> dict[str, Any]:
         return {
-            "board": self.board.data(self.lag_to_keep(self.model.lag_to_store())),
+            "board": self.board.data(self.lag_to_keep(self.model.lag_in_use())),
             "model": self.model.data(),
             "roster": self.roster.data(),
         }
@@ -62,12 +66,14 @@ class Rounds:
     def __init__(self, state: State, make_engine: Callable[[Billboard, Roster], Engine]) -> None:
         self.state, self._make_engine = state, make_engine
         self.engine = make_engine(state.board, state.roster)
+        self._roster_before = state.roster.index, state.roster.frozen
 
     @property
     def snapshot(self) -> Snapshot:
         return self.state.board.published
 
     def step(self) -> Round:
+        """Play one round. If that raises, call `give_up`."""
         self._open()
         self.engine.play()  # It releases the barrier, and returns once the round can close.
         return self._close()
@@ -77,40 +83,57 @@ class Rounds:
         await self.engine.aplay()
         return self._close()
 
+    def give_up(self) -> None:
+        """Go back to the state before a round that has failed, if one has."""
+        if self.state.schedule:
+            self.state.roster.roll_back(*self._roster_before)
+
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """A fork. The engine holds nothing but tasks, so the copy starts one of its own."""
+        """Return a fork. The engine holds nothing but tasks, so the copy starts one of its own."""
         return type(self)(copy.deepcopy(self.state, memo), self._make_engine)
 
     def _open(self) -> None:
-        """Let the parts plan the round, and open the billboard for it."""
-        state, snapshot = self.state, self.snapshot
-        schedule = state.schedule = state.schedule or Schedule.plain(
-            snapshot, state.board.mail.away
-        )
-        if state.model.parts:
-            state.model.amend(schedule, snapshot)
-        if schedule.swaps or state.roster.frozen:
-            schedule = state.roster.prepare(schedule)
-        state.board.open(schedule, keep=state.lag_to_keep(state.model.longest_lag + 1))
+        """Let the parts plan the round, open the billboard, and compute the built-in answers."""
+        state = self.state
+        board, roster, model = state.board, state.roster, state.model
+        self._roster_before = roster.index, roster.frozen
+        schedule = state.schedule = state.schedule or Schedule(board.published, board.table.busy)
+        try:
+            model.amend(schedule, board.published)
+        except BaseException:  # The plan may be half made, so another try must begin anew.
+            state.schedule = Schedule(board.published, board.table.busy)
+            raise
+        board.open(schedule := roster.prepare(schedule))
+        if "down" in schedule.copied and not board.table.unanswered():
+            # A stall is found before any policy is asked.
+            board.require_an_end(board.arrivals())
+            if model.last_event <= schedule.round and not model.has_users_parts:
+                board.require_a_poster()
+        if roster.built_in:
+            roster.batch.compute(board.reading, roster.built_in, roster.index, roster.memory)
 
     def _close(self) -> Round:
         """Check the posts, see which of them arrive in time, and publish those."""
         state, board, roster = self.state, self.state.board, self.state.roster
-        reading, posts = board.reading, board.posts
-        if errors := posts.check():
-            roster.judge(errors, reading.round)
-        turnout, flow = board.close()
-        if state.paths.fixed and board.schedule.instance is reading.snapshot.instance:
-            board.publish(turnout, reading.snapshot.dags, flow)
-        else:
-            whole = flow.joined() if isinstance(flow, Pages) else flow
-            new = state.paths.revised(reading, whole, turnout, board.mail)
-            board.publish(turnout, new.dags, new.flow)
-            if new.old_entry is not None:
-                board.mail.follow(new.old_entry, new.rerouted)
-                roster.memory.follow(new.dags, new.old_entry, board.mail.unanswered())
+        before, reading, instance = board.published, board.reading, board.schedule.instance
+        if errors := board.posts.check():
+            roster.judge(errors, before.number)
+        answers = board.posts.answers()
+        activity, landed, flow = board.close()
+        dags, revision = before.dags, None
+        if not state.paths.fixed or instance is not before.instance:
+            revision = state.paths.revised(board, flat(flow), activity)
+            dags, flow = revision.dags, revision.flow
+        after = before.next(instance, dags, flow, activity.end, landed)
+        # Nothing can fail from here on.
+        if dags is not before.dags:
+            board.past.let_go_of_dags(keep_slope=state.model.has_begun(before.number))
+        board.publish(after, activity, keep=state.lag_to_keep(state.model.longest_lag + 1))
+        if revision and revision.old_entry is not None:
+            board.table.follow(revision.old_entry, revision.rerouted)
+            roster.memory.follow(dags, revision.old_entry, board.table.unanswered())
         state.schedule = None
-        return Round(board.published, turnout, roster.names, reading, posts.flow, posts.late)
+        return Round(after, activity, roster.names, reading, *answers)
 
 
 if __name__ == "__main__":

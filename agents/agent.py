@@ -25,12 +25,9 @@ async def live(
     while barrier.intact:
         try:
             flow: Any = roster.policies[agent](View(board.reading, roster.memory, agent))
-            if flow is not None and hasattr(flow, "__await__"):
+            if hasattr(flow, "__await__"):
                 flow = await supervisor.wait_for(agent, flow)
-            if flow is None:
-                board.posts.silent.append(agent)
-            else:
-                board.posts.add(agent, flow)
+            board.posts.add(agent, flow)
         except BaseException as error:  # Whatever happens, the barrier must not be left waiting.
             supervisor.report(agent, error)
         flow = None  # While the agent waits, it must not keep an old round's arrays alive.

@@ -4,11 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import numpy as np
+
 from agents.view import View
 from network.base.arrays import Floats
 from network.base.threads import abandonable
+from network.flows.passes import work_space
 
-Step = tuple[Callable[..., Floats], tuple[Any, ...]]
+Step = tuple[Callable[..., Any], tuple[Any, ...]]
 """A compiled function that returns one agent's new flow, and the arguments to call it with.
 
 They begin with `view.basics()`. It returns an empty array in order to post nothing.
@@ -20,7 +23,7 @@ LONG_DAG = 2_000
 
 
 class BuiltIn(ABC):
-    """Its fields are its options. The lockstep engine runs the same step for many agents."""
+    """Its fields are its options. agents/batch.py runs its step for many agents at once."""
 
     effort: ClassVar[float] = 10
     """Roughly how many simple steps it takes per edge, which decides whether threads pay."""
@@ -31,6 +34,13 @@ class BuiltIn(ABC):
     needs_choice: ClassVar[bool] = False
     """Whether an agent with a single path has nothing to do, and so posts its old flow."""
 
+    in_place: ClassVar[bool] = False
+    """Whether its step fills an array with the new flow, in place of returning one.
+
+    It then gets that array and a `work_space` as its last two arguments. For a step as quick as
+    replication's, making them anew for each agent would double its time.
+    """
+
     @abstractmethod
     def step_for(self, view: View) -> Step | None:
         """The step with its arguments, taken from the view as they are. None posts the old flow."""
@@ -40,6 +50,9 @@ class BuiltIn(ABC):
         if not step:
             return view.flow.copy()
         function, arguments = step
+        if self.in_place:
+            function(*arguments, flow := np.empty(len(view.dag)), work_space(len(view.dag)))
+            return flow
         if not self.quadratic or len(arguments[0]) < LONG_DAG:
             flow = function(*arguments)
         else:

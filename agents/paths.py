@@ -1,15 +1,14 @@
 """How agents' DAGs change at the end of a round: they grow, and links close and reopen."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from billboard.mail import NUMBER, Mail
-from billboard.model.distortion import as_old_as_any, with_shared_noise
-from billboard.reading import Reading
-from billboard.round import NOBODY, Turnout
-from network.base.arrays import Floats, Ints
+from billboard.board import Billboard
+from billboard.distortion import as_old_as_any, with_shared_noise
+from billboard.round import Activity
+from network.base.arrays import NOBODY, Floats, Ints
 from network.base.errors import InputError, RunError
 from network.closing import reroute
 from network.dag import Dags
@@ -37,14 +36,15 @@ class Paths:
 
     fixed: Dags | None
 
-    def revised(self, reading: Reading, flow: Floats, turnout: Turnout, mail: Mail) -> Revision:
-        """Only agents whose posts have `landed` look for new paths. Closures hit everyone."""
-        before, after = reading.snapshot, reading.source.schedule.instance
-        grown, landed = Revision(before.dags, flow, None), turnout.landed
-        if self.fixed is None and len(turnout.who["landed"]):
-            seen = _seen(reading, turnout, mail)
+    def revised(self, board: Billboard, flow: Floats, activity: Activity) -> Revision:
+        """Return the DAGs after a round. Agents whose posts have landed look for new paths."""
+        before, after = board.published, board.schedule.instance
+        grown = Revision(before.dags, flow, None)
+        if self.fixed is None and before.last_search and activity.landed.any():
+            seen = _seen(board, activity)
             trees = before.last_search.take(before.instance.network.topology, seen.latency)
-            grown = Revision(*grow(before.instance, before.dags, flow, seen, landed, trees))
+            new_paths = grow(before.instance, before.dags, flow, seen, activity.landed, trees)
+            grown = Revision(*new_paths)
         if not (changed := before.instance.network.closed ^ after.network.closed):
             return grown
         try:
@@ -61,22 +61,20 @@ class Paths:
         )
 
 
-def _seen(reading: Reading, turnout: Turnout, mail: Mail) -> Seen:
-    """What the agents that have posted look for new paths by.
+def _seen(board: Billboard, activity: Activity) -> Seen:
+    """Return the values by which the agents that have posted look for new paths.
 
     One search serves all agents of an origin. So it goes by latencies that are as old as anyone's,
     and as noisy. A straggler's are those of the round in which it read.
     """
-    source, landed = reading.source, turnout.who["landed"]
-    schedule = source.schedule
-    if landed is not reading.agents and len(stragglers := landed[~turnout.read[landed]]):
-        lag = schedule.lag.copy()
-        lag[stragglers] = reading.round - mail.last_read[NUMBER, stragglers]
-        schedule = replace(schedule, lag=lag, changed=schedule.changed | {"lag"})
-        schedule.find_oldest()
-    if schedule is not source.schedule or not reading.of_everyone:
-        reading = Reading(source._replace(schedule=schedule), schedule.everyone)
+    schedule, landed = board.schedule, activity.landed
+    if (stragglers := landed & ~activity.read).any():
+        age = schedule.round - board.table.records["seen_number"]
+        schedule = schedule.with_array("lag", np.where(stragglers, age, schedule.lag))
+        reading = board.read(schedule.everyone, schedule)
+    else:
+        reading = board.reading.for_agents(schedule.everyone)
     latency = as_old_as_any(schedule, lambda lag: reading.past(lag).latency)
-    if "noise" in schedule.changed and (sigma := schedule.noise[landed].max()):
-        latency = with_shared_noise(latency, sigma, source.seed, reading.round)
+    if "noise" in schedule.copied and (sigma := schedule.noise[landed].max()):
+        latency = with_shared_noise(latency, sigma, reading.seed, schedule.round)
     return Seen(latency, reading.load, reading.sensitivity)

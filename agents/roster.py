@@ -1,17 +1,17 @@
 """Who has which policy and which memory, and who is frozen."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agents.assignment import Assignment, divide
+from agents.batch import Batch, is_batched
 from agents.builtin import BuiltIn
+from agents.hints import advice_on, hint_at_sleeps
 from agents.lookup import PolicyLike, Wrapped, resolve
 from agents.memory import Memory
-from agents.slips import advice_on, hint_at_sleeps
 from agents.view import Policy
 from billboard.model.schedule import Schedule
 from network.base.arrays import Ints
@@ -35,6 +35,8 @@ class Roster:
         labels: The names of all policies that have a part in the run, by their numbers.
         index, policies, names: By agent: its policy's number, the policy, and its name.
         groups: Each policy in use: its number, itself, and its agents.
+        built_in, batch: Those of them that are built in, by number, and their answers in the open
+            round. In `policies`, their agents have `batch.answer`.
         frozen: Why each frozen agent was frozen.
         memory: It is set once the agents have their DAGs.
     """
@@ -53,6 +55,7 @@ class Roster:
         self.on_error, self._instance, self._admit = on_error, instance, admit
         self.labels: list[str] = []
         self.frozen: dict[int, str] = {}
+        self.batch = Batch()
         self._given, self._policies = _Originals(), list[Policy]()
         self._assign(divide(instance, assignment, seed, self.number))
 
@@ -83,11 +86,17 @@ class Roster:
             return schedule
         down = schedule.down.copy()
         down[list(self.frozen)] = True
-        down.setflags(write=False)
-        return replace(schedule, down=down, changed=schedule.changed | {"down"})
+        return schedule.with_array("down", down)
+
+    def roll_back(self, index: Ints, frozen: dict[int, str]) -> None:
+        """Undo the swaps and freezes of a failed round, given the values from before it."""
+        self.frozen = frozen
+        if index is not self.index:
+            self._assign(index)
 
     def judge(self, errors: Mapping[int, BaseException], round: int) -> None:
         """Stop the run or freeze the agents. The lowest number is named, whoever failed first."""
+        self.frozen = self.frozen.copy()
         for agent, error in sorted(errors.items()):
             name, policy = self._instance.names[agent], self.names[agent]
             cause = f"in round {round}: {cause_of(error)}{advice_on(error)}"
@@ -112,9 +121,9 @@ class Roster:
 
     def _assign(self, index: Ints) -> None:
         self.index = index
-        # Python calls a bound method a twentieth of a small turn sooner than it calls an object.
-        calls = [p.__call__ if isinstance(p, BuiltIn) else p for p in self._policies]
+        calls = [self.batch.answer if is_batched(policy) else policy for policy in self._policies]
         self.policies = [calls[k] for k in index.tolist()]
         self.names = tuple(self.labels[k] for k in index.tolist())
         numbers = np.unique(index).tolist()
         self.groups = [(k, self._policies[k], np.flatnonzero(index == k)) for k in numbers]
+        self.built_in: dict[int, BuiltIn] = {k: p for k, p, _ in self.groups if is_batched(p)}

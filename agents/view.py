@@ -21,38 +21,39 @@ class View:
         agent: The agent's number.
     """
 
-    __slots__ = ("_memory", "_reading", "_rng", "agent")
+    __slots__ = ("_edges", "_memory", "_reading", "_rng", "agent")
     _rng: np.random.Generator
 
     def __init__(self, reading: Reading, memory: Memory, agent: int) -> None:
         self._reading = reading
         self._memory = memory
+        self._edges = reading.readers.slices[agent]
         self.agent = agent
 
     @property
     def flow(self) -> Floats:
         """f_e: its own flow, which is always current."""
-        return self._reading.flow[self._reading.slices[self.agent]]
+        return self._reading.flow[self._edges]
 
     @property
     def latency(self) -> Floats:
         """ℓ_e."""
-        return self._reading.latency[self._reading.slices[self.agent]]
+        return self._reading.latency[self._edges]
 
     @property
     def load(self) -> Floats:
         """x_e: everyone's flow together, as old and as noisy as the latencies."""
-        return self._reading.load[self._reading.slices[self.agent]]
+        return self._reading.load[self._edges]
 
     @property
     def sensitivity(self) -> Floats:
         """s_e = x_e ℓ'_e(x_e), as old as the latencies. The paper's policies do without it."""
-        return self._reading.sensitivity[self._reading.slices[self.agent]]
+        return self._reading.sensitivity[self._edges]
 
     @property
     def demand(self) -> float:
         """r_i."""
-        return self._reading.demand.item(self.agent)
+        return self._reading.snapshot.instance.demand.item(self.agent)
 
     @property
     def dag(self) -> Dag:
@@ -70,37 +71,37 @@ class View:
     @property
     def round(self) -> int:
         """The number of this round, from 0."""
-        return self._reading.round
+        return self._reading.snapshot.number
 
     @property
     def age(self) -> int:
-        """By how many rounds its oldest latency is older than in the paper's model."""
-        return int(self._reading.age(self.agent)) if self._reading.is_stale else 0
+        """How many rounds out of date its oldest latency is. 0 means the latest snapshot."""
+        return self._reading.age(self.agent)
 
     @property
     def shows_own_post(self) -> bool:
         """Whether its latencies and loads show the last post of its that has landed."""
-        return not self._reading.is_stale or bool(self._reading.shows_own_post(self.agent))
+        return bool(self._reading.shows_own_post(self.agent, self.age))
 
     @property
     def noise(self) -> float:
         """The spread of the logarithm of the factor by which each reading is off. 0 if exact."""
-        return self._reading.source.schedule.noise.item(self.agent)
+        return self._reading.schedule.noise.item(self.agent)
 
     @property
     def elasticity(self) -> float:
         """d: a bound on the elasticity of all latency functions, and at least 1."""
-        return (self._reading.common_bounds or self._reading.bounds(self.agent)).elasticity
+        return self._reading.past(self.age).elasticity
 
     @property
     def max_slope(self) -> float:
         """ℓ'max: a bound on the slope of all paths, per unit of the total demand."""
-        return self._reading.max_slope(self.agent)
+        return self._reading.max_slope(self.age)
 
     @property
     def key(self) -> int:
         """A random 63-bit number that depends on the seed, the agent and the round alone."""
-        return stream(self._reading.source.seed, self.agent, self._reading.round)
+        return stream(self._reading.seed, self.agent, self._reading.snapshot.number)
 
     @property
     def rng(self) -> np.random.Generator:
@@ -120,14 +121,9 @@ class View:
         return self._memory.edges_of(self.agent)
 
     def basics(self) -> tuple[Ints, Ints, Floats, Floats, float]:
-        """`dag.tail`, `dag.head`, `flow`, `latency` and `demand`, in one quick call."""
-        reading = self._reading
-        dags, own, demand = (
-            reading.dags,
-            reading.slices[self.agent],
-            reading.demand.item(self.agent),
-        )
-        return dags.tail[own], dags.head[own], reading.flow[own], reading.latency[own], demand
+        """Return `dag.tail`, `dag.head`, `flow`, `latency` and `demand`."""
+        dag = self.dag
+        return dag.tail, dag.head, self.flow, self.latency, self.demand
 
     def replace(self, **changes: Any) -> "View":
         """A view with some values changed, to hand to another policy."""
@@ -148,9 +144,6 @@ class _Changed(View):
 
     def __init__(self, original: View, memory: Memory, changes: dict[str, Any]) -> None:
         self._original, self._memory, self._changes = original, memory, changes
-
-    def basics(self) -> tuple[Ints, Ints, Floats, Floats, float]:
-        return self.dag.tail, self.dag.head, self.flow, self.latency, self.demand
 
     def __getattribute__(self, name: str) -> Any:
         own = super().__getattribute__

@@ -5,32 +5,31 @@ from collections.abc import Iterable
 
 
 class Barrier:
-    """Agents wait here between rounds, each at a gate of its own.
+    """Agents wait here between rounds, each on a future of its own.
 
-    A plain future per agent costs a third of what `asyncio.Barrier` does. It also lets a round
-    release only some of the agents, in any order.
+    That costs a third of what `asyncio.Barrier` does. It also lets a round release only some of
+    the agents, in any order.
+
+    Attributes:
+        intact: False once the run is over or given up. Agents that are released then end.
+        waiting: The future of each agent that is at the barrier.
     """
 
-    def __init__(self, agents: int) -> None:
+    def __init__(self) -> None:
         self.intact = True
-        self.settled = asyncio.Event()
         self.waiting: dict[int, asyncio.Future[None]] = {}
-        self._agents = agents
         self._loop = asyncio.get_running_loop()
 
     def wait(self, agent: int) -> asyncio.Future[None]:
-        """Arrive. Awaiting the result waits for the release. The last to arrive sets `settled`."""
-        gate: asyncio.Future[None]
-        gate = self.waiting[agent] = asyncio.Future(loop=self._loop)
-        if len(self.waiting) == self._agents:
-            self.settled.set()
-        if not self.intact:
-            gate.cancel()
-        return gate
+        """Arrive, and return a future that is done when the agent is released."""
+        released: asyncio.Future[None] = asyncio.Future(loop=self._loop)
+        if self.intact:
+            self.waiting[agent] = released
+        else:
+            released.set_result(None)
+        return released
 
     def release(self, agents: Iterable[int]) -> None:
-        """Let these agents play a round."""
-        for gate in map(self.waiting.pop, agents):
-            gate.set_result(None)
-        if len(self.waiting) < self._agents:
-            self.settled.clear()
+        """Let these agents play a round. Their tasks run in this order."""
+        for released in map(self.waiting.pop, agents):
+            released.set_result(None)

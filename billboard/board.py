@@ -1,99 +1,180 @@
-"""The billboard: a published snapshot that everyone reads, and new posts that nobody does."""
+"""The billboard: a published snapshot that everyone reads, and posts in flight that nobody does.
+
+A round takes three steps. `open` releases the agents that are to read. `close` decides whose posts
+have landed. `publish` makes those visible. Until then, the round can be given up and played again.
+"""
 
 import copy
+import math
 from typing import Any, Self
 
-from billboard.mail import Mail
-from billboard.model.past import forget_dags, past_as_data, past_from_data
-from billboard.model.schedule import Schedule
-from billboard.model.transit import Transit
+import numpy as np
+
+from billboard.delivery import ROUNDING, count, deliver, release
+from billboard.distortion import positions
+from billboard.model.schedule import Arrivals, Schedule
+from billboard.past import LinkValues, Past
 from billboard.posts import Posts
-from billboard.reading import Reading, Source
-from billboard.round import Turnout
+from billboard.reading import Reading
+from billboard.round import Activity
 from billboard.snapshot import Snapshot
-from network.base.arrays import Floats
-from network.base.errors import InputError
-from network.dag import Dags
+from billboard.table import AgentTable
+from network.base.arrays import NOBODY, Floats, Ints, Mask, frozen
+from network.base.errors import InputError, Stalled
 from network.flows.pages import Pages
 
 
 class Billboard:
-    """`schedule`, `reading` and `posts` belong to the round that was last opened."""
+    """The snapshots, and the table by agent.
+
+    Attributes:
+        schedule, reading, posts: Those of the round that was last opened.
+        recalled: The stragglers whose async calls must be cancelled in that round.
+    """
 
     def __init__(self, first: Snapshot, seed: int) -> None:
-        self.published, self.mail, self._seed = first, Mail.empty(len(first.dags)), seed
-        self._past, self._keep = [first.link_values], 0
+        self.published, self._seed = first, seed
+        self.table, self.past = AgentTable.empty(first.dags), Past([LinkValues.of(first)])
 
-    def open(self, schedule: Schedule, keep: int) -> None:
-        """Begin a round. Later ones may look back at `keep` snapshots before their own."""
-        self.schedule, self._keep = schedule, keep
-        self._transit: Transit | None = None
-        readers = schedule.everyone
-        if schedule.changed or len(self.mail.away):
-            self.require_past(schedule.find_oldest())
-            readers = self.transit.readers
-        source = Source(
-            self.published,
-            schedule,
-            self._past,
-            len(self._past) - 1,
-            self._seed,
-            self.mail.last_post,
-        )
-        self.reading = Reading(source, readers)
-        self.posts = Posts(self.reading)
-        if "down" in schedule.changed and not self.mail.unanswered():
-            self.transit.require_an_end(self.posts)  # A stall is found before any policy is asked.
+    def open(self, schedule: Schedule) -> None:
+        """Begin a round: choose who reads, and prepare what they see."""
+        now, table = self.published, self.table
+        if schedule.oldest:
+            self.require_past(schedule.oldest)
+        self.schedule, self._held_back, active = schedule, NOBODY, schedule.active
+        if schedule.holds:
+            held = self._held()
+            self._held_back = np.flatnonzero(active & held & ~schedule.down & ~table.busy)
+            active = frozen(active & ~held)
+        size = release(
+            table.queue, table.queued, table.busy, table.due, table.silent, table.records,
+            active, schedule.down, schedule.think, now.number, now.time, now.posts,
+        )  # fmt: skip
+        self.reading = self.read(table.queue[table.queued : size], schedule)
+        self.posts = Posts(table, self.reading, frozen(table.queue[:size].copy()))
+        if schedule.oldest and size > table.queued:
+            self._note_stale_readings()
+        self._void_posts()
 
-    @property
-    def transit(self) -> Transit:
-        """It times each post. A plain round, in which all arrive at once, never needs it."""
-        self._transit = self._transit or Transit(self.published, self.schedule, self.mail)
-        return self._transit
+    def read(self, agents: Ints, schedule: Schedule) -> Reading:
+        """Return what these agents see of the published snapshots under a schedule."""
+        now, past = self.published, self.past.back_to(schedule.oldest)
+        last_post = self.table.records["last_post"]
+        return Reading(now.dags.of(agents), now, schedule, past, self._seed, last_post)
 
     def require_past(self, lag: int) -> None:
-        if min(lag, self.published.number) >= len(self._past):
+        if min(lag, self.published.number) >= len(self.past.values):
             raise InputError(f"A lag of {lag:,} rounds reaches further back than has been kept.")
 
-    def close(self) -> tuple[Turnout, Floats | Pages]:
-        """Who did what, and everyone's flow with the posts that have landed."""
-        if not (self._transit or self.posts.errors):
-            return Turnout.plain(
-                self.published.time, self.schedule, self.posts.silent
-            ), self.posts.flow
-        turnout = self.transit.turnout(self.posts)
-        return turnout, self.transit.landed_flow(turnout, self.posts)
+    def _held(self) -> Mask:
+        """Return a mask of the agents that a barrier rule does not let read."""
+        return self.schedule.held_back(frozen(self.table.records["steps"].copy()))
 
-    def publish(self, turnout: Turnout, dags: Dags, flow: Floats | Pages) -> None:
-        """From now on, and no earlier, agents can see this flow and its latencies."""
-        before, mail, landed = self.published, self.mail, turnout.who["landed"]
-        after = before.next(self.schedule.instance, dags, flow, turnout.end, len(landed))
-        who = slice(None) if len(landed) == len(mail.last_post) else landed
-        mail.last_post[who] = after.number
-        if self._transit:
-            self._transit.settle(turnout, self.posts)
-        else:
-            mail.tally.posts[who] += 1
-            if self.posts.silent:
-                mail.tally.silent[self.posts.silent] += 1
-        if dags is not before.dags:
-            forget_dags(self._past, keep_bounds=self.schedule.has_parts)
-        self.published = after
-        self._past.append(after.link_values)
-        # Old readings still use the list, so now and then it is replaced by a shorter one.
-        if len(self._past) > 1.25 * (self._keep + 1):
-            self._past = self._past[-self._keep - 1 :]
+    def _note_stale_readings(self) -> None:
+        """Correct the records, in which `release` has noted that all see the latest snapshot."""
+        records, agents, ages = self.table.records, self.reading.readers.agents, self.reading.ages
+        records["seen_number"][agents] -= ages
+        seen = positions(ages, self.reading.past)
+        records["seen_time"][agents], records["seen_posts"][agents] = seen
+
+    def _void_posts(self) -> None:
+        """Drop a straggler's post if it crashes, or gets another policy or another DAG."""
+        schedule, table = self.schedule, self.table
+        self.recalled: list[int] = []
+        if "down" in schedule.copied or schedule.swaps or len(table.rerouted):
+            hit = np.logical_or.reduce([schedule.down, *(who for _, who, _ in schedule.swaps)])
+            hit[table.rerouted] = True
+            void = table.stragglers[hit[table.stragglers]]
+            in_mid_call = np.isinf(table.due[void])
+            self.recalled = void[in_mid_call].tolist()
+            self.posts.void.update(void[~in_mid_call].tolist())
+
+    def arrivals(self) -> Arrivals:
+        """Return the posts that the barrier expects, as far as they are known."""
+        schedule, agents = self.schedule, self.posts.expected()
+        missing, alive = NOBODY, len(schedule.down)
+        if "down" in schedule.copied:
+            missing = np.flatnonzero(schedule.active & schedule.down & schedule.undetected)
+            alive -= int(np.count_nonzero(schedule.down))
+        return Arrivals(self.published.time, agents, frozen(self.table.due[agents]), missing, alive)
+
+    def require_an_end(self, arrivals: Arrivals) -> float:
+        """Return the closing time, or raise Stalled if the round can never close."""
+        if (end := self.schedule.closing_time(arrivals)) < math.inf:
+            return end
+        # A quorum that is out of reach lacks all who are down, whether that is known or not.
+        short = arrivals.alive < (self.schedule.most_posts or 0) or not len(arrivals.missing)
+        raise self._stalled(np.flatnonzero(self.schedule.down) if short else arrivals.missing)
+
+    def require_a_poster(self) -> None:
+        """Raise Stalled if an undetected crash leaves no agent that could read or post."""
+        schedule = self.schedule
+        if len(self.posts.expected()) or not (missing := schedule.down & schedule.undetected).any():
+            return
+        if (schedule.down | self._held() if schedule.holds else schedule.down).all():
+            raise self._stalled(np.flatnonzero(missing))
+
+    def _stalled(self, absent: Ints) -> Stalled:
+        names = self.published.instance.names
+        return Stalled(self.schedule.round, tuple(names[agent] for agent in absent.tolist()))
+
+    def close(self) -> tuple[Activity, int, Floats | Pages]:
+        """Return who did what, how many posts have landed, and everyone's flow with those posts."""
+        now, table, schedule, arrivals = self.published, self.table, self.schedule, self.arrivals()
+        cutoff = end = self.require_an_end(arrivals)
+        if room := schedule.most_posts:
+            cutoff = min(end, arrivals.nth(room))
+        agents = arrivals.agents
+        outcome, landed = np.empty(len(agents), np.int64), np.empty(len(agents), np.int64)
+        size = deliver(
+            agents, table.due, table.silent, table.records, table.outbox, now.dags.start,
+            now.instance.demand, schedule.lost, cutoff, room or len(agents), outcome, landed,
+        )  # fmt: skip
+        activity = Activity(
+            now.time, end, schedule.down, self.reading.readers.agents, self._held_back,
+            agents, arrivals.times, outcome, list(self.posts.void),
+        )  # fmt: skip
+        return activity, size, now.flow_with(now.dags.of(landed[:size]), table.outbox)
+
+    def publish(self, after: Snapshot, activity: Activity, keep: int) -> None:
+        """Count the round in the table. From now on, and no earlier, agents can see `after`.
+
+        Later rounds may look back at `keep` snapshots before it.
+        """
+        before, table = self.published, self.table
+        table.queued = count(
+            activity.in_flight, activity.outcome, table.queue, table.busy, table.due, table.records,
+            table.outbox, before.dags.start, before.instance.demand,
+            before.number, activity.start, activity.end, before.posts,
+        )  # fmt: skip
+        if void := activity.void:
+            table.busy[void] = False
+            table.records["lost"][void] += 1
+            table.records["steps"][void] += ~activity.down[void]
+        if len(activity.held_back):
+            table.records["waited"][activity.held_back] += activity.end - activity.start
+        self.posts.answered_late.clear()
+        self.past.add(before, after, keep)
+        table.rerouted, self.published = NOBODY, after
+
+    def has_posts_waiting(self) -> bool:
+        """Return whether a post from before this moment has arrived, and waits for its round."""
+        table, now = self.table, self.published.time
+        begun_earlier = table.records["read_time"][table.stragglers] < now * (1 - ROUNDING)
+        return bool((begun_earlier & (table.due[table.stragglers] <= now * (1 + ROUNDING))).any())
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Snapshots never change, so the copy shares them."""
+        """Return a copy for a fork. Snapshots never change, so it shares them."""
         other = copy.copy(self)
-        other._past, other.mail = self._past.copy(), copy.deepcopy(self.mail, memo)
+        other.past, other.table = Past(self.past.values.copy()), copy.deepcopy(self.table, memo)
         return other
 
     def data(self, lag: int) -> dict[str, Any]:
-        past = past_as_data(self._past[-lag - 1 :])
-        return {"snapshot": self.published.data(), "past": past, "mail": self.mail.data()}
+        """Return what a checkpoint stores, with the link values of `lag` earlier snapshots."""
+        past, table = self.past.data(lag), self.table.data()
+        return {"snapshot": self.published.data(), "past": past, "table": table}
 
     def restore(self, data: dict[str, Any]) -> None:
-        self.published, self.mail = Snapshot.restored(data["snapshot"]), Mail.restored(data["mail"])
-        self._past = [*past_from_data(data["past"])[:-1], self.published.link_values]
+        self.published = Snapshot.restored(data["snapshot"], self.published.last_search)
+        self.past = Past.restored(data["past"], self.published)
+        self.table = AgentTable.restored(data["table"], self.published.dags)

@@ -1,14 +1,14 @@
-"""The answers of the open round, which nobody can see yet."""
+"""The posts in flight during one round, which nobody can see yet."""
 
-from collections.abc import Iterator
+import math
 from typing import Any
 
 import numpy as np
 
 from billboard.reading import Reading
-from network.base.arrays import Floats, Ints
+from billboard.table import AgentTable
+from network.base.arrays import Floats, Ints, frozen
 from network.base.errors import WardropError
-from network.dag import Dags
 from network.flows.feasibility import describe_fault, faulty
 
 
@@ -17,59 +17,91 @@ class BadPostError(WardropError):
 
 
 class Posts:
-    """An agent that posts nothing keeps its flow.
+    """It takes the agents' answers into the table's outbox, and checks them.
 
     Attributes:
-        flow: The readers' new flows, laid out like the reading.
-        late: The new flows of agents that read in an earlier round, and have answered only now.
-        silent: The agents whose policies answered None.
-        errors: What went wrong, by agent.
+        void: The agents whose posts have been dropped, so that the barrier does not wait for them.
+        errors: What went wrong, by agent. These posts are void too.
+        answered_late: The stragglers whose async policies have answered in this round.
     """
 
-    def __init__(self, reading: Reading) -> None:
-        self.reading, self.flow, self._checked = reading, reading.flow.copy(), False
-        self._floats = self.flow.data
-        self.late: dict[int, Floats] = {}
-        self.silent: list[int] = []
+    def __init__(self, table: AgentTable, reading: Reading, in_flight: Ints) -> None:
+        self._table, self._reading, self._in_flight = table, reading, in_flight
+        self._slices, self._floats = reading.snapshot.dags.slices, table.outbox.data
+        self.void: set[int] = set()
         self.errors: dict[int, BaseException] = {}
+        self.answered_late: list[int] = []
+        # Until an agent has answered, its old flow stands in for its post.
+        table.outbox[reading.readers.entries] = reading.flow
 
-    def add(self, agent: int, flow: Any) -> None:
-        self._checked = False
+    def add(self, agent: int, answer: Any) -> None:
+        """Take a policy's answer: a flow, or None for no post."""
+        if answer is None:
+            self._table.silent[agent] = True
+            return
         try:  # A memoryview takes nothing but a row of floats of the right length, and is quick.
-            self._floats[self.reading.slices[agent]] = flow
-        except (KeyError, TypeError, ValueError, BufferError):
-            self._add_carefully(agent, flow)
+            self._floats[self._slices[agent]] = answer
+        except (TypeError, ValueError, BufferError):
+            self._table.outbox[self._slices[agent]] = self._as_flow(agent, answer)
 
-    def _add_carefully(self, agent: int, flow: object) -> None:
-        posted = np.asarray(flow)
-        try:
-            own = self.flow[self.reading.slices[agent]]
-        except KeyError:
-            own = self.late[agent] = np.zeros(len(self.reading.snapshot.dags[agent].links))
-        if posted.dtype.kind not in "fiu":
-            raise BadPostError(f"its post is {flow!r:.80}, not an array of numbers")
-        if posted.ndim != 1 or len(posted) != len(own):
-            raise BadPostError(f"its post has shape {posted.shape}; its DAG has {len(own)} edges")
-        own[...] = posted
+    def add_all(self, flow: Floats) -> None:
+        """Take a flow for every reader, laid out like the reading."""
+        self._table.outbox[self._reading.readers.entries] = flow
 
-    def batches(self) -> Iterator[tuple[Ints, Dags, Ints, Floats]]:
-        """Agents, their DAGs, their edges among everyone's, and their flows: on time, then late."""
-        yield self.reading.agents, self.reading.dags, self.reading.entries, self.flow
-        if self.late:
-            agents, flow = np.array(list(self.late)), np.concatenate(list(self.late.values()))
-            # A late post is checked on a copy, so it still has any dust below zero.
-            flow = flow.clip(0) if self._checked else flow
-            yield agents, *self.reading.snapshot.dags.of(agents), flow
+    def _as_flow(self, agent: int, answer: object) -> Floats:
+        flow, edges = np.asarray(answer), len(self._reading.snapshot.dags[agent])
+        if flow.dtype.kind not in "fiu":
+            raise BadPostError(f"its post is {answer!r:.80}, not an array of numbers")
+        if flow.shape != (edges,):
+            raise BadPostError(f"its post has shape {flow.shape}; its DAG has {edges} edges")
+        return flow
+
+    def fail(self, agent: int, error: BaseException) -> None:
+        """Note the first error of an agent, and drop its post."""
+        self.errors.setdefault(agent, error)
+        self.void.add(agent)
+
+    def postpone(self, agent: int) -> None:
+        """Note that an agent's policy is awaiting something, so that its time is unknown."""
+        self._table.due[agent] = math.inf
+
+    def arrives(self, agent: int, time: float) -> None:
+        """Note when the post of an agent arrives, now that its async policy has answered."""
+        self._table.due[agent] = time
+        if self._table.busy[agent]:
+            self.answered_late.append(agent)
+
+    def drop(self, agent: int) -> None:
+        """Give up on a call to an async policy that has ended with no answer."""
+        self._table.due[agent], self._table.silent[agent] = self._reading.snapshot.time, True
+        self.void.add(agent)
+
+    def abandon(self) -> None:
+        """Forget the stragglers' answers that have come in, unless their round was published."""
+        self._table.due[self.answered_late] = math.inf
+
+    def expected(self) -> Ints:
+        """Return the agents whose posts are in flight and not void, the longest in flight first."""
+        if not self.void:
+            return self._in_flight
+        return frozen(self._in_flight[~np.isin(self._in_flight, list(self.void))])
 
     def check(self) -> dict[int, BaseException]:
-        """Withdraw infeasible posts, and return all errors."""
-        before = self.reading.snapshot
-        for agents, dags, _, flow in () if self._checked else self.batches():
-            for k in faulty(dags, flow, before.instance.demand[agents]):
-                agent, own = int(agents[k]), flow[dags.span(k)]
-                fault = describe_fault(before.instance, agent, dags[k], own)
-                self.errors.setdefault(agent, BadPostError(f"its post {fault}"))
-                withdrawn = self.late.get(agent, own)
-                withdrawn[...] = before.flow_of(agent)
-        self._checked = True
+        """Withdraw this round's infeasible posts, and return all errors."""
+        before, outbox = self._reading.snapshot, self._table.outbox
+        agents = self._reading.readers.agents
+        if self.answered_late:
+            agents = frozen(np.append(agents, self.answered_late))
+        for agent in faulty(before.dags, outbox, before.instance.demand, agents):
+            post = outbox[self._slices[agent]]
+            fault = describe_fault(before.instance, agent, before.dags[agent], post)
+            self.fail(agent, BadPostError(f"its post {fault}"))
+            post[...] = before.flow_of(agent)
         return self.errors
+
+    def answers(self) -> tuple[Floats, dict[int, Floats]]:
+        """Return copies of this round's answers: the readers' end to end, and the stragglers'."""
+        outbox, late = self._table.outbox, {}
+        for agent in self.answered_late:
+            late[agent] = outbox[self._slices[agent]].copy()
+        return outbox[self._reading.readers.entries].copy(), late

@@ -1,55 +1,47 @@
 """What the agents may see in one round."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from billboard.model.distortion import ages, counts, noisy, stale
+from billboard.distortion import ages, noisy, stale
 from billboard.model.schedule import Schedule
-from billboard.snapshot import LinkValues, Snapshot
+from billboard.past import LinkValues
+from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, frozen
 from network.base.lazy import lazy
-
-
-class Source(NamedTuple):
-    """All that readings are made from. No post of the open round can be reached from here.
-
-    Attributes:
-        past: The link values of earlier snapshots, with those of `snapshot` at `newest`.
-        last_post: By agent, the number of the snapshot in which its last post first showed.
-    """
-
-    snapshot: Snapshot
-    schedule: Schedule
-    past: Sequence[LinkValues]
-    newest: int
-    seed: int
-    last_post: Ints
+from network.dag import Subset
 
 
 class Reading:
-    """The views of some `agents`, end to end, so that each one's share of an array is a slice.
+    """The views of some agents, end to end, so that each one's share of an array is a slice.
+
+    It is made from published snapshots alone. No post in flight can be reached from here.
 
     Attributes:
-        entries: Where their edges are among everyone's.
+        readers: The agents, with their DAGs.
+        flow: Their own flows.
+        last_post: By agent, the number of the first snapshot that showed its last post.
     """
 
-    def __init__(self, source: Source, agents: Ints) -> None:
-        self.source, self.agents, self.snapshot = source, agents, source.snapshot
-        self.round, self.demand = self.snapshot.number, self.snapshot.instance.demand
-        self.of_everyone = agents is source.schedule.everyone
-        self.is_stale = not source.schedule.changed.isdisjoint(("lag", "link_lags"))
-        self.entries: Any = slice(None)
-        if self.of_everyone:
-            self.dags, self.flow = self.snapshot.dags, self.snapshot.entry_flow
-        else:
-            self.dags, self.entries = self.snapshot.dags.of(agents)
-            self.flow = self.snapshot.flow_at(self.entries)
+    def __init__(
+        self,
+        readers: Subset,
+        snapshot: Snapshot,
+        schedule: Schedule,
+        past: list[LinkValues],
+        seed: int,
+        last_post: Ints,
+    ) -> None:
+        """`past` has the link values of `snapshot`, and then the earlier ones that are read."""
+        self.readers, self.snapshot, self.schedule, self.seed = readers, snapshot, schedule, seed
+        self.flow, self.last_post = snapshot.flow_of_subset(readers), last_post
+        self._past = past
 
-    @lazy
-    def slices(self) -> Sequence[slice] | dict[int, slice]:
-        """By agent, where its edges are."""
-        slices = self.dags.slices
-        return slices if self.of_everyone else dict(zip(self.agents.tolist(), slices, strict=True))
+    def for_agents(self, agents: Ints) -> "Reading":
+        """Return what these agents would see in this round, whether or not they read."""
+        readers = self.snapshot.dags.of(agents)
+        if readers.dags is self.readers.dags:
+            return self
+        return Reading(readers, self.snapshot, self.schedule, self._past, self.seed, self.last_post)
 
     @lazy
     def latency(self) -> Floats:
@@ -63,51 +55,39 @@ class Reading:
     def sensitivity(self) -> Floats:
         return self._by_edge("sensitivity")
 
-    def age(self, agents: Any) -> Any:
-        return self._ages if agents is self.agents else self._ages[self.agents.searchsorted(agents)]
-
-    def shows_own_post(self, agents: Any) -> Any:
-        return self.source.last_post[agents] <= self.round - self.age(agents)
-
     @lazy
-    def common_bounds(self) -> LinkValues | None:
-        """The latest link values, unless the bounds in them are news to some agent."""
-        new = self.snapshot.link_values
-        old = self.past(self.source.schedule.oldest) if self.is_stale else new
-        return new if old.max_slope is new.max_slope else None
+    def ages(self) -> Ints:
+        """By reader, how many rounds out of date the oldest latency on its DAG is."""
+        return ages(self.schedule, self.readers.agents, self.readers.dags)
 
-    def noise(self, agents: Any) -> Any:
-        return self.source.schedule.noise[agents]
+    def age(self, agent: int) -> int:
+        """Return one reader's entry of `ages`."""
+        if not self.schedule.oldest:
+            return 0
+        return self.ages.item(self.readers.agents.searchsorted(agent))
 
-    def bounds(self, agent: int) -> LinkValues:
-        """An agent knows of the bounds no more than its oldest latencies tell."""
-        return self.past(int(self.age(agent)))
-
-    def max_slope(self, agent: int) -> float:
-        if not self.common_bounds:
-            for lag in range(int(self.age(agent)), 0, -1):
-                if found := self.past(lag).max_slope:
-                    return found()
-        return self.snapshot.max_slope()
-
-    def shown(self) -> Floats:
-        """Three rows: the `number`, `time` and `posts` of the oldest snapshot that each sees."""
-        return counts(self.age(self.agents), self.round, self.past)
+    def shows_own_post(self, agents: Any, age: Any) -> Any:
+        """Return whether latencies of this age show an agent's last post. Both may be arrays."""
+        return self.last_post[agents] <= self.snapshot.number - age
 
     def past(self, lag: int) -> LinkValues:
-        return self.source.past[max(self.source.newest - lag, 0)]
+        """Return the link values of so many rounds ago, or the first if there are none that old."""
+        return self._past[min(lag, len(self._past) - 1)]
 
-    @lazy
-    def _ages(self) -> Ints:
-        return ages(self.source.schedule, self.agents, self.dags)
+    def max_slope(self, age: int) -> float:
+        """Return ℓ'max as of so many rounds ago, or the earliest since then that is still known."""
+        while not (known := self.past(age).max_slope):
+            age -= 1
+        return known()
 
     def _by_edge(self, name: str) -> Floats:
-        schedule, agents, dags = self.source.schedule, self.agents, self.dags
-        if self.is_stale:
+        """Return one column of the link values on the readers' edges, with lags and noise."""
+        schedule, agents, dags = self.schedule, self.readers.agents, self.readers.dags
+        if schedule.oldest and len(agents):
             exact = stale(schedule, agents, dags, lambda lag: getattr(self.past(lag), name))
         else:
-            exact = dags.gather(getattr(self.snapshot.link_values, name))
-        if "noise" not in schedule.changed:
+            exact = dags.gather(getattr(self._past[0], name))
+        if "noise" not in schedule.copied:
             return exact
-        luck = self.source.seed, self.round, LinkValues._fields.index(name)
-        return frozen(noisy(agents, dags.start, dags.link, exact, schedule.noise, *luck))
+        key = self.seed, schedule.round, ("latency", "load", "sensitivity").index(name)
+        return frozen(noisy(agents, dags.start, dags.link, exact, schedule.noise, *key))

@@ -2,108 +2,96 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from billboard.model.schedule import Schedule
+from billboard.delivery import LANDED, LATE, LOST
 from billboard.reading import Reading
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, Mask, frozen
 from network.base.lazy import lazy
 
-NOBODY: Ints = frozen(np.zeros(0, dtype=np.int64))
+READ, DOWN, BLOCKED = range(LATE + 1, LATE + 4)
 
 
 @dataclass(eq=False)
-class Turnout:
+class Activity:
     """Who did what in one round, from `start` to `end` in simulated seconds.
 
-    The masks and `busy` are by agent.
+    `down`, `read`, `landed`, `lost`, `late`, `blocked` and `busy` are arrays by agent. All but the
+    first are worked out from the other attributes when they are first asked for.
 
     Attributes:
         down: It had crashed, or was frozen.
-        who: The numbers of the agents in the masks "read", "landed", "lost", "late" and "blocked".
-        expected, due: Who had a post on its way, and when that arrives; NaN if it was dropped.
+        readers, held_back: The agents that read, and those that a barrier rule kept from it.
+        in_flight, due, outcome: The agents with a post in flight, when it arrives, and what became
+            of it. billboard/delivery.py lists the outcomes.
+        void: The agents whose posts were dropped on the way.
     """
 
     start: float
     end: float
     down: Mask
-    who: dict[str, Ints]
-    expected: Ints
+    readers: Ints
+    held_back: Ints
+    in_flight: Ints
     due: Floats
-
-    @classmethod
-    def plain(cls, time: float, schedule: Schedule, silent: list[int]) -> Self:
-        """Everyone has read, and all but the `silent` have posted. No time has passed."""
-        who = dict.fromkeys(("lost", "late", "blocked"), NOBODY)
-        who["read"] = everyone = schedule.everyone
-        who["landed"] = np.delete(everyone, silent) if silent else everyone
-        return cls(time, time, schedule.down, who, NOBODY, schedule.think[:0])
+    outcome: Ints
+    void: list[int]
 
     @lazy
+    def masks(self) -> Mask:
+        """A mask of the agents for each outcome, and then the rows READ, DOWN and BLOCKED."""
+        masks = np.zeros((BLOCKED + 1, len(self.down)), dtype=np.bool_)
+        masks[self.outcome, self.in_flight] = True
+        masks[READ][self.readers] = masks[BLOCKED][self.held_back] = True
+        masks[DOWN] = self.down
+        if self.void:
+            masks[LOST][self.void] = True
+        return frozen(masks)
+
+    @property
     def read(self) -> Mask:
         """It was released from the barrier, and read the billboard."""
-        return self._mask("read")
+        return self._row(READ)
 
-    @lazy
+    @property
     def landed(self) -> Mask:
         """Its post, of this round or an earlier one, reached the billboard."""
-        return self._mask("landed")
+        return self._row(LANDED)
 
-    @lazy
+    @property
     def lost(self) -> Mask:
-        """Its post was lost."""
-        return self._mask("lost")
+        """Its post was lost, on arrival or on the way."""
+        return self._row(LOST)
 
-    @lazy
+    @property
     def late(self) -> Mask:
-        """Its post was still on the way when the round closed."""
-        return self._mask("late")
+        """Its post was still in flight when the round closed."""
+        return self._row(LATE)
 
-    @lazy
+    @property
     def blocked(self) -> Mask:
         """It was ready to read, and a barrier rule held it back."""
-        return self._mask("blocked")
+        return self._row(BLOCKED)
 
     @lazy
     def busy(self) -> Floats:
         """For how long after `start` it was thinking. Then it waited, unless it was late."""
         busy = np.zeros(len(self.down))
         if self.end > self.start:
-            busy[self.expected] = np.minimum(np.fmax(self.due, self.start), self.end) - self.start
+            busy[self.in_flight] = (
+                np.minimum(np.maximum(self.due, self.start), self.end) - self.start
+            )
         return frozen(busy)
 
-    def _mask(self, state: str) -> Mask:
-        mask = np.zeros(len(self.down), dtype=np.bool_)
-        if len(agents := self.who[state]):
-            mask[agents if len(agents) < len(mask) else ...] = True
-        return frozen(mask)
+    def all_landed(self) -> bool:
+        """Return whether every post in flight has landed."""
+        return not self.void and bool(np.count_nonzero(self.outcome == LANDED) == len(self.outcome))
 
-
-@dataclass
-class Tally:
-    """Totals by agent: posts that landed, posts lost, rounds missed, seconds at the barrier.
-
-    Attributes:
-        silent: The turns in which it posted nothing.
-        stale_seconds: Over the posts that landed, the age of the snapshots that they rested on.
-        stale_posts: Likewise, the posts that were published in between.
-    """
-
-    posts: Ints
-    lost: Ints
-    missed: Ints
-    silent: Ints
-    waited: Floats
-    stale_seconds: Floats
-    stale_posts: Floats
-
-    @classmethod
-    def empty(cls, agents: int) -> Self:
-        posts, lost, missed, silent = np.zeros((4, agents), dtype=np.int64)
-        return cls(posts, lost, missed, silent, *np.zeros((3, agents)))
+    def _row(self, row: int) -> Mask:
+        mask: Mask = self.masks[row]
+        return mask
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -116,15 +104,15 @@ class Round:
     """
 
     after: Snapshot
-    turnout: Turnout
+    turnout: Activity
     policies: tuple[str, ...]
     _reading: Reading
-    _posts: Floats
-    _late_posts: dict[int, Floats]
+    _answers: Floats
+    _late_answers: dict[int, Floats]
 
     @property
     def number(self) -> int:
-        return self._reading.round
+        return self._reading.snapshot.number
 
     @property
     def before(self) -> Snapshot:
@@ -133,32 +121,35 @@ class Round:
     @property
     def shown(self) -> Ints:
         """For each agent, the number of the snapshot whose latencies it was shown."""
-        return frozen(np.maximum(self.number - self._reading.source.schedule.lag, 0))
+        return frozen(np.maximum(self.number - self._reading.schedule.lag, 0))
+
+    @property
+    def oldest_lag(self) -> int:
+        """No agent's latencies were more rounds out of date than this."""
+        return self._reading.schedule.oldest
 
     def seen(self, agent: int | str) -> Floats:
-        """The latencies that an agent was shown, on the edges of its DAG in `before`."""
+        """Return the latencies that an agent was shown, on the edges of its DAG in `before`."""
         return self.follow(np.array([self.before.instance.agent(agent)]))[0].latency
 
     def posted(self, agent: int | str) -> Floats:
-        """The flow that its policy answered in this round, landed or not; else its old flow."""
+        """Return the flow that its policy answered in this round, or else its old flow."""
         return self.follow(np.array([self.before.instance.agent(agent)]))[1]
 
     def follow(self, agents: Ints) -> tuple[Reading, Floats]:
-        """What these agents were shown and what they answered, end to end."""
-        readers, posts = self._reading, self._posts
-        if readers.of_everyone and agents.data == readers.agents.data:
-            return readers, posts
-        reading = Reading(readers.source, agents)
-        if readers.of_everyone:
-            return reading, frozen(posts[reading.entries])
-        posted = reading.flow.copy()
-        if len(readers.agents):
-            # Where each edge is among the readers', if it is there at all.
-            place = readers.entries.searchsorted(reading.entries).clip(max=len(posts) - 1)
-            posted = np.where(readers.entries[place] == reading.entries, posts[place], posted)
-        for agent in self._late_posts.keys() & agents.tolist():
-            posted[reading.slices[agent]] = self._late_posts[agent]
-        return reading, frozen(posted)
+        """Return what these agents were shown and what they answered, end to end."""
+        reading, read = self._reading.for_agents(agents), self._reading.readers.entries
+        wanted, answers = reading.readers.entries, reading.flow.copy()
+        if isinstance(read, slice):  # All agents have read.
+            answers[...] = self._answers[wanted]
+        elif isinstance(wanted, slice):  # All agents are asked for.
+            answers[read] = self._answers
+        elif len(read):
+            place = np.minimum(read.searchsorted(wanted), len(read) - 1)
+            np.copyto(answers, self._answers[place], where=read[place] == wanted)
+        for agent in self._late_answers.keys() & agents.tolist():
+            answers[reading.readers.slices[agent]] = self._late_answers[agent]
+        return reading, frozen(answers)
 
     def __repr__(self) -> str:
         return f"<Round {self.number}: potential {self.after.potential:.6g}>"

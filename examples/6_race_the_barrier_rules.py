@@ -39,12 +39,14 @@ figure.savefig("race_the_barrier_rules.png")
 outcome.report("race_the_barrier_rules.html")
 print("See race_the_barrier_rules.png and race_the_barrier_rules.html.")
 
-# What happened: Read the columns "posts" and "simulated time". All rules need about as many posts,
-# because a small step is nearly as good on old news as on fresh. So the rule that wastes the least
-# time wins. The full barrier pays for the slowest of eight in every round, and takes about four
-# times as long as never waiting. Bounded staleness absorbs short hold-ups, but not long ones.
+# What happened: Read the columns "posts to target" and "time to target". All rules need about as
+# many posts, because a small step is nearly as good on old news as on fresh. So the rule that
+# wastes least time wins. The full barrier pays for the slowest of eight in each round, and takes
+# over four times as long as never waiting. Bounded staleness absorbs short hold-ups, not long ones.
+# The second table shows when the runs ended. Without a barrier that is later, because a run goes on
+# until no post is in flight that could still undo the target.
 #
 # Exercise: Give everyone the same think time, wardrop.ThinkTime(1). Why is the race now nearly a
-# tie? (The last three rules must also hold the target for a few turns, which costs them seconds.)
+# tie?
 # Then go back to uneven think times, and take bolder steps, with "hedge:rate=1.2". Under one rule
 # the agents no longer settle. Guess which, and then explain it with lesson 2.

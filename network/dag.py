@@ -1,16 +1,20 @@
 """Commodities' DAGs: one as a policy sees it, and all of them in flat arrays."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from network.base.arrays import Floats, Ints, Mask, frozen
+from network.base.arrays import Floats, Ints, Mask, everyone, frozen
 from network.base.compiled import compiled
 from network.base.errors import InputError
 from network.base.lazy import lazy
 from network.flows import passes
+
+# The cache of subsets takes those with up to so many edges, and no more than so many of them.
+_SMALL_SUBSET, _MOST_SUBSETS = 1_000, 500
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -102,7 +106,7 @@ class Dags:
     @lazy
     def by_agent(self) -> dict[int, Dag]:
         """Each is made when it is first asked for."""
-        return _Made(*self.arrays)
+        return _DagsOnDemand(*self.arrays)
 
     @lazy
     def slices(self) -> list[slice]:
@@ -123,13 +127,31 @@ class Dags:
     def span(self, agent: int) -> slice:
         return slice(int(self.start[agent]), int(self.start[agent + 1]))
 
-    def of(self, agents: Ints) -> tuple["Dags", Ints]:
-        """The DAGs of some agents, end to end, and the places of their entries among these."""
-        start, link, tail, head, entries = _picked(*self.arrays, agents)
-        return Dags(start, link, tail, head), entries
+    def of(self, agents: Ints) -> "Subset":
+        """Return the DAGs of some agents, end to end. If that is all agents, they are in order.
+
+        Without a barrier, the same single agents take turn after turn. Small subsets are therefore
+        cached, which saves a fifth of such a round.
+        """
+        if len(agents) == len(self.start) - 1:
+            return Subset(everyone(len(agents)), self, slice(None))
+        if (subset := self._subsets.get(key := agents.tobytes())) is None:
+            agents = frozen(agents.copy())
+            start, link, tail, head, entries = _picked(*self.arrays, agents)
+            subset = Subset(agents, Dags(start, link, tail, head), entries)
+            if len(entries) <= _SMALL_SUBSET and len(self._subsets) < _MOST_SUBSETS:
+                self._subsets[key] = subset
+        return subset
+
+    @lazy
+    def _subsets(self) -> dict[bytes, "Subset"]:
+        return {}
 
     def __deepcopy__(self, _: object) -> "Dags":
         return self  # They never change.
+
+    def __reduce__(self) -> tuple[type, tuple[Ints, ...]]:
+        return Dags, self.arrays  # A pickle needs none of what is cached.
 
     def per_entry(self, per_agent: np.ndarray) -> np.ndarray:
         """Repeat each agent's value for all its entries."""
@@ -137,14 +159,38 @@ class Dags:
 
     def link_totals(self, flow: Floats, links: int) -> Floats:
         """Sum a flat array by link, always in the agents' order."""
-        return link_totals(self.link, flow, links)
+        add_by_link(self.link, flow, totals := np.zeros(links))
+        return totals
 
     def gather(self, per_link: Floats) -> Floats:
-        """Each entry's value, from one value per link."""
-        return frozen(_gather(self.link, per_link))
+        """Return each entry's value, from one value per link."""
+        _gather(self.link, per_link, values := np.empty(len(self.link)))
+        return frozen(values)
 
 
-class _Made(dict[int, Dag]):
+@dataclass(eq=False)
+class Subset:
+    """Some agents and their DAGs.
+
+    Attributes:
+        agents: Their numbers.
+        dags: Their DAGs alone, end to end, in the order of `agents`.
+        entries: An index that picks their edges out of an array over all agents' edges.
+    """
+
+    agents: Ints
+    dags: Dags
+    entries: Ints | slice
+
+    @lazy
+    def slices(self) -> Sequence[slice] | dict[int, slice]:
+        """By an agent's number, where its edges are in an array that is laid out like `dags`."""
+        if isinstance(self.entries, slice):
+            return self.dags.slices
+        return dict(zip(self.agents.tolist(), self.dags.slices, strict=True))
+
+
+class _DagsOnDemand(dict[int, Dag]):
     def __init__(self, start: Ints, link: Ints, tail: Ints, head: Ints) -> None:
         self._start, self._link, self._tail, self._head = start, link, tail, head
 
@@ -155,19 +201,15 @@ class _Made(dict[int, Dag]):
 
 
 @compiled
-def link_totals(link: Ints, flow: Floats, links: int) -> Floats:
-    total = np.zeros(links)
+def add_by_link(link: Ints, flow: Floats, totals: Floats) -> None:
     for entry in range(len(link)):
-        total[link[entry]] += flow[entry]
-    return total
+        totals[link[entry]] += flow[entry]
 
 
 @compiled
-def _gather(link: Ints, per_link: Floats) -> Floats:
-    values = np.empty(len(link))
+def _gather(link: Ints, per_link: Floats, values: Floats) -> None:
     for entry in range(len(link)):
         values[entry] = per_link[link[entry]]
-    return values
 
 
 @compiled

@@ -68,7 +68,8 @@ def starting_flow(instance: Instance, dags: Dags) -> Floats:
         flow[dags.span(agent)] = [start.get(link, 0.0) for link in links]
         if len(start) < len(links):
             stranded.append(instance.names[agent])
-    for agent in faulty(dags, flow, instance.demand) if instance.starts else ():
+    given = frozen(np.array(sorted(instance.starts), dtype=np.int64))
+    for agent in faulty(dags, flow, instance.demand, given) if instance.starts else ():
         fault = describe_fault(instance, agent, dags[agent], flow[dags.span(agent)])
         raise InputError(f"The starting flow of {instance.names[agent]} {fault}.")
     if stranded:

@@ -27,10 +27,13 @@ def shortest_tree(graph: Topology, latency: Floats, source: int) -> tuple[Floats
     which nodes were settled. Link and rank are -1 where there is none.
     """
     size = len(graph.through)
-    distance, via, rank = np.empty(size), np.empty(size, np.int32), np.empty(size, np.int32)
+    # In a small network, making an array takes as long as searching from several nodes.
+    floats = np.empty(size + len(latency) + 2)
+    ints = np.empty(2 * size + len(latency) + 2, np.int32)
+    distance, keys = floats[:size], floats[size:]
+    via, rank, nodes = ints[:size], ints[size : 2 * size], ints[2 * size :]
     for v in range(size):  # This compiles much sooner than np.full.
         distance[v], via[v], rank[v] = np.inf, -1, -1
-    keys, nodes = np.empty(len(latency) + 2), np.empty(len(latency) + 2, np.int32)
     distance[source], keys[1], nodes[1] = 0.0, 0.0, source
     queued, settled = 1, 0
     while queued:

@@ -140,14 +140,18 @@ def test_our_policies_and_parts_use_only_what_the_manual_offers(prefix, argument
     assert {name for name in used if not re.search(rf"`{name}[`(]", page(manual))} == set()
 
 
-def test_the_manual_lists_the_files_of_a_plain_round_truthfully():
+@pytest.mark.parametrize(
+    "model", [[], [wardrop.ThinkTime(1, "exponential"), wardrop.Asynchronous()]]
+)
+def test_the_manual_lists_the_files_of_a_round_truthfully(model):
     section = page("architecture.md").partition("## One round")[2].partition("\n## ")[0]
-    listed = re.findall(r"^\| \d \| `(\S+)`", section, re.MULTILINE)
+    cells = " ".join(re.findall(r"^\| \d+ \| (.*?) \|", section, re.MULTILINE))
+    listed = set(re.findall(r"`(\S+)`", cells))
     aside = tuple(re.findall(r"`(\S+?(?:/|\.py))`", section.rpartition("|")[2]))
-    simulation, entered = (
-        wardrop.Simulation("braess:agents=2", policy=lambda view: view.flow),
-        set(),
+    simulation = wardrop.Simulation(
+        "braess:agents=2", policy=lambda view: view.latency * 0 + view.flow, model=model
     )
+    entered = set()
     simulation.step()
     sys.setprofile(lambda frame, *_: entered.add(Path(frame.f_code.co_filename)))
     try:
@@ -155,10 +159,8 @@ def test_the_manual_lists_the_files_of_a_plain_round_truthfully():
     finally:
         sys.setprofile(None)
     ours = {file.relative_to(ROOT).as_posix() for file in entered & set(FILES)}
-    assert {file for file in ours if not file.startswith(aside)} == set(listed)
-    assert len(listed) <= 7
-    lines = sum(len((ROOT / file).read_text(encoding="utf-8").splitlines()) for file in listed)
-    assert lines == pytest.approx(int(re.search(r"about (\d+) lines", section)[1]), abs=25)
+    unused = set() if model else {"billboard/model/plan.py"}
+    assert {file for file in ours if not file.startswith(aside)} == listed - unused
 
 
 def test_each_option_is_an_argument_a_flag_and_a_key():

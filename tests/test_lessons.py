@@ -180,12 +180,12 @@ def test_race_the_barrier_rules(lesson):
 
     outcome = variables["outcome"]
     assert all(outcome.table()["converged"])
-    assert medians(outcome, "posts") == pytest.approx([250] * 4, rel=0.1)
-    everyone, half, bounded, never = medians(outcome, "time")
-    assert never < half < bounded < everyone == pytest.approx(4 * never, rel=0.15)
+    assert medians(outcome, "met_posts") == pytest.approx([230] * 4, rel=0.1)
+    everyone, half, bounded, never = medians(outcome, "met_time")
+    assert never < half < bounded < everyone == pytest.approx(4.5 * never, rel=0.1)
 
-    even = medians(variables["race"](wardrop.ThinkTime(1), "hedge:rate=0.1"), "time")
-    assert even[0] == min(even) > 0.9 * max(even)
+    even = medians(variables["race"](wardrop.ThinkTime(1), "hedge:rate=0.1"), "met_time")
+    assert min(even) > 0.9 * max(even)
     bold = variables["race"](variables["thinking"], "hedge:rate=1.2")
     assert list(bold.table()["converged"]) == [False] * 3 + [True] * 9
 

@@ -31,7 +31,8 @@ _HOMES = {
     "billboard.model.rules": ("Asynchronous", "BoundedStaleness", "Deadline", "Quorum"),
     "billboard.model.schedule": ("Arrivals",),
     "billboard.model.script": ("Script",),
-    "billboard.round": ("Round", "Tally", "Turnout"),
+    "billboard.round": ("Activity", "Round"),
+    "billboard.table": ("Tally",),
     "billboard.snapshot": ("Snapshot",),
     "network.base.errors": ("InputError", "RunError", "WardropError"),
     "network.dag": ("Dag", "Dags"),
@@ -81,8 +82,9 @@ if TYPE_CHECKING:
     from billboard.model.rules import Asynchronous, BoundedStaleness, Deadline, Quorum
     from billboard.model.schedule import Arrivals
     from billboard.model.script import Script
-    from billboard.round import Round, Tally, Turnout
+    from billboard.round import Activity, Round
     from billboard.snapshot import Snapshot
+    from billboard.table import Tally
     from network.base.errors import InputError, RunError, WardropError
     from network.dag import Dag, Dags
     from network.flows.decomposition import Decomposition, HeavyPath, PathFlow, decompose
@@ -124,13 +126,14 @@ else:
 
 
 __all__ = [
+    "Activity",
     "Arrivals", "Asynchronous", "BoundedStaleness", "ChromeTrace", "CloseLink", "Commodity",
     "Comparison", "Crash", "CustomLatency", "Dag", "Dags", "Deadline", "Decomposition", "Delay",
     "DemandChange", "Exploration", "HeavyPath", "InputError", "Instance", "Interrupted", "Lasting",
     "Latency", "LatencyChange", "LostPosts", "NamedPart", "Network", "Noise", "PathFlow", "Plan",
     "Quorum", "RandomActivation", "Refresh", "Result", "Round", "RoundRobin", "RunError",
     "RunOptions", "Script", "Simulation", "Snapshot", "Solution", "Stop", "Swap", "Switching",
-    "Tally", "ThinkTime", "Turnout", "View", "WardropError", "Wrapped", "arun", "bpr", "compare",
+    "Tally", "ThinkTime", "View", "WardropError", "Wrapped", "arun", "bpr", "compare",
     "decompose", "explore", "from_networkx", "load", "log_events", "plot_sweep", "policy",
     "price_of_anarchy", "read", "resume", "run", "solve", "sweep", "switching", "testing",
     "to_networkx",

@@ -38,7 +38,7 @@ def view(
 ) -> View:
     """An agent's view in round 0, with an empty memory, and `changes` as for `View.replace`."""
     state = assemble(loaded := as_instance(instance), Options(seed=seed)).state
-    state.board.open(Schedule.plain(state.board.published, state.board.mail.away), keep=0)
+    state.board.open(Schedule(state.board.published, state.board.table.busy))
     first = View(state.board.reading, state.roster.memory, loaded.agent(agent))
     if "round" in changes and "key" not in changes:
         changes["key"] = stream(seed, first.agent, require_count("round", changes["round"]))

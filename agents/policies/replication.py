@@ -3,14 +3,12 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from agents.builtin import BuiltIn, Step
 from agents.view import View
 from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.base.errors import InputError, require_choice, require_number
-from network.flows.passes import average_latency, path_means, spread_in_place, work_space
+from network.flows.passes import average_latency, path_means, spread_in_place
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,7 @@ class Replication(BuiltIn):
         rate: λ. "paper" is 1 / ℓ'max. "relative" is 1 / (d L_i), which Theorem 1 does not cover.
     """
 
-    needs_choice = True
+    needs_choice = in_place = True
     rate: float | str = "paper"
 
     def __post_init__(self) -> None:
@@ -52,18 +50,19 @@ def replicate(
     demand: float,
     rate: float,
     relative: bool,
-) -> Floats:
-    """f_e (1 + λ (L_i − L_e))."""
-    new, at = np.empty(len(flow)), work_space(head[-1])
+    new: Floats,
+    at: Floats,
+) -> None:
+    """Fill `new` with f_e (1 + λ (L_i − L_e)). `at` is work space by node."""
     average, worst = average_latency(flow, latency, demand), 0.0
     path_means(tail, head, flow, latency, new, at)  # Lines 2 to 5.
     for e in range(len(flow)):
         worst = max(worst, new[e] - average if flow[e] > 0 else 0.0)
-    if worst <= 1e-15 * average:  # Balanced but for rounding, which no λ should magnify.
-        return flow.copy()
     # The paper's λ can turn a flow negative, so no edge may lose more than half in a round.
     rate = min(rate / average if relative else rate, 0.5 / worst)
     for e in range(len(flow)):
         new[e] = flow[e] * (1 + rate * (average - new[e]))  # Line 6.
     spread_in_place(tail, head, new, demand, at)
-    return new
+    if worst <= 1e-15 * average:  # Balanced but for rounding, which no λ should magnify.
+        for e in range(len(flow)):
+            new[e] = flow[e]

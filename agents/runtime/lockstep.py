@@ -1,12 +1,8 @@
-"""The engine without tasks: built-in policies run as compiled loops, and users' in a plain one."""
+"""The engine without tasks: built-in policies post all at once, and users' in a plain loop."""
 
 import inspect
 
-import numpy as np
-
-from agents.builtin import BuiltIn
 from agents.roster import Roster
-from agents.runtime.batch import post_for_many
 from agents.runtime.engine import Engine
 from agents.view import Policy, View
 from billboard.board import Billboard
@@ -20,41 +16,29 @@ class Lockstep(Engine):
         self._board, self._roster = board, roster
 
     def play(self) -> None:
-        posts, roster = self._board.posts, self._roster
-        readers, plain = posts.reading.agents, []
-        for number, policy, members in roster.groups:
-            places = members
-            if not posts.reading.of_everyone:
-                places = np.flatnonzero(roster.index[readers] == number)
-            # A subclass with a __call__ of its own is a policy like any user's.
-            if not isinstance(policy, BuiltIn) or type(policy).__call__ is not BuiltIn.__call__:
-                plain += readers[places].tolist()
-            elif len(places):
-                try:
-                    post_for_many(policy, places, posts, roster.memory)
-                except Exception as error:
-                    self._report(readers[places].tolist(), error)
-        for agent in sorted(plain):  # The tasks run in this order too.
-            self._ask(agent)
+        board, roster = self._board, self._roster
+        if roster.built_in:
+            board.posts.add_all(roster.batch.flow)
+            for agent in roster.batch.without_flow:
+                self._ask(agent)
+        if len(roster.built_in) < len(roster.groups):
+            readers = board.reading.readers.agents
+            for agent, number in zip(readers.tolist(), roster.index[readers].tolist(), strict=True):
+                if number not in roster.built_in:
+                    self._ask(agent)
 
     def _ask(self, agent: int) -> None:
-        posts, roster = self._board.posts, self._roster
+        board, roster = self._board, self._roster
         try:
-            flow = roster.policies[agent](View(posts.reading, roster.memory, agent))
-            if flow is not None and hasattr(flow, "__await__"):
+            flow = roster.policies[agent](View(board.reading, roster.memory, agent))
+            if hasattr(flow, "__await__"):
                 getattr(flow, "close", lambda: None)()
                 raise InputError(f"it returned something to await, and the {_NO_TASKS}")
-            if flow is None:
-                posts.silent.append(agent)
-            else:
-                posts.add(agent, flow)
+            board.posts.add(agent, flow)
         except BaseException as error:
-            self._report([agent], error)
-
-    def _report(self, agents: list[int], error: BaseException) -> None:
-        self._board.posts.errors.update(dict.fromkeys(agents, error))
-        if is_interruption(error):
-            raise error
+            board.posts.fail(agent, error)
+            if is_interruption(error):
+                raise
 
 
 def refuse_async(policy: Policy, label: str) -> None:

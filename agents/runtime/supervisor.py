@@ -1,11 +1,14 @@
-"""One asyncio task per agent, on whichever event loop is running."""
+"""One asyncio task per agent, on whichever event loop is running.
+
+A round needs `release` and one pass of the loop, in which every policy that awaits nothing answers.
+Only if some policy is still awaiting does the engine go on to `wait_for_close`.
+"""
 
 import asyncio
-import math
 import random
-import threading
+import time
 from collections.abc import Awaitable
-from contextlib import nullcontext
+from contextlib import suppress
 
 import numpy as np
 
@@ -15,9 +18,8 @@ from agents.runtime.clock import VirtualLoop
 from agents.view import Answer
 from billboard.barrier import Barrier
 from billboard.board import Billboard
-from billboard.model.schedule import slack
+from billboard.delivery import ROUNDING
 from network.base.errors import RunError, WardropError, is_interruption
-from network.base.garbage import no_garbage_collection
 
 AGENT_TASK = "agent "
 """How the name of an agent's task begins."""
@@ -28,7 +30,7 @@ class PolicyTimeoutError(WardropError):
 
 
 class Supervisor:
-    """The tasks live from the first round until `dismiss`.
+    """It starts the agents' tasks, releases them round by round, and ends them.
 
     Attributes:
         thinking: The tasks whose policies are awaiting something, by agent.
@@ -42,19 +44,19 @@ class Supervisor:
         self._recalled: dict[int, Exception | None] = {}
         self._loop = asyncio.get_running_loop()
         self._virtual = self._loop if isinstance(self._loop, VirtualLoop) else None
-        self._waking_together = self._virtual.waking_together if self._virtual else nullcontext
-        self._barrier = Barrier(len(roster.policies))
-        # The calls that an earlier set of tasks was still in have ended with them.
-        for agent in board.mail.unanswered():
-            board.transit.drop(agent)
+        self._barrier = Barrier()
+        # `_closed` says that the round is over although some are thinking. `_news` wakes the wait.
+        self._closed, self._news = False, asyncio.Event()
         self._group = self._loop.create_task(self._run_agents(), name="wardrop")
+        # The calls that an earlier set of tasks was still in have ended with them.
+        for agent in board.table.unanswered():
+            board.posts.drop(agent)
 
     async def _run_agents(self) -> None:
         """Like a TaskGroup, whose callback on each task would cost a fifth of a first round."""
         create, shared = self._loop.create_task, (self._barrier, self._board, self._roster, self)
         agents = range(len(self._roster.policies))
-        with self._waking_together():
-            tasks = [create(live(k, *shared), name=f"{AGENT_TASK}{k}") for k in agents]
+        tasks = [create(live(k, *shared), name=f"{AGENT_TASK}{k}") for k in agents]
         try:
             await self._loop.create_future()
         finally:
@@ -62,64 +64,74 @@ class Supervisor:
             if unfinished := [task for task in tasks if task.cancel()]:
                 await asyncio.wait(unfinished)
 
-    async def play(self) -> bool:
-        """Release the readers, and wait for the round to close. False if it was aborted."""
-        barrier, board = self._barrier, self._board
-        if not barrier.waiting and not self.thinking:
-            with no_garbage_collection():
-                await barrier.settled.wait()  # The tasks are only just starting.
-        readers = board.reading.agents.tolist()
+    async def started(self) -> None:
+        """Return once all agents wait at the barrier."""
+        await asyncio.sleep(0)  # Their tasks are made.
+        await asyncio.sleep(0)  # They arrive.
+
+    @property
+    def aborted(self) -> bool:
+        return not self._barrier.intact
+
+    @property
+    def must_wait(self) -> bool:
+        """Whether the round has to stay open for a policy that is awaiting something."""
+        return bool(self.thinking) and not self._closed and self._barrier.intact
+
+    def release(self) -> None:
+        """Release the readers of the open round. They run in the loop's next pass."""
+        board, self._closed = self._board, False
+        readers = board.reading.readers.agents.tolist()
         if self._shuffle is not None:
             random.Random(f"{self._shuffle} {board.schedule.round}").shuffle(readers)
         if self._virtual:
             self._virtual.jump_to(board.published.time)
-        if barrier.intact:
-            self._recall(board.transit.recalled if self.thinking else [])
-            await self._release(readers)
-        while barrier.intact and not barrier.settled.is_set():
-            await self._wait_with_patience()
-        return barrier.intact
+        if self._barrier.intact:
+            self._recall(board.recalled)
+            self._barrier.release(readers)
 
-    async def _release(self, agents: list[int]) -> None:
-        with no_garbage_collection():
-            with self._waking_together():
-                self._barrier.release(agents)
-            await asyncio.sleep(0)  # Every policy that awaits nothing is done after this.
-
-    async def _wait_with_patience(self) -> None:
+    async def wait_for_close(self) -> None:
         """Wait for the round's end. Give up on the absent if none arrives within the timeout."""
-        barrier, loop, absent = self._barrier, self._loop, len(self.thinking)
-        settled, expired = loop.create_task(barrier.settled.wait()), loop.create_future()
-        # The loop's own clock may be virtual, so a thread keeps real time.
-        watchdog = threading.Timer(self._timeout, loop.call_soon_threadsafe, [expired.cancel])
-        watchdog.daemon = True
-        watchdog.start()
         if self._virtual and self._board.schedule.rules:
             self._virtual.alarm = self._closing_time, self._close_if_due
         try:
-            await asyncio.wait([settled, expired], return_when=asyncio.FIRST_COMPLETED)
+            while self.must_wait:
+                absent = len(self.thinking)
+                await self._wait_for_news()
+                if self.must_wait and len(self.thinking) == absent:
+                    message = f"it was still awaiting after {self._timeout:g} seconds"
+                    self._recall(list(self.thinking), PolicyTimeoutError(message))
         finally:
-            watchdog.cancel()
-            watchdog.join()
-            settled.cancel()
             if self._virtual:
                 self._virtual.alarm = None
-        if not barrier.settled.is_set() and len(self.thinking) == absent:
-            error = PolicyTimeoutError(f"it was still awaiting after {self._timeout:g} seconds")
-            self._recall(list(self.thinking), error)
+
+    async def _wait_for_news(self) -> None:
+        """Wait until the round may be over, but for no more real time than the timeout."""
+        self._news.clear()
+        if self._virtual:
+            self._virtual.watchdog = time.monotonic() + self._timeout, self._news.set
+            await self._news.wait()
+            self._virtual.watchdog = None
+        else:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._timeout):
+                    await self._news.wait()
 
     def _closing_time(self) -> float:
         try:
-            return self._board.transit.closing_time(self._board.posts)
+            return self._board.schedule.closing_time(self._board.arrivals())
         except RunError:  # The rule is asked again when the round closes, and fails there.
             return self._loop.time()
 
     def _close_if_due(self) -> None:
-        """A post that turns out to be infeasible does not count, and the round may go on."""
+        """Close the round, unless a post turns out to be infeasible and is now lacking."""
         self._board.posts.check()
-        if self._virtual and self._closing_time() <= (now := self._virtual.now) + slack(now):
-            self._virtual.alarm = None
-            self._barrier.settled.set()
+        if self._closing_time() <= self._loop.time() * (1 + ROUNDING):
+            self._close()
+
+    def _close(self) -> None:
+        self._closed = True
+        self._news.set()
 
     def _recall(self, agents: list[int], error: Exception | None = None) -> None:
         """Cancel these agents' calls. However a call then ends, only the `error` comes of it."""
@@ -132,11 +144,13 @@ class Supervisor:
                     self.report(agent, error)
 
     async def dismiss(self) -> None:
-        """Agents at a broken barrier go home, which is far cheaper than to cancel them."""
-        self._barrier.intact = False
-        gates = self._barrier.waiting.items()
+        """End all tasks. Those at the barrier are released, which costs less than cancelling."""
+        barrier = self._barrier
+        barrier.intact = False
+        self._board.posts.abandon()
         try:
-            await self._release([agent for agent, gate in gates if not gate.done()])
+            barrier.release([k for k, future in barrier.waiting.items() if not future.done()])
+            await asyncio.sleep(0)
         finally:  # The caller may be cancelled just now.
             self._group.cancel()
         await asyncio.wait([self._group])
@@ -144,14 +158,14 @@ class Supervisor:
     def abort(self) -> None:
         """Give up the round. Safe to call from another thread, or from a signal handler."""
         self._barrier.intact = False
-        self._loop.call_soon_threadsafe(self._barrier.settled.set)
+        self._loop.call_soon_threadsafe(self._news.set)
 
     async def wait_for(self, agent: int, answer: Awaitable[Answer]) -> Answer:
         """Await a policy. Its answer is for whichever round is open by then."""
         board, task, answered = self._board, asyncio.current_task(), False
-        think, demand = board.schedule.think.item(agent), board.reading.demand.item(agent)
+        think, demand = board.schedule.think.item(agent), board.published.instance.demand[agent]
         self.thinking[agent] = task
-        board.transit.arrives(agent, math.inf)
+        board.posts.postpone(agent)
         try:
             flow = await answer
             answered = agent not in self._recalled
@@ -161,15 +175,19 @@ class Supervisor:
         finally:
             del self.thinking[agent]
             self._roster.memory.take_back(agent, keep=answered)
+            if not self.thinking:
+                self._news.set()
+        if self.aborted:  # No round is open that could take the answer.
+            return None
         if task and not answered:
             task.uncancel()
             if error := self._recalled.pop(agent):
                 raise error
-            board.transit.drop(agent)
+            board.posts.drop(agent)
             return None
         now = self._virtual.time() if self._virtual else board.published.time
-        board.transit.arrives(agent, now + think)
-        factor = board.reading.demand.item(agent) / demand
+        board.posts.arrives(agent, now + think)
+        factor = board.published.instance.demand[agent] / demand
         return flow if flow is None or factor == 1 else np.multiply(flow, factor, dtype=np.float64)
 
     def report(self, agent: int, error: BaseException) -> None:
@@ -177,6 +195,6 @@ class Supervisor:
             self._board.posts.errors[agent] = error
             self.abort()
         elif self._barrier.intact:
-            self._board.posts.errors.setdefault(agent, error)
+            self._board.posts.fail(agent, error)
             if self._roster.on_error == "stop":
-                self._barrier.settled.set()
+                self._close()

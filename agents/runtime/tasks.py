@@ -2,19 +2,18 @@
 
 import asyncio
 import functools
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from typing import Any, TypeVar
+from typing import Any, cast
 
 from agents.roster import Roster
 from agents.runtime.clock import VirtualLoop
 from agents.runtime.engine import Engine
 from agents.runtime.supervisor import AGENT_TASK, Supervisor
 from billboard.board import Billboard
+from network.base.garbage import no_garbage_collection
 from network.base.threads import result_of
-
-T = TypeVar("T")
 
 
 class Tasks(Engine):
@@ -40,24 +39,44 @@ class Tasks(Engine):
 
     def play(self) -> None:
         self._own = self._own or _OwnLoop()
-        if not self._own.run(self._play()):
-            raise KeyboardInterrupt
+        self._own.call(self._play_on_own_loop)
+        self._raise_if_aborted()
+
+    def _play_on_own_loop(self, loop: VirtualLoop) -> None:
+        with no_garbage_collection():
+            supervisor = self._supervisor or loop.run_until_complete(self._start())
+            supervisor.release()
+            loop.run_ready()
+        if supervisor.must_wait:
+            loop.run_until_complete(supervisor.wait_for_close())
 
     async def aplay(self) -> None:
-        self._timed |= not self._board.schedule.changed.isdisjoint(("rules", "think"))
+        schedule = self._board.schedule
+        self._timed |= bool(schedule.rules) or "think" in schedule.copied
         if self._timed or self.in_mid_call:
             await self.leave()
             self._own = self._own or _OwnLoop()
-            finished = await self._own.arun(self._play())
+            await self._own.acall(self._play_on_own_loop)
         else:
             self.close()
-            finished = await self._play()
-        if not finished:
+            await self._play_on_callers_loop()
+        self._raise_if_aborted()
+
+    async def _play_on_callers_loop(self) -> None:
+        with no_garbage_collection():
+            supervisor = self._supervisor or await self._start()
+            supervisor.release()
+            await asyncio.sleep(0)
+        await supervisor.wait_for_close()
+
+    def _raise_if_aborted(self) -> None:
+        if self._supervisor and self._supervisor.aborted:
             raise KeyboardInterrupt
 
-    async def _play(self) -> bool:
-        self._supervisor = self._supervisor or self._supervise()
-        return await self._supervisor.play()
+    async def _start(self) -> Supervisor:
+        self._supervisor = supervisor = self._supervise()
+        await supervisor.started()
+        return supervisor
 
     async def leave(self) -> None:
         if not self._own:
@@ -66,7 +85,7 @@ class Tasks(Engine):
     def rest(self) -> None:
         if self._own:
             self.abort()
-            self._own.run(self._dismiss())
+            self._own.call(lambda loop: loop.run_until_complete(self._dismiss()))
             self._suspect = None
 
     def close(self) -> None:
@@ -94,33 +113,40 @@ class Tasks(Engine):
 
 
 class _OwnLoop:
-    """A thread can run one loop at a time, so where one runs already this one takes a helper."""
+    """A virtual loop, and a way to run it from anywhere.
+
+    A thread can run one loop at a time. Where one runs already, as in a notebook, this one is run
+    by a helper thread.
+
+    Attributes:
+        busy: Whether `call` is under way.
+    """
 
     def __init__(self) -> None:
         self._runner = asyncio.Runner(loop_factory=VirtualLoop)
-        self._until_complete = self._runner.get_loop().run_until_complete
+        self._loop = cast(VirtualLoop, self._runner.get_loop())
         self.busy = False
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="wardrop-loop")
 
-    def run(self, work: Coroutine[Any, Any, T]) -> T:
-        return self._call(lambda: self._until_complete(work))
-
-    async def arun(self, work: Coroutine[Any, Any, T]) -> T:
-        job = self._helper.submit(copy_context().run, self._until_complete, work)
-        return await asyncio.shield(asyncio.wrap_future(job))
-
-    def close(self) -> None:
-        self._call(self._runner.close)
-        self._helper.shutdown()
-
-    def _call(self, function: Callable[[], T]) -> T:
+    def call(self, work: Callable[[VirtualLoop], None]) -> None:
+        """Call `work(loop)` in a thread in which it may run the loop, and wait for its end."""
         self.busy = True
         try:
-            if not _a_loop_is_running():
-                return function()
-            return result_of(self._helper.submit(copy_context().run, function))
+            if _a_loop_is_running():
+                result_of(self._helper.submit(copy_context().run, work, self._loop))
+            else:
+                work(self._loop)
         finally:
             self.busy = False
+
+    async def acall(self, work: Callable[[VirtualLoop], None]) -> None:
+        """Like `call`, while the caller's other tasks go on."""
+        job = self._helper.submit(copy_context().run, work, self._loop)
+        await asyncio.shield(asyncio.wrap_future(job))
+
+    def close(self) -> None:
+        self.call(lambda _: self._runner.close())
+        self._helper.shutdown()
 
 
 def _a_loop_is_running() -> bool:

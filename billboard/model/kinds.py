@@ -60,7 +60,7 @@ class Lasting(BuiltInPart):
             require_count(f"The round of {end}", self.until, (self.at or 0) + 1)
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
-        if (self.at or 0) <= plan.round and (self.until is None or plan.round < self.until):
+        if (not self.at or self.at <= plan.round) and (not self.until or plan.round < self.until):
             self.amend(plan)
 
     def amend(self, plan: Plan) -> None:

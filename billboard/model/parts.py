@@ -226,7 +226,7 @@ class ThinkTime(Ongoing):
         check_distribution(self.distribution, self.shape)
 
     def amend(self, plan: Plan) -> None:
-        agents = np.flatnonzero(plan.select(self.agents) & ~plan.busy)
+        agents = (plan.select(self.agents) & ~plan.busy).nonzero()[0]
         if self.distribution == "fixed":
             factors: Any = 1.0
         elif callable(self.distribution) and not hasattr(self.distribution, "ppf"):

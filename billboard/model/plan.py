@@ -1,53 +1,57 @@
 """The plan of a round, as a part sees it and amends it."""
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from billboard.model.schedule import Arrivals, Hold, Rule, Schedule
+from billboard.model.schedule import Hold, Rule, Schedule
 from billboard.model.selection import Agents, Links, Selections
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, Mask, frozen
-from network.base.chance import stream, uniforms
-from network.base.errors import InputError, blamed, require_count, suggestion
+from network.base.chance import fill_uniforms, stream
+from network.base.errors import InputError, require_count, suggestion
 from network.graph import LinkRef
 from network.instance import Instance
 
 T = TypeVar("T")
 
 
-@dataclass
-class Seat:
-    """A part in a run, with all that is its own.
+@dataclass(eq=False)
+class InstalledPart:
+    """A part in a run, with all that the run keeps for it.
 
     Attributes:
+        given: The part as the user gave it, which may be by name.
         label: Its name in messages.
         since: If it is an intervention, the first round in which it is called.
-        seed, salt: The run's seed, and what sets this part's luck apart from the others'.
+        seed, salt: The run's seed, and what sets this part's random numbers apart from the others'.
+        serial: Parts are asked in the order of this number.
+        last_round: After this round it does nothing, and so is no longer asked.
     """
 
+    given: Any
     part: "Part"
     label: str
     since: int | None
     seed: int
     salt: int
     selections: Selections
+    serial: int
+    last_round: float
     memory: dict[str, Any] = field(default_factory=dict)
 
     def declared(self, name: str, default: Any) -> Any:
-        """An optional attribute of the part. One that was given options is wrapped in a partial."""
+        """Return an optional attribute of the part, which may be wrapped in a partial."""
         inner = self.part.func if isinstance(self.part, functools.partial) else None
         return getattr(self.part, name, getattr(inner, name, default))
 
 
 class _ByAgent(Generic[T]):
-    """An array of the schedule. It is copied when a part first asks, so a plain round is free."""
+    """An array of the schedule. Each part that asks for it gets a copy, which replaces it."""
 
     def __init__(self, kinds: str, in_words: str) -> None:
         self._kinds, self._in_words = kinds, in_words
@@ -58,10 +62,12 @@ class _ByAgent(Generic[T]):
     def __get__(self, plan: "Plan", _: type) -> T:
         if plan is None:
             return self  # For help(Plan).
-        array = getattr(plan._schedule, self._name)
-        if not array.flags.writeable:
-            setattr(plan._schedule, self._name, array := array.copy())
-            plan._schedule.changed.add(self._name)
+        schedule, name = plan._schedule, self._name
+        array = getattr(schedule, name)
+        if name not in schedule.unchecked:
+            setattr(schedule, name, array := array.copy())
+            schedule.copied.add(name)
+            schedule.unchecked.append(name)
         return array  # type: ignore[no-any-return]
 
     def __set__(self, plan: "Plan", values: ArrayLike) -> None:
@@ -89,7 +95,7 @@ class Plan:
         think: The simulated seconds that it takes over the post that it begins in this round.
     """
 
-    __slots__ = ("_rng", "_schedule", "_seat", "_throws")
+    __slots__ = ("_draws", "_installed", "_rng", "_schedule")
     _rng: np.random.Generator
 
     active = _ByAgent[Mask]("b", "True or False")
@@ -100,8 +106,8 @@ class Plan:
     undetected = _ByAgent[Mask]("b", "True or False")
     think = _ByAgent[Floats]("fiu", "a number")
 
-    def __init__(self, schedule: Schedule, seat: Seat) -> None:
-        self._schedule, self._seat, self._throws = schedule, seat, 0
+    def __init__(self, schedule: Schedule, installed: InstalledPart) -> None:
+        self._schedule, self._installed, self._draws = schedule, installed, 0
 
     @property
     def round(self) -> int:
@@ -111,36 +117,36 @@ class Plan:
     @property
     def memory(self) -> dict[str, Any]:
         """The part's own dictionary, kept from round to round."""
-        return self._seat.memory
+        return self._installed.memory
 
     @property
     def rng(self) -> np.random.Generator:
         """A generator that depends on the seed, the part and the round alone."""
         if not hasattr(self, "_rng"):
             # Agents' streams are numbered from 0 up, so the parts' go down.
-            key = stream(self._seat.seed, -2 - self._seat.salt, self.round)
+            key = stream(self._installed.seed, -2 - self._installed.salt, self.round)
             self._rng = np.random.default_rng(key)
         return self._rng
 
     def dice(self, agents: Ints | None = None) -> Floats:
         """A number in [0, 1) for each agent, or each of `agents`. It ignores all other agents."""
-        # Salts are below 2^40, so a part's second throw is not another part's first.
-        index = -2 - self._seat.salt - (self._throws << 40)
-        self._throws += 1
-        everyone = self._schedule.everyone
-        chosen = everyone if agents is None else frozen(everyone[agents])
-        return uniforms(self._seat.seed, chosen, self.round, index)
+        # Salts are below 2^40, so a part's second draw is not another part's first.
+        index = -2 - self._installed.salt - (self._draws << 40)
+        self._draws += 1
+        schedule = self._schedule
+        chosen = schedule.everyone.copy() if agents is None else schedule.everyone[agents]
+        numbers = np.empty(len(chosen))
+        fill_uniforms(self._installed.seed, chosen, schedule.round, index, numbers)
+        return numbers
 
     @property
     def busy(self) -> Mask:
         """By agent, whether it is still at the post of an earlier round, and so will not read."""
-        busy = np.zeros(len(self._schedule.everyone), dtype=np.bool_)
-        busy[self._schedule.away] = True
-        return frozen(busy)
+        return frozen(self._schedule.busy.copy())
 
     def select(self, agents: Agents) -> Mask:
         """Mark agents by share, name, number or predicate: the same ones in every round."""
-        return self._seat.selections.get(agents)
+        return self._installed.selections.get(agents)
 
     def delay_links(self, links: Links, rounds: ArrayLike) -> None:
         """Add to the lag on some links only: by one number of rounds, or by one for each agent."""
@@ -148,8 +154,8 @@ class Plan:
         if more.dtype.kind not in "iu" or more.shape not in ((), (agents,)) or more.min() < 0:
             raise InputError(f"delay_links takes whole numbers of at least 0, not {rounds!r:.60}")
         more = np.broadcast_to(more.astype(np.int64), agents)
-        self._schedule.link_lags.append((self._seat.selections.links(links), more))
-        self._schedule.changed.add("link_lags")
+        self._schedule.link_lags.append((self._installed.selections.links(links), more))
+        self._schedule.unchecked.append("link_lags")
 
     @property
     def instance(self) -> Instance:
@@ -168,18 +174,18 @@ class Plan:
 
     def close_link(self, link: LinkRef) -> None:
         """Close a link, or keep it closed in this round whatever other parts say."""
-        self._schedule.closing.add(number := self._seat.selections.link(link))
+        self._schedule.closing.add(number := self._installed.selections.link(link))
         if number not in (closed := self.instance.network.closed):
             self.instance = self.instance.with_closed(closed | {number})
 
     def reopen_link(self, link: LinkRef) -> None:
-        number, closed = self._seat.selections.link(link), self.instance.network.closed
+        number, closed = self._installed.selections.link(link), self.instance.network.closed
         if number in closed - self._schedule.closing:
             self.instance = self.instance.with_closed(closed - {number})
 
     def swap(self, policy: object, agents: Agents = None) -> None:
         """Give agents another policy from this round on. They start it with an empty memory."""
-        self._schedule.swaps.append((policy, self.select(agents), self._seat.label))
+        self._schedule.swaps.append((policy, self.select(agents), self._installed.label))
 
     def close_when(self, rule: Rule, *, posts: int | None = None) -> None:
         """Close the round at the time `rule(arrivals)`, or earlier if another rule says so.
@@ -189,17 +195,9 @@ class Plan:
         schedule = self._schedule
         if posts is not None:
             limit = require_count("The number of posts", posts, 1)
-            schedule.most_posts = min(limit, schedule.most_posts or limit)
-
-        def checked(arrivals: Arrivals) -> float:
-            with self._blaming_its_rule():
-                time = rule(arrivals)
-                if not isinstance(time, Real) or isinstance(time, bool) or math.isnan(time):
-                    raise InputError(f"it returned {time!r:.60}, and not a time")
-            return max(float(time), arrivals.start)
-
-        schedule.rules.append(checked)
-        schedule.changed.add("rules")
+            if schedule.most_posts is None or limit < schedule.most_posts:
+                schedule.most_posts = limit
+        schedule.rules.append((rule, self._installed.label))
 
     def hold_back(self, rule: Hold) -> None:
         """Keep the agents in the mask `rule(steps, up)` waiting at the barrier in this round.
@@ -207,27 +205,19 @@ class Plan:
         It is asked after all parts, with the steps that each agent has finished, and who is
         thought to be up.
         """
-
-        def checked(steps: Ints, up: Mask) -> Mask:
-            with self._blaming_its_rule():
-                held = np.asarray(rule(steps, frozen(up)))
-                if held.dtype != np.bool_ or held.shape != up.shape:
-                    raise InputError(f"it returned {held!r:.60}, and not a mask of the agents")
-            return held
-
-        self._schedule.holds.append(checked)
-        self._schedule.changed.add("holds")
-
-    def _blaming_its_rule(self) -> blamed:
-        return blamed(f"The barrier rule of the part {self._seat.label}", self.round)
-
-    def __getattr__(self, name: str) -> Any:
-        known = (known for known in dir(Plan) if not known.startswith("_"))
-        advice = "" if name.startswith("_") else suggestion(name, known)
-        raise AttributeError(f"A plan has no {name!r}.{advice}")
+        self._schedule.holds.append((rule, self._installed.label))
 
     def __repr__(self) -> str:
         return f"<Plan of round {self.round}>"
+
+
+def explained(error: BaseException) -> BaseException:
+    """Return a part's error, with advice if it has asked its plan for something that plans lack."""
+    if not (isinstance(error, AttributeError) and isinstance(error.obj, Plan) and error.name):
+        return error
+    known = (name for name in dir(Plan) if not name.startswith("_"))
+    advice = AttributeError(f"A plan has no {error.name!r}.{suggestion(error.name, known)}")
+    return advice.with_traceback(error.__traceback__)
 
 
 Part = Callable[[Plan, Snapshot], object]

@@ -1,17 +1,19 @@
 """What has been decided about a round before it begins, and what decides when it ends."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from billboard.snapshot import Snapshot
-from network.base.arrays import Floats, Ints, Mask, frozen
-from network.base.errors import require_count
-from network.instance import Instance
+from network.base.arrays import Floats, Ints, Mask, everyone, frozen
+from network.base.errors import InputError, blame, blamed, require_count
+
+_NUMBERS = (float, Real)  # A float is a Real too, but is recognised much sooner.
 
 
 class Arrivals(NamedTuple):
@@ -36,12 +38,13 @@ class Arrivals(NamedTuple):
         return math.inf if len(self.missing) else self.nth(len(self.times) + 1)
 
     def nth(self, count: int) -> float:
-        """When so many posts have arrived, or all that will if there are fewer."""
-        if require_count("The number of posts", count, 1) >= len(self.times):
-            return float(self.times.max(initial=self.start))
-        return float(
-            self.times.min() if count == 1 else np.partition(self.times, count - 1)[count - 1]
-        )
+        """Return when so many posts have arrived, or all that will if there are fewer."""
+        times = self.times
+        if require_count("The number of posts", count, 1) >= len(times):
+            return max(times.item(times.argmax()), self.start) if len(times) else self.start
+        if count == 1:
+            return times.item(times.argmin())
+        return np.partition(times, count - 1).item(count - 1)
 
 
 Rule = Callable[[Arrivals], float]
@@ -51,68 +54,87 @@ Hold = Callable[[Ints, Mask], Mask]
 """From the steps that each agent has finished, and who is thought to be up, to who must wait."""
 
 
-@dataclass
 class Schedule:
-    """Parts write it through a `Plan`, which explains the fields. Arrays are by agent.
+    """What the parts have decided about one round. It starts out as the paper's round.
+
+    Parts write to it through a `Plan`, which explains the arrays by agent, from `active` to
+    `think`. Those are shared, read-only defaults until a part asks for one.
 
     Attributes:
-        away: The agents that are still busy with the post of an earlier round.
+        busy: By agent, whether it is a straggler from an earlier round.
+        rules, holds: The barrier rules, each with the name of the part that has set it.
         link_lags: Some links, and by how much more each agent lags on them.
         most_posts: How many posts the round takes, if that is limited.
         swaps: Each new policy, the agents that get it, and the part that says so.
         closing: The links that a part wants closed.
-        changed: The names of the fields that are no longer those of the paper's round.
+        copied: The names of the arrays that are no longer the defaults.
+        unchecked: The names of the fields that the part which is being asked may have changed.
         oldest: No agent lags by more than this on any link.
-        asked: How many parts have had their say.
-        has_parts: Whether any part applies to this round.
+        next_part: The serial number from which on the parts have not been asked yet.
     """
 
-    round: int
-    instance: Instance
-    away: Ints
-    everyone: Ints
-    active: Mask
-    lost: Mask
-    down: Mask
-    undetected: Mask
-    lag: Ints
-    noise: Floats
-    think: Floats
-    rules: list[Rule] = field(default_factory=list)
-    holds: list[Hold] = field(default_factory=list)
-    most_posts: int | None = None
-    link_lags: list[tuple[Mask, Ints]] = field(default_factory=list)
-    swaps: list[tuple[Any, Mask, str]] = field(default_factory=list)
-    closing: set[int] = field(default_factory=set)
-    changed: set[str] = field(default_factory=set)
-    oldest: int = 0
-    asked: int = 0
-    has_parts: bool = False
+    def __init__(self, snapshot: Snapshot, busy: Mask) -> None:
+        self.round, self.instance, self.busy = snapshot.number, snapshot.instance, busy
+        self.everyone, self.active, nobody, self.lag, zero = _defaults(len(busy))
+        self.lost = self.down = self.undetected = nobody
+        self.noise = self.think = zero
+        self.rules: list[tuple[Rule, str]] = []
+        self.holds: list[tuple[Hold, str]] = []
+        self.most_posts: int | None = None
+        self.link_lags: list[tuple[Mask, Ints]] = []
+        self.swaps: list[tuple[Any, Mask, str]] = []
+        self.closing: set[int] = set()
+        self.copied: set[str] = set()
+        self.unchecked: list[str] = []
+        self.oldest = self.next_part = 0
 
-    @classmethod
-    def plain(cls, snapshot: Snapshot, away: Ints) -> "Schedule":
-        """The paper's round: everyone acts at once, on the latest snapshot."""
-        return cls(snapshot.number, snapshot.instance, away, *_plain_arrays(len(snapshot.dags)))
+    def closing_time(self, arrivals: Arrivals) -> float:
+        """Return when the round closes: by the earliest rule, or else when everyone has arrived."""
+        earliest = math.inf if self.rules else arrivals.last
+        for rule, part in self.rules:
+            try:
+                time = rule(arrivals)
+                if not isinstance(time, _NUMBERS) or isinstance(time, bool) or math.isnan(time):
+                    raise InputError(f"it returned {time!r:.60}, and not a time")
+            except BaseException as error:
+                blame(f"The barrier rule of the part {part}", self.round, error)
+            if time < earliest:
+                earliest = float(time)
+        return earliest if earliest > arrivals.start else arrivals.start
+
+    def held_back(self, steps: Ints) -> Mask:
+        """Return a mask of the agents that may not read, given the steps that each has finished."""
+        believed_up, held = frozen(~self.down | self.undetected), np.zeros(len(steps), np.bool_)
+        for rule, part in self.holds:
+            with blamed(f"The barrier rule of the part {part}", self.round):
+                mask = np.asarray(rule(steps, believed_up))
+                if mask.dtype != np.bool_ or mask.shape != held.shape:
+                    raise InputError(f"it returned {mask!r:.60}, and not a mask of the agents")
+            held |= mask
+        return held
+
+    def with_array(self, name: str, values: np.ndarray) -> "Schedule":
+        """Return a copy in which one array by agent is replaced."""
+        other = copy.copy(self)
+        setattr(other, name, frozen(values))
+        other.copied = self.copied | {name}
+        other.find_oldest()
+        return other
 
     def lag_by_link(self) -> Any:
-        """The longest lag of any agent on each link, or one number if that is the same on all."""
-        usual = int(self.lag.max()) if "lag" in self.changed else 0
+        """Return the longest lag of any agent on each link, or one number for all links."""
+        usual = self.lag.item(self.lag.argmax())
         return sum((links * more.max() for links, more in self.link_lags), usual)
 
-    def find_oldest(self) -> int:
+    def find_oldest(self) -> None:
+        """Bring `oldest` up to date."""
         lag = self.lag_by_link()
         self.oldest = int(lag.max()) if self.link_lags else lag
-        return self.oldest
 
 
 @functools.lru_cache(maxsize=2)
-def _plain_arrays(agents: int) -> tuple[Ints, Mask, Mask, Mask, Mask, Ints, Floats, Floats]:
-    """They are read-only, so that all rounds can share them."""
-    nobody, zero = frozen(np.zeros(agents, dtype=np.bool_)), frozen(np.zeros(agents))
-    fresh = frozen(np.zeros(agents, dtype=np.int64))
-    return frozen(np.arange(agents)), frozen(~nobody), nobody, nobody, nobody, fresh, zero, zero
-
-
-def slack(time: float) -> float:
-    """Two simulated times that differ by no more than this are the same but for rounding."""
-    return max(1e-9, 1e-14 * time)
+def _defaults(agents: int) -> tuple[Ints, Mask, Mask, Ints, Floats]:
+    """Return read-only arrays by agent: their numbers, all True, all False, 0 and 0.0."""
+    true, false = np.ones(agents, dtype=np.bool_), np.zeros(agents, dtype=np.bool_)
+    zeros = frozen(np.zeros(agents, dtype=np.int64)), frozen(np.zeros(agents))
+    return everyone(agents), frozen(true), frozen(false), *zeros

@@ -40,9 +40,7 @@ def streams(seed: int, agents: Ints, round: int) -> Ints:
 
 
 @compiled
-def uniforms(seed: int, agents: Ints, round: int, index: int) -> Floats:
-    """Number `index` of each agent's stream. Policies count up from 0, and parts down from -2."""
-    numbers = np.empty(len(agents))
+def fill_uniforms(seed: int, agents: Ints, round: int, index: int, numbers: Floats) -> None:
+    """Draw number `index` of each agent's stream. Policies count up from 0, parts down from -2."""
     for k, agent in enumerate(agents):
         numbers[k] = uniform(stream(seed, agent, round), index)
-    return numbers

@@ -109,7 +109,7 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
     """The longest array that any loop has met, which tells the size of the instance."""
 
     def __init__(self, function: Any) -> None:
-        options = _OPTIONS | {"no_cpython_wrapper": True}
+        options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
         self._callee = _Callee(function, locals={}, targetoptions=options)
         super().__init__(function, locals={}, targetoptions=dict(_OPTIONS))
         self._cache = Cache(function, _OPTIONS, self.targetctx)

@@ -5,7 +5,7 @@ import math
 import traceback
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NoReturn
 
 from network.base.layout import is_users
 
@@ -49,8 +49,16 @@ def cause_of(error: BaseException) -> str:
     return (str(error) if isinstance(error, WardropError) else f"it raised {error!r}").rstrip(". ")
 
 
+def blame(culprit: str, round: int, error: BaseException) -> NoReturn:
+    """Raise a failure of users' code as a RunError that names the culprit, and Ctrl-C as it is."""
+    if not isinstance(error, Exception | SystemExit) or is_interruption(error):
+        raise error
+    message = f"{culprit} failed in round {round}: {cause_of(error)}"
+    raise RunError(message + "." * (message[-1] != "?"), round) from error
+
+
 class blamed:  # noqa: N801  (It is used like a function.)
-    """`with blamed("The part starve", 3):` turns a failure of users' code into a RunError."""
+    """`with blamed("The part starve", 3):` calls `blame` with whatever the block raises."""
 
     def __init__(self, culprit: str, round: int) -> None:
         self._culprit, self._round = culprit, round
@@ -59,9 +67,8 @@ class blamed:  # noqa: N801  (It is used like a function.)
         pass
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        if isinstance(error, Exception | SystemExit) and not is_interruption(error):
-            message = f"{self._culprit} failed in round {self._round}: {cause_of(error)}"
-            raise RunError(message + "." * (message[-1] != "?"), self._round) from error
+        if error is not None:
+            blame(self._culprit, self._round, error)
 
 
 def users_frames(error: BaseException) -> list[traceback.FrameSummary]:
@@ -107,6 +114,8 @@ def require_number(
 
 def require_count(what: str, value: object, low: int = 0, high: int = 2**63 - 1) -> int:
     """Return `value` if it is a whole number in [low, high]."""
+    if type(value) is int and low <= value <= high:
+        return value
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
         raise InputError(f"{what} must be a whole number of at least {low}, not {value!r}.")
     if int(value) > high:

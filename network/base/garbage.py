@@ -1,18 +1,20 @@
 """Pausing the garbage collector."""
 
 import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
-@contextmanager
-def no_garbage_collection() -> Iterator[None]:
-    """While many objects are made at once, it would search the whole heap again and again."""
-    if not gc.isenabled():  # Another thread may be about to enable it, and that must last.
-        yield
-        return
-    try:
-        gc.disable()
-        yield
-    finally:
-        gc.enable()
+class no_garbage_collection:  # noqa: N801  (It is used like a function.)
+    """A `with` block in which the collector pauses.
+
+    While many objects are made at once, it would search the whole heap again and again.
+    """
+
+    def __enter__(self) -> None:
+        # If it is off, another thread may be about to turn it on, and that must last.
+        self._was_on = gc.isenabled()
+        if self._was_on:
+            gc.disable()
+
+    def __exit__(self, *_: object) -> None:
+        if self._was_on:
+            gc.enable()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from network.base.arrays import Floats, Ints
+from network.base.arrays import Floats, Ints, everyone, frozen
 from network.base.compiled import compiled
 from network.dag import Dag, Dags
 from network.instance import Instance
@@ -13,25 +13,31 @@ _DUST = 1e-12
 """Likewise for a flow below zero."""
 
 
-def faulty(dags: Dags, flow: Floats, demand: Floats) -> list[int]:
-    """The agents whose part of the flat `flow` is infeasible. Negative dust is set to zero."""
-    agents: list[int] = _faulty(dags.start, dags.tail, dags.head, flow, demand).tolist()
-    return agents
+def faulty(dags: Dags, flow: Floats, demand: Floats, agents: Ints) -> list[int]:
+    """Return those of `agents` whose part of the flat `flow` is infeasible.
+
+    Where rounding has left a flow just below zero, it is set to zero.
+    """
+    found = np.empty(len(agents), np.int64)
+    count = _find_faulty(dags.start, dags.tail, dags.head, flow, demand, agents, found)
+    return found[:count].tolist() if count else []
 
 
 def is_feasible(dag: Dag, flow: Floats, demand: float) -> bool:
     alone = Dags(np.array([0, len(dag)]), dag.links, dag.tail, dag.head)
-    return not faulty(alone, flow.copy(), np.array([demand]))
+    return not faulty(alone, flow.copy(), frozen(np.array([demand])), everyone(1))
 
 
 @compiled
-def _faulty(start: Ints, tail: Ints, head: Ints, flow: Floats, demand: Floats) -> Ints:
-    found, count = np.empty(len(demand), np.int64), 0
-    surplus = np.zeros(0)
-    for agent in range(len(demand)):
+def _find_faulty(
+    start: Ints, tail: Ints, head: Ints, flow: Floats, demand: Floats, agents: Ints, found: Ints
+) -> int:
+    count = most = 0
+    for agent in agents:
+        most = max(most, start[agent + 1] - start[agent])
+    surplus = np.zeros(most + 1)  # By node, the flow in less the flow out.
+    for agent in agents:
         r, sink = demand[agent], head[start[agent + 1] - 1]
-        if sink >= len(surplus):
-            surplus = np.zeros(2 * sink + 2)
         surplus[0], surplus[sink], sound = r, -r, True
         for e in range(start[agent], start[agent + 1]):
             if flow[e] < 0:
@@ -47,7 +53,7 @@ def _faulty(start: Ints, tail: Ints, head: Ints, flow: Floats, demand: Floats) -
         if not sound:
             found[count] = agent
             count += 1
-    return found[:count]
+    return count
 
 
 def describe_fault(instance: Instance, agent: int, dag: Dag, flow: Floats) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from network.base.arrays import Floats, Ints, frozen
-from network.dag import link_totals
+from network.dag import add_by_link
 
 _LEAST_PAGE, _LEAST_PAGES = 2048, 8
 
@@ -34,9 +34,6 @@ class Pages(NamedTuple):
             whole._add_up(number)
         return whole
 
-    def joined(self) -> Floats:
-        return frozen(np.concatenate(self.pages))
-
     def at(self, entries: Ints) -> Floats:
         values = np.empty(len(entries))
         for number, here, places in self._by_page(entries):
@@ -57,12 +54,19 @@ class Pages(NamedTuple):
 
     def _add_up(self, number: int) -> None:
         link = self.link[number * self.size : (number + 1) * self.size]
-        self.totals[number] = link_totals(link, frozen(self.pages[number]), self.totals.shape[1])
+        self.totals[number] = 0
+        add_by_link(link, frozen(self.pages[number]), self.totals[number])
+
+
+def flat(flow: Floats | Pages) -> Floats:
+    """Return the flow as one array, whether or not it is in pages."""
+    return frozen(np.concatenate(flow.pages)) if isinstance(flow, Pages) else flow
 
 
 def worth_pages(agents: int, entries: int, links: int) -> bool:
     """Whether it pays to change the flows of so many agents page by page."""
-    return _LEAST_PAGES * max(agents, 1) * _page_size(entries, links) <= entries
+    room = entries // (_LEAST_PAGES * (agents or 1))
+    return room >= _LEAST_PAGE and room >= _page_size(entries, links)
 
 
 def _page_size(entries: int, links: int) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from network.base.arrays import Floats, frozen
 from network.latency.functions import Formula, Latency, samples, tabulate
-from network.latency.terms import integrals, values_and_slopes
+from network.latency.terms import complete_snapshot, integrals, values_and_slopes
 
 
 class LatencyTable:
@@ -23,12 +23,19 @@ class LatencyTable:
             value[link], slope[link] = latency(flow[link]), latency.slope(flow[link])
         return value, slope
 
+    def for_snapshot(self, flow: Floats) -> tuple[Floats, Floats, int]:
+        """Return ℓ_e(x_e), x_e ℓ'_e(x_e), and the first link whose latency is unusable, or -1."""
+        value, slope = np.zeros(len(flow)), np.zeros(len(flow))
+        for link, latency in self.custom.items():
+            value[link], slope[link] = latency(flow[link]), latency.slope(flow[link])
+        return value, slope, complete_snapshot(self.first, self.terms, flow, value, slope)
+
     def potential(self, flow: Floats) -> float:
         """Φ, which exactly the Wardrop equilibria minimise."""
         area = integrals(self.first, self.terms, flow)
         for link, latency in self.custom.items():
             area[link] = latency.integral(flow[link])
-        return float(area.sum())
+        return float(np.add.reduce(area))
 
     def elasticity(self, up_to: float) -> float:
         """The paper's d: at least 1, and a bound on every link's elasticity."""

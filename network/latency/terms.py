@@ -52,18 +52,44 @@ def value_and_slope(first: Ints, terms: Floats, link: int, flow: float) -> tuple
     return value, slope
 
 
-@compiled
 def values_and_slopes(first: Ints, terms: Floats, flow: Floats) -> tuple[Floats, Floats]:
+    """Return ℓ(x) and ℓ'(x) for every link."""
     value, slope = np.empty(len(flow)), np.empty(len(flow))
-    for link in range(len(flow)):
-        value[link], slope[link] = value_and_slope(first, terms, link, flow[link])
+    _fill_values(first, terms, flow, value, slope)
     return value, slope
 
 
 @compiled
+def _fill_values(first: Ints, terms: Floats, flow: Floats, value: Floats, slope: Floats) -> None:
+    for link in range(len(flow)):
+        value[link], slope[link] = value_and_slope(first, terms, link, flow[link])
+
+
+@compiled
+def complete_snapshot(
+    first: Ints, terms: Floats, flow: Floats, value: Floats, slope: Floats
+) -> int:
+    """Add the formulas to `value` and `slope`, and then turn each slope into a sensitivity.
+
+    Returns the first link whose latency is negative or too large to compute with, or -1.
+    """
+    for link in range(len(flow)):
+        more_value, more_slope = value_and_slope(first, terms, link, flow[link])
+        value[link] += more_value
+        if not (value[link] >= 0 and value[link] * max(flow[link], 1.0) < 1e300):
+            return link
+        slope[link] = (slope[link] + more_slope) * flow[link] if flow[link] > 0 else 0.0
+    return -1
+
+
 def integrals(first: Ints, terms: Floats, flow: Floats) -> Floats:
-    """The integral of each link's latency from 0 to its flow."""
-    area = np.zeros(len(flow))
+    """Return the integral of each link's latency from 0 to its flow."""
+    add_integrals(first, terms, flow, area := np.zeros(len(flow)))
+    return area
+
+
+@compiled
+def add_integrals(first: Ints, terms: Floats, flow: Floats, area: Floats) -> None:
     for link in range(len(flow)):
         x = max(flow[link], 0.0)
         for row in range(first[link], first[link + 1]):
@@ -75,4 +101,3 @@ def integrals(first: Ints, terms: Floats, flow: Floats) -> Floats:
                 k += 1
                 step *= rate * x / k
             area[link] += c * x * _raised(x / scale, power) * series
-    return area

@@ -1,6 +1,6 @@
 """A feasible flow of all commodities, with all that can be measured of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +9,8 @@ from network.base.arrays import Floats, Ints, frozen
 from network.base.compiled import compiled
 from network.base.errors import InputError, require_choice, require_number
 from network.base.lazy import lazy
-from network.dag import Dags
-from network.flows.pages import Pages, worth_pages
+from network.dag import Dags, Subset
+from network.flows.pages import Pages, flat, worth_pages
 from network.instance import Instance
 from network.measures import NOTIONS
 from network.measures.expensive import expensive_volume
@@ -25,6 +25,7 @@ class FlowState:
         stored: f_{e,i}, flat like `dags` or in pages. `entry_flow` always has it flat.
         flow, latency: x_e and ℓ_e(x_e), by link.
         sensitivity: s_e = x_e ℓ'_e(x_e), by link.
+        last_search: If DAGs grow, measuring the gap leaves its shortest paths here for reuse.
     """
 
     instance: Instance
@@ -33,49 +34,41 @@ class FlowState:
     flow: Floats
     latency: Floats
     sensitivity: Floats
+    last_search: LastSearch | None = field(default=None, kw_only=True)
 
     @classmethod
-    def of(
-        cls,
-        instance: Instance,
-        dags: Dags,
-        stored: Floats | Pages,
-        totals: Floats | None = None,
-        **more: Any,
-    ) -> Self:
-        """Sum the flows in a fixed order, unless `totals` has that, and evaluate the latencies."""
-        network = instance.network
-        if isinstance(stored, Pages):
-            flow = frozen(stored.totals.sum(axis=0))
-        else:
-            frozen(stored)
-            flow = frozen(dags.link_totals(stored, len(network.tail)) if totals is None else totals)
-        latency, slope = network.table.evaluate(flow)
-        if (link := _settle(flow, latency, slope)) >= 0:
-            raise InputError(
-                f"The latency of link {network.link_names[link]} is {latency[link]:g} at flow "
-                f"{flow[link]:g}: negative, or too large to compute with."
-            )
-        return cls(instance, dags, stored, flow, frozen(latency), frozen(slope), **more)
+    def of(cls, instance: Instance, dags: Dags, stored: Floats | Pages, **more: Any) -> Self:
+        """Return the state with this flow. `more` has the fields of a subclass."""
+        flow = total_flow(instance, dags, stored)
+        return cls(instance, dags, stored, flow, *latencies_at(instance, flow), **more)
+
+    @property
+    def entry_flow(self) -> Floats:
+        """All agents' flows in one array, laid out like `dags`."""
+        return self._joined if isinstance(self.stored, Pages) else self.stored
 
     @lazy
-    def entry_flow(self) -> Floats:
-        return self.stored.joined() if isinstance(self.stored, Pages) else self.stored
+    def _joined(self) -> Floats:
+        return flat(self.stored)
 
-    def flow_at(self, entries: Ints) -> Floats:
-        if isinstance(self.stored, Pages) and len(entries) < self.stored.size:
-            return frozen(self.stored.at(entries))
+    def flow_of_subset(self, subset: Subset) -> Floats:
+        """Return some agents' flows, laid out like their DAGs."""
+        stored, entries = self.stored, subset.entries
+        if isinstance(entries, slice):
+            return self.entry_flow
+        if isinstance(stored, Pages) and len(entries) < stored.size:
+            return frozen(stored.at(entries))
         return frozen(self.entry_flow[entries])
 
-    def flow_with(self, agents: int, entries: Ints, values: Floats) -> Floats | Pages:
-        """A copy of the flow in which so many agents have changed theirs."""
-        if not worth_pages(agents, len(self.dags.link), len(self.flow)):
+    def flow_with(self, subset: Subset, new: Floats) -> Floats | Pages:
+        """Return a copy of the flow, in which some agents have their part of the flat `new`."""
+        stored, entries, links = self.stored, subset.entries, len(self.flow)
+        if isinstance(entries, slice) or not worth_pages(len(subset.agents), len(new), links):
             flow = self.entry_flow.copy()
-            flow[entries] = values
+            flow[entries] = new[entries]
             return flow
-        if isinstance(self.stored, Pages):
-            return self.stored.changed(entries, values)
-        return Pages.of(self.dags.link, self.stored, len(self.flow)).changed(entries, values)
+        pages = stored if isinstance(stored, Pages) else Pages.of(self.dags.link, stored, links)
+        return pages.changed(entries, new[entries])
 
     @lazy
     def potential(self) -> float:
@@ -93,7 +86,7 @@ class FlowState:
     @lazy
     def average_latency(self) -> float:
         """L, under the true latencies."""
-        return _dot(self.flow, self.true_latency) / self.instance.total_demand
+        return dot(self.flow, self.true_latency) / self.instance.total_demand
 
     @lazy
     def agent_latency(self) -> Floats:
@@ -112,11 +105,6 @@ class FlowState:
         """Each agent's shortest path in the network, which is its DAG if the user gave that."""
         return self._least_anywhere(self.latency, self._by_agent[1])
 
-    @lazy
-    def last_search(self) -> LastSearch:
-        """Once this has been asked for, measuring the gap leaves its trees here."""
-        return LastSearch()
-
     def least_under(self, cost: Floats, *, within_dags: bool) -> Floats:
         """Each agent's shortest path, by a cost for each link."""
         within = self._survey(cost)[1]
@@ -126,8 +114,8 @@ class FlowState:
         instance = self.instance
         if len(instance.given) == len(instance):
             return within
-        graph, wanted = instance.network.topology, vars(self).get("last_search")
-        least = shortest_latencies(graph, cost, instance.origins, instance.sink, wanted)
+        graph = instance.network.topology
+        least = shortest_latencies(graph, cost, instance.origins, instance.sink, self.last_search)
         if given := list(instance.given):
             least[given] = within[given]
         return frozen(least)
@@ -135,12 +123,12 @@ class FlowState:
     @lazy
     def gap(self) -> float:
         """The share of all latency that would be saved if every agent had its shortest path."""
-        return _gap(self.instance.demand, self._by_agent[0], self.least_cost)
+        return relative_gap(self.instance.demand, self._by_agent[0], self.least_cost)
 
     @lazy
     def dag_gap(self) -> float:
         """The same, for the shortest path within each agent's DAG."""
-        return _gap(self.instance.demand, *self._by_agent)
+        return relative_gap(self.instance.demand, *self._by_agent)
 
     def expensive_share(
         self, delta: float, notion: str = "average", *, within_dags: bool = True
@@ -151,7 +139,7 @@ class FlowState:
         """
         require_number("delta", delta)
         require_choice("notion", notion, NOTIONS)
-        margin = delta * _dot(self.instance.demand, self.agent_cost) / self.instance.total_demand
+        margin = delta * dot(self.instance.demand, self.agent_cost) / self.instance.total_demand
         if notion == "shortest":
             threshold = (self._by_agent[1] if within_dags else self.least_cost) + margin
         else:
@@ -169,9 +157,26 @@ class FlowState:
         return self._survey(self.latency)
 
     def _survey(self, cost: Floats) -> tuple[Floats, Floats]:
-        d, demand = self.dags, self.instance.demand
-        mean, least = _survey(d.start, d.link, d.tail, d.head, self.entry_flow, cost, demand)
-        return frozen(mean), frozen(least)
+        return mean_and_least(self.dags, self.entry_flow, cost, self.instance.demand)
+
+
+def total_flow(instance: Instance, dags: Dags, stored: Floats | Pages) -> Floats:
+    """Return the flow on each link, summed in a fixed order. `stored` becomes read-only."""
+    if isinstance(stored, Pages):
+        totals: Floats = stored.totals.sum(axis=0)
+        return frozen(totals)
+    return frozen(dags.link_totals(frozen(stored), len(instance.network.tail)))
+
+
+def latencies_at(instance: Instance, flow: Floats) -> tuple[Floats, Floats]:
+    """Return the latency and the sensitivity of each link, or refuse a latency that is unusable."""
+    latency, sensitivity, link = instance.network.table.for_snapshot(flow)
+    if link >= 0:
+        raise InputError(
+            f"The latency of link {instance.network.link_names[link]} is {latency[link]:g} at flow "
+            f"{flow[link]:g}: negative, or too large to compute with."
+        )
+    return frozen(latency), frozen(sensitivity)
 
 
 def max_slope(instance: Instance, dags: Dags) -> float:
@@ -179,13 +184,13 @@ def max_slope(instance: Instance, dags: Dags) -> float:
     everything = frozen(dags.per_entry(instance.demand))
     most = dags.link_totals(everything, len(instance.network.tail))
     steepest = instance.network.table.steepest(most)
-    flat = dags.start, dags.link, dags.tail, dags.head, everything
-    _, least = _survey(*flat, frozen(-steepest), instance.demand)
+    _, least = mean_and_least(dags, everything, frozen(-steepest), instance.demand)
     return abs(float(least.min())) * instance.total_demand
 
 
 @compiled
-def _dot(weight: Floats, value: Floats) -> float:
+def dot(weight: Floats, value: Floats) -> float:
+    """Return the weighted sum, added up in order."""
     total = 0.0
     for k in range(len(weight)):
         total += weight[k] * value[k]
@@ -193,7 +198,8 @@ def _dot(weight: Floats, value: Floats) -> float:
 
 
 @compiled
-def _gap(demand: Floats, cost: Floats, least: Floats) -> float:
+def relative_gap(demand: Floats, cost: Floats, least: Floats) -> float:
+    """Return the share of the total cost that the agents would save at their least costs."""
     total = excess = 0.0
     for agent in range(len(demand)):
         total += demand[agent] * cost[agent]
@@ -202,22 +208,27 @@ def _gap(demand: Floats, cost: Floats, least: Floats) -> float:
     return max(excess, 0.0) / total if total else 0.0
 
 
-@compiled
-def _settle(flow: Floats, latency: Floats, slope: Floats) -> int:
-    """Turn `slope` into sensitivity. Returns the first link with an unusable latency, or -1."""
-    for link in range(len(flow)):
-        if not (latency[link] >= 0 and latency[link] * max(flow[link], 1.0) < 1e300):
-            return link
-        slope[link] = slope[link] * flow[link] if flow[link] > 0 else 0.0
-    return -1
-
-
-@compiled
-def _survey(
-    start: Ints, link: Ints, tail: Ints, head: Ints, flow: Floats, cost: Floats, demand: Floats
-) -> tuple[Floats, Floats]:
-    """Each agent's mean and least path cost, from one cost per link."""
+def mean_and_least(dags: Dags, flow: Floats, cost: Floats, demand: Floats) -> tuple[Floats, Floats]:
+    """Return each agent's mean and least path cost, from one cost per link."""
     mean, least = np.empty(len(demand)), np.empty(len(demand))
+    _fill_mean_and_least(
+        dags.start, dags.link, dags.tail, dags.head, flow, cost, demand, mean, least
+    )
+    return frozen(mean), frozen(least)
+
+
+@compiled
+def _fill_mean_and_least(
+    start: Ints,
+    link: Ints,
+    tail: Ints,
+    head: Ints,
+    flow: Floats,
+    cost: Floats,
+    demand: Floats,
+    mean: Floats,
+    least: Floats,
+) -> None:
     to_sink = np.empty(len(cost) + 1)  # No DAG has more nodes than this.
     for agent in range(len(demand)):
         a, b, total, best = start[agent], start[agent + 1], 0.0, np.inf
@@ -227,4 +238,3 @@ def _survey(
             best = np.inf if e == b - 1 or tail[e] != tail[e + 1] else best
             to_sink[tail[e]] = best = min(best, cost[link[e]] + to_sink[head[e]])
         mean[agent], least[agent] = total / demand[agent], to_sink[0]
-    return mean, least

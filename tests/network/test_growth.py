@@ -206,10 +206,10 @@ def test_a_steep_road_keeps_the_tiny_flow_that_it_deserves(policy, agents):
 @pytest.mark.parametrize(
     ("model", "shared"),
     [
-        ([], [False, *[True] * 7]),
-        ([wardrop.Script([0, 0, 1])], [False, True, False, True, True, False, True, True]),
+        ([], [True] * 8),
+        ([wardrop.Script([0, 0, 1])], [True, True, False, True, True, False, True, True]),
         ([wardrop.Noise(0.1)], [False] * 8),
-        ([wardrop.CloseLink(3, "r1c1->r1c2", until=5)], [False, *[True] * 7]),
+        ([wardrop.CloseLink(3, "r1c1->r1c2", until=5)], [True] * 8),
     ],
 )
 def test_growth_reuses_the_gaps_search_just_when_it_saw_those_latencies(model, shared, monkeypatch):

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 import wardrop
 from network.base import limits
 from wardrop.cli import app
-from wardrop.results import columns, history
+from wardrop.results import columns, measurements
 
 PAIR = "parallel:links=2,demand=2,agents=2"
 
@@ -116,7 +116,7 @@ def test_a_run_to_a_target_stops_at_the_limit_on_series(monkeypatch):
 def test_a_column_that_is_declared_shows_everywhere(monkeypatch, tmp_path):
     wardrop.run(PAIR, rounds=2, out=tmp_path)
     monkeypatch.setitem(columns.MEASURES, "top", busiest)
-    monkeypatch.setattr(history, "COLUMNS", (*columns.COLUMNS, "top"))
+    monkeypatch.setattr(measurements, "COLUMNS", (*columns.COLUMNS, "top"))
     result = wardrop.resume(tmp_path, rounds=3)
     assert np.isnan(result.history["top"]).tolist() == [True, True, True, False]
     raced = wardrop.compare(PAIR, ["balancing"], seeds=1, rounds=3).runs[0]

@@ -135,7 +135,7 @@ def test_every_type_that_a_public_function_takes_or_returns_is_public():
     values = [getattr(wardrop, name) for name in wardrop.__all__ if name != "testing"]
     values += [getattr(wardrop.testing, name) for name in wardrop.testing.__all__]
     met = {kind for value in values for kind in our_classes(documented_hints(value, manual))}
-    assert {wardrop.Snapshot, wardrop.Comparison, wardrop.Turnout, wardrop.Dag} < met
+    assert {wardrop.Snapshot, wardrop.Comparison, wardrop.Activity, wardrop.Dag} < met
     assert {kind for kind in met if kind not in values} == set()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from billboard.model.plan import Part, Plan
-from billboard.round import Turnout
+from billboard.round import Activity
 from billboard.snapshot import Snapshot
 from network.base.arrays import Ints
 from wardrop.exploring.faults import Powers
@@ -32,7 +32,7 @@ class Adversary:
         if not self._alone:
             self._skipped, self._losing = due & ~plan.active, plan.lost & ~lost
 
-    def taken(self, before: Ints, turnout: Turnout) -> Ints | None:
+    def taken(self, before: Ints, turnout: Activity) -> Ints | None:
         """By agent, the skips and the losses since a turn went through. None if over the limits."""
         if self._alone:
             return before

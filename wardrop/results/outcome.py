@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from billboard.round import Tally
 from billboard.snapshot import Snapshot
+from billboard.table import Tally
 from network.base.arrays import Floats, Mask
 from network.base.errors import Stalled
 from network.instance import Instance

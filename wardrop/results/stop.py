@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from billboard.model.schedule import slack
 from billboard.snapshot import Snapshot
 
 DEFAULT_CAP = 10_000
 NO_CAP = 2**62
 DEFAULT_TOLERANCE = 0.05
+_DRIFT = 1e-10
+"""The share by which rounding may leave the clock behind, over all the rounds of a run."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Stop:
         return "gap" if self.paths == "grow" else "dag_gap"
 
     def is_out_of_time(self, snapshot: Snapshot) -> bool:
-        return self.time is not None and snapshot.time >= self.time - slack(self.time)
+        return self.time is not None and snapshot.time >= self.time * (1 - _DRIFT)
 
     def gap_of(self, snapshot: Snapshot) -> float:
         gap: float = getattr(snapshot, self.gap_name)

@@ -27,10 +27,17 @@ class Streak:
         return since is not None and board.published.number - since + 1 >= self.hold(stop, board)
 
     def hold(self, stop: Stop, board: Billboard) -> int:
-        """On readings that are K rounds old, the slowest swing takes 4K + 2 rounds."""
+        """Return for how many rounds running the targets must be met.
+
+        On readings that are K rounds old, the slowest swing takes 4K + 2 rounds. Besides, no post
+        may be in flight that was begun before the targets were met, because it could undo them.
+        """
         if stop.hold is not None:
             return stop.hold
-        tally = board.mail.tally
+        table, now = board.table, board.published.number
+        tally = table.tally()
         turns = int(tally.posts.sum() + tally.lost.sum() + tally.silent.sum())
         stale = self.oldest + int(tally.missed.sum()) / max(turns, 1)
-        return math.ceil(4 * stale + 2) if stale else 1
+        posting = table.stragglers[~table.silent[table.stragglers]]
+        first_begun = int(table.records["read_round"][posting].min(initial=now))
+        return max(math.ceil(4 * stale + 2) if stale else 1, now - first_begun + 1)

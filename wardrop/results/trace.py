@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from billboard.round import Round, Turnout
+from billboard.round import Activity, Round
 from network.base.errors import InputError
 
 Event = dict[str, Any]
@@ -116,7 +116,7 @@ class ChromeTrace:
         self.close()
 
 
-def _involved(t: Turnout) -> list[int]:
+def _involved(t: Activity) -> list[int]:
     """The agents that have anything to show in a round."""
     agents: list[int] = np.flatnonzero(
         t.read | t.landed | t.lost | t.late | t.down | t.blocked

@@ -12,13 +12,14 @@ from agents.roster import Roster
 from agents.runtime.lockstep import Lockstep, refuse_async
 from agents.runtime.tasks import Tasks
 from billboard.board import Billboard
-from billboard.model.lineup import Lineup
 from billboard.model.parts import Swap
+from billboard.model.round_model import RoundModel
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError
 from network.dag import Dags
 from network.instance import Instance
 from network.routes import fixed_dags, seed_dags, starting_flow
+from network.shortest import LastSearch
 from sim import Rounds, State
 from wardrop.spec.options import Options
 
@@ -29,31 +30,32 @@ def assemble(instance: Instance, options: Options) -> Rounds:
     growing = options.paths == "grow"
     dags = seed_dags(instance) if growing else fixed_dags(instance)
     roster.memory = Memory(dags)
-    _warn_if_dear(roster, dags)
-    first = Snapshot.of(instance, dags, starting_flow(instance, dags), number=0)
+    _warn_if_slow(roster, dags)
+    flow, last_search = starting_flow(instance, dags), LastSearch() if growing else None
+    first = Snapshot.of(instance, dags, flow, number=0, last_search=last_search)
     state = State(Billboard(first, options.seed), model, roster, Paths(None if growing else dags))
     tasks = functools.partial(Tasks, timeout=options.timeout, shuffle=options.shuffle)
     return Rounds(state, Lockstep if options.engine == "lockstep" else tasks)
 
 
-def model_and_roster(instance: Instance, options: Options) -> tuple[Lineup, Roster]:
+def model_and_roster(instance: Instance, options: Options) -> tuple[RoundModel, Roster]:
     """This refuses all policies and parts that a run would, without the cost of its DAGs."""
     if odd := [swap for swap in options.swaps if not isinstance(swap, Swap)]:
         raise InputError(f"Swaps are a list of Swap(at, policy, agents), not {odd[0]!r}.")
-    model = Lineup(instance, options.seed)
+    model = RoundModel(instance, options.seed)
     for given in options.model:
-        model.add(model.seat_for(given))
+        model.add(model.prepare(given))
     admit = refuse_async if options.engine == "lockstep" else None
     roster = Roster(instance, options.policy, options.seed, options.on_error, admit)
     for since, given in (*((None, swap) for swap in options.swaps), *options.interventions):
-        model.add(model.seat_for(given, since))
-    for seat in model.parts:
-        if isinstance(seat.part, Swap):  # A mistake in its policy must not wait until mid-run.
-            roster.number(seat.part.policy)
+        model.add(model.prepare(given, since))
+    for installed in model.parts:
+        if isinstance(installed.part, Swap):  # A mistake in its policy must not wait until mid-run.
+            roster.number(installed.part.policy)
     return model, roster
 
 
-def _warn_if_dear(roster: Roster, dags: Dags) -> None:
+def _warn_if_slow(roster: Roster, dags: Dags) -> None:
     edges, nodes = np.diff(dags.start).astype(float), dags.head[dags.start[1:] - 1]
     for number, policy, agents in roster.groups:
         steps = float(edges[agents] @ nodes[agents])

@@ -60,16 +60,20 @@ class Simulation:
         with self.user_files.in_use():
             self._rounds = assemble(spec.instance, options)
             weakref.finalize(self, self._rounds.engine.close)
-            self._history = History(
-                self._rounds.state,
-                stop_rule(options, self._rounds.state.model.rounds_per_turn()),
-                measure_every=options.measure_every,
-                measures=options.measures,
-                series=options.series,
-                swaps=options.swaps,
-            )
+            self._history = self._new_history()
         self._recorder = Recorder(self.snapshot, options.watch)
         self._status = "running"  # Or "playing" during a round, or "failed", or "interrupted".
+
+    def _new_history(self) -> History:
+        state, options = self._rounds.state, self._spec.options
+        return History(
+            state,
+            stop_rule(options, state.model.rounds_per_turn()),
+            measure_every=options.measure_every,
+            measures=options.measures,
+            series=options.series,
+            swaps=options.swaps,
+        )
 
     @property
     def snapshot(self) -> Snapshot:
@@ -130,46 +134,50 @@ class Simulation:
 
     def apply(self, part: PartLike) -> None:
         """Add a part or a Swap to the model, from the next round on."""
-        state, options = self._rounds.state, self._spec.options
-        since = self.snapshot.number + (self._status == "playing")
+        state, since = self._rounds.state, self.snapshot.number + (self._status == "playing")
         with self.user_files.in_use():
-            seat = state.model.seat_for(part, since)
-            if reach := seat.declared("reach", 0):
+            installed = state.model.prepare(part, since)
+            if reach := installed.declared("reach", 0):
                 state.board.require_past(state.model.reach + reach)
-            if isinstance(seat.part, Swap):
-                state.roster.number(seat.part.policy)
-        state.model.add(seat)
+            if isinstance(installed.part, Swap):
+                state.roster.number(installed.part.policy)
+        state.model.add(installed)
         self._history.missing = None  # The new part may let a stalled round close.
-        self._spec = self._spec.with_options(interventions=(*options.interventions, (since, part)))
 
     def swap(self, policy: PolicyLike, agents: Agents = None) -> None:
         """Give these agents another policy from the next round on."""
         self.apply(Swap(self.snapshot.number, policy, agents))
 
     def in_force(self) -> list[tuple[Lasting, Mask]]:
-        """The built-in parts that act in the next round and can `end`, each with its agents."""
-        model = self._rounds.state.model
-        found = model.in_force(self.snapshot.number).items()
-        return [(part, model.parts[k].selections.get(part.agents)) for k, part in found]
+        """Return the built-in parts that act in the next round and can `end`, with their agents."""
+        found = self._rounds.state.model.in_force(self.snapshot.number)
+        return [(part, installed.selections.get(part.agents)) for part, installed in found]
 
     def end(self, part: Lasting) -> None:
         """End a part that is in force, just as if it had been given the next round as `until`."""
-        state, options, now = self._rounds.state, self._spec.options, self.snapshot.number
+        state, now = self._rounds.state, self.snapshot.number
         if self._status == "playing":
             raise InputError("A part can be ended between rounds, and one is under way.")
-        parts = state.model.in_force(now)
-        places = [k for k in parts if parts[k] is part] or [k for k in parts if parts[k] == part]
-        if not places:
+        found = state.model.in_force(now)
+        matches = [one for p, one in found if p is part] or [one for p, one in found if p == part]
+        if not matches:
             raise InputError(f"{part!r:.80} is no built-in part that is in force in round {now:,}.")
-        left = state.model.end(place := places[0], now)
+        has_acted = state.model.end(matches[0], now)
         state.schedule = self._history.missing = None  # A stalled round is planned anew.
-        model, logged = list(options.model), list(options.interventions)
-        if place < len(model):
-            model[place : place + 1] = left
-        else:
-            place -= len(model) + len(options.swaps)
-            logged[place : place + 1] = [(logged[place][0], ended) for ended in left]
-        self._spec = self._spec.with_options(model=model, interventions=logged)
+        if not has_acted and matches[0].since is None:
+            self._forget_part()
+
+    def _forget_part(self) -> None:
+        """Make up for a part of the model that is gone without having acted.
+
+        The default cap, hold and measuring interval depend on the model. Before the first round
+        they can be chosen anew. Later, a stored scenario has to spell out how this run went.
+        """
+        if self.snapshot.number == 0:
+            with self.user_files.in_use():
+                self._history = self._new_history()
+        elif self._history.note_change_of_model():
+            self._spec = self._spec.with_options(measure_every=self._history.every)
 
     def fork(self) -> Self:
         """An independent copy, without observers, that goes on bit for bit like this one."""
@@ -205,16 +213,24 @@ class Simulation:
     def result(self) -> Result:
         """The state after the last finished round."""
         status = self._status if self._status in ("failed", "interrupted") else None
-        options, parts = self._spec.options, self._rounds.state.model.parts
-        recording = self._recorder.state() | {"options": options_in_words(s.part for s in parts)}
-        return Result(
-            **vars(self._history.outcome(options.seed, status, recording)), spec=self._spec
+        parts = self._rounds.state.model.parts
+        recording = self._recorder.state() | {"options": options_in_words(p.part for p in parts)}
+        outcome = self._history.outcome(self._spec.options.seed, status, recording)
+        return Result(**vars(outcome), spec=self._spec_as_played())
+
+    def _spec_as_played(self) -> RunSpec:
+        """Return the spec with the parts as `apply` and `end` have left them."""
+        parts = self._rounds.state.model.parts
+        from_the_start = [p.given for p in parts if p.since is None]
+        return self._spec.with_options(
+            model=from_the_start[: len(from_the_start) - len(self._spec.options.swaps)],
+            interventions=[(p.since, p.given) for p in parts if p.since is not None],
         )
 
     @property
     def is_awaiting_a_policy(self) -> bool:
         """Whether a policy is suspended at an `await`, which no checkpoint can hold."""
-        return bool(self._rounds.state.board.mail.unanswered())
+        return bool(self._rounds.state.board.table.unanswered())
 
     def checkpoint(self) -> dict[str, Any] | None:
         """All that `restore` needs, or None while a round is unfinished or a policy in mid-call."""
@@ -283,12 +299,14 @@ class Simulation:
                 yield
         except BaseException as error:
             self._rounds.engine.close()
+            stuck = self._where_stuck()
+            self._rounds.give_up()
             failed = isinstance(error, Exception) and not is_interruption(error)
             self._status = "failed" if failed else "interrupted"
             if isinstance(error, Stalled):
                 self._status, self._history.missing = "running", error.missing
             if is_interruption(error):
-                raise Interrupted(self.result(), self._where_stuck()) from None
+                raise Interrupted(self.result(), stuck) from None
             if isinstance(error, RunError):
                 error.result = self.result()
             raise

@@ -23,7 +23,7 @@ from wardrop.spec.scenario.saving import scenario_of
 from wardrop.store.archive import UnstorableError, read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
-from wardrop.store.migrations import state_from_version_1
+from wardrop.store.migrations import state_from_version_1, state_from_version_2
 from wardrop.store.results import save
 from wardrop.store.writing import StoreError, replacing
 
@@ -105,7 +105,7 @@ class StoredRun:
                 snapshot["instance"] = instance_from_data(changed)
             else:
                 snapshot["instance"] = run.simulation.snapshot.instance
-            run.simulation.restore(state)
+            run.simulation.restore(state_from_version_2(state) if version <= 2 else state)
             run._observed = run._saved_round = run.simulation.snapshot.number
             for path, _ in run._policy_files.items() - content["policy_files"].items():
                 warnings.warn(

@@ -16,7 +16,7 @@ from wardrop.store.writing import replacing
 
 T = TypeVar("T")
 
-VERSION = 2
+VERSION = 3
 
 _INLINE_BYTES = 4096
 _COLLECTIONS: dict[str, type] = {"tuple": tuple, "set": set, "frozenset": frozenset}

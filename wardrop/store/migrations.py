@@ -1,4 +1,8 @@
-"""What version 1 of the archives stored by position, under the names that it has today."""
+"""Converting what earlier versions of the archives stored, one version at a time.
+
+Version 1 stored by position what version 2 stores by name. Version 3 has one table by agent in
+place of the "mail" in a checkpoint of version 2. Its instances may have tolls, which are optional.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,6 +12,7 @@ import numpy as np
 from billboard.model.parts import Crash, DemandChange, LatencyChange
 from billboard.model.plan import Plan
 from billboard.model.schedule import Schedule
+from network.base.arrays import NOBODY
 from sim import State
 from wardrop.results.averages import Sums
 from wardrop.store.instance_data import instance_from_data
@@ -42,7 +47,7 @@ def result_from_version_1(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def state_from_version_1(old: dict[str, Any], start: State) -> dict[str, Any]:
-    """`start` is the same run before its first round."""
+    """Return a checkpoint's state as version 2 has it. `start` is the run before round 0."""
     board, mail, roster, history = (old[name] for name in ("board", "mail", "roster", "history"))
     played, away = board["round"], np.flatnonzero(mail["away"])
     last = _last_schedule(start, played)
@@ -58,9 +63,16 @@ def state_from_version_1(old: dict[str, Any], start: State) -> dict[str, Any]:
         "board": {
             "snapshot": flows | counts,
             "past": {name: np.array(rows) for name, rows in past.items()},
-            "mail": start.board.mail.data()
-            | {"away": away, "due": mail["due"][away], "held": held if len(away) else None}
-            | {"tally": _tally(mail["tally"])},
+            "mail": {
+                "away": away,
+                "due": mail["due"][away],
+                "held": held if len(away) else None,
+                "silent": NOBODY,
+                "rerouted": NOBODY,
+                "last_read": np.zeros((3, len(mail["away"]))),
+                "last_post": np.zeros(len(mail["away"]), dtype=np.int64),
+                "tally": _tally(mail["tally"]),
+            },
         },
         "model": [],
         "roster": roster | {"known": [], "memory": roster | {"compartments": {}}},
@@ -78,17 +90,45 @@ def state_from_version_1(old: dict[str, Any], start: State) -> dict[str, Any]:
     }
 
 
+def state_from_version_2(old: dict[str, Any]) -> dict[str, Any]:
+    """Return a checkpoint's state as version 3 has it.
+
+    Version 2 did not store when a straggler read, so the snapshot that it saw stands in for that.
+    It counted a turn that a crash had cut short as a step, and those steps stay counted.
+    """
+    board = dict(old["board"])
+    mail = board.pop("mail")
+    away, tally, (number, time, posts) = mail["away"], mail["tally"], mail["last_read"]
+    busy, silent = (np.isin(np.arange(len(time)), mail[name]) for name in ("away", "silent"))
+    due = np.zeros(len(time))
+    due[away] = mail["due"]
+    records = tally | {
+        "read_round": number,
+        "read_time": time,
+        "seen_number": number,
+        "seen_time": time,
+        "seen_posts": posts,
+        "per_unit": busy,
+        "last_post": mail["last_post"],
+        "steps": tally["posts"] + tally["lost"] + tally["silent"],
+    }
+    queue = np.append(away, np.zeros(len(time) - len(away), dtype=np.int64))
+    table = {"queue": queue, "queued": len(away), "busy": busy, "due": due, "silent": silent}
+    table |= {"outbox": mail["held"], "rerouted": mail["rerouted"], "records": records}
+    return old | {"board": board | {"table": table}}
+
+
 def _last_schedule(start: State, played: int) -> Schedule:
     """Version 1 stored neither the changed instance nor who was down. Its parts tell both."""
     first = start.board.published
-    schedule = Schedule.plain(first, start.board.mail.away)
+    schedule = Schedule(first, start.board.table.busy)
     nobody = schedule.down
     for round in sorted({played - 1, *start.model.events}):
         if 0 <= round < played:
-            schedule.round, schedule.down = round, nobody
-            for seat in start.model.parts:
-                if isinstance(seat.part, Crash | DemandChange | LatencyChange):
-                    seat.part(Plan(schedule, seat), first)
+            schedule.round, schedule.down, schedule.unchecked = round, nobody, []
+            for installed in start.model.parts:
+                if isinstance(installed.part, Crash | DemandChange | LatencyChange):
+                    installed.part(Plan(schedule, installed), first)
     return schedule
 
 

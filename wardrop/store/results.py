@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from billboard.round import Tally
 from billboard.snapshot import Snapshot
+from billboard.table import Tally
 from network.base.arrays import frozen
 from network.base.errors import InputError
 from network.dag import Dags

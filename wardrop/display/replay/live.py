@@ -33,7 +33,7 @@ class Feed:
     @property
     def watched(self) -> tuple[int, ...]:
         """The agents that the page shows."""
-        return self._recorder.kept.watched
+        return self._recorder.watched
 
     def __call__(self, round: Round) -> None:
         self._recorder(round)
@@ -44,14 +44,14 @@ class Feed:
     def __deepcopy__(self, _: object) -> "Feed":
         """Frames and the layout never change, so the copy shares them."""
         other = copy.copy(self)
-        other._recorder, other._latest = copy.copy(self._recorder), self._latest.copy()
+        other._recorder, other._latest = copy.deepcopy(self._recorder), self._latest.copy()
         return other
 
     def json(
         self, result: Outcome, label: str = "", beside: Mapping[str, Outcome] = {}, since: int = 0
     ) -> str:
         """For `replay.show` in the page. `content` explains `beside` and `since`."""
-        recording = self._recorder.kept.fitted(_RUN_BYTES).with_latest(self._latest)
+        recording = self._recorder.recording().fitted(_RUN_BYTES).with_latest(self._latest)
         shown = replace(result, recording={**result.recording, **recording.state()})
         labels = [label or policy_label(result)]
         return as_text(content([shown], labels, self._layout, beside=beside, since=since))

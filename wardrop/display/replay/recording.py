@@ -1,14 +1,14 @@
 """What is kept of a run for its replay, and how that is thinned."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from network.base.arrays import Floats, Ints, Mask
 
 STATES = ("read", "landed", "lost", "late", "down", "blocked")
-"""What an agent can do in a round, by the names in `Turnout`."""
+"""What an agent can do in a round, by the names in `Activity`."""
 
 MOST_EVENTS = 200
 
@@ -49,7 +49,12 @@ class Frame(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return 4 * (self.flow[0].nbytes + self.own.nbytes)
+        return frame_bytes(len(self.flow[0]), len(self.own))
+
+
+def frame_bytes(links: int, edges: int) -> int:
+    """Return about how much memory a frame takes: four floats for each link and watched edge."""
+    return 32 * (links + edges)
 
 
 class Event(NamedTuple):
@@ -93,10 +98,6 @@ class Recording:
     def __deepcopy__(self, _: object) -> "Recording":
         return self  # It never changes.
 
-    def with_frame(self, frame: Frame) -> "Recording":
-        frames = (*self.frames, frame)
-        return Recording(self.watched, frames, self.events, self.opening, self.stride)
-
     def with_latest(self, latest: Iterable[Frame]) -> "Recording":
         by_round = {frame.round: frame for frame in (*self.frames, *latest)}
         return replace(self, frames=tuple(by_round[round] for round in sorted(by_round)))
@@ -106,16 +107,22 @@ class Recording:
             return True
         return bool(self.events) and any(e.round == round for e in self.events[: self.opening])
 
-    def thinned(self) -> "Recording":
-        """With fewer of the regular frames or of the others, whichever are more. At last, none."""
-        regular = sum(f.round >= self.opening and f.round % self.stride == 0 for f in self.frames)
-        if len(self.frames) <= 1:
-            thin = replace(self, opening=0, stride=_NEVER)
-        elif 2 * regular >= len(self.frames):
+    def sparser(self, rounds: Sequence[int]) -> "Recording":
+        """Return a recording whose rule `keeps` fewer of these rounds, and at last none.
+
+        It gives up regular frames or the others, whichever are more. `frames` stays as it is.
+        """
+        regular = sum(round >= self.opening and round % self.stride == 0 for round in rounds)
+        if len(rounds) <= 1:
+            return replace(self, opening=0, stride=_NEVER)
+        if 2 * regular >= len(rounds):
             # With an even stride, a flow that swings between two states would seem to stand still.
-            thin = replace(self, stride=self.stride * 3)
-        else:
-            thin = replace(self, opening=self.opening // 2)
+            return replace(self, stride=self.stride * 3)
+        return replace(self, opening=self.opening // 2)
+
+    def thinned(self) -> "Recording":
+        """Return the recording with fewer frames."""
+        thin = self.sparser([frame.round for frame in self.frames])
         return replace(thin, frames=tuple(f for f in self.frames if thin.keeps(f.round)))
 
     def fitted(self, room: int) -> "Recording":

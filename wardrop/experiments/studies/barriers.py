@@ -59,8 +59,8 @@ def _play(spec: RunSpec) -> Row:
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
     time, posts = panels(figure, 2)
     for ax, column, label in (
-        (time, "time", "simulated seconds to the target"),
-        (posts, "posts_per_agent", "posts per agent to the target"),
+        (time, "met_time", "simulated seconds to the target"),
+        (posts, "met_posts", "posts to the target"),
     ):
         for k, rule in enumerate(RULES):
             # The rules are set a little apart, so that their ranges do not hide each other.
@@ -75,7 +75,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 
 
 def conclude(rows: Sequence[Row]) -> str:
-    times = {rule: Series.of(where(rows, rule=rule), "spread", "time") for rule in RULES}
+    times = {rule: Series.of(where(rows, rule=rule), "spread", "met_time") for rule in RULES}
     even, uneven = (", ".join(f"{rule} {s.count(k)}" for rule, s in times.items()) for k in (0, -1))
     spread = times["barrier"].x[-1]
     return f"Seconds to the target with equal think times: {even}. With σ = {spread:g}: {uneven}."

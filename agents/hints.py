@@ -1,4 +1,4 @@
-"""Hints for the usual slips in a policy. None of this runs in a round that goes well."""
+"""Hints for the usual mistakes in a policy. None of this runs during a round that goes well."""
 
 import ast
 import asyncio
@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from tokenize import TokenError
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 
 from agents.lookup import Wrapped
 from network.base.layout import is_users
@@ -56,18 +56,10 @@ def _warn_once(message: str) -> None:
 
 def _wrong_sleeps(called: object, seen: set[FunctionType]) -> Iterator[tuple[str, str]]:
     function = _function_of(called)
-    if not function or function in seen or not is_users(function.__code__.co_filename):
+    if not function or function in seen:
         return
     seen.add(function)
-    try:
-        lines, first_line = inspect.getsourcelines(function.__code__)
-        definition = ast.parse(textwrap.dedent("".join(lines))).body[0]
-    except (OSError, SyntaxError, TokenError, IndexError):
-        # There is no source, or it is a lambda within a call, or the file has been edited since.
-        return
-    if getattr(definition, "name", None) != function.__code__.co_name:
-        return
-    nodes = list(_own_nodes(definition))
+    nodes, first_line = _syntax_of(function.__code__, function.__code__.co_filename)
     names = _known_names(function, nodes)
     discarded = {node.value for node in nodes if isinstance(node, ast.Expr)}
     for call in (node for node in nodes if isinstance(node, ast.Call)):
@@ -79,6 +71,24 @@ def _wrong_sleeps(called: object, seen: set[FunctionType]) -> Iterator[tuple[str
             yield place, _NOT_AWAITED
         else:
             yield from _wrong_sleeps(callee, seen)
+
+
+@functools.lru_cache(maxsize=64)
+def _syntax_of(code: CodeType, file: str) -> tuple[list[ast.AST], int]:
+    """Return the syntax nodes of a user's function and its first line, or else no nodes.
+
+    Reading the source takes as long as twenty small rounds, so it is not done for every run.
+    """
+    if not is_users(file):
+        return [], 0
+    try:
+        lines, first_line = inspect.getsourcelines(code)
+        definition = ast.parse(textwrap.dedent("".join(lines))).body[0]
+    except (OSError, SyntaxError, TokenError, IndexError):
+        # There is no source, or it is a lambda within a call, or the file has been edited since.
+        return [], 0
+    is_the_same = getattr(definition, "name", None) == code.co_name
+    return list(_own_nodes(definition)) if is_the_same else [], first_line
 
 
 def _function_of(called: object) -> FunctionType | None:

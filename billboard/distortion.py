@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from billboard.model.schedule import Schedule
-from billboard.snapshot import LinkValues
+from billboard.past import LinkValues
 from network.base.arrays import Floats, Ints, frozen
 from network.base.chance import stream, uniform
 from network.base.compiled import compiled
@@ -19,8 +19,8 @@ _SHARED_COLUMN = 3
 def stale(schedule: Schedule, agents: Ints, dags: Dags, by_link: Callable[[int], Floats]) -> Floats:
     """The value on each edge of these agents' DAGs, as old as the schedule says."""
     lag = schedule.lag[agents]
-    if not len(lag) or (not schedule.link_lags and _all_alike(lag)):
-        return dags.gather(by_link(lag.item(0) if len(lag) else 0))
+    if not schedule.link_lags and _all_alike(lag):
+        return dags.gather(by_link(lag.item(0)))
     if schedule.link_lags:
         rows, row = _rows(_lag_by_edge(schedule, agents, dags), by_link)
     else:
@@ -39,7 +39,7 @@ def as_old_as_any(schedule: Schedule, by_link: Callable[[int], Floats]) -> Float
 
 
 def with_shared_noise(latency: Floats, sigma: float, seed: int, round: int) -> Floats:
-    """One noisy reading of all links. It is agent 0's luck, in a column that no view has."""
+    """Return one noisy reading of all links, from random numbers that no agent's view uses."""
     links, first = frozen(np.arange(len(latency), dtype=np.int32)), frozen(np.zeros(1, np.int64))
     whole, spread = frozen(np.array([0, len(links)])), frozen(np.array([sigma]))
     return frozen(noisy(first, whole, links, latency, spread, seed, round, _SHARED_COLUMN))
@@ -59,16 +59,10 @@ def _lag_by_edge(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:
     return lag
 
 
-def counts(lag: Ints, round: int, past: Callable[[int], LinkValues]) -> Floats:
-    """Three rows: the number, the time and the posts of the snapshots so many rounds ago."""
-
-    def of(rounds: int) -> tuple[float, float, float]:
-        return round - rounds, past(rounds).time, past(rounds).posts
-
-    if not len(lag) or _all_alike(lag):
-        return np.array(of(lag.item(0) if len(lag) else 0))[:, None]
-    rows, row = _rows(lag, of)
-    return rows.T.take(row, axis=1)
+def positions(lag: Ints, past: Callable[[int], LinkValues]) -> tuple[Floats, Floats]:
+    """Return the `time` and the `posts` of the snapshot that is each `lag` rounds old."""
+    rows, row = _rows(lag, lambda rounds: (past(rounds).time, past(rounds).posts))
+    return rows[:, 0][row], rows[:, 1][row]
 
 
 def _all_alike(lag: Ints) -> bool:

@@ -9,7 +9,7 @@ from time import sleep as nap
 import pytest
 
 import wardrop
-from agents import slips
+from agents.hints import _warn_once
 
 pytestmark = pytest.mark.filterwarnings("ignore:coroutine 'sleep' was never awaited")
 engines = pytest.mark.parametrize("engine", ["tasks", "lockstep"])
@@ -17,7 +17,7 @@ engines = pytest.mark.parametrize("engine", ["tasks", "lockstep"])
 
 @pytest.fixture(autouse=True)
 def nothing_said_yet():
-    slips._warn_once.cache_clear()
+    _warn_once.cache_clear()
 
 
 def hints(policy, **options):

@@ -1,0 +1,193 @@
+"""Running a built-in policy's step for many agents, in one compiled loop.
+
+Entering compiled code takes several times as long as one agent's step. So both engines compute the
+answers of all built-in policies together, when the round begins. A policy describes its step only
+once, in `step_for`. Here that gets a stand-in for a view, whose attributes are whole columns.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeGuard, cast
+
+import numpy as np
+
+from agents.builtin import LONG_DAG, BuiltIn
+from agents.memory import Memory
+from agents.view import Answer, View
+from billboard.reading import Reading
+from network.base.arrays import Ints
+from network.base.chance import streams
+from network.base.compiled import compiled
+from network.base.errors import is_interruption
+from network.base.threads import abandonable, in_chunks
+from network.flows.passes import work_space
+
+# Numba can cache a loop only if the function that it calls is fixed, so each step gets its own.
+_LOOP = """
+def loop(places, agents, start, memory_start, answers, silent, {parameters}):
+    longest = 0
+    for k in places:
+        longest = max(longest, start[k + 1] - start[k])
+    work = work_space(longest)
+    for k in places:
+        a, b, m = start[k], start[k + 1], memory_start[agents[k]]
+        {call}
+"""
+_CALL = """new = step({arguments})
+        silent[k] = len(new) == 0
+        for e in range(len(new)):
+            answers[a + e] = new[e]"""
+_CALL_IN_PLACE = "step({arguments}, answers[a:b], work)"
+_OWN_SHARE = {"edge": "[a:b]", "reader": "[k]", "agent": "[agents[k]]", "memory": "[m : m + b - a]"}
+
+
+def is_batched(policy: object) -> TypeGuard[BuiltIn]:
+    """Return whether a policy is built in. A subclass with its own `__call__` is like a user's."""
+    return isinstance(policy, BuiltIn) and type(policy).__call__ is BuiltIn.__call__
+
+
+class Batch:
+    """The built-in policies' answers in the open round.
+
+    Attributes:
+        flow: The readers' new flows, laid out like the reading. It has the old flow of an agent
+            that has no new one here.
+        without_flow: The agents that answer None, and those that fail, with the error.
+    """
+
+    def __init__(self) -> None:
+        self.without_flow: dict[int, BaseException | None] = {}
+
+    def compute(
+        self, reading: Reading, policies: dict[int, BuiltIn], policy_of: Ints, memory: Memory
+    ) -> None:
+        """Run each of these policies for the readers that have its number in `policy_of`."""
+        readers = reading.readers
+        self.flow, self.without_flow = reading.flow.copy(), {}
+        self._readers, self._floats = readers, self.flow.data
+        for number, policy in policies.items():
+            chosen = policy_of[readers.agents] == number
+            if policy.needs_choice:
+                chosen &= readers.dags.branching
+            for age, places in _by_bounds(reading, chosen.nonzero()[0]):
+                try:
+                    self._run(policy, places, reading, _Views(reading, memory, age))
+                except BaseException as error:
+                    self.without_flow |= dict.fromkeys(readers.agents[places].tolist(), error)
+                    if is_interruption(error):
+                        return
+
+    def answer(self, view: View) -> Answer:
+        """Return an agent's answer. On the tasks engine, this stands in for its policy."""
+        if view.agent not in self.without_flow:
+            return self._floats[self._readers.slices[view.agent]]
+        if error := self.without_flow[view.agent]:
+            raise error
+        return None
+
+    def _run(self, policy: BuiltIn, places: Ints, reading: Reading, views: "_Views") -> None:
+        """Compute the answers of the agents at these places among the readers."""
+        agents, dags = reading.readers.agents, reading.readers.dags
+        if not (found := policy.step_for(cast(View, views))):
+            return
+        step, arguments = found
+        columns = [given if type(given) is tuple else ("all", given) for given in arguments]
+        kinds, values = zip(*columns, strict=True)
+        loop = _loop_over(step, kinds, policy.in_place)
+        silent = np.zeros(len(agents), dtype=np.bool_)
+        layout = agents, dags.start, reading.snapshot.dags.start, self.flow, silent
+        steps = policy.effort * len(self.flow) * len(places) / len(agents)
+
+        def work() -> object:
+            return in_chunks(lambda a, b: loop(places[a:b], *layout, *values), len(places), steps)
+
+        if policy.quadratic and len(self.flow) >= LONG_DAG and dags.longest >= LONG_DAG:
+            abandonable(work)
+        else:
+            work()
+        for agent in agents[silent].tolist():
+            self.without_flow[agent] = None
+
+    def __deepcopy__(self, _: object) -> "Batch":
+        return Batch()  # A fork begins between two rounds, where no answer is needed.
+
+
+def _by_bounds(reading: Reading, places: Ints) -> list[tuple[int, Ints]]:
+    """Split readers into groups that know the same `elasticity` and `max_slope`, with their age."""
+    if not len(places):
+        return []
+    if reading.past(reading.schedule.oldest).max_slope is reading.past(0).max_slope:
+        return [(0, places)]
+    ages = reading.ages[places]
+    return [(age, places[ages == age]) for age in np.unique(ages).tolist()]
+
+
+_Column = tuple[str, Any]
+"""An attribute of many views: a key of _OWN_SHARE, and the array that holds it for all."""
+
+
+class _Views:
+    """Stands in for a view, and gives each attribute for all readers at once.
+
+    Attributes:
+        round, elasticity, max_slope: These are plain numbers, because they hold for all agents that
+            the step will run for. Their latencies are `age` rounds old, or have the same bounds.
+    """
+
+    def __init__(self, reading: Reading, memory: Memory, age: int) -> None:
+        self._reading, self._memory, self._age = reading, memory, age
+        self.round, self.elasticity = reading.snapshot.number, reading.past(age).elasticity
+
+    @property
+    def max_slope(self) -> float:
+        return self._reading.max_slope(self._age)
+
+    def basics(self) -> tuple[_Column, ...]:
+        reading, dags = self._reading, self._reading.readers.dags
+        return (
+            ("edge", dags.tail),
+            ("edge", dags.head),
+            ("edge", reading.flow),
+            ("edge", reading.latency),
+            ("agent", reading.snapshot.instance.demand),
+        )
+
+    @property
+    def load(self) -> _Column:
+        return "edge", self._reading.load
+
+    @property
+    def sensitivity(self) -> _Column:
+        return "edge", self._reading.sensitivity
+
+    @property
+    def edge_memory(self) -> _Column:
+        return "memory", self._memory.edges()
+
+    @property
+    def key(self) -> _Column:
+        return "reader", streams(self._reading.seed, self._reading.readers.agents, self.round)
+
+    @property
+    def noise(self) -> _Column:
+        return "agent", self._reading.schedule.noise
+
+    @property
+    def shows_own_post(self) -> _Column:
+        reading = self._reading
+        return "reader", reading.shows_own_post(reading.readers.agents, reading.ages)
+
+
+@functools.cache
+def _loop_over(step: Any, kinds: tuple[str, ...], in_place: bool) -> Callable[..., None]:
+    """Return a compiled loop that calls `step` with each agent's share of the arguments."""
+    arguments = ", ".join(f"x{k}{_OWN_SHARE.get(kind, '')}" for k, kind in enumerate(kinds))
+    source = _LOOP.format(
+        parameters=", ".join(f"x{k}" for k in range(len(kinds))),
+        call=(_CALL_IN_PLACE if in_place else _CALL).format(arguments=arguments),
+    )
+    names: dict[str, Any] = {"__name__": __name__, "step": step, "work_space": work_space}
+    exec(compile(source, __file__, "exec"), names)
+    # The name tells the loops apart in the cache.
+    names["loop"].__qualname__ = f"{step.__name__}_{''.join(kind[0] + kind[-1] for kind in kinds)}"
+    return cast(Callable[..., None], compiled(names["loop"]))

@@ -1,0 +1,142 @@
+"""The rules of a round, as three loops over the table by agent.
+
+`release` begins a round, `deliver` says what becomes of each post when it closes, and `count`
+enters that in the table once the next snapshot is certain. They serve the paper's rounds and all
+others alike.
+
+billboard/table.py explains `queue`, `busy`, `due`, `silent`, `outbox` and `records`. The arrays
+`active`, `down`, `think` and `lost` are those of the round's plan, in billboard/model/plan.py.
+An agent's edges are first[agent]:first[agent + 1].
+"""
+
+import numpy as np
+
+from billboard.table import Records
+from network.base.arrays import Floats, Ints, Mask
+from network.base.compiled import compiled
+
+ROUNDING = 1e-12
+"""Two simulated times count as one if they differ by no more than this share, in any unit."""
+
+LANDED, LOST, SILENT, LATE = range(4)
+"""What can become of a post in flight: it is published, it is lost on arrival, its agent arrives
+with nothing to post, or it is still in flight when the round closes."""
+
+
+@compiled
+def release(
+    queue: Ints,
+    size: int,
+    busy: Mask,
+    due: Floats,
+    silent: Mask,
+    records: Records,
+    active: Mask,
+    down: Mask,
+    think: Floats,
+    round: int,
+    now: float,
+    posts: int,
+) -> int:
+    """Let each agent read that is active, unless it is down or busy with an earlier post.
+
+    They join the `queue`, behind the `size` stragglers that are in it. Returns its new size.
+    """
+    for agent in range(len(busy)):
+        if active[agent] and not down[agent] and not busy[agent]:
+            due[agent], silent[agent], record = now + think[agent], False, records[agent]
+            record["read_round"] = record["seen_number"] = round
+            record["read_time"] = record["seen_time"] = now
+            record["seen_posts"], record["per_unit"] = posts, False
+            queue[size] = agent
+            size += 1
+    return size
+
+
+@compiled
+def deliver(
+    in_flight: Ints,
+    due: Floats,
+    silent: Mask,
+    records: Records,
+    outbox: Floats,
+    first: Ints,
+    demand: Floats,
+    lost: Mask,
+    cutoff: float,
+    room: int,
+    outcome: Ints,
+    landed: Ints,
+) -> int:
+    """Let the posts arrive that are due by the time `cutoff`, but no more than `room` of them.
+
+    Of those that are due at that very moment, the ones that were begun first go first.
+    Fills in the `outcome` of each post, lists whose have `landed`, and returns their number.
+    """
+    earlier, later = cutoff * (1 - ROUNDING), cutoff * (1 + ROUNDING)
+    for agent in in_flight:
+        if due[agent] < earlier:
+            room -= 1
+    size = 0
+    for k, agent in enumerate(in_flight):
+        if due[agent] > later or (due[agent] >= earlier and room <= 0):
+            outcome[k] = LATE
+            continue
+        if due[agent] >= earlier:
+            room -= 1
+        outcome[k] = SILENT if silent[agent] else LOST if lost[agent] else LANDED
+        if outcome[k] == LANDED:
+            landed[size] = agent
+            size += 1
+            if records[agent]["per_unit"]:
+                records[agent]["per_unit"] = False
+                for edge in range(first[agent], first[agent + 1]):
+                    outbox[edge] *= demand[agent]
+    return size
+
+
+@compiled
+def count(
+    in_flight: Ints,
+    outcome: Ints,
+    queue: Ints,
+    busy: Mask,
+    due: Floats,
+    records: Records,
+    outbox: Floats,
+    first: Ints,
+    demand: Floats,
+    round: int,
+    start: float,
+    end: float,
+    posts: int,
+) -> int:
+    """Enter the outcomes of a round in the table. Only stragglers stay in the `queue`.
+
+    The round lasted from `start` to `end`, and so many `posts` had landed before it. Returns the
+    new size of the queue.
+    """
+    size = 0
+    for k, agent in enumerate(in_flight):
+        busy[agent], record = outcome[k] == LATE, records[agent]
+        if outcome[k] == LATE:
+            record["missed"] += 1
+            queue[size] = agent
+            size += 1
+            if not record["per_unit"] and due[agent] < np.inf:
+                record["per_unit"] = True
+                for edge in range(first[agent], first[agent + 1]):
+                    outbox[edge] /= demand[agent]
+            continue
+        record["steps"] += 1
+        record["waited"] += end - min(max(due[agent], start), end)
+        if outcome[k] == LANDED:
+            record["posts"] += 1
+            record["last_post"] = round + 1
+            record["stale_seconds"] += end - record["seen_time"]
+            record["stale_posts"] += posts - record["seen_posts"]
+        elif outcome[k] == LOST:
+            record["lost"] += 1
+        else:
+            record["silent"] += 1
+    return size

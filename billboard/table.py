@@ -1,0 +1,127 @@
+"""The table by agent: what each has read, what it has posted, when that arrives, and its counts."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from network.base.arrays import NOBODY, Floats, Ints, Mask
+from network.dag import Dags
+
+Records = NDArray[Any]
+RECORD = np.dtype(
+    [
+        # The round in which the agent last read the billboard, and when that round began.
+        ("read_round", np.int64),
+        ("read_time", np.float64),
+        # The `number`, `time` and `posts` of the oldest snapshot that it saw then.
+        ("seen_number", np.int64),
+        ("seen_time", np.float64),
+        ("seen_posts", np.int64),
+        # Whether its post has been divided by its demand. A straggler's is, because the demand may
+        # change before the post lands.
+        ("per_unit", np.bool_),
+        # The number of the first snapshot that showed its last post.
+        ("last_post", np.int64),
+        # The turns that it has finished: all but those that a crash has cut short.
+        ("steps", np.int64),
+        # Its totals, which `Tally` explains.
+        ("posts", np.int64),
+        ("lost", np.int64),
+        ("missed", np.int64),
+        ("silent", np.int64),
+        ("waited", np.float64),
+        ("stale_seconds", np.float64),
+        ("stale_posts", np.float64),
+    ],
+    align=True,
+)
+
+
+@dataclass
+class Tally:
+    """Totals by agent: posts that landed, posts lost, rounds missed, seconds at the barrier.
+
+    Attributes:
+        silent: The turns in which it posted nothing.
+        stale_seconds: Over the posts that landed, the age of the snapshots that they rested on.
+        stale_posts: Likewise, the posts that were published in between.
+    """
+
+    posts: Ints
+    lost: Ints
+    missed: Ints
+    silent: Ints
+    waited: Floats
+    stale_seconds: Floats
+    stale_posts: Floats
+
+
+@dataclass
+class AgentTable:
+    """What the billboard knows of each agent. No policy can reach it.
+
+    A post is in flight from its agent's reading until it arrives. If that takes longer than the
+    round, the agent is a straggler, and sits out the rounds that begin without it.
+
+    Attributes:
+        queue, queued: The first `queued` numbers in `queue` are the stragglers, in the order in
+            which they began their posts. During a round, the readers are listed behind them.
+        busy: By agent, whether it is a straggler.
+        due: When its post arrives. That is infinite while its policy is still awaiting something.
+        silent: Whether its policy answered None, so that it arrives without a post.
+        outbox: Each agent's latest post, laid out like everyone's flows.
+        rerouted: The agents whose DAGs a closure has just changed, so that no post in flight fits.
+        records: A `RECORD` for each agent.
+    """
+
+    queue: Ints
+    queued: int
+    busy: Mask
+    due: Floats
+    silent: Mask
+    outbox: Floats
+    rerouted: Ints
+    records: Records
+
+    @classmethod
+    def empty(cls, dags: Dags) -> Self:
+        """Return the table before the first round."""
+        agents = len(dags)
+        busy, silent = np.zeros(agents, dtype=np.bool_), np.zeros(agents, dtype=np.bool_)
+        due, outbox, records = np.zeros(agents), np.zeros(len(dags.link)), np.zeros(agents, RECORD)
+        return cls(np.zeros(agents, np.int64), 0, busy, due, silent, outbox, NOBODY, records)
+
+    @property
+    def stragglers(self) -> Ints:
+        return self.queue[: self.queued]
+
+    def tally(self) -> Tally:
+        """Return a copy of the totals."""
+        return Tally(*(self.records[column.name].copy() for column in fields(Tally)))
+
+    def unanswered(self) -> list[int]:
+        """Return the stragglers whose policies are still awaiting something."""
+        agents: list[int] = self.stragglers[np.isinf(self.due[self.stragglers])].tolist()
+        return agents
+
+    def follow(self, old_entry: Ints, rerouted: Ints) -> None:
+        """Lay the outbox out for new DAGs, whose entry k was `old_entry[k]` before."""
+        self.outbox = self.outbox[old_entry] if self.queued else np.zeros(len(old_entry))
+        self.rerouted = rerouted
+
+    def data(self) -> dict[str, Any]:
+        """Return what a checkpoint stores of it. Only stragglers need the outbox."""
+        records = {name: self.records[name].copy() for name in RECORD.names or ()}
+        return vars(self) | {"records": records, "outbox": self.outbox if self.queued else None}
+
+    @classmethod
+    def restored(cls, data: dict[str, Any], dags: Dags) -> Self:
+        """Return the table that `data` describes."""
+        empty = cls.empty(dags)
+        for name, column in data["records"].items():
+            empty.records[name] = column
+        outbox = empty.outbox if data["outbox"] is None else data["outbox"]
+        values: dict[str, Any] = data | {"records": empty.records, "outbox": outbox}
+        return cls(**values)

@@ -1,0 +1,32 @@
+"""Seeded runs give what release 6201ea4 gave, except where a fault has been mended."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.release.mixes2 import COUNT, digest, mix, played
+
+RECORDED = json.loads((Path(__file__).parents[1] / "data" / "mixes2.json").read_text())
+POLICIES, VERDICT, REPLAY = (6, 7), (8,), (12,)
+
+# For each mended fault: the mixes that it changes, and the places in their digests that may differ.
+MENDED = {
+    "a round that stalls makes no swap": ({49, 80}, POLICIES),
+    "the replay shows stragglers' posts when nobody reads": ({281, 433}, REPLAY),
+    "a post in flight may undo the target": ({299, 327, 399, 499}, None),
+    "the same, in the last round": ({482}, VERDICT),
+    "nobody can ever post again": ({309}, None),
+    "a turn that a crash cuts short is no step": ({493}, None),
+}
+
+
+@pytest.mark.parametrize("seed", range(COUNT))
+def test_a_mix_keeps_its_result(seed):
+    found = zip(digest(played(*mix(seed))), RECORDED[seed], strict=True)
+    differing = {k for k, (now, then) in enumerate(found) if now != pytest.approx(then, rel=1e-9)}
+    if mended := [places for seeds, places in MENDED.values() if seed in seeds]:
+        assert differing
+        assert differing <= set(mended[0] or differing)
+    else:
+        assert not differing

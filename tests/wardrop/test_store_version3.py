@@ -1,0 +1,31 @@
+"""Files of version 3 must open for ever. tests/data/make_version3.py says how these were made."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import wardrop
+from tests.wardrop.test_store_version1 import DATA, assert_tables
+
+
+@pytest.fixture
+def whole(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(DATA / "version3", tmp_path / "old"))
+    return json.loads(Path("whole.json").read_text())
+
+
+def test_the_result_opens_with_its_tolls(whole):
+    result = wardrop.load(".")
+    assert result.history["potential"].tolist() == whole["rounds"]["potential"][:5]
+    assert "toll" in result.summary()
+
+
+def test_the_scenario_runs(whole):
+    assert_tables(wardrop.run("scenario.toml", rounds=40), whole)
+
+
+@pytest.mark.filterwarnings("ignore:.*differs from the checkpoint")
+def test_the_checkpoint_resumes(whole):
+    assert_tables(wardrop.resume(".", rounds=40), whole)

@@ -1,0 +1,88 @@
+"""From a finished round to the frame that the replay shows of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from billboard.delivery import LANDED, LATE, LOST
+from billboard.model.schedule import Schedule
+from billboard.reading import Reading
+from billboard.round import BLOCKED, DOWN, READ, Activity, Round
+from network.base.arrays import Floats
+from wardrop.display.replay.recording import Frame, frame_bytes
+
+_ROWS = np.array([READ, LANDED, LOST, LATE, DOWN, BLOCKED])  # In the order of STATES.
+# A round with no more edges and old link values than this takes little memory.
+_SMALL_ROUND = 1_000
+
+
+class Deferred(NamedTuple):
+    """A round that is kept as it is, until its frame is asked for. `nbytes` is that frame's."""
+
+    round: int
+    nbytes: int
+    played: Round
+    watched: tuple[int, ...]
+
+
+def frame_or_deferred(round: Round, watched: tuple[int, ...]) -> Frame | Deferred:
+    """Return a large round's frame, and put off making that of a small round.
+
+    A frame takes nearly as long as a small round itself, and most are thinned out unseen.
+    """
+    before = round.before
+    if len(before.dags.link) + len(before.flow) * round.oldest_lag > _SMALL_ROUND:
+        return frame_of(round, watched)
+    edges = len(before.dags.of(np.array(watched)).dags.link)
+    return Deferred(round.number, frame_bytes(len(before.flow), edges), round, watched)
+
+
+def frame_of(round: Round, watched: tuple[int, ...]) -> Frame:
+    """Return what the replay shows of a round, with details for the `watched` agents."""
+    before, after, activity = round.before, round.after, round.turnout
+    agents, masks = np.array(watched), activity.masks.take(_ROWS, axis=0)
+    reading, posted = round.follow(agents)
+    dags, states = reading.readers.dags, masks.take(agents, axis=1)
+    if len(activity.in_flight) + len(activity.void) > len(activity.readers):
+        posted = _with_stragglers(round, reading, posted)
+    return Frame(
+        round.number,
+        float(activity.start),
+        float(activity.end),
+        (before.flow, after.flow),
+        (before.latency, after.latency),
+        tuple([int(np.count_nonzero(mask)) for mask in masks]),
+        tuple([round.policies[agent] for agent in watched]),
+        states,
+        activity.busy[agents],
+        np.maximum(round.number - reading.schedule.lag[agents], 0),
+        dags.start[1:] - dags.start[:-1],
+        dags.link,
+        reading.flow,
+        reading.latency,
+        posted,
+        _rule(reading.schedule, activity),
+    )
+
+
+def _with_stragglers(round: Round, reading: Reading, posted: Floats) -> Floats:
+    """Return `posted` with the posts of earlier rounds that land in this one."""
+    after, posted, watched = round.after, posted.copy(), reading.readers
+    landed = round.turnout.landed[watched.agents] & ~round.turnout.read[watched.agents]
+    for agent in watched.agents[landed].tolist():
+        links, edges = after.dags.link[after.dags.span(agent)], watched.slices[agent]
+        flow = dict(zip(links.tolist(), after.flow_of(agent).tolist(), strict=True))
+        posted[edges] = [flow.get(link, 0.0) for link in watched.dags.link[edges].tolist()]
+    return posted
+
+
+def _rule(schedule: Schedule, activity: Activity) -> str:
+    """Name the round's barrier rule by what it does, so that a user's may match a built-in one."""
+    arrived = len(activity.in_flight) + len(activity.void) - np.count_nonzero(activity.late)
+    if len(schedule.rules) > 1 and arrived < (schedule.most_posts or 0):
+        return "other"  # It came before the rule that counts posts.
+    if schedule.most_posts == 1:
+        return "bounded-staleness" if schedule.holds else "asynchronous"
+    if schedule.most_posts:
+        return "quorum"
+    return "other" if schedule.holds or schedule.rules else "everyone"

@@ -1,0 +1,197 @@
+"""The measured rows of a run: the built-in columns, the user's own, the series and the means."""
+
+import math
+import warnings
+from array import array
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from billboard.snapshot import Snapshot
+from network.base import limits
+from network.base.arrays import Floats, Ints
+from network.base.errors import InputError, RunError, blamed
+from network.measures.together import FEWEST, measure_together
+from wardrop.results.averages import Sums
+from wardrop.results.columns import (
+    COLUMNS,
+    MEASURES,
+    POLICY_COLUMNS,
+    SHARES,
+    by_policy,
+    functions,
+    take_measure,
+    take_series,
+)
+from wardrop.results.outcome import Table
+
+_UNKNOWN_SHARE = math.nan, math.nan
+# Snapshots wait to be measured until there are so many, or they hold so many edges and links.
+_BLOCK_SNAPSHOTS, _BLOCK_NUMBERS = 64, 80_000
+
+
+class _Waiting(NamedTuple):
+    """A snapshot whose row is not worked out yet, with what had to be taken at once.
+
+    Attributes:
+        share: The bounds on its expensive flow.
+        own: The values of the user's measures.
+        policy_of: By agent, the number of its policy, if rows by policy are wanted.
+    """
+
+    snapshot: Snapshot
+    share: tuple[float, float]
+    own: dict[str, float]
+    policy_of: Ints | None
+
+
+class Measurements:
+    """A row for each measured snapshot, kept by column. A series has an array in each row.
+
+    The user's functions are called when a snapshot is added. The built-in measures are taken
+    later, for a block of snapshots together. On a small instance, that is much quicker.
+    """
+
+    def __init__(self, first: Snapshot, measures: object, series: object) -> None:
+        self._own, self._series = functions("measures", measures), functions("series", series)
+        self._columns = {name: array("d") for name in (*COLUMNS, *self._own)}
+        self._by_policy = {name: array("d") for name in POLICY_COLUMNS}
+        self._arrays: dict[str, list[Floats]] = {name: [] for name in self._series}
+        self._sums, self._waiting = Sums.empty(first), list[_Waiting]()
+        size = len(first.dags.link) + len(first.flow)
+        self._block = min(_BLOCK_SNAPSHOTS, _BLOCK_NUMBERS // size)
+        # Growing DAGs reuse the searches that measure the gap. A user's latency function may fail.
+        if self._block < FEWEST or first.last_search or first.instance.network.table.custom:
+            self._block = 1
+
+    def add(
+        self, snapshot: Snapshot, share: tuple[float, float] | None, policy_of: Ints | None
+    ) -> None:
+        """Add a row. If a user's function fails, the row is kept, and then the error is raised."""
+        own, arrays, error = self._ask_users_functions(snapshot)
+        self._waiting.append(_Waiting(snapshot, share or _UNKNOWN_SHARE, own, policy_of))
+        for name, values in arrays.items():
+            self._arrays[name].append(values)
+        if len(self._waiting) >= self._block:
+            self._catch_up()
+        if error:
+            raise error
+        if self._series:
+            with blamed("Recording the series", snapshot.number):
+                self.require_room(len(self._columns["round"]) + len(self._waiting))
+
+    def _ask_users_functions(
+        self, snapshot: Snapshot, *, call: bool = True
+    ) -> tuple[dict[str, float], dict[str, Floats], RunError | None]:
+        """Return their measures, their series and the first failure. What is missing is NaN."""
+        own, arrays, failure = {}, {}, None
+        for name, function in self._own.items():
+            try:
+                own[name] = take_measure(name, function, snapshot) if call else math.nan
+            except RunError as error:
+                own[name], failure = math.nan, failure or error
+        for name, function in self._series.items():
+            width = len(earlier[0]) if (earlier := self._arrays[name]) else None
+            arrays[name] = np.full(width or 0, math.nan)
+            try:
+                if call:
+                    arrays[name] = take_series(name, function, snapshot, width)
+            except RunError as error:
+                failure = failure or error
+        return own, arrays, failure
+
+    def _catch_up(self) -> None:
+        """Work out the rows of the snapshots that are waiting."""
+        if not (waiting := self._waiting):
+            return
+        columns, sums = self._worked_out(waiting)
+        for snapshot, _, _, policy_of in waiting:
+            if policy_of is not None:
+                for name, values in by_policy(snapshot, policy_of).items():
+                    self._by_policy[name].extend(values)
+        for name, column in self._columns.items():
+            column.extend(columns[name])
+        self._waiting, self._sums = [], sums
+
+    def _worked_out(self, rows: list[_Waiting]) -> tuple[dict[str, list[float]], Sums]:
+        """Return the columns of these rows, and the sums with them. Snapshot 0 is in no mean."""
+        snapshots = [row.snapshot for row in rows]
+        measured = measure_together(snapshots)._asdict()
+        columns: dict[str, list[float]] = {
+            "round": [snapshot.number for snapshot in snapshots],
+            "time": [snapshot.time for snapshot in snapshots],
+            "posts": [snapshot.posts for snapshot in snapshots],
+            **{name: [row.share[side] for row in rows] for side, name in enumerate(SHARES)},
+            **{name: [row.own[name] for row in rows] for name in self._own},
+        }
+        for name, measure in MEASURES.items():
+            known = name in measured
+            columns[name] = measured[name].tolist() if known else list(map(measure, snapshots))
+        first = int(snapshots[0].number == 0)
+        return columns, self._sums.plus(snapshots[first:], measured["agent_latency"][first:])
+
+    def require_room(self, rows: int) -> None:
+        """Refuse series that would take too much memory with so many rows."""
+        numbers = rows * sum(len(arrays[0]) for arrays in self._arrays.values())
+        if numbers > limits.SERIES_NUMBERS:
+            raise InputError(
+                f"The series would hold {numbers:,} numbers, and the limit is "
+                f"{limits.SERIES_NUMBERS:,}. Raise measure_every, or play fewer rounds."
+            )
+
+    def column(self, name: str) -> Floats:
+        """Return one column of the rows so far."""
+        self._catch_up()
+        return np.array(self._columns[name])
+
+    def ending_with(
+        self, last: Snapshot, share: tuple[float, float], *, call_users_functions: bool
+    ) -> tuple[Table, Table, Sums]:
+        """Return the columns, the series and the sums, with `last` whether or not it was added."""
+        self._catch_up()
+        columns, arrays, sums = _as_arrays(self._columns), self._arrays, self._sums
+        if self._columns["round"][-1] < last.number:
+            own, more, error = self._ask_users_functions(last, call=call_users_functions)
+            if error:
+                warnings.warn(str(error), stacklevel=1)
+            row, sums = self._worked_out([_Waiting(last, share, own, None)])
+            columns = {name: np.append(columns[name], row[name]) for name in columns}
+            arrays = {name: [*arrays[name], more[name]] for name in arrays}
+        if not sums.snapshots:
+            sums = sums.plus([last], [last.agent_latency])
+        columns[SHARES[0]][-1], columns[SHARES[1]][-1] = share
+        for name in ("round", "posts"):  # A run from version 1 has no posts for its early rounds.
+            if np.isfinite(columns[name]).all():
+                columns[name] = columns[name].astype(np.int64)
+        return columns, {name: np.array(rows) for name, rows in arrays.items()}, sums
+
+    def by_policy(self) -> Table:
+        """Return the rows by policy so far."""
+        self._catch_up()
+        return _as_arrays(self._by_policy)
+
+    def data(self) -> dict[str, Any]:
+        """Return what a checkpoint stores."""
+        self._catch_up()
+        return {
+            "columns": _as_arrays(self._columns),
+            "by_policy": _as_arrays(self._by_policy),
+            "series": {name: np.array(rows) for name, rows in self._arrays.items()},
+            "sums": self._sums._asdict(),
+        }
+
+    def restore(self, data: Mapping[str, Any]) -> None:
+        """Take the rows of a checkpoint. A column that it lacks is empty in its rounds."""
+        for columns, stored in (
+            (self._columns, data["columns"]),
+            (self._by_policy, data["by_policy"]),
+        ):
+            empty = np.full(len(stored["round"]), math.nan)
+            columns.update({name: array("d", stored.get(name, empty)) for name in columns})
+        self._arrays = {name: list(data["series"][name]) for name in self._series}
+        self._sums, self._waiting = Sums(**data["sums"]), []
+
+
+def _as_arrays(columns: Mapping[str, "array[float]"]) -> Table:
+    return {name: np.array(column) for name, column in columns.items()}

@@ -50,6 +50,7 @@ class Instance:
         source, sink: Node numbers, by commodity.
         notes: What was left out or assumed on the way in.
         named, given, starts: The names, DAGs and starting flows that commodities came with.
+        tolls: By link, the part of its latency that `with_tolls` has added, if that was used.
     """
 
     network: Network
@@ -61,6 +62,7 @@ class Instance:
     named: Mapping[int, str] = field(default_factory=dict)
     given: Mapping[int, GivenDag] = field(default_factory=dict)
     starts: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
+    tolls: Floats | None = None
 
     @classmethod
     def from_links(
@@ -141,16 +143,20 @@ class Instance:
         """The instance with a constant added to each link's latency."""
         old = self.network.latencies
         each = _one_each(tolls, len(old), "toll", "links")
-        return self.with_latencies({e: old[e].plus(toll) for e, toll in enumerate(each.tolist())})
+        tolled = self.with_latencies({e: old[e].plus(toll) for e, toll in enumerate(each.tolist())})
+        return replace(tolled, tolls=frozen(each + (0 if self.tolls is None else self.tolls)))
 
     def with_latencies(self, changes: Mapping[Any, LatencyLike]) -> "Instance":
-        """The instance with other latencies on some links."""
+        """The instance with other latencies on some links, which lose their tolls."""
         if not isinstance(changes, Mapping):
             raise InputError(f"Give the changes as {{link: latency}}, not {changes!r:.60}.")
         latencies = list(self.network.latencies)
         for link, latency in changes.items():
             latencies[self.network.link(link)] = as_latency(latency)
-        return _checked(replace(self, network=replace(self.network, latencies=tuple(latencies))))
+        changed = self.network.mask(map(self.network.link, changes))
+        tolls = None if self.tolls is None else frozen(np.where(changed, 0.0, self.tolls))
+        network = replace(self.network, latencies=tuple(latencies))
+        return _checked(replace(self, network=network, tolls=tolls))
 
     def with_closed(self, links: Iterable[LinkRef]) -> "Instance":
         """The instance with these links closed, and all others open."""

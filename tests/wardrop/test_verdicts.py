@@ -159,3 +159,17 @@ def test_hedge_keeps_the_mean_of_theory_only_within_the_limit_that_its_entry_sta
     )
     result = wardrop.run(instance, policy=f"hedge:rate={rate}", rounds=300, engine="lockstep")
     assert result.mean_flow[0] == pytest.approx(mean, abs=0.01)
+
+
+def test_travel_time_and_toll_are_shown_apart(tmp_path):
+    def shown(result):
+        return " ".join(result.summary().split())
+
+    tolled = wardrop.read("pigou").with_tolls([0.25, 0]).with_tolls([0.25, 0])
+    result = wardrop.run(tolled, rounds=0, out=tmp_path)
+    assert (result.flow.tolist(), result.average_latency) == ([0.5, 0.5], 1)
+    for each in (result, wardrop.load(tmp_path)):
+        assert "travel time 0.75 the latency without the tolls toll 0.25 " in shown(each)
+    rebuilt = wardrop.run(tolled, rounds=1, model=LatencyChange(0, 0, "x"))
+    assert " toll 0 " in shown(rebuilt)
+    assert "toll" not in shown(wardrop.run("pigou", rounds=0))

@@ -77,6 +77,12 @@ def _figures(run: Outcome) -> list[str]:
             f"more than δ = {run.stop.delta:g} {_NOTIONS[run.stop.notion]}",
         ),
     ]
+    if (tolls := run.instance.tolls) is not None:
+        toll = float(run.flow @ tolls) / run.instance.total_demand
+        rows[1:1] = [
+            ("  travel time", f"{run.average_latency - toll:.6g}", "the latency without the tolls"),
+            ("  toll", f"{toll:.6g}", "paid on average"),
+        ]
     if run.time:
         waited = float(run.tally.waited.mean()) / run.time
         rows.append(("simulated time", f"{run.time:,.6g} s", f"{waited:.0%} spent at the barrier"))

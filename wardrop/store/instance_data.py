@@ -17,7 +17,7 @@ from network.latency.terms import Term
 
 def instance_to_data(instance: Instance) -> dict[str, Any]:
     network, table = instance.network, instance.network.true_table
-    return {
+    data: dict[str, Any] = {
         "name": instance.name,
         "notes": instance.notes,
         "nodes": [_name(node) for node in network.nodes],
@@ -36,7 +36,12 @@ def instance_to_data(instance: Instance) -> dict[str, Any]:
         "named": dict(instance.named),
         "given": {agent: tuple(dag) for agent, dag in instance.given.items()},
         "starts": {agent: dict(start) for agent, start in instance.starts.items()},
-    } | ({"closed": sorted(network.closed)} if network.closed else {})
+    }
+    if network.closed:
+        data["closed"] = sorted(network.closed)
+    if instance.tolls is not None:
+        data["tolls"] = instance.tolls
+    return data
 
 
 def instance_from_data(
@@ -69,6 +74,7 @@ def instance_from_data(
         data["named"],
         {agent: GivenDag(*dag) for agent, dag in data["given"].items()},
         data["starts"],
+        frozen(data["tolls"]) if "tolls" in data else None,
     )
 
 

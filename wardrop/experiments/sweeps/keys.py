@@ -7,6 +7,7 @@ scenario without its defaults, in which each file and each Python object counts 
 import hashlib
 import pickletools
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,7 @@ class Hasher:
 
 def instance_hash(instance: Instance) -> str:
     """Return a hash of what agents can tell about an instance."""
-    data = instance_to_data(instance) | {"name": "", "notes": (), "positions": None}
+    data = instance_to_data(replace(instance, name="", notes=(), tolls=None)) | {"positions": None}
     network = instance.network
     code = [_pickle_to_hash(network.latencies[link]).hex() for link in network.table.custom]
     return fingerprint([data, code] if code else data)

@@ -1,5 +1,6 @@
 """An instance that was made in Python, written out as a scenario's table."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,4 +48,4 @@ def _table(instance: Instance) -> dict[str, Any]:
 
 
 def _mark(instance: Instance) -> str:
-    return fingerprint(instance_to_data(instance) | {"notes": ()})
+    return fingerprint(instance_to_data(replace(instance, notes=(), tolls=None)))

@@ -18,8 +18,7 @@ from wardrop.cli import app
 from wardrop.lab import server
 from wardrop.lab.desk import Desk
 from wardrop.lab.session import Session
-from wardrop.lab.way import Setup
-from wardrop.spec.scenario import Scenario
+from wardrop.spec.run_spec import RunSpec
 
 STEP = b'{"do": "step"}'
 PATHS = ["/", "/view", "/latency", "/lab.toml", "/lab.html", "/do", "/stop"]
@@ -80,7 +79,7 @@ def test_the_token_the_host_and_the_origin_are_checked(address, path):
 
 @pytest.fixture
 def desk():
-    return Desk(Session(Setup(Scenario.of("pigou"), wardrop.read("pigou"))))
+    return Desk(Session(RunSpec.of("pigou", {})))
 
 
 @pytest.fixture

@@ -25,13 +25,14 @@ def lab(
     from wardrop.lab.desk import Desk
     from wardrop.lab.server import serving
     from wardrop.lab.session import Session
-    from wardrop.lab.way import Setup
+    from wardrop.spec.run_spec import RunSpec
 
     require_count("The port", port, high=65_535)
     scenario = flags.scenario().anchored(Path.cwd())
     with waiting("Loading"):
-        desk = Desk(Session(Setup(scenario, instance := scenario.instance.build(), watch)))
-    for note in instance.notes:
+        spec = RunSpec.from_scenario(scenario).with_options(watch=watch)
+        desk = Desk(Session(spec))
+    for note in spec.instance.notes:
         say(note)
     public_url = os.environ.get("WARDROP_LAB_URL")
     with suppress(KeyboardInterrupt), serving(desk, port, public_url) as address:

@@ -8,15 +8,12 @@ from typing import Any, NamedTuple, Self
 from agents.assignment import as_pairs
 from agents.lookup import FAMILY, built_in_policies
 from billboard.model.parts import Swap
-from billboard.model.selection import Agents
 from network.base.errors import InputError
-from network.instance import Instance
 from wardrop.display.replay.live import Feed
 from wardrop.lab.changes import Change, Policies
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.options import NO_TARGET
 from wardrop.spec.run_spec import RunSpec
-from wardrop.spec.scenario import Scenario
 from wardrop.spec.scenario.saving import scenario_of
 
 # These limits bound the memory, for each fork holds a history with a row for each round.
@@ -24,11 +21,6 @@ MOST_ROUNDS = 50_000
 MOST_CHANGES = 500
 MOST_FORKS = 12
 FORK_EVERY = 20
-
-
-def Setup(scenario: Scenario, instance: Instance, watch: Agents = None) -> RunSpec:  # noqa: N802
-    """Return the spec with which the lab begins."""
-    return RunSpec.from_scenario(scenario, instance).with_options(watch=watch)
 
 
 def _open_ended(spec: RunSpec) -> RunSpec:

@@ -121,10 +121,9 @@ def test_a_public_address_admits_that_name_and_origin_and_no_other(desk, listene
 @pytest.mark.parametrize(
     "url", ["hub.invalid", "ftp://hub.invalid", "https://a@hub.invalid", "http://hub.invalid/?a=1"]
 )
-def test_a_public_address_that_is_none_is_refused(monkeypatch, url):
-    monkeypatch.setenv("WARDROP_LAB_URL", url)
+def test_a_public_address_that_is_none_is_refused(url):
     with pytest.raises(wardrop.InputError, match="public address must look like"):
-        app(["lab", "pigou", "--no-browser"], standalone_mode=False)
+        app(["lab", "pigou", "--no-browser", "--public-url", url], standalone_mode=False)
 
 
 @pytest.mark.parametrize(

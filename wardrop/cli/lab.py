@@ -1,6 +1,5 @@
 """`wardrop lab`."""
 
-import os
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +15,7 @@ from wardrop.display.progress import waiting
 def lab(
     flags: RunFlags,
     port: Annotated[int, flag("N", "The port on this machine. By default, any free one.")] = 0,
+    public_url: Annotated[str | None, flag("URL", "Its address behind a proxy.")] = None,
     no_browser: Annotated[bool, switch("--no-browser", "Only print the address.")] = False,
     watch: Annotated[list[str] | None, flag("NAME", "An agent for the page to show.")] = None,
 ) -> None:
@@ -34,7 +34,6 @@ def lab(
         desk = Desk(Session(spec))
     for note in spec.instance.notes:
         say(note)
-    public_url = os.environ.get("WARDROP_LAB_URL")
     with suppress(KeyboardInterrupt), serving(desk, port, public_url) as address:
         print(address, flush=True)
         say("The lab is open at this address. Ctrl-C ends it.")

@@ -115,11 +115,11 @@ class _Site:
             origins.add(f"http://{host}")
         elif not (self._public and host == self._public.host):
             raise web.HTTPForbidden(
-                text="The lab does not go by this name. Behind a proxy, set WARDROP_LAB_URL."
+                text="The lab does not go by this name. Behind a proxy, give --public-url."
             )
         if request.headers.get("Origin") not in origins:
             raise web.HTTPForbidden(
-                text="The lab answers only its own page. Behind a proxy, set WARDROP_LAB_URL."
+                text="The lab answers only its own page. Behind a proxy, give --public-url."
             )
         if not (token.isascii() and secrets.compare_digest(token, self._token)):
             raise web.HTTPForbidden(text="Open the address that the lab printed, with its token.")

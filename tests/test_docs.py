@@ -43,6 +43,12 @@ def steps(page):
                 yield f"_wardrop({shlex.split(line, comments=True)!r})"
 
 
+def comparable_lines(output):
+    """Return the lines without their real seconds. Greek letters depend on the encoding."""
+    lines = (re.sub(r"\([\d.]+ s\)\.$| +\d+\.\d\d$", "", line) for line in output.splitlines())
+    return {line for line in lines if line.isascii()}
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=lambda p: p.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(wardrop.__file__).parents[1]))
@@ -53,6 +59,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, encoding="cp1252"
     )
     assert done.returncode == 0, done.stderr
+    if page.name == "tutorial.md":
+        shown = "".join(code for language, code in BLOCK.findall(text(page)) if language == "text")
+        assert comparable_lines(shown) - comparable_lines(done.stdout) == set()
 
 
 @pytest.mark.checkout

@@ -26,7 +26,7 @@ _ORIGINS = {
     "patterns": "from short patterns",
     "lookahead": "by looking at the flows",
     "changes": "by changing the most promising",
-    "dice": "by dice",
+    "dice": "at random",
 }
 
 

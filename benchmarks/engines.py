@@ -1,17 +1,13 @@
 """A round of Sioux Falls with default settings, beside Mesa and beside bare asyncio.
 
-WARDROP_TNTP=path/to/TransportationNetworks python -m benchmarks.engines [OTHER.py]
+WARDROP_TNTP=path/to/TransportationNetworks python -m benchmarks.engines
 
-OTHER.py is a further Mesa model of replication, which has `seconds_per_round(folder, rounds)`.
 The sides take turns, and the median of the turns' ratios counts.
 """
 
 import asyncio
 import os
-import runpy
-import sys
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -83,11 +79,9 @@ def same_work(instance):
 
 
 def main():
-    city = wardrop.read(folder := Path(os.environ["WARDROP_TNTP"]) / "SiouxFalls")
+    city = wardrop.read(Path(os.environ["WARDROP_TNTP"]) / "SiouxFalls")
     same_work(city)
     rivals = {"Mesa": lambda: theirs(city, Replicator, 100)}
-    for file in sys.argv[1:2]:
-        rivals[Path(file).name] = partial(runpy.run_path(file)["seconds_per_round"], folder, 100)
     race(
         rivals,
         {

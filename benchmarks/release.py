@@ -1,4 +1,4 @@
-"""The time of a round, beside that in an earlier commit: by default the first release.
+"""The time of a round, beside that in an earlier commit: by default the last release.
 
 WARDROP_TNTP=path/to/TransportationNetworks python -m benchmarks.release [COMMIT] [--only WORD]
 
@@ -51,6 +51,7 @@ def cases():
         "half active": (city, replication | {"model": [wardrop.RandomActivation(0.5)]}),
         "strict turns": (city, replication | {"model": [wardrop.RoundRobin()]}),
         "deadline": (city, replication | {"model": late}),
+        "asynchronous": (city, replication | {"model": [late[0], wardrop.Asynchronous()]}),
     }
     return {
         f"{engine}: {name}": (instance, options | {"engine": engine})
@@ -91,7 +92,7 @@ def seconds(process, name):
 
 def main():
     parser = argparse.ArgumentParser()
-    parser.add_argument("commit", nargs="?", default="524ed17", help="or a folder with its files")
+    parser.add_argument("commit", nargs="?", default="6201ea4", help="or a folder with its files")
     parser.add_argument("--only", default="")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     given = parser.parse_args()

@@ -26,8 +26,9 @@ class BuiltInPart:
         # A Fraction would not mix with arrays, and a small NumPy integer would overflow.
         for name, value in vars(self).items():
             if isinstance(value, Real) and not isinstance(value, int | float):
-                vars(self)[name] = int(value) if isinstance(value, Integral) else float(value)
-        vars(self)["agents"] = as_given_now(self.agents)
+                plain = int(value) if isinstance(value, Integral) else float(value)
+                object.__setattr__(self, name, plain)
+        object.__setattr__(self, "agents", as_given_now(self.agents))
         if self.for_everyone and self.agents is not None:
             raise InputError(f"A {self.kind} holds for everyone, so it takes no agents.")
         self.check_options()

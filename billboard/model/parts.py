@@ -247,7 +247,7 @@ class Swap:
 
     def __post_init__(self) -> None:
         require_count("The round of a swap", self.at)
-        vars(self)["agents"] = as_given_now(self.agents)
+        object.__setattr__(self, "agents", as_given_now(self.agents))
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
         if plan.round == self.at:

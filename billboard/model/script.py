@@ -32,7 +32,7 @@ class Script(Ongoing):
         given = given.tolist() if hasattr(given, "tolist") else given
         if not isinstance(given, Sequence) or not given:
             raise InputError(f"A script's moves are a list such as [0, 2, 'lose'], not {given!r}.")
-        vars(self)["moves"] = tuple(map(_checked, given))
+        object.__setattr__(self, "moves", tuple(map(_checked, given)))
 
     def amend(self, plan: Plan) -> None:
         move = self.moves[(plan.round - (self.at or 0)) % len(self.moves)]

@@ -274,6 +274,12 @@ def test_waiting_for_the_outside_world_takes_no_simulated_time(outside, model):
         return view.flow
 
     with ThreadPoolExecutor(1) as pool:
+        if outside == "subprocess" and sys.platform == "win32":
+            with pytest.raises(
+                wardrop.RunError, match="on Windows, asyncio cannot start a process"
+            ):
+                wardrop.run("pigou", policy=policy, model=model, rounds=2)
+            return
         result = wardrop.run("pigou", policy=policy, model=model, rounds=2)
     assert (result.time, result.posts) == (0, 2)
 
@@ -289,6 +295,7 @@ async def test_policies_see_the_callers_context_inside_a_running_loop(model):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It sends a signal.")
+@pytest.mark.filterwarnings("ignore:.*time.sleep holds up")
 @pytest.mark.parametrize("engine", ["tasks", "lockstep"])
 def test_ctrl_c_names_the_policy_that_is_stuck_and_its_line(engine):
     if threading.current_thread() is not threading.main_thread():
@@ -308,7 +315,7 @@ def test_ctrl_c_names_the_policy_that_is_stuck_and_its_line(engine):
 
 
 @pytest.mark.parametrize("engine", ["tasks", "lockstep"])
-def test_a_dear_round_is_announced_and_played_where_ctrl_c_can_abandon_it(monkeypatch, engine):
+def test_a_slow_round_is_announced_and_played_where_ctrl_c_can_abandon_it(monkeypatch, engine):
     with pytest.warns(UserWarning, match="A round of balancing may take minutes"):
         wardrop.Simulation("layered:layers=40000", engine=engine, rounds=0)
     threads, start = [], threading.Thread.start
@@ -334,3 +341,11 @@ async def test_no_task_is_left_whenever_the_caller_is_cancelled(turns):
     assert caller.cancelled() or not caller.exception()
     assert asyncio.all_tasks() == before
     assert gc.isenabled()
+
+
+def test_parts_measures_and_observers_may_run_event_loops_of_their_own():
+    def with_a_loop(*_):
+        return asyncio.run(asyncio.sleep(0, 1.5))
+
+    options = {"model": with_a_loop, "measures": with_a_loop, "observers": [with_a_loop]}
+    assert wardrop.run(THREE, rounds=3, **options).history["with_a_loop"].tolist() == [1.5] * 4

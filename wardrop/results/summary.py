@@ -132,7 +132,7 @@ def _about_paths(run: Outcome) -> Iterator[str]:
 def _about_agents(run: Outcome) -> Iterator[str]:
     tally, stop = run.tally, run.stop
     if run.stall:
-        yield run.stall + " A deadline, or a quorum that the others can meet, would let it go on."
+        yield f"{run.stall} {_advice_on_stall(run)}"
     elif (
         run.status == "completed"
         and run.time < (stop.time or 0) * (1 - 1e-9)
@@ -159,3 +159,16 @@ def _about_agents(run: Outcome) -> Iterator[str]:
             f"the most, {counted(int(tally.missed[worst]), 'round')}"
             + ("." if tally.posts[worst] else ", and never posted.")
         )
+
+
+def _advice_on_stall(run: Outcome) -> str:
+    """Return advice that would let a stalled run go on."""
+    if len(run.missing) == len(run.instance):
+        return "No agent is left to post. It can go on only if one recovers, under a deadline."
+    if "bounded-staleness" in run.model:
+        quorum = " The quorum must be one that the others can meet." * ("quorum" in run.model)
+        return (
+            "Under bounded staleness the others may not get far ahead, whatever closes the round. "
+            f"They could go on if the crash were detected, or with no bound (asynchronous).{quorum}"
+        )
+    return "A deadline, or a quorum that the others can meet, would let it go on."

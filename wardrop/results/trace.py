@@ -15,6 +15,8 @@ Event = dict[str, Any]
 
 # A round that takes no simulated time is drawn this long, in microseconds, so that it can be seen.
 _SHORTEST_ROUND = 1000.0
+# The numbers of the tracks. Perfetto would merge a track 0 with the one numbered like the process.
+_BILLBOARD, _FIRST_AGENT = 1, 2
 
 
 def events(round: Round) -> Iterator[Event]:
@@ -68,13 +70,13 @@ class ChromeTrace:
         except OSError as error:
             raise InputError(f"Cannot write the trace {path}: {error.strerror}.") from None
         self._file.write('{"otherData": {"format": "wardrop-trace", "version": 1},\n')
-        self._file.write(f'"traceEvents": [\n{json.dumps(_track(0, "billboard"))}')
+        self._file.write(f'"traceEvents": [\n{json.dumps(_track(_BILLBOARD, "billboard"))}')
         self._at, self._named = 0.0, False
 
     def __call__(self, round: Round) -> None:
         names = () if self._named else round.before.instance.names
         self._named = True
-        tracks = [_track(agent + 1, name) for agent, name in enumerate(names)]
+        tracks = [_track(_FIRST_AGENT + agent, name) for agent, name in enumerate(names)]
         for event in (*tracks, *self._slices(round)):
             self._file.write(f",\n{json.dumps(event)}")
 
@@ -87,22 +89,23 @@ class ChromeTrace:
             where = {"pid": 1, "tid": track, "ts": begin, "dur": until - begin}
             return {"ph": "X", "name": name, **where, "args": {"round": round.number, **args}}
 
-        yield span(0, f"round {round.number}", start, end, publishes=round.after.number)
+        yield span(_BILLBOARD, f"round {round.number}", start, end, publishes=round.after.number)
         for agent in _involved(t):
+            track = _FIRST_AGENT + agent
             if t.down[agent]:
-                yield span(agent + 1, "down", start, end)
+                yield span(track, "down", start, end)
                 continue
             if t.blocked[agent]:
-                yield span(agent + 1, "held back", start, end)
+                yield span(track, "held back", start, end)
                 continue
             done = min(
                 end, start + float(np.ceil(t.busy[agent] * 1e6)) if real else (start + end) / 2
             )
             read = f"read snapshot {round.shown[agent]}" if t.read[agent] else "still thinking"
-            yield span(agent + 1, read, start, done, policy=round.policies[agent])
+            yield span(track, read, start, done, policy=round.policies[agent])
             if not t.late[agent]:
                 post = "post lost" if t.lost[agent] else "posted" if t.landed[agent] else "no post"
-                yield span(agent + 1, f"{post}, waiting", done, end)
+                yield span(track, f"{post}, waiting", done, end)
 
     def close(self) -> None:
         if not self._file.closed:

@@ -1,5 +1,6 @@
 """Workers, time limits and Ctrl-C, as comparisons, switching and sweeps have them."""
 
+import functools
 import json
 import sys
 import time
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 
 import wardrop
 from wardrop.cli import app
+from wardrop.experiments.runner.pool import Pool
 from wardrop.experiments.runner.running import Execution, run_specs
 from wardrop.experiments.runner.time_limit import place_in
 from wardrop.spec.run_spec import RunSpec
@@ -103,6 +105,21 @@ def test_time_in_the_compiler_does_not_count():
 
     table = wardrop.sweep("pigou", {}, policy=compiling, rounds=1, workers=1, run_timeout=1)
     assert table["error"].tolist() == [""]
+
+
+def test_a_worker_has_loaded_the_simulation_before_its_clock_starts():
+    job = functools.partial(eval, "list(__import__('sys').modules)")
+    with Pool(1) as pool:
+        assert "wardrop.simulation.simulation" in pool.submit(job, time_limit=60).result()
+
+
+def test_a_function_that_was_sent_to_a_worker_is_named_with_its_file():
+    def endless(view):
+        while True: pass  # fmt: skip  # noqa: E701
+
+    race = wardrop.compare("pigou", [endless], seeds=1, rounds=1, run_timeout=1)
+    line = endless.__code__.co_firstlineno + 1
+    assert race.runs[0]["error"].endswith(f"the policy endless, at line {line} of {__file__}.")
 
 
 def test_the_line_is_the_innermost_of_the_users_in_the_main_thread():

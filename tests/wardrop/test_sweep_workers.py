@@ -90,7 +90,8 @@ def test_a_script_needs_no_guard_and_a_deadly_run_fails_alone(policy, tmp_path):
     )
     command = [sys.executable, tmp_path / "script.py", policy]
     done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=200)
-    assert done.stdout == "['', 'The worker process died, with signal 9.'] None\n"
+    culprit = "It was playing the policy mortal.py:step:fate=always."
+    assert done.stdout == f"['', 'The worker process died, with signal 9. {culprit}'] None\n"
 
 
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])

@@ -3,11 +3,13 @@
 import functools
 import inspect
 import io
+import marshal
 import sys
 import threading
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -28,7 +30,8 @@ def pickle_run(spec: RunSpec, *more: Any) -> bytes:
     """
     functions = [value for value in (*spec.contents(), *more) if callable(value)]
     try:
-        return _pickled((replace(spec.with_code(), source=None), *more), functions)
+        sent = replace(spec.with_code(), source=None), *more
+        return _pickled(sent, functions, _PicklerWithFileNames)
     except Exception as error:
         network = spec.instance.network
         for function in (*functions, *(network.latencies[k] for k in network.true_table.custom)):
@@ -39,13 +42,13 @@ def pickle_run(spec: RunSpec, *more: Any) -> bytes:
 def pickle_object(value: Any) -> bytes:
     """Return the pickle of one function or object of the user's, or refuse it by name."""
     try:
-        return _pickled(value, [value])
+        return _pickled(value, [value], _Pickler)
     except Exception as error:
         raise InputError(f"Wardrop cannot send {name_of(value)} to its workers: {error}.") from None
 
 
-def _pickled(value: Any, functions: Iterable[Any]) -> bytes:
-    """Those `functions` that are in a user's module travel whole, for a worker may lack it."""
+def _pickled(value: Any, functions: Iterable[Any], pickler: "type[_Pickler]") -> bytes:
+    """Return a pickle with the code of the user's `functions`, whose module a worker may lack."""
     with _REGISTRY, ExitStack() as registered:
         for function in functions:
             inner = function.func if isinstance(function, functools.partial) else function
@@ -59,7 +62,7 @@ def _pickled(value: Any, functions: Iterable[Any]) -> bytes:
             ):
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
-        _Pickler(data := io.BytesIO()).dump(value)
+        pickler(data := io.BytesIO()).dump(value)
         return data.getvalue()
 
 
@@ -74,6 +77,18 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             home, name = inner_name(value.__module__ or ""), value.__name__
             if home and getattr(own_module(home), name, None) is value:
                 return _own, (sys.intern(home), name)
+        return super().reducer_override(value)
+
+
+class _PicklerWithFileNames(_Pickler):
+    """It keeps the name of each function's file, which cloudpickle drops, for error messages.
+
+    The hashes in a sweep's log are of pickles without those names.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 

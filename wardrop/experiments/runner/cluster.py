@@ -34,13 +34,19 @@ class Cluster:
         return future
 
 
-def in_our_words(error: BaseException) -> BaseException:
-    """A scheduler that allows few failures gives up on a task before `_play_once` can."""
+def as_worker_error(error: BaseException) -> BaseException:
+    """Return a WorkerError in place of Dask's own error for a dead worker, and any other as it is.
+
+    A scheduler that allows few failures gives up on a task before `_play_once` can.
+    """
     return WorkerError(_DIED) if type(error).__name__ == "KilledWorker" else error
 
 
 def _play_once(task: Task, name: str) -> bytes:
-    """Dask hands a dead worker's task to the next, three times. A flag on the scheduler tells."""
+    """Play a task, unless an earlier try has killed its worker.
+
+    Dask would hand such a task to three more workers. A flag on the scheduler shows that try.
+    """
     from distributed import Event
 
     under_way = Event(name)

@@ -10,7 +10,7 @@ from typing import Any
 
 from network.base.errors import WardropError
 from network.base.threads import LONGEST_WAIT
-from wardrop.experiments.runner.cluster import Cluster, connect, in_our_words
+from wardrop.experiments.runner.cluster import Cluster, as_worker_error, connect
 from wardrop.experiments.runner.pool import Pool
 from wardrop.experiments.runner.tasks import ErrorTypes, Play, Task, as_tasks
 from wardrop.experiments.runner.worker import OutOfTimeError, WorkerError
@@ -40,7 +40,7 @@ def rows_from_workers(
 
     def row_from(future: Future[bytes], spec: RunSpec) -> Row:
         if error := future.exception():
-            error = _with_culprit(in_our_words(error), spec, run_timeout)
+            error = _with_policy(as_worker_error(error), spec)
             reply = failure(error) if isinstance(error, tolerate) else error
         else:
             reply = pickle.loads(future.result())
@@ -63,9 +63,9 @@ def rows_from_workers(
                 yield index, row_from(future, specs[index])
 
 
-def _with_culprit(error: BaseException, spec: RunSpec, run_timeout: float | None) -> BaseException:
-    """Under a time limit, a worker's end is told with the policy and the line that it was at."""
-    if run_timeout is None or not isinstance(error, WorkerError):
+def _with_policy(error: BaseException, spec: RunSpec) -> BaseException:
+    """Return the error, and if it is a worker's end, add the run's policy and its line if known."""
+    if not isinstance(error, WorkerError):
         return error
     return WorkerError(f"{error} It was playing the policy {spec.policy_names()}{error.place}.")
 
@@ -106,7 +106,7 @@ def _submitted(task: Task, submit: Submit) -> Future[bytes]:
 
 @contextmanager
 def _opened(executor: Any, workers: int | None) -> Iterator[Submit]:
-    """What was opened here is closed here. The user's own executor stays as it is."""
+    """Yield a function that submits a task. Close what was opened here, but no user's executor."""
     with ExitStack() as ours:
         if executor is None:
             pool = ours.enter_context(Pool(workers or 1))

@@ -88,7 +88,7 @@ def as_tasks(
 
 
 def _same_but_for_the_seed(a: RunSpec, b: RunSpec) -> bool:
-    """Objects are compared by identity, since those of the user may define == in any way."""
+    """Return whether two specs hold the very same objects, for a user's == may mean anything."""
     options = vars(a.options).items()
     return (
         a.instance is b.instance

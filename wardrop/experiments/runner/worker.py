@@ -5,6 +5,7 @@ the pickled result to its standard output. Under a time limit, two more things c
 a `TimeLeft` before the result, and, in place of the result, the stack with which the process ended.
 """
 
+import functools
 import os
 import pickle
 import queue
@@ -146,8 +147,16 @@ def _send(value: object, pipe: IO[bytes]) -> None:
     pipe.flush()
 
 
+@functools.cache
+def _warm_up() -> None:
+    """Play one tiny run, so that the imports that any run needs do not use up a time limit."""
+    from wardrop.simulation.running import run
+
+    run("braess", rounds=1)
+
+
 def serve() -> None:
-    """Do each job that comes in, and end as soon as the parent does. This is a worker's life."""
+    """Do each job that comes in, and end as soon as the parent does. A worker runs only this."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # The pipes move out of the way, so that a policy can print and cannot read a job.
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -169,6 +178,8 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     while True:
         job, seconds = jobs.get()
+        if seconds is not None:
+            _warm_up()
         with nullcontext() if seconds is None else time_limit(seconds, outbox, announce):
             result = job()
         _send(result, outbox)

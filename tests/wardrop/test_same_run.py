@@ -1,6 +1,7 @@
 """Whatever `run` takes means the same everywhere else."""
 
 import functools
+import sys
 import tempfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wardrop
+from tests.wardrop.test_sweep_workers import dask_cluster
 from wardrop import CloseLink, Crash, Delay, LatencyChange, Noise, Refresh, Swap, ThinkTime
+from wardrop.experiments.runner.pool import Pool
 
 NAMES = {
     "integers": lambda row, column: 3 * row + column,
@@ -123,6 +126,19 @@ def thread():
         yield executor
 
 
+@pytest.fixture(scope="module", params=["process", "Dask"])
+def elsewhere(request, tmp_path_factory):
+    """One worker in another process, which all examples share, for it is slow to start."""
+    if request.param == "process":
+        with Pool(1) as pool:
+            yield pool
+    elif sys.platform == "win32":
+        pytest.skip("The cluster of these tests is made for POSIX.")
+    else:
+        with dask_cluster(tmp_path_factory.mktemp("dask"), 1) as (client, _):
+            yield client
+
+
 def figures(run):
     row = run if isinstance(run, dict) else run.to_dict()
     return [row[name] for name in ("potential", "mean_flows", "time", "posts")]
@@ -165,6 +181,33 @@ def test_every_way_to_play_a_run_gives_the_result_of_run(thread, case):
             assert not out.exists()
 
 
+@settings(max_examples=15)
+@given(runs())
+def test_another_process_gives_the_result_of_run(elsewhere, case):
+    instance, options, _ = case
+    expected = figures(wardrop.run(instance, **options))
+    table = wardrop.sweep(instance, {}, executor=elsewhere, **options)
+    assert figures(first_row(table)) == expected
+    shared = {key: value for key, value in options.items() if key != "policy"}
+    race = wardrop.compare(instance, [options["policy"]], seeds=1, executor=elsewhere, **shared)
+    assert figures(race.runs[0]) == expected
+
+
+@settings(max_examples=15)
+@given(runs())
+def test_a_search_starts_from_the_run_of_run(case):
+    instance, options, _ = case
+    seen = []
+
+    def only_six_rounds(round):
+        seen.append(round.after.potential)
+        return len(seen) < 6
+
+    with pytest.raises(wardrop.InputError, match="No adversary is needed"):
+        wardrop.explore(instance, max_delay=1, property=only_six_rounds, **options | {"rounds": 8})
+    assert seen == wardrop.run(instance, **options).history["potential"][1:].tolist()
+
+
 @settings(max_examples=8)
 @given(runs())
 def test_switching_plays_the_runs_of_run(thread, case):
@@ -203,6 +246,30 @@ def test_the_ends_of_a_link_are_not_two_links(thread):
         return table["potential"][0]
 
     assert swept((0, 1)) == swept("0->1") != swept([0, 1])
+
+
+def test_the_ends_of_a_link_are_one_link_in_a_grid_and_in_a_named_part(thread, tmp_path):
+    instance, options = town("integers"), {"policy": "hedge", "rounds": 8}
+    one, two = (
+        wardrop.run(instance, model=Delay(3, links=links), **options).potential
+        for links in ((0, 1), [0, 1])
+    )
+    grid = {"model.delay.links": [(0, 1), [0, 1], instance.network.link_names[:2]]}
+    table = wardrop.sweep(instance, grid, model=Delay(3), executor=thread, **options)
+    assert table["potential"].tolist() == [one, two, two]
+    named = wardrop.NamedPart("delay", {"rounds": 3, "links": (0, 1)})
+    assert wardrop.run(instance, model=named, out=tmp_path, **options).potential == one != two
+
+
+@pytest.mark.parametrize("key", ["instance", "paths", "rounds"])
+def test_an_object_in_a_grid_where_none_fits_is_refused_by_its_own_name(key):
+    with pytest.raises(wardrop.InputError, match=f"{key} must be .*not <Instance 'pigou'"):
+        wardrop.sweep("braess", {key: [wardrop.read("pigou")]})
+
+
+def test_a_sweep_refuses_an_unknown_option_that_is_none():
+    with pytest.raises(wardrop.InputError, match="no option 'ronds'"):
+        wardrop.sweep("pigou", {}, ronds=None)
 
 
 def test_the_workers_of_a_search_play_the_same_run():

@@ -70,6 +70,6 @@ def _cells(values: list[Any]) -> list[Any]:
 
 
 def _name(value: Any) -> str:
-    """A function goes by its name, also inside a list or a part. Its address would tell nothing."""
+    """Return a value as text, with the name of each function in it and not its address."""
     text = getattr(value, "__name__", None) or str(value).removeprefix("functools.")
     return re.sub(r"<(?:function )?(?:\S*\.)?(\S+?)(?: object)? at 0x\w+>", r"\1", text)

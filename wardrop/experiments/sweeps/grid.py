@@ -22,7 +22,7 @@ from wardrop.experiments.sweeps.axes import Grid, axes_of
 from wardrop.experiments.sweeps.keys import Hasher, instance_hash, run_hash
 from wardrop.results.columns import by_name
 from wardrop.results.rows import Row, Seeds, seed_list, series_columns
-from wardrop.spec.options import SIMPLE, STORED, Options, scenario_key
+from wardrop.spec.options import OPTIONS, SIMPLE, STORED, Options, scenario_key
 from wardrop.spec.replaced import PART_LISTS, replaced_parts
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
@@ -150,7 +150,7 @@ class _SpecBuilder:
 
 def _as_changes(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options of `run` by their keys in a scenario. None stands for the default."""
-    checked = Options.of({name: value for name, value in options.items() if value is not None})
+    checked = Options.of({k: v for k, v in options.items() if v is not None or k not in OPTIONS})
     changes = {}
     for name, value in options.items():
         if name in SIMPLE:

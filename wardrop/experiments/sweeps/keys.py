@@ -21,6 +21,9 @@ from wardrop.spec.scenario.keywords import PartObject, is_plain, policy_options
 from wardrop.store.archive import fingerprint
 from wardrop.store.instance_data import instance_to_data
 
+# An object under any other key stays as it is, so that the scenario's check refuses it by name.
+_MAY_HOLD_OBJECTS = ("policy", "model", "swaps", "interventions", "measures", "series")
+
 
 class Hasher:
     """It makes the keys of one sweep, and pickles each of the user's objects only once."""
@@ -30,8 +33,11 @@ class Hasher:
 
     def as_text(self, tables: Mapping[str, Any]) -> dict[str, Any]:
         """Return a scenario's tables with text in place of each Python object, to be hashed."""
-        policies = [self._policy_as_text(row) for row in tables["policy"]]
-        return dict(self._as_text({**tables, "policy": policies}))
+        tables = {**tables, "policy": [self._policy_as_text(row) for row in tables["policy"]]}
+        return {
+            key: self._as_text(value) if key in _MAY_HOLD_OBJECTS else value
+            for key, value in tables.items()
+        }
 
     def _policy_as_text(self, row: Any) -> Any:
         """The options of a Python object join its text, as those of a named policy do."""

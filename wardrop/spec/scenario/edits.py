@@ -30,7 +30,7 @@ def edited(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         changes, key=lambda k: (len(_steps(k, data)), not k.endswith((".source", ".use")))
     ):
         steps = _steps(key, data)
-        _put(data, steps, _as_tables(changes[key], steps[-1]))
+        _put(data, steps, _as_tables(changes[key], tuple(steps)))
         data["instance"] = instance_table(data.get("instance"))
         data["policy"] = policy_tables(data.get("policy"))
     return data
@@ -60,20 +60,30 @@ def _is_called(kind: str | PartObject, name: str) -> bool:
     return kind.endswith(f".py:{name}") if isinstance(kind, str) else name == name_of(kind.part)
 
 
-def _as_tables(value: Any, key: object = None) -> Any:
-    """Return a copy in TOML's types, as far as they fit. `key` is what the value stands under."""
-    if key == "agents" and isinstance(value, Set | np.ndarray):
+def _as_tables(value: Any, place: tuple[Any, ...] = ()) -> Any:
+    """Return a copy in TOML's types, as far as they fit. `place` has the keys that lead to it."""
+    if _is_one_link(value, place):
+        value = [value]  # As a bare list, the ends (0, 1) would mean the links number 0 and 1.
+    if place[-1:] == ("agents",) and isinstance(value, Set | np.ndarray):
         # A mask may mark nobody. A list may not be empty, but a policy's share may be 0.
         value = as_given_now(value) or 0.0
     if isinstance(value, Mapping):
-        return {k: _as_tables(item, k) for k, item in value.items() if item is not None}
+        return {k: _as_tables(item, (*place, k)) for k, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
-        return [_as_tables(item) for item in value]
+        return [_as_tables(item, (*place, k)) for k, item in enumerate(value)]
     if isinstance(value, os.PathLike):
         return os.path.abspath(value)  # noqa: PTH100  (Links are to stay links.)
     if isinstance(value, Wrapped):
         return _as_tables(value.given)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _is_one_link(value: Any, place: tuple[Any, ...]) -> bool:
+    """Return whether a value is a link's ends, given as the `links` of a built-in part."""
+    if not (isinstance(value, tuple) and len(value) in (2, 3) and len(place) >= 3):
+        return False
+    names_links = any(isinstance(item, str) and re.search(r"->|\*", item) for item in value)
+    return place[0] == "model" and place[1] in PARTS and place[-1] == "links" and not names_links
 
 
 def _put(data: dict[str, Any], keys: list[Any], value: Any) -> None:

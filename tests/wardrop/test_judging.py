@@ -175,6 +175,21 @@ def test_a_default_among_numbers_is_plotted_as_a_point_or_a_line_of_its_own():
     assert lines(table, "rounds", x="hold") == {"timeout = 8": [10, 11], "timeout = 9": [10, 11]}
 
 
+def test_a_setting_that_never_met_its_target_is_marked_at_the_top():
+    table = {"delay": [0, 3], "seed": [0, 0], "status": ["converged", "capped"], "y": [5, None]}
+    ax = wardrop.plot_sweep(table, "y", ax=Figure().add_subplot(), intervals=True)
+    (mark,) = (line for line in ax.lines if line.get_label() == "missed its target")
+    assert mark.get_xydata().tolist() == [[3, 1]]
+    assert mark.get_transform() == ax.get_xaxis_transform()
+    assert ax.get_ylim()[0] > 4
+
+
+def test_switching_names_a_misspelt_column():
+    found = wardrop.switching("pigou", "greedy", "hedge", steps=1, seeds=1, rounds=1)
+    with pytest.raises(wardrop.InputError, match="Did you mean 'gain'"):
+        found.intervals("gian")
+
+
 def test_a_plot_can_show_students_intervals():
     table = {"delay": [0, 0, 0], "seed": [0, 1, 2], "status": ["completed"] * 3, "y": [1, 2, 6]}
     ax = wardrop.plot_sweep(table, "y", "delay", Figure().add_subplot(), intervals=True)

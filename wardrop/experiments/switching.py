@@ -10,11 +10,11 @@ from agents.lookup import PolicyLike, label_of
 from billboard.model.parts import Swap
 from billboard.round import Round
 from network.base.arrays import Floats, Mask
-from network.base.errors import InputError, RunError, require_count
+from network.base.errors import InputError, RunError, require_choice, require_count
 from wardrop.experiments.checking import check
 from wardrop.experiments.runner.running import Execution, run_specs
 from wardrop.results.intervals import mean_and_margin, with_margin
-from wardrop.results.rows import Row, Seeds, own_columns, seed_list
+from wardrop.results.rows import Row, Seeds, columns_of_numbers, own_columns, seed_list
 from wardrop.results.tables import aligned, as_columns, as_frame
 from wardrop.results.text import legible, printable
 from wardrop.simulation.result import Interrupted
@@ -55,9 +55,10 @@ class Switching:
 
     def intervals(self, figure: str) -> tuple[Floats, Floats, Floats]:
         """Return the shares, a column's means, and half the widths of their 95% intervals."""
+        require_choice("column of numbers", figure, columns_of_numbers(self.runs) or FIGURES)
         shares = np.unique([run["share"] for run in self.runs])
         found = [
-            mean_and_margin(run[figure] for run in self.runs if run["share"] == share)
+            mean_and_margin(run.get(figure) for run in self.runs if run["share"] == share)
             for share in shares
         ]
         means, margins = np.array(found).reshape(-1, 2).T

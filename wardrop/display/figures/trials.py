@@ -65,9 +65,7 @@ def plot_sweep(
         if x not in scales:  # Names have no order to draw a line along, so points stand abreast.
             look["ls"], places = "", places + 0.4 * ((k + 0.5) / len(lines) - 0.5)
         ax.errorbar(places, middle, (middle - low, high - middle), label=literal(label, 80), **look)
-        if (marked := missed & np.isfinite(high)).any():
-            style: dict[str, Any] = {"ms": 11, "mfc": "none", "label": "missed its target"}
-            ax.plot(places[marked], high[marked], "k^", **style)
+        _mark_missed(ax, places[missed], high[missed], look["c"])
         lowest = np.nanmin([lowest, *low])
 
     if x not in scales:
@@ -82,6 +80,16 @@ def plot_sweep(
     if entries := dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True)):
         ax.legend(entries.values(), entries.keys(), fontsize="small")
     return ax
+
+
+def _mark_missed(ax: Axes, places: Floats, heights: Floats, colour: str) -> None:
+    """Mark the points with a run that missed its target, at the top edge if they have no value."""
+    style: dict[str, Any] = {"ms": 11, "mfc": "none", "label": "missed its target"}
+    if (known := np.isfinite(heights)).any():
+        ax.plot(places[known], heights[known], "k^", **style)
+    if len(lacking := places[~known]):
+        style |= {"c": colour, "transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(lacking, np.ones(len(lacking)), "^", **style)
 
 
 def _spread(cells: list[Any], intervals: bool) -> tuple[float, float, float]:

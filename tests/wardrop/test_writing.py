@@ -30,3 +30,12 @@ def test_a_run_is_stored_where_folders_cannot_be_opened(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "open", refuse)
     wardrop.run("pigou", rounds=3, out=tmp_path)
     assert wardrop.load(tmp_path).rounds == 3
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot sync a folder.")
+def test_a_new_folder_is_synced_into_its_parent(tmp_path, monkeypatch):
+    synced = set()
+    monkeypatch.setattr(os, "fsync", lambda file: synced.add(os.fstat(file).st_ino))
+    wardrop.run("pigou", rounds=1, out=tmp_path / "new" / "run")
+    assert {tmp_path.stat().st_ino, (tmp_path / "new").stat().st_ino} <= synced
+    assert tmp_path.parent.stat().st_ino not in synced

@@ -14,7 +14,7 @@ from wardrop.results.tables import TABLES
 from wardrop.store.archive import read_archive
 from wardrop.store.instance_data import instance_from_data
 from wardrop.store.outputs import is_ours, require_replaceable
-from wardrop.store.writing import remove
+from wardrop.store.writing import make_folder, remove
 
 CHECKPOINT, RESULT, SCENARIO, SUMMARY = (
     "checkpoint.npz",
@@ -43,7 +43,7 @@ class Lock:
             file := folder.absolute() / ".wardrop.lock", blocking=False, thread_local=False
         )
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            make_folder(folder)
             lock.acquire()
         except Timeout:
             busy = f"Another run is writing to {folder}. Choose another folder, or wait."

@@ -50,6 +50,14 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         _warn_of_old_content(path, f" The new table is beside it, as {draft.name}.")
 
 
+def make_folder(folder: Path) -> None:
+    """Create a folder and its missing parents, so that a power cut does not take them away."""
+    missing = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in missing:
+        _sync_folder(each.parent)
+
+
 def remove(path: Path) -> None:
     with writing(path):
         _draft_of(path).unlink(missing_ok=True)

@@ -229,7 +229,7 @@ def test_a_folder_that_is_not_for_this_sweep_is_left_alone(study, tmp_path):
     for name, text, message in [
         ("sweep.csv", "mine", r"has no sweep\.jsonl beside it"),
         ("sweep.jsonl", "mine", "is not a Wardrop sweep"),
-        ("sweep.jsonl", '{"format": "wardrop-sweep", "version": 2}\n', "Upgrade Wardrop"),
+        ("sweep.jsonl", '{"format": "wardrop-sweep", "version": 3}\n', "Upgrade Wardrop"),
     ]:
         (out / name).write_text(text)
         with pytest.raises(wardrop.InputError, match=message):

@@ -18,7 +18,9 @@ from wardrop.store.folder import Lock
 from wardrop.store.writing import replacing, writing
 from wardrop.version import __version__
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds `arrays` to a line. An earlier log keeps its number as it grows, for the releases
+that wrote it pass over that key."""
 
 LOG, TABLE = "sweep.jsonl", "sweep.csv"
 

@@ -20,8 +20,8 @@ from wardrop.spec.scenario.sections import TopSection, complaint
 from wardrop.spec.sources import PathLike, is_built_in, is_scenario, scenario_file
 from wardrop.version import __version__
 
-VERSION = 2
-"""Version 2 only adds keys, so a file of version 1 is read as it is."""
+VERSION = 3
+"""Version 2 adds keys, and version 3 deeper lists. So an earlier file is read as it is."""
 
 _LONGEST = 4 * 2**20
 

@@ -109,7 +109,7 @@ def _rules(play: Callable[..., Result]) -> Iterator[tuple[str, Callable[[], bool
         links = [("s", "t", latency) for latency in latencies]
         return Instance.from_links(links, [Commodity("s", "t", 2, start=start)])
 
-    city, bent = example(_CITY), [Delay(3), Noise(0.1), DemandChange(5, 3.0)]
+    city, disturbed = example(_CITY), [Delay(3), Noise(0.1), DemandChange(5, 3.0)]
     yield (
         "post a flow: nothing was posted. Perhaps it lacks a `return`",
         lambda: play(city).posts > 0,
@@ -122,7 +122,7 @@ def _rules(play: Callable[..., Result]) -> Iterator[tuple[str, Callable[[], bool
     yield "cope with an empty edge", feasible(roads("1 + x", "x", start={0: 2}))
     yield "cope with 2^100 paths", feasible(example("layered:layers=100"))
     yield "cope with DAGs that grow", feasible(city, paths="grow")
-    yield "cope with stale, noisy readings and a change of demand", feasible(city, model=bent)
+    yield "cope with stale, noisy readings and a change of demand", feasible(city, model=disturbed)
     yield (
         "repeat itself for the same seed: use view.rng for chance, and view.memory for state",
         lambda: np.array_equal(flows(city), flows(city)),

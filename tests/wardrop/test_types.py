@@ -98,6 +98,12 @@ def test_help_lists_the_options(name):
         assert inspect.signature(public(name)).parameters[option].default == field.default
 
 
+def test_check_schedules_takes_what_explore_takes():
+    _, *of_explore = inspect.signature(wardrop.explore).parameters.values()
+    _, *of_check = inspect.signature(wardrop.testing.check_schedules).parameters.values()
+    assert of_check == of_explore
+
+
 def our_classes(hint):
     if isinstance(hint, type) and own_file(getattr(sys.modules[hint.__module__], "__file__", "")):
         yield hint

@@ -102,7 +102,7 @@ class RunFlags(_SimpleFlags):
     ] = None
     delay: Annotated[int | None, flag("K", "Show latencies K rounds older than usual.")] = None
     model: Annotated[
-        list[str] | None, flag("PART[@WHO]", "Bend the round: noise:sigma=0.1, or mine.py:starve.")
+        list[str] | None, flag("PART[@WHO]", "A model part: noise:sigma=0.1, or mine.py:starve.")
     ] = None
     swap: Annotated[
         list[str] | None, flag("ROUND:SPEC[@WHO]", "Change policy from that round on.")

@@ -78,7 +78,7 @@ TABLES: dict[str, Callable[[Outcome], Columns]] = {
 
 
 def for_json(values: np.ndarray[Any, Any]) -> list[Any]:
-    """JSON has no NaN, so what is not known becomes None."""
+    """Return an array as lists, with None in place of NaN, which JSON does not have."""
     cells: list[Any] = np.where(values == values, values.astype(object), np.array(None)).tolist()
     return cells
 
@@ -114,7 +114,7 @@ def as_json(run: Outcome) -> dict[str, Any]:
 
 
 def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """A run that failed lacks the user's own measures."""
+    """Return rows as columns. A cell that a row lacks, as that of a failed run may, is None."""
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}
 

@@ -135,7 +135,10 @@ class Result(Outcome):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `result` has the finished rounds, or the exploration so far."""
+    """Ctrl-C during a run or an experiment.
+
+    `result` has what was finished, in the form that the interrupted call would have returned.
+    """
 
     def __init__(self, result: Any, message: str = "") -> None:
         super().__init__(message)

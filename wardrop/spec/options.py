@@ -80,9 +80,11 @@ class Options:
     """
 
     policy: Any = _other(
-        "balancing", _as_given, "One for all, or a list of policies and of (policy, agents)."
+        "balancing",
+        _as_given,
+        "One policy for all agents, or a list of policies and (policy, agents).",
     )
-    model: Any = _other((), _listed, "Parts that bend the round, such as Delay(2).")
+    model: Any = _other((), _listed, "The parts of the round model, such as Delay(2).")
     swaps: Any = _other((), _listed, "Changes of policy, each a Swap(at, policy, agents).")
     interventions: Any = _other((), _pairs, "Pairs (round, part), as `apply` logs them.")
     measures: Any = _other((), _as_given, "Functions of the snapshot, for columns of the history.")
@@ -92,7 +94,9 @@ class Options:
     seed: int = _simple(0, "S", require_count, "The seed of all randomness, by default 0.")
     optimum: bool = _simple(False, "", _switch, "Route by marginal costs, toward the optimum.")
     engine: str = _choice(("tasks", "lockstep"), "Lockstep gives the same results, faster.")
-    on_error: str = _choice(("stop", "freeze"), "What a failing policy leads to.")
+    on_error: str = _choice(
+        ("stop", "freeze"), "Stop the run if a policy fails, or freeze that agent."
+    )
     timeout: float = _simple(
         30.0,
         "SECONDS",
@@ -107,15 +111,21 @@ class Options:
     )
 
     rounds: int | None = _simple(
-        None, "N", require_count, "Play N rounds. Beside a target, the cap (else 10,000).", "stop"
+        None,
+        "N",
+        require_count,
+        "Play N rounds. With a target, at most N (default 10,000).",
+        "stop",
     )
     gap: float | None = _simple(
-        None, "G", _share, "Stop at this gap; the DAG gap if fixed.", "stop"
+        None, "G", _share, "Stop at this gap, or DAG gap if paths are fixed.", "stop"
     )
     delta: float | None = _simple(
         None, "D", require_number, "Stop at a δ-ε-equilibrium. Default 0.05.", "stop"
     )
-    epsilon: float | None = _simple(None, "E", _share, "Its ε. Default 0.05.", "stop")
+    epsilon: float | None = _simple(
+        None, "E", _share, "The ε of that equilibrium. Default 0.05.", "stop"
+    )
     notion: str | None = _choice(
         NOTIONS,
         "What a δ-expensive path is compared with. If named, no gap is asked.",
@@ -129,7 +139,7 @@ class Options:
         None,
         "ROUNDS",
         partial(require_count, low=1),
-        "Meet the target so many rounds running.",
+        "Meet the target for so many rounds in a row.",
         "stop",
     )
 

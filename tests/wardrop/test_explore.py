@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import wardrop
 from wardrop import InputError
 from wardrop.exploring.arena import Arena
+from wardrop.exploring.candidates import RandomSchedules
 from wardrop.exploring.faults import Faults, Powers, first_rotation
-from wardrop.exploring.guesses import Dice
 from wardrop.exploring.lookahead import look_ahead
 from wardrop.exploring.referee import Referee
 from wardrop.spec.run_spec import RunSpec
@@ -159,7 +159,7 @@ def for_all(*moves, agents=1, **more):
 
 
 def verdict(arena, faults):
-    failure = arena.trial(faults, arena.stare, arena.stare).failure
+    failure = arena.trial(faults, arena.confirm_rounds, arena.confirm_rounds).failure
     return failure and failure.kind
 
 
@@ -258,10 +258,10 @@ def test_a_pattern_that_hits_two_turns_of_an_agent_is_not_fair(move):
 @given(st.integers(0, 10**6), st.integers(0, 2), st.integers(0, 2))
 def test_fair_schedules_keep_to_the_limits_when_played(seed, skips, losses):
     powers = Powers(2, skips, losses, 0)
-    dice = Dice(seed, powers, (0, 1, 2), 10)
-    first = dice.schedule(0)
+    generator = RandomSchedules(seed, powers, (0, 1, 2), 10)
+    first = generator.schedule(0)
     assert first.is_fair(powers)
-    faults = second if (second := dice.changed(first, 0)).is_fair(powers) else first
+    faults = second if (second := generator.mutate(first, 0)).is_fair(powers) else first
     skipped, lost = np.zeros((2, 3), dtype=int)
     model = list(faults.parts(3))
     for round in wardrop.Simulation("parallel:agents=3", model=model, rounds=40, engine="lockstep"):
@@ -290,7 +290,7 @@ def test_ctrl_c_keeps_the_find(tmp_path, monkeypatch):
     def pressed(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("wardrop.exploring.search.simpler", pressed)
+    monkeypatch.setattr("wardrop.exploring.search.simplifications", pressed)
     file = tmp_path / "find.toml"
     with pytest.raises(wardrop.Interrupted) as caught:
         wardrop.explore(TWO_LINKS, policy="replication:rate=2", max_delay=2, rounds=50, out=file)
@@ -369,6 +369,6 @@ def test_a_swing_within_the_target_has_not_settled_if_it_grows(growth, settled):
     simulation = wardrop.Simulation(TWO_LINKS, policy=swinging, gap=1e-3)
     referee = Referee(simulation.snapshot, simulation.stop, "converges", hold=16, last_event=0)
     for _ in range(32):
-        referee.see(simulation.step())
+        referee.observe(simulation.step())
     assert all(referee.met[1:])
     assert referee.has_settled(32) == settled

@@ -1,4 +1,4 @@
-"""The part through which schedules are played, and which holds them to their limits."""
+"""The part of the round model that injects a schedule's faults, and checks their limits."""
 
 from collections.abc import Sequence
 
@@ -12,32 +12,47 @@ from wardrop.exploring.faults import Powers
 
 
 class Adversary:
-    """The last part of every run in an exploration. It plays whatever `parts` are set.
+    """The last part of the round model in every run of an exploration.
 
-    A pattern that is fair round by round can still hit each turn of an agent, for example under
-    `RoundRobin`. So if there are other parts, it notes what it has really taken from whom.
+    It applies the parts in `parts`, which the caller sets before it plays a schedule.
+
+    A pattern can keep to the limits when counted by rounds, and still hit every turn of an agent
+    that acts only in some rounds, as under `RoundRobin`. So if the model has other parts, the
+    adversary also counts the turns and posts that each agent has really lost.
+
+    Attributes:
+        parts: The schedule that is being played, as parts of a round model.
+        reach: The longest delay, which tells the billboard how many old snapshots to keep.
     """
 
-    def __init__(self, powers: Powers, agents: int, *, alone: bool) -> None:
+    def __init__(self, powers: Powers, agents: int, *, is_only_part: bool) -> None:
         self.parts: Sequence[Part] = ()
-        self.reach, self._alone = powers.max_delay, alone
+        self.reach, self._is_only_part = powers.max_delay, is_only_part
         self._limits = np.array([[powers.max_skips], [powers.max_losses]])
         self._skipped = self._losing = np.zeros(agents, dtype=np.bool_)
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
-        if not self._alone:
+        """Apply the schedule to this round's plan, and note whose turns and posts it removes."""
+        if not self._is_only_part:
             due, lost = plan.active & ~plan.busy & ~plan.down, plan.lost.copy()
         for part in self.parts:
             part(plan, snapshot)
-        if not self._alone:
+        if not self._is_only_part:
             self._skipped, self._losing = due & ~plan.active, plan.lost & ~lost
 
-    def taken(self, before: Ints, turnout: Activity) -> Ints | None:
-        """By agent, the skips and the losses since a turn went through. None if over the limits."""
-        if self._alone:
+    def count_faults(self, before: Ints, activity: Activity) -> Ints | None:
+        """Return the fault counts after a round, or None if they exceed the adversary's limits.
+
+        The counts have one column for each agent. The first row holds its skipped turns and the
+        second its lost posts, both since its last successful turn. `before` holds the counts before
+        the round.
+        """
+        if self._is_only_part:
             return before
-        through = turnout.landed | (turnout.read & ~turnout.lost & ~turnout.late)
-        now = np.where(through, 0, before + np.array([self._skipped, self._losing & turnout.lost]))
+        completed = activity.landed | (activity.read & ~activity.lost & ~activity.late)
+        now = np.where(
+            completed, 0, before + np.array([self._skipped, self._losing & activity.lost])
+        )
         return None if (now > self._limits).any() else now
 
     def __deepcopy__(self, _: object) -> "Adversary":

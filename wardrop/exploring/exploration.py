@@ -1,4 +1,4 @@
-"""What a search has found, or else what it has tried."""
+"""The result of a search: what it found, and what it tried."""
 
 import os
 from collections.abc import Mapping
@@ -22,7 +22,8 @@ from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.outputs import FIND_MARK, require_replaceable
 from wardrop.store.writing import replacing
 
-_ORIGINS = {
+# The keys of `Exploration.tried`, each with the words that describe it in the report.
+_SOURCES = {
     "patterns": "from short patterns",
     "lookahead": "by looking at the flows",
     "changes": "by changing the most promising",
@@ -32,19 +33,20 @@ _ORIGINS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Exploration:
-    """It prints as a few sentences.
+    """The result of `explore`. Printing it gives a report of a few sentences.
 
     Attributes:
-        kind: "oscillation", "standstill", "relapse", "rise", "violation", "error" or "stall", or
-            None if nothing was found.
-        sentence: The find, or that there is none.
-        schedule: The parts that break the policy, for the end of a `model`.
+        kind: How the run fails: "oscillation", "standstill", "relapse", "rise", "violation",
+            "error" or "stall". It is None if nothing was found.
+        sentence: The find in words, or a sentence that says that nothing was found.
+        schedule: The parts that break the policy. Put them at the end of a `model`.
         shrunk: Whether the shrinking ran to its end.
-        tried: How many schedules were played, by where they came from.
-        played: How many rounds that took, with the shrinking.
-        slow: How many were played for long, and had neither settled nor failed.
-        arrival: The round from which on the undisturbed run meets its target, if it does.
-        spec: The run that shows the find.
+        tried: How many schedules were played, for each source of schedules.
+        played: How many rounds were played in all, including those of the shrinking.
+        slow: How many schedules got a long run, and had neither settled nor failed at its end.
+        arrival: The round from which the run with no faults meets its target, if it does.
+        interrupted: Whether Ctrl-C ended the search.
+        spec: The description of the run that shows the find.
     """
 
     kind: str | None
@@ -60,10 +62,11 @@ class Exploration:
 
     @property
     def found(self) -> bool:
+        """Whether a schedule was found that breaks the policy."""
         return self.kind is not None
 
     def run(self) -> Result:
-        """Play the find. If the policy fails in it, the result has the rounds before."""
+        """Play the find and return its result. If the policy fails, that has the earlier rounds."""
         self._require_a_find()
         simulation = Simulation.from_spec(self.spec.with_own_objects())
         with suppress(RunError):
@@ -71,28 +74,30 @@ class Exploration:
         return simulation.result()
 
     def save(self, file: PathLike) -> None:
-        """Write the find as a scenario. Only an earlier find is replaced."""
+        """Write the find as a scenario. An existing file is replaced only if it is a find too."""
         self._require_a_find()
         require_savable(file := Path(file))
-        scenario = _movable(scenario_of(self.spec, in_folder=False), file.resolve().parent)
+        scenario = _with_relative_paths(
+            scenario_of(self.spec, in_folder=False), file.resolve().parent
+        )
         sentence = " ".join(printable(self.sentence).split())
         with replacing(file) as stream:
             stream.write(FIND_MARK + f"\n# {sentence}\n".encode() + scenario.as_bytes())
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the dictionary that `--json` prints."""
         names = ("found", "kind", "sentence", "shrunk", "tried", "played", "slow", "arrival")
         schedule = [{"part": kind, **row} for kind, row in map(as_row, self.schedule)]
         rest = {"schedule": schedule, "interrupted": self.interrupted}
         return {name: getattr(self, name) for name in names} | rest
 
     def __repr__(self) -> str:
-        origins = [f"{self.tried[k]:,} {text}" for k, text in _ORIGINS.items() if k in self.tried]
+        sources = [f"{self.tried[k]:,} {text}" for k, text in _SOURCES.items() if k in self.tried]
         tried = f"Tried {counted(sum(self.tried.values()), 'schedule')} in {self.played:,} rounds"
         lines = [self.sentence]
         if self.arrival is not None:
             lines += [f"With no faults, it meets its target from round {self.arrival:,} on."]
-        lines += [f"{tried}: {listed(origins)}."] if origins else []
+        lines += [f"{tried}: {listed(sources)}."] if sources else []
         if self.slow and not self.found:
             lines += [f"Of those played for long, {self.slow:,} had neither settled nor failed."]
         if self.interrupted:
@@ -108,6 +113,7 @@ class Exploration:
 
 
 def require_savable(file: Path) -> None:
+    """Raise an InputError unless a find can be written to `file`."""
     if file.suffix.lower() != ".toml":
         raise InputError(f"A find is written as a scenario, so call it {file.stem}.toml.")
     if not file.parent.is_dir():
@@ -115,8 +121,11 @@ def require_savable(file: Path) -> None:
     require_replaceable(file, "find")
 
 
-def _movable(scenario: Scenario, folder: Path) -> Scenario:
-    """With paths that start at `folder`, so that a find can be kept beside a policy's tests."""
+def _with_relative_paths(scenario: Scenario, folder: Path) -> Scenario:
+    """Return the scenario with its file paths made relative to `folder`.
+
+    A find can then be kept beside a policy's tests, and moved together with them.
+    """
 
     def relative(path: str) -> str:
         with suppress(ValueError):  # On Windows, it may be on another drive.

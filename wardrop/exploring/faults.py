@@ -1,4 +1,10 @@
-"""What an adversary may do, and a schedule of such faults."""
+"""Schedules of faults, and the limits that an adversary must keep to.
+
+A *move* is what the adversary does to an agent in one round. It is a delay (a whole number, where 0
+does nothing), `SKIP` (the agent has no turn) or `LOSE` (its post is lost). A *track* is a group of
+agents with a sequence of moves. A schedule, `Faults`, consists of tracks and crashes. It is *fair*
+if it keeps to the adversary's `Powers`.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +16,21 @@ from network.base.errors import InputError, require_count
 
 Moves = tuple[Move, ...]
 Group = tuple[int, ...]
-"""The numbers of some agents, in order."""
+"""The numbers of some agents, in ascending order."""
 
-_MOST = 100
+_MAX_POWER = 100
 
 
 @dataclass(frozen=True)
 class Powers:
-    """The longest delay, the most skips and losses before a post gets through, and the crashes."""
+    """The limits of an adversary.
+
+    Attributes:
+        max_delay: The longest delay, in rounds.
+        max_skips, max_losses: How many turns of an agent may be skipped, and how many of its posts
+            lost, before one of its posts must land.
+        crashes: How many crashes a schedule may have in all.
+    """
 
     max_delay: int
     max_skips: int
@@ -26,7 +39,7 @@ class Powers:
 
     def __post_init__(self) -> None:
         for name, most in vars(self).items():
-            vars(self)[name] = require_count(name, most, high=_MOST)
+            vars(self)[name] = require_count(name, most, high=_MAX_POWER)
         if not any(vars(self).values()):
             raise InputError(
                 "The adversary may do nothing. Give it a longest delay, skipped turns, lost posts "
@@ -35,26 +48,31 @@ class Powers:
 
     @property
     def moves(self) -> Moves:
+        """All moves that the adversary may make, beginning with the delay 0."""
         faults = [SKIP] * bool(self.max_skips) + [LOSE] * bool(self.max_losses)
         return (*range(self.max_delay + 1), *faults)
 
     @property
     def rounds_per_post(self) -> int:
-        """An agent that is up gets a post through at least once in so many rounds."""
+        """The most rounds that an agent which is up may need to land one post."""
         return 1 + self.max_skips + self.max_losses
 
     @property
-    def swing(self) -> int:
-        """The rounds that the slowest oscillation takes, which is 4K + 2 under a delay of K."""
+    def longest_period(self) -> int:
+        """The period of the slowest oscillation to expect. A delay of K alone gives 4K + 2."""
         return 4 * self.max_delay + 2 * self.rounds_per_post
 
-    def allow(self, moves: Moves, *, repeated: bool) -> bool:
-        """Whether they are fair: they keep to the limits between any two posts that get through."""
+    def permits(self, moves: Moves, *, repeated: bool) -> bool:
+        """Return whether the moves keep to the limits on skipped turns and lost posts.
+
+        If they are `repeated`, the limits must also hold from one repetition to the next, and at
+        least one post must land.
+        """
         skips = losses = 0
         for move in moves * (2 if repeated else 1):
-            through = isinstance(move, int)
-            skips = 0 if through else skips + (move == SKIP)
-            losses = 0 if through else losses + (move == LOSE)
+            lands = isinstance(move, int)
+            skips = 0 if lands else skips + (move == SKIP)
+            losses = 0 if lands else losses + (move == LOSE)
             if skips > self.max_skips or losses > self.max_losses:
                 return False
         return not repeated or any(isinstance(move, int) for move in moves)
@@ -62,7 +80,7 @@ class Powers:
 
 @dataclass(frozen=True)
 class Outage:
-    """One agent is down from round `at`, and back in round `until`. Every crash ends."""
+    """A crash of one agent, which is down from round `at` and back in round `until`."""
 
     agent: int
     at: int
@@ -71,11 +89,13 @@ class Outage:
 
 @dataclass(frozen=True)
 class Faults:
-    """A schedule. From round `at` on, groups of agents each go through their moves.
+    """A schedule: the faults that the adversary causes in one run.
 
     Attributes:
-        tracks: Each group with its moves. No agent is in two groups.
-        repeated: Whether the moves go on for ever, or are made once.
+        tracks: Each group of agents with its moves, one for each round. No agent is in two groups.
+        at: The round of the first move of every track.
+        repeated: Whether the moves repeat for ever, or are made once.
+        outages: The crashes.
     """
 
     tracks: tuple[tuple[Group, Moves], ...] = ()
@@ -84,7 +104,12 @@ class Faults:
     outages: tuple[Outage, ...] = ()
 
     def with_tracks(self, tracks: Iterable[tuple[Group, Moves]], **changes: Any) -> Self:
-        """Tracks that do nothing are left out, equal ones are joined, and moves are cut short."""
+        """Return a copy with these tracks, and with `changes` to its other fields.
+
+        The tracks are put into a normal form, so that equal schedules compare equal and are not
+        tried twice. Tracks that do nothing are left out, tracks with equal moves are joined, and
+        each sequence of moves is cut to the shortest that has the same effect.
+        """
         new, groups = replace(self, **changes), dict[Moves, Group]()
         for group, moves in tracks:
             if group and any(moves):
@@ -94,11 +119,12 @@ class Faults:
         return replace(new, tracks=tuple(ordered), at=new.at if ordered else 0)
 
     def with_track(self, k: int, *others: tuple[Group, Moves]) -> Self:
-        """With others in place of track `k`."""
+        """Return a copy in which `others` replace track `k`. With no others, it is removed."""
         return self.with_tracks((*self.tracks[:k], *others, *self.tracks[k + 1 :]))
 
     def is_fair(self, powers: Powers) -> bool:
-        fair = all(powers.allow(moves, repeated=self.repeated) for _, moves in self.tracks)
+        """Return whether the schedule keeps to the limits on skips, losses and crashes."""
+        fair = all(powers.permits(moves, repeated=self.repeated) for _, moves in self.tracks)
         return fair and len(self.outages) <= powers.crashes
 
     def __bool__(self) -> bool:
@@ -106,22 +132,22 @@ class Faults:
 
     @property
     def longest(self) -> int:
-        """The most moves in any track."""
+        """The number of moves in the longest track."""
         return max((len(moves) for _, moves in self.tracks), default=0)
 
     @property
     def first_round(self) -> int:
-        """Before it, the run is undisturbed."""
+        """The round in which the schedule begins. Before it, the run has no faults."""
         return min([self.at] * bool(self.tracks) + [o.at for o in self.outages], default=0)
 
     @property
     def steady_from(self) -> int:
-        """From this round on, nothing happens but the moves that repeat."""
+        """The round from which nothing happens except the moves that repeat."""
         end = self.at if self.repeated else self.at + self.longest
         return max([end, *(outage.until for outage in self.outages)])
 
     def parts(self, agents: int) -> Iterator[Script | Crash]:
-        """The schedule as a round model, for an instance with so many agents."""
+        """Yield the schedule as parts of a round model. `agents` is the number of all agents."""
         for group, moves in self.tracks:
             until = None if self.repeated else self.at + len(moves)
             who = None if len(group) == agents else group
@@ -131,22 +157,30 @@ class Faults:
 
 
 def shortest_period(moves: Moves) -> Moves:
+    """Return the shortest sequence that gives `moves` when it is repeated."""
     count = len(moves)
     return next(moves[:p] for p in range(1, count + 1) if moves[:p] * (count // p) == moves)
 
 
 def rotations(moves: Moves) -> list[Moves]:
+    """Return all cyclic shifts of the moves."""
     return [moves[k:] + moves[:k] for k in range(len(moves))]
 
 
 def first_rotation(moves: Moves) -> Moves:
+    """Return the cyclic shift that sorts first. It stands for all shifts of a pattern."""
     return min(rotations(moves), key=in_order)
 
 
 def in_order(moves: Sequence[Move]) -> list[tuple[int, int]]:
-    """A key to sort by. Skips and losses come first, so a pattern ends on a post that lands."""
+    """Return the key by which sequences of moves are sorted.
+
+    Skips and losses sort before delays, so the first rotation of a pattern ends with a post that
+    lands.
+    """
     return [(1, move) if isinstance(move, int) else (0, move == LOSE) for move in moves]
 
 
 def _without_idle_end(moves: Moves) -> Moves:
+    """Return the moves without the zeros at their end."""
     return moves[: max(k for k, move in enumerate(moves) if move) + 1]

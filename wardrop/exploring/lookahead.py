@@ -1,4 +1,9 @@
-"""An adversary that looks at the flows: it tries each move on a fork, and keeps the worst runs."""
+"""Finding schedules by a beam search that looks at the flows.
+
+In every round, each run in the beam is forked once for each possible move, and the forks that swing
+most are kept. The moves of the best run are then turned into repeating patterns, which the search
+tries like any other schedule.
+"""
 
 from collections import Counter
 from typing import NamedTuple
@@ -6,76 +11,90 @@ from typing import NamedTuple
 import numpy as np
 
 from billboard.model.script import Move, Script
-from wardrop.exploring.arena import Arena, Game
+from wardrop.exploring.arena import Arena, LiveRun
 from wardrop.exploring.faults import Faults, Group, Moves, Powers
 
-_RUNS_KEPT = 8
+_BEAM_WIDTH = 8
 _PATTERNS_KEPT = 6
 
 
-class _Line(NamedTuple):
-    """A run, and the moves that led to it."""
+class _BeamEntry(NamedTuple):
+    """A run in the beam, with the moves that led to it and its score from `_energy`."""
 
-    game: Game
+    run: LiveRun
     moves: Moves
-    harm: float = 0.0
+    energy: float = 0.0
 
 
 def look_ahead(arena: Arena, at: int, share: float) -> tuple[list[Faults], int]:
-    """Schedules that are worth a trial, and the rounds that it took to find them.
+    """Return schedules that are worth a trial, and the number of rounds played to find them.
 
-    From round `at` on, the adversary picks on the `share` of the agents that has most to gain,
-    and on one at least.
+    The faults begin in round `at`. They hit the `share` of the agents that have most to gain from a
+    shorter path, and at least one agent. If a run fails during the beam search, its moves are the
+    only schedule returned.
     """
-    powers, first, played = arena.powers, arena.game_at(at), 0
-    snapshot, lines = first.simulation.snapshot, [_Line(first, ())]
+    powers, first, played = arena.powers, arena.fork_at(at), 0
+    snapshot, beam = first.simulation.snapshot, [_BeamEntry(first, ())]
     gain = snapshot.instance.demand * (snapshot.agent_cost - snapshot.least_cost)
-    eager = np.argsort(-gain, kind="stable")[: max(1, round(share * len(gain)))]
-    group: Group = tuple(sorted(eager.tolist()))
+    targets = np.argsort(-gain, kind="stable")[: max(1, round(share * len(gain)))]
+    group: Group = tuple(sorted(targets.tolist()))
     once = Faults(at=at, repeated=False)
-    for _ in range(max(16, 3 * powers.swing)):
-        by_move: dict[Move, _Line] = {}  # One line for each last move keeps the lines unlike.
-        for line in lines:
-            for move in _choices(powers, line.moves):
-                game, moves = line.game.fork(), (*line.moves, move)
+    for _ in range(max(16, 3 * powers.longest_period)):
+        # Keeping only the best run for each last move keeps the beam varied.
+        by_move: dict[Move, _BeamEntry] = {}
+        for entry in beam:
+            for move in _next_moves(powers, entry.moves):
+                run, moves = entry.run.fork(), (*entry.moves, move)
                 arena.adversary.parts, played = [Script([move], agents=group)], played + 1
-                if game.play_until(game.played + 1) or game.referee.relapse:
+                if run.play_until(run.played + 1) or run.referee.relapse:
                     return [once.with_tracks([(group, moves)])], played
-                if game.taken is None:
+                if run.fault_counts is None:
                     continue
-                harm = _energy(game.referee.gaps, move)
-                if move not in by_move or harm > by_move[move].harm:
-                    by_move[move] = _Line(game, moves, harm)
+                energy = _energy(run.referee.gaps, move)
+                if move not in by_move or energy > by_move[move].energy:
+                    by_move[move] = _BeamEntry(run, moves, energy)
         if not by_move:
             break
-        lines = sorted(by_move.values(), key=lambda line: line.harm, reverse=True)[:_RUNS_KEPT]
-    patterns = _patterns_in(lines[0].moves)
+        beam = sorted(by_move.values(), key=lambda entry: entry.energy, reverse=True)[:_BEAM_WIDTH]
+    patterns = _patterns_in(beam[0].moves)
     return [Faults(at=at).with_tracks([(group, pattern)]) for pattern in patterns], played
 
 
 def _energy(gaps: list[float], move: Move) -> float:
-    """As in a swing: how far out the flow is, and how hard its last reading has pushed it."""
+    """Return a score for how strongly the run oscillates after `move`.
+
+    Like the energy of a pendulum, it is a sum of two squares. The present gap says how far the flow
+    is from the equilibrium. The gap in the snapshot that the agents have just read says how hard
+    they were pushed.
+    """
     push = gaps[max(len(gaps) - 2 - move, 0)] if isinstance(move, int) else 0.0
     return gaps[-1] ** 2 + push**2
 
 
-def _choices(powers: Powers, moves: Moves) -> list[Move]:
-    """Of many delays: none, the longest, the last one again, and the last snapshot again."""
-    most, last = powers.max_delay, next((m for m in moves[::-1] if isinstance(m, int)), 0)
-    few = (m for m in powers.moves if isinstance(m, str) or m in (0, most, last, last + 1))
-    return [move for move in few if powers.allow((*moves, move), repeated=False)]
+def _next_moves(powers: Powers, moves: Moves) -> list[Move]:
+    """Return the fair moves that are worth trying after `moves`.
+
+    Besides skips and losses, only four delays are tried: none, the longest, the last delay again,
+    and one more than that, which shows the same snapshot again.
+    """
+    max_delay, last = powers.max_delay, next((m for m in moves[::-1] if isinstance(m, int)), 0)
+    few = (m for m in powers.moves if isinstance(m, str) or m in (0, max_delay, last, last + 1))
+    return [move for move in few if powers.permits((*moves, move), repeated=False)]
 
 
 def _patterns_in(moves: Moves) -> list[Moves]:
-    """For the periods that fit best, the commonest move at each place. Then the moves as made."""
-    moves = moves[len(moves) // 6 :]  # At first, there is nothing old to read.
+    """Return repeating patterns that resemble `moves`, followed by the moves themselves.
 
-    def fit(period: int) -> float:
-        return sum(a == b for a, b in zip(moves, moves[period:], strict=False)) / len(
-            moves[period:]
-        )
+    For each of the periods that fit best, the pattern has the most common move at each position.
+    """
+    # The first moves are not typical, because there are no old snapshots to read yet.
+    moves = moves[len(moves) // 6 :]
 
-    periods = sorted(range(1, len(moves) // 2 + 1), key=fit, reverse=True)[:_PATTERNS_KEPT]
+    def agreement(period: int) -> float:
+        later = moves[period:]
+        return sum(a == b for a, b in zip(moves, later, strict=False)) / len(later)
+
+    periods = sorted(range(1, len(moves) // 2 + 1), key=agreement, reverse=True)[:_PATTERNS_KEPT]
     typical = [
         tuple(Counter(moves[place::period]).most_common(1)[0][0] for place in range(period))
         for period in periods

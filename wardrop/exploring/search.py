@@ -1,4 +1,28 @@
-"""The search: try schedules in generations until one fails, and then shrink that one."""
+"""The search for a schedule that breaks a policy, and the loop that shrinks it.
+
+The search is evolutionary. It keeps one population of schedules for each round in which a schedule
+may begin, and gives the populations one generation each in turn. A generation adds short patterns,
+random schedules, the results of a beam search, and mutations of the best schedules so far. The best
+are those under which the gap shrinks most slowly, because they are closest to a failure.
+
+Rounds are the cost, so trials come in three lengths. Every new schedule gets a short trial that
+ranks it, and that goes on only if the run is not clearly converging. In each generation, as far as
+the budget allows, the best undecided schedule gets a longer one. A schedule that fails is then
+confirmed by a very long trial. The search ends with the first confirmed failure, or when its budget
+of rounds is spent.
+
+Shrinking is greedy. It takes the first simplification that fails in the same way, and starts again
+from there, until none is left or a second budget is spent.
+
+These things must stay true:
+
+- Only fair schedules are played, so a find never exceeds the adversary's powers.
+- Unless the search was interrupted, a reported find has failed in the long trial, and the run with
+  no faults has passed for as many rounds.
+- The result depends on the seed, and not on the number of workers. So outcomes are read in the
+  order of their schedules, and only those that are read count against the budget.
+- `Search.find` always holds the best find so far, because Ctrl-C can come at any moment.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,48 +30,50 @@ from dataclasses import dataclass, field
 from itertools import cycle, islice
 
 from wardrop.exploring.arena import Arena, Trial
+from wardrop.exploring.candidates import RandomSchedules, short_patterns
 from wardrop.exploring.faults import Faults, Moves
-from wardrop.exploring.guesses import Dice, short_patterns
 from wardrop.exploring.lookahead import look_ahead
 from wardrop.exploring.referee import Failure
-from wardrop.exploring.shrinking import simpler, size
+from wardrop.exploring.shrinking import complexity, simplifications
 
 Trials = Callable[[Sequence[Faults], int, int], Iterable[Trial]]
-"""Plays each schedule as `Arena.trial` does."""
+"""A function that plays each schedule as `Arena.trial` does, and yields the outcomes in order."""
 
-# The schedules in one generation, and how many of the most promising ones are changed.
-_PATTERNS, _CHANGES, _THROWS, _PARENTS = 8, 8, 3, 4
-# The most of the budget that goes into looking ahead, and into playing promising schedules out.
-_SHARE = 0.3
-# So many simpler schedules go to the workers together.
-_AT_ONCE = 16
-# The shares of the agents that looking ahead picks on: all, half, and a single one.
-_VICTIMS = (1.0, 0.5, 0.0)
+# How many schedules one generation takes from each source, and how many of the best are mutated.
+_PATTERNS, _MUTATIONS, _RANDOM_SCHEDULES, _PARENTS = 8, 8, 3, 4
+# The largest share of the budget for the beam search, and likewise for extending promising runs.
+_BUDGET_SHARE = 0.3
+# How many simplified schedules are handed to the workers together.
+_BATCH_SIZE = 16
+# The shares of the agents that the beam search aims at, one after the other: all, half, and one.
+_LOOKAHEAD_SHARES = (1.0, 0.5, 0.0)
 
 
 @dataclass
-class _Front:
-    """The search among the schedules that begin in round `at`.
+class _Population:
+    """The state of the search among the schedules that begin in round `at`.
 
     Attributes:
-        patterns, victims: The short patterns, and the shares for looking ahead, yet to be tried.
-        promise: That of each schedule that has been played, as in `Trial`.
-        to_play_out: Those of them that had neither settled nor failed.
+        patterns: The short patterns that have not been tried yet.
+        lookahead_shares: The shares of the agents that the beam search has not aimed at yet.
+        gap_growth: The score of each schedule that has been played. See `Trial.gap_growth`.
+        undecided: The schedules that had neither settled nor failed, and have had no longer trial.
     """
 
     at: int
     patterns: Iterator[Moves]
-    victims: list[float]
-    promise: dict[Faults, float] = field(default_factory=dict)
-    to_play_out: set[Faults] = field(default_factory=set)
+    lookahead_shares: list[float]
+    gap_growth: dict[Faults, float] = field(default_factory=dict)
+    undecided: set[Faults] = field(default_factory=set)
 
     def best(self, count: int, among: Iterable[Faults]) -> list[Faults]:
-        return sorted(among, key=self.promise.__getitem__, reverse=True)[:count]
+        """Return the `count` schedules that came closest to a failure, the closest first."""
+        return sorted(among, key=self.gap_growth.__getitem__, reverse=True)[:count]
 
 
 @dataclass(frozen=True)
 class Find:
-    """A schedule that fails, and the most rounds running in which it meets the target."""
+    """A schedule that fails, with its failure and its longest streak of rounds on target."""
 
     faults: Faults
     failure: Failure
@@ -55,13 +81,14 @@ class Find:
 
 
 class Search:
-    """All that it has learned is in its attributes, so Ctrl-C loses nothing.
+    """One search. Call `run`, and then read the results from the attributes, also after Ctrl-C.
 
     Attributes:
-        tried: How many schedules of each origin were played.
-        played: The rounds that were played, by purpose.
-        slow: How many schedules were played out, and had neither settled nor failed.
-        is_shrunk: Whether no simpler schedule that was thought of fails too.
+        find: The simplest failing schedule so far, or None.
+        tried: How many schedules were played, for each source.
+        played: How many rounds were played, for each purpose.
+        slow: How many schedules got a longer trial, and had still neither settled nor failed.
+        is_shrunk: Whether the shrinking has tried all simplifications of the find.
     """
 
     def __init__(
@@ -69,20 +96,24 @@ class Search:
     ) -> None:
         self._arena, self._trials, self._budget, self._show = arena, trials, budget, show
         self._everyone = tuple(range(len(arena.instance)))
-        self._dice = Dice(seed, arena.powers, self._everyone, arena.glance)
-        self._shrinking_look = arena.glance
+        self._random = RandomSchedules(seed, arena.powers, self._everyone, arena.ranking_rounds)
+        self._shrinking_rounds = arena.ranking_rounds
         self.tried, self.played = Counter[str](), Counter[str]()
         self.find: Find | None = None
         self.slow, self.is_shrunk = 0, False
 
     def run(self) -> None:
+        """Search until a schedule fails or the budget is spent, and shrink what was found."""
         arena = self._arena
-        shares = list(_VICTIMS[: len(self._everyone)]) if arena.powers.moves[1:] else []
-        fronts = [_Front(at, short_patterns(arena.powers), shares.copy()) for at in arena.starts]
-        idle = 0  # A weak adversary can run out of new schedules.
-        for front in cycle(fronts):
+        shares = list(_LOOKAHEAD_SHARES[: len(self._everyone)]) if arena.powers.moves[1:] else []
+        populations = [
+            _Population(at, short_patterns(arena.powers), shares.copy())
+            for at in arena.start_rounds
+        ]
+        idle = 0  # Counts generations with nothing new. A weak adversary can run out of schedules.
+        for population in cycle(populations):
             before = self.played.total()
-            self._generation(front)
+            self._generation(population)
             idle = 0 if self.played.total() > before else idle + 1
             if self._is_over or idle > 20:
                 break
@@ -93,71 +124,95 @@ class Search:
     def _is_over(self) -> bool:
         return self.find is not None or self.played.total() >= self._budget
 
-    def _generation(self, front: _Front) -> None:
-        at, dice = front.at, self._dice
-        patterns = (((self._everyone, moves),) for moves in islice(front.patterns, _PATTERNS))
-        self._glance_at(front, "patterns", map(Faults(at=at).with_tracks, patterns))
-        self._glance_at(front, "dice", [dice.schedule(at) for _ in range(_THROWS)])
-        if front.victims and self._can_afford("lookahead"):
-            schedules, rounds = look_ahead(self._arena, at, front.victims.pop(0))
+    def _generation(self, population: _Population) -> None:
+        """Try new schedules from each source, and give the best one a longer trial."""
+        at, generator = population.at, self._random
+        patterns = (((self._everyone, moves),) for moves in islice(population.patterns, _PATTERNS))
+        self._rank(population, "patterns", map(Faults(at=at).with_tracks, patterns))
+        self._rank(population, "dice", [generator.schedule(at) for _ in range(_RANDOM_SCHEDULES)])
+        if population.lookahead_shares and self._can_afford("lookahead"):
+            schedules, rounds = look_ahead(self._arena, at, population.lookahead_shares.pop(0))
             self._spend("lookahead", rounds)
-            self._glance_at(front, "lookahead", schedules)
-        parents = front.best(_PARENTS, front.promise)
-        changes = [dice.changed(parent, at) for parent in islice(cycle(parents), _CHANGES)]
-        self._glance_at(front, "changes", changes)
-        if self._can_afford("playing out"):
-            self._play_out(front)
+            self._rank(population, "lookahead", schedules)
+        parents = population.best(_PARENTS, population.gap_growth)
+        mutations = [generator.mutate(parent, at) for parent in islice(cycle(parents), _MUTATIONS)]
+        self._rank(population, "changes", mutations)
+        if self._can_afford("extending"):
+            self._extend_best(population)
 
     def _can_afford(self, purpose: str) -> bool:
-        spent = self.played[purpose]
-        return not self._is_over and spent <= _SHARE * min(self._budget, 2 * self.played.total())
+        """Return whether more rounds may be spent on this purpose.
 
-    def _glance_at(self, front: _Front, origin: str, schedules: Iterable[Faults]) -> None:
+        Its allowance grows with the rounds played so far, so that it cannot use up its whole share
+        before the cheap sources have had their chance.
+        """
+        allowance = _BUDGET_SHARE * min(self._budget, 2 * self.played.total())
+        return not self._is_over and self.played[purpose] <= allowance
+
+    def _rank(self, population: _Population, source: str, schedules: Iterable[Faults]) -> None:
+        """Give each new and fair schedule a short trial, and add it to the population."""
         arena = self._arena
-        new = [faults for faults in dict.fromkeys(schedules) if faults not in front.promise]
+        new = [faults for faults in dict.fromkeys(schedules) if faults not in population.gap_growth]
         new = [faults for faults in new if faults and faults.is_fair(arena.powers)]
         if self._is_over:
             return
-        for faults, trial in zip(new, self._trials(new, arena.glance, arena.look), strict=True):
-            self.tried[origin] += 1
-            front.promise[faults] = trial.promise
-            if trial.is_open:
-                front.to_play_out.add(faults)
-            self._take(faults, trial, "glances")
+        trials = self._trials(new, arena.ranking_rounds, arena.trial_rounds)
+        for faults, trial in zip(new, trials, strict=True):
+            self.tried[source] += 1
+            population.gap_growth[faults] = trial.gap_growth
+            if trial.is_undecided:
+                population.undecided.add(faults)
+            self._record(faults, trial, "ranking")
             if self._is_over:
                 return
 
-    def _play_out(self, front: _Front) -> None:
-        """A swing that dies down at first may still end in one that does not."""
-        for faults in front.best(1, filter(front.to_play_out.__contains__, front.promise)):
-            front.to_play_out.remove(faults)
-            trial = self._arena.trial(faults, self._arena.look, self._arena.look)
-            self.slow += trial.is_open
-            self._take(faults, trial, "playing out")
+    def _extend_best(self, population: _Population) -> None:
+        """Give the best undecided schedule a longer trial.
 
-    def _take(self, faults: Faults, trial: Trial, purpose: str) -> None:
+        An oscillation that fades at first may still level off, and never reach the target.
+        """
+        # Going through the dictionary, and not the set, breaks ties in a repeatable order.
+        undecided = [faults for faults in population.gap_growth if faults in population.undecided]
+        for faults in population.best(1, undecided):
+            population.undecided.remove(faults)
+            trial = self._arena.trial(faults, self._arena.trial_rounds, self._arena.trial_rounds)
+            self.slow += trial.is_undecided
+            self._record(faults, trial, "extending")
+
+    def _record(self, faults: Faults, trial: Trial, purpose: str) -> None:
+        """Count a trial's rounds, and if it has failed, try to confirm the failure."""
         self._spend(purpose, trial.rounds)
         if trial.failure and self._confirm(Find(faults, trial.failure, trial.streak)):
-            # What did not show at a glance will not do so in simpler schedules either.
-            self._shrinking_look = self._arena.glance * (1 if purpose == "glances" else 4)
+            # If a short trial missed this failure, it would miss it in simpler schedules too.
+            self._shrinking_rounds = self._arena.ranking_rounds * (1 if purpose == "ranking" else 4)
 
     def _confirm(self, find: Find) -> bool:
-        """Play it for long, and the undisturbed run as well. Meanwhile, Ctrl-C would keep it."""
+        """Play the schedule in a long trial, and return whether it still fails.
+
+        `find` holds the schedule while it is played, so that Ctrl-C does not lose it. Afterwards,
+        `find` is the confirmed failure or None. The run with no faults is extended to the same
+        length, and raises an error if it fails too.
+        """
         arena, self.find = self._arena, find
-        trial = arena.trial(find.faults, arena.stare, arena.stare)
+        trial = arena.trial(find.faults, arena.confirm_rounds, arena.confirm_rounds)
         self._spend("confirming", trial.rounds)
         if trial.failure:
-            arena.require_sound(trial.failure.rounds)
+            arena.check_baseline(trial.failure.rounds)
         self.find = Find(find.faults, trial.failure, trial.streak) if trial.failure else None
         return self.find is not None
 
     def _spend(self, purpose: str, rounds: int) -> None:
+        """Count rounds that were played for a purpose, and update the progress display."""
         self.played[purpose] += rounds
         doing = "shrinking a find" if self.find else f"{self.tried.total():,} schedules"
         self._show(min(self.played.total(), self._budget), doing)
 
     def _shrink(self, first: Find) -> None:
-        """It has a budget of its own. Only the step that it ends on needs the long run."""
+        """Simplify a confirmed find step by step, and leave the result in `find`.
+
+        To save rounds, only the last step is confirmed by a long trial. If it does not fail there,
+        the shrinking goes back one step and tries the remaining simplifications.
+        """
         steps, seen = [first], {first.faults}
         while True:
             self.find = steps[-1]
@@ -170,16 +225,22 @@ class Search:
         self.is_shrunk = self.played["shrinking"] < self._budget
 
     def _simpler_than(self, find: Find, seen: set[Faults]) -> Find | None:
-        arena, limit = self._arena, size(find.faults)
-        others = dict.fromkeys(simpler(find.faults, find.failure, arena.starts[-1]))
-        fit = (o for o in others if o and o not in seen and o.is_fair(arena.powers))
-        smaller = (other for other in fit if size(other) < limit)
-        least, most = self._shrinking_look, arena.look
-        if not find.failure.is_lasting:  # It needs about as long after the faults as this one did.
+        """Return the first simplification of `find` that fails in the same way.
+
+        Returns None if there is none, or if the budget for shrinking is spent. Schedules in `seen`
+        are passed over, and those that are played are added to it.
+        """
+        arena, limit = self._arena, complexity(find.faults)
+        others = dict.fromkeys(simplifications(find.faults, find.failure, arena.start_rounds[-1]))
+        fair = (o for o in others if o and o not in seen and o.is_fair(arena.powers))
+        smaller = (other for other in fair if complexity(other) < limit)
+        min_rounds, max_rounds = self._shrinking_rounds, arena.trial_rounds
+        if not find.failure.is_lasting:
+            # A simpler schedule should fail about as soon after its faults as this one did.
             after = max(find.failure.rounds - find.faults.steady_from, 0)
-            least = most = after + (arena.glance if find.faults.repeated else 8)
-        while batch := list(islice(smaller, _AT_ONCE)):
-            trials = self._trials(batch, least, most)
+            min_rounds = max_rounds = after + (arena.ranking_rounds if find.faults.repeated else 8)
+        while batch := list(islice(smaller, _BATCH_SIZE)):
+            trials = self._trials(batch, min_rounds, max_rounds)
             for other, trial in zip(batch, trials, strict=True):
                 if self.played["shrinking"] >= self._budget:
                     return None
@@ -191,6 +252,10 @@ class Search:
 
 
 def _is_alike(new: Failure, old: Failure, faults: Faults) -> bool:
-    """An oscillation can be a relapse, over and over. Then it is simpler to show it once."""
+    """Return whether `new`, the failure under `faults`, may stand in for the failure `old`.
+
+    They must be of the same kind, with one exception. An oscillation can be a relapse that happens
+    over and over, and then it is simpler to show one relapse, caused by faults that do not repeat.
+    """
     once = new.kind == "relapse" and old.is_lasting and not faults.repeated
     return new.kind == old.kind or once

@@ -1,4 +1,22 @@
-"""Simpler schedules that might fail as a given one does, the boldest cuts first."""
+"""The simplifications of a failing schedule, and the order that says which schedule is simpler.
+
+A schedule from the search is usually full of faults that play no part in the failure. Shrinking
+removes them. This module only proposes candidates, and plays nothing. `Search` plays them in the
+order given, takes the first that still fails, and asks for the simplifications of that one. Large
+cuts are proposed first, because one that succeeds saves many small ones.
+
+A candidate need not be fair, new or even simpler. `Search` drops those that are not, so each
+function here can stay short. What must stay true is this:
+
+- `Search` accepts a candidate only if its `complexity` is strictly lower. No sequence of schedules
+  can get simpler for ever, so the shrinking ends. A new kind of simplification has an effect only
+  if it lowers `complexity`.
+- The candidates and their order depend on the arguments alone, so a seed always gives the same
+  find.
+
+The result is a local minimum: no single simplification of it was seen to fail. A quite different
+schedule may still be simpler.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,12 +25,27 @@ from typing import Any
 from wardrop.exploring.faults import Faults, Moves, first_rotation, in_order
 from wardrop.exploring.referee import Failure
 
-# Moves that repeat are written out only up to this many, to be cut down one by one.
-_MOST_WRITTEN_OUT = 256
+# A repeating pattern is unrolled into at most this many single moves, which can then be removed
+# one by one.
+_MAX_UNROLLED = 256
 
 
-def size(faults: Faults) -> tuple[Any, ...]:
-    """Shrinking makes this smaller in every step, so it comes to an end."""
+def complexity(faults: Faults) -> tuple[Any, ...]:
+    """Return a key by which simpler schedules sort first.
+
+    Two keys are compared entry by entry, so an earlier entry outweighs all later ones. A schedule
+    is simpler if it has:
+
+    1. fewer crashes and tracks;
+    2. moves that are made once, and do not repeat;
+    3. fewer moves;
+    4. fewer moves that are faults, and not a delay of 0;
+    5. fewer agents in its tracks;
+    6. a smaller sum of delays;
+    7. shorter crashes;
+    8. an earlier start, of its tracks and of its crashes;
+    9. moves that sort first, which breaks ties between the rotations of a pattern.
+    """
     tracks, outages = faults.tracks, faults.outages
     moves = [move for _, track in tracks for move in track]
     return (
@@ -28,56 +61,68 @@ def size(faults: Faults) -> tuple[Any, ...]:
     )
 
 
-def simpler(faults: Faults, failure: Failure, settled: int) -> Iterator[Faults]:
-    """`settled` is a round by which the undisturbed run has held its target."""
-    yield from _fewer_crashes(faults)
+def simplifications(faults: Faults, failure: Failure, settled: int) -> Iterator[Faults]:
+    """Yield schedules that are like `faults` but simpler, the largest cuts first.
+
+    `failure` is how the run fails under `faults`. `settled` is a round by which the run with no
+    faults has held its target.
+    """
+    yield from _simpler_crashes(faults)
     yield replace(faults, at=0)
     for k in range(len(faults.tracks)):
         yield faults.with_track(k)
     for _, moves in faults.tracks:
         yield faults.with_tracks((group, moves) for group, _ in faults.tracks)
     if faults.repeated:
-        yield from _made_once(faults, failure, settled)
+        yield from _without_repetition(faults, failure, settled)
     else:
         yield from _begun_later(faults)
-    # How a lone pattern is rotated hardly matters in the long run, so one rotation stands for all.
-    lone = faults.repeated and failure.is_lasting and len(faults.tracks) == 1
+    # With a single repeating track, it hardly matters in the long run at which of its moves the
+    # pattern begins. So one rotation stands for all.
+    any_rotation = faults.repeated and failure.is_lasting and len(faults.tracks) == 1
     for k, (group, moves) in enumerate(faults.tracks):
         for other in (moves, *_fewer_moves(moves)):
-            yield faults.with_track(k, (group, first_rotation(other) if lone else other))
-        yield from (faults.with_track(k, (tuple(rest), moves)) for rest in _cuts(group))
+            yield faults.with_track(k, (group, first_rotation(other) if any_rotation else other))
+        yield from (faults.with_track(k, (tuple(rest), moves)) for rest in _without_chunks(group))
         yield from (faults.with_track(k, (group, other)) for other in _milder_moves(moves))
-    yield from (replace(faults, at=at) for at in _lower(faults.at))
+    yield from (replace(faults, at=at) for at in _smaller_numbers(faults.at))
 
 
-def _fewer_crashes(faults: Faults) -> Iterator[Faults]:
+def _simpler_crashes(faults: Faults) -> Iterator[Faults]:
+    """Yield the schedule with one crash removed, shortened or moved to an earlier round."""
     outages = faults.outages
     for k, outage in enumerate(outages):
         at, length = outage.at, outage.until - outage.at
         others = [
-            *(replace(outage, until=at + rounds) for rounds in _lower(length) if rounds),
-            *(replace(outage, at=start, until=start + length) for start in _lower(at)),
+            *(replace(outage, until=at + rounds) for rounds in _smaller_numbers(length) if rounds),
+            *(replace(outage, at=start, until=start + length) for start in _smaller_numbers(at)),
         ]
         for other in ((), *zip(others)):
             yield replace(faults, outages=(*outages[:k], *other, *outages[k + 1 :]))
 
 
-def _made_once(faults: Faults, failure: Failure, settled: int) -> Iterator[Faults]:
-    """Perhaps a few of the faults do all the harm, there or once the run has settled."""
+def _without_repetition(faults: Faults, failure: Failure, settled: int) -> Iterator[Faults]:
+    """Yield schedules that make the repeating moves for a limited time only.
 
-    def written_out(count: int, at: int = faults.at) -> Faults:
+    If the failure is in a single round, the moves up to that round are enough. If it is a lasting
+    one, two repetitions may already do the harm, either at the same start or after the run has
+    settled.
+    """
+
+    def unrolled(count: int, at: int = faults.at) -> Faults:
         tracks = ((group, (moves * count)[:count]) for group, moves in faults.tracks)
         return faults.with_tracks(tracks, repeated=False, at=at)
 
     if not failure.is_lasting:
-        if 0 < (count := failure.rounds - faults.at) <= _MOST_WRITTEN_OUT:
-            yield written_out(count)
+        if 0 < (count := failure.rounds - faults.at) <= _MAX_UNROLLED:
+            yield unrolled(count)
         return
-    yield written_out(2 * faults.longest)
-    yield written_out(2 * faults.longest, settled)
+    yield unrolled(2 * faults.longest)
+    yield unrolled(2 * faults.longest, settled)
 
 
 def _begun_later(faults: Faults) -> Iterator[Faults]:
+    """Yield the schedule without its first moves. The others stay in their rounds."""
     for count in reversed(range(1, faults.longest)):
         if count & (count - 1) == 0:  # A power of two.
             tracks = ((group, moves[count:]) for group, moves in faults.tracks)
@@ -85,21 +130,26 @@ def _begun_later(faults: Faults) -> Iterator[Faults]:
 
 
 def _fewer_moves(moves: Moves) -> Iterator[Moves]:
-    """A long pattern is often a short one, a few times over and with slips."""
+    """Yield short slices of the moves, and then the moves with a chunk removed.
+
+    Slices come first, because a long pattern is often a short one that is repeated with a few
+    deviations.
+    """
     for count in range(1, min(len(moves), 13)):
         firsts = range(min(len(moves) - count + 1, 12))
         yield from (moves[first : first + count] for first in firsts)
-    yield from map(tuple, _cuts(moves))
+    yield from map(tuple, _without_chunks(moves))
 
 
 def _milder_moves(moves: Moves) -> Iterator[Moves]:
+    """Yield the moves with one delay shortened, or with one skip or loss removed."""
     for k, move in enumerate(moves):
-        for milder in _lower(move) if isinstance(move, int) else [0]:
+        for milder in _smaller_numbers(move) if isinstance(move, int) else [0]:
             yield (*moves[:k], milder, *moves[k + 1 :])
 
 
-def _cuts(items: Sequence[Any]) -> Iterator[list[Any]]:
-    """Without a half, without a quarter, and so on down to single items."""
+def _without_chunks(items: Sequence[Any]) -> Iterator[list[Any]]:
+    """Yield the items without one half, then without one quarter, and so on down to one item."""
     length = len(items) // 2
     while length:
         for first in range(0, len(items), length):
@@ -107,5 +157,6 @@ def _cuts(items: Sequence[Any]) -> Iterator[list[Any]]:
         length //= 2
 
 
-def _lower(number: int) -> list[int]:
+def _smaller_numbers(number: int) -> list[int]:
+    """Return a few whole numbers from 0 to `number` - 1, in ascending order."""
     return sorted({0, 1, number // 2, 3 * number // 4, number - 1} & set(range(number)))

@@ -9,7 +9,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 from tests.wardrop.labs import running
-from wardrop.lab.way import MOST_ROUNDS
+from wardrop.lab.branch import MAX_ROUNDS
 
 # From the event until the page has painted the list with the change, and the round played with it.
 TIMED = """async ([id, value]) => {
@@ -94,8 +94,8 @@ def main():
         lab.show_memory("At first")
         lab.play_to(3000)
         lab.time_clicks("After 3,000 rounds")
-        lab.play_to(MOST_ROUNDS)
-        lab.show_memory(f"After {MOST_ROUNDS:,} rounds")
+        lab.play_to(MAX_ROUNDS)
+        lab.show_memory(f"After {MAX_ROUNDS:,} rounds")
 
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ import pytest
 
 import wardrop
 from wardrop import Crash, Delay, ThinkTime
+from wardrop.lab import branch as branches
 from wardrop.lab import session as sessions
-from wardrop.lab import way as ways
 from wardrop.results.tables import TABLES, as_csv
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
@@ -47,7 +47,7 @@ class Lab(sessions.Session):
         return [json.loads(line) for line in self.view().splitlines()]
 
     def tables(self):
-        return tables(self.way.simulation.result())
+        return tables(self.branch.simulation.result())
 
     def repeated(self):
         """The run of the saved scenario, which lies in another folder than the lab's files."""
@@ -136,13 +136,13 @@ def test_what_the_scenario_set_can_be_changed_before_the_first_round_and_later()
 def test_a_think_time_keeps_its_shape_with_its_distribution(distribution, shape):
     lab = Lab(model=[ThinkTime(1, "lognormal", shape=2)])
     lab.do("think", seconds=3, distribution=distribution)
-    ((part, _),) = lab.way.simulation.in_force()
+    ((part, _),) = lab.branch.simulation.in_force()
     assert (part.seconds, part.distribution, part.shape) == (3, distribution, shape)
 
 
 def test_reviving_one_of_a_group_leaves_the_others_down():
     lab = Lab(model=[Crash(1, agents=0.6)]).steps(2)
-    first, *others = np.flatnonzero(lab.way.simulation.result().down).tolist()
+    first, *others = np.flatnonzero(lab.branch.simulation.result().down).tolist()
     lab.do("revive", agent=first).steps(2)
     assert np.flatnonzero(lab.repeated().down).tolist() == others
     assert [int(k) for k, agent in lab.shown()[0]["agents"].items() if agent["down"]] == others
@@ -150,8 +150,8 @@ def test_reviving_one_of_a_group_leaves_the_others_down():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_scenario_repeats_any_mix_of_changes_stalls_refusals_and_rewinds(seed, monkeypatch):
-    monkeypatch.setattr(ways, "FORK_EVERY", 3)
-    monkeypatch.setattr(ways, "MOST_FORKS", 4)
+    monkeypatch.setattr(branches, "FORK_EVERY", 3)
+    monkeypatch.setattr(branches, "MAX_FORKS", 4)
     Path("mine.py").write_text(POLICY.format(step=0.5))
     model = [
         wardrop.Refresh(2),
@@ -160,7 +160,7 @@ def test_a_scenario_repeats_any_mix_of_changes_stalls_refusals_and_rewinds(seed,
         Crash(9, 30, agents=0.4),
     ]
     lab = Lab(policy=["mine.py:mine", "greedy"], model=model, paths=["fixed", "grow"][seed % 2])
-    luck = random.Random(seed)
+    rng = random.Random(seed)
     pool = [change for pair in CHANGES for change in pair[:2]] + [
         {"do": "crash", "agent": 2, "detected": False},
         {"do": "revive"},
@@ -169,16 +169,16 @@ def test_a_scenario_repeats_any_mix_of_changes_stalls_refusals_and_rewinds(seed,
         *({"do": "close", "link": link} for link in range(4)),
     ]
     for count in range(1, 61):
-        back = {"do": "rewind", "round": max(lab.way.round - luck.randrange(12), 0)}
+        back = {"do": "rewind", "round": max(lab.branch.round - rng.randrange(12), 0)}
         try:
-            lab.do(**(back if luck.random() < 0.12 else luck.choice(pool))).steps(luck.randrange(3))
+            lab.do(**(back if rng.random() < 0.12 else rng.choice(pool))).steps(rng.randrange(3))
         except wardrop.WardropError as error:
             assert "closed" in str(error)  # noqa: PT017
         if count % 20 == 0:
             assert tables(lab.repeated()) == lab.tables()
 
 
-def test_a_rewind_goes_another_way_and_both_curves_are_shown():
+def test_a_rewind_starts_a_branch_and_both_curves_are_shown():
     lab = Lab(policy="greedy:step=8").steps(25).do("delay", rounds=3).steps(19)
     lab.do("rewind", round=23).do("crash", agent=1).steps(6)
     first = wardrop.run(SMALL, policy="greedy:step=8", model=[Delay(3, at=25)], rounds=45)
@@ -187,15 +187,15 @@ def test_a_rewind_goes_another_way_and_both_curves_are_shown():
     state, panels = lab.shown()
     assert state["made"] == [[23, f"{ANN} crashes"]]
     assert [curve["label"] for curve in panels["curves"]["gap"]] == [
-        f"way 2: {ANN.replace('->', '→')} crashes",
-        "way 1: delay 3",
+        f"branch 2: {ANN.replace('->', '→')} crashes",
+        "branch 1: delay 3",
     ]
     for curve, result in zip(panels["curves"]["gap"], (second, first), strict=True):
         shares = np.frombuffer(base64.b64decode(curve["values"]["float32"]), "<f4")
         assert shares * curve["values"]["unit"] == pytest.approx(result.history["gap"])
 
 
-def test_a_page_is_not_sent_the_rounds_that_it_has_unless_they_are_of_another_way():
+def test_a_page_is_not_sent_the_rounds_that_it_has_unless_they_are_of_another_branch():
     def sent(seen):
         frames = json.loads(lab.view(seen, has=3).splitlines()[1])["runs"][0]["frames"]
         return [frame["round"] for frame in frames if isinstance(frame, dict)]
@@ -327,7 +327,7 @@ def test_a_policy_that_fails_is_shown_with_its_line_and_the_lab_goes_on(failure,
     else:
         lab.do("swap", agent=1, policy="greedy")
     # The other agents have counted a call in the round that failed, which must not stay.
-    assert lab.steps(2).way.round == 5
+    assert lab.steps(2).branch.round == 5
     assert tables(lab.repeated()) == lab.tables()
 
 
@@ -336,29 +336,29 @@ def test_playing_pauses_once_at_a_stop_that_was_named(stop):
     options = {"policy": "greedy:step=4", "model": [ThinkTime(1)], **stop}
     lab, rounds = Lab(**options).do("speed", speed=1000), wardrop.run(SMALL, **options).rounds
     lab.do("play")
-    while lab.due < float("inf") and lab.way.round <= rounds:
-        lab.play_what_is_due()
-    assert lab.way.round == rounds
-    lab.do("play").play_what_is_due()
-    assert lab.way.round > rounds
+    while lab.due < float("inf") and lab.branch.round <= rounds:
+        lab.play_due_rounds()
+    assert lab.branch.round == rounds
+    lab.do("play").play_due_rounds()
+    assert lab.branch.round > rounds
     assert lab.shown()[0]["playing"]
 
 
-def test_rounds_changes_forks_and_earlier_ways_are_limited(monkeypatch):
+def test_rounds_changes_forks_and_earlier_branches_are_limited(monkeypatch):
     for name, most in {"ROUNDS": 60, "CHANGES": 1, "FORKS": 4}.items():
-        monkeypatch.setattr(ways, f"MOST_{name}", most)
-    monkeypatch.setattr(ways, "FORK_EVERY", 2)
+        monkeypatch.setattr(branches, f"MAX_{name}", most)
+    monkeypatch.setattr(branches, "FORK_EVERY", 2)
     lab = Lab().do("delay", rounds=1).steps(70)
-    assert (lab.way.round, len(lab.way._forks)) == (60, 4)
+    assert (lab.branch.round, len(lab.branch._forks)) == (60, 4)
     assert "60 rounds at most" in lab.shown()[0]["trouble"]
     for round in range(50, 45, -1):
         lab.do("rewind", round=round)
-    assert len(lab.shown()[1]["curves"]["gap"]) == 1 + sessions.MOST_EARLIER
+    assert len(lab.shown()[1]["curves"]["gap"]) == 1 + sessions.MAX_EARLIER_BRANCHES
     with pytest.raises(wardrop.InputError, match="1 changes at most"):
         lab.do("delay", rounds=2)
 
 
 def test_a_rewind_takes_back_the_changes_of_its_own_round():
     lab = Lab().steps(3).do("crash", agent=1).steps(2).do("rewind", round=3)
-    assert lab.way.made == []
+    assert lab.branch.changes == []
     assert lab.steps(3).tables() == Lab().steps(6).tables()

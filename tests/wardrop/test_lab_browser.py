@@ -158,14 +158,14 @@ def test_it_plays_pauses_and_rewinds_with_both_curves_and_saves_a_replay(tab, tm
     played(tab, 2)
     tab.click("#lab-crash")
     made(tab, 2, "Ann crashes")
-    now, before = map(int, re.findall(r"way (\d+)", tab.inner_text("#curves-legend"))[:2])
+    now, before = map(int, re.findall(r"branch (\d+)", tab.inner_text("#curves-legend"))[:2])
     assert now == before + 1
     file = saved(tab, "#lab-replay", tmp_path)
     other = tab.context.browser.new_page()
     other.goto(file.as_uri())
     assert other.locator("#run option").all_inner_texts()[:2] == [
-        f"way {now}: Ann crashes",
-        f"way {before}",
+        f"branch {now}: Ann crashes",
+        f"branch {before}",
     ]
     assert "token" not in file.read_text(encoding="utf-8")
     other.close()

@@ -1,6 +1,8 @@
-"""What the page can do to a simulation. Each change applies or ends ordinary parts.
+"""The changes that the page can make to a simulation.
 
-A change holds numbers and choices, and never the name of a part or of a file.
+Each change starts or ends ordinary parts of the round model, so a scenario can repeat it. A change
+holds only numbers, choices and latency formulas. It never names a part or a file, so a message
+cannot make the lab run code.
 """
 
 from abc import abstractmethod
@@ -17,31 +19,39 @@ from network.base.errors import InputError, require_choice, require_count
 from wardrop.simulation.simulation import Simulation
 
 Policies = Mapping[str, str]
-"""The policies on offer: what the page calls each, and what a scenario does."""
+"""The policies that the page offers: from the label on the page to the name in a scenario."""
 
-RULES = (rules.Deadline, rules.Quorum, rules.Asynchronous)  # Bounded staleness is asynchronous.
+# The classes of all barrier rules. BoundedStaleness is a subclass of Asynchronous.
+RULES = (rules.Deadline, rules.Quorum, rules.Asynchronous)
 
 Seconds = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class Message(BaseModel):
+    """A message from the page. It is checked strictly, and unknown fields are refused."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
 
 class Change(Message):
+    """A message that changes the simulation."""
+
     @abstractmethod
-    def make(self, simulation: Simulation, policies: Policies) -> str:
-        """Change the simulation from its next round on, and say in a few words what was done."""
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        """Change the simulation from its next round on, and return a short description."""
 
 
 class SetRule(Change):
-    """`number` is the seconds of a deadline, the size of a quorum, or the steps of staleness."""
+    """Sets the barrier rule.
+
+    `number` is the seconds of a deadline, the size of a quorum, or the steps of bounded staleness.
+    """
 
     do: Literal["rule"]
     rule: Literal["barrier", "deadline", "quorum", "bounded-staleness", "asynchronous"]
     number: int | float = 0
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
         part: Lasting | None
         match self.rule:
             case "deadline":
@@ -55,38 +65,42 @@ class SetRule(Change):
                 part, words = rules.Asynchronous(), "asynchronous"
             case "barrier":
                 part, words = None, "full barrier"
-        _set(simulation, RULES, part)
+        _replace_parts(simulation, RULES, part)
         return words
 
 
 class SetDelay(Change):
+    """Replaces all delays by one delay for all agents."""
+
     do: Literal["delay"]
     rounds: Annotated[int, Field(ge=0, le=100)]
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
-        _set(simulation, parts.Delay, parts.Delay(self.rounds) if self.rounds else None)
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        _replace_parts(simulation, parts.Delay, parts.Delay(self.rounds) if self.rounds else None)
         return f"delay {self.rounds}"
 
 
 class SetLosses(Change):
+    """Replaces all losses of posts by one probability of loss for all agents."""
+
     do: Literal["losses"]
     percent: Annotated[float, Field(ge=0, le=100)]
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
         part = parts.LostPosts(self.percent / 100) if self.percent else None
-        _set(simulation, parts.LostPosts, part)
+        _replace_parts(simulation, parts.LostPosts, part)
         return f"{self.percent:g}% of posts lost"
 
 
 class SetThinking(Change):
-    """Everyone's think time. Agents that were slowed stay slower by as much."""
+    """Sets the think time of all agents. An agent that was slowed keeps its extra time."""
 
     do: Literal["think"]
     seconds: Seconds
     distribution: Literal["fixed", "uniform", "exponential", "lognormal", "pareto"]
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
-        shape = None  # The page cannot set it, so it stays for as long as the distribution does.
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        shape = None  # The page cannot set the shape, so it is kept if the distribution is.
         for part, _ in simulation.in_force():
             if isinstance(part, parts.ThinkTime) and part.agents is None:
                 shape = part.shape if part.distribution == self.distribution else shape
@@ -98,42 +112,44 @@ class SetThinking(Change):
 
 
 class Crash(Change):
+    """Crashes one agent until it is revived."""
+
     do: Literal["crash"]
     agent: int
     detected: bool = True
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
-        name, now = _name(simulation, self.agent), simulation.snapshot.number
-        _release(simulation, parts.Crash, self.agent)
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        name, now = _agent_name(simulation, self.agent), simulation.snapshot.number
+        _exempt_agent(simulation, parts.Crash, self.agent)
         simulation.apply(parts.Crash(now, agents=[name], detected=self.detected))
         return f"{name} crashes" + ("" if self.detected else " undetected")
 
 
 class Revive(Change):
-    """With no agent, it revives all."""
+    """Ends the crash of one agent, or of all agents if none is given."""
 
     do: Literal["revive"]
     agent: int | None = None
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
         if self.agent is None:
-            _set(simulation, parts.Crash, None)
+            _replace_parts(simulation, parts.Crash, None)
             return "all are revived"
-        name = _name(simulation, self.agent)
-        _release(simulation, parts.Crash, self.agent)
+        name = _agent_name(simulation, self.agent)
+        _exempt_agent(simulation, parts.Crash, self.agent)
         return f"{name} is revived"
 
 
 class Slow(Change):
-    """The agent takes `seconds` longer over each post than everyone does."""
+    """Makes one agent think `seconds` longer than the common think time."""
 
     do: Literal["slow"]
     agent: int
     seconds: Seconds
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
-        name = _name(simulation, self.agent)
-        _release(simulation, parts.ThinkTime, self.agent)
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        name = _agent_name(simulation, self.agent)
+        _exempt_agent(simulation, parts.ThinkTime, self.agent)
         if not self.seconds:
             return f"{name} is no longer slow"
         simulation.apply(parts.ThinkTime(self.seconds, agents=[name]))
@@ -141,35 +157,39 @@ class Slow(Change):
 
 
 class Swap(Change):
-    """With no agent, it swaps everyone's policy."""
+    """Swaps the policy of one agent, or of all agents if none is given."""
 
     do: Literal["swap"]
     policy: str
     agent: int | None = None
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
         require_choice("policy", self.policy, policies)
-        who = None if self.agent is None else [_name(simulation, self.agent)]
+        who = None if self.agent is None else [_agent_name(simulation, self.agent)]
         simulation.swap(policies[self.policy], who)
         return f"{who[0] if who else 'everyone'} follows {self.policy}"
 
 
 class Close(Change):
+    """Closes a link until it is reopened."""
+
     do: Literal["close"]
     link: int
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
-        name, ref = _link(simulation, self.link)
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        name, ref = _link_names(simulation, self.link)
         simulation.apply(parts.CloseLink(simulation.snapshot.number, ref))
         return f"{name} closes"
 
 
 class Reopen(Change):
+    """Ends all closures of a link."""
+
     do: Literal["reopen"]
     link: int
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
-        name, _ = _link(simulation, self.link)
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        name, _ = _link_names(simulation, self.link)
         found = [part for part, link in closures(simulation) if link == self.link]
         if not found:
             raise InputError(f"No part of the model keeps {name} closed.")
@@ -179,14 +199,14 @@ class Reopen(Change):
 
 
 class SetLatency(Change):
-    """The formula is parsed as a sum of terms in x, and never evaluated as Python."""
+    """Sets a link's latency. The formula is parsed as a sum of terms in x, and is never run."""
 
     do: Literal["latency"]
     link: int
     latency: Annotated[str, Field(max_length=200)]
 
-    def make(self, simulation: Simulation, policies: Policies) -> str:
-        name, ref = _link(simulation, self.link)
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        name, ref = _link_names(simulation, self.link)
         simulation.apply(parts.LatencyChange(simulation.snapshot.number, ref, self.latency))
         return f"{name} has latency {self.latency}"
 
@@ -207,13 +227,13 @@ AnyChange = (
 
 
 def closures(simulation: Simulation) -> list[tuple[parts.CloseLink, int]]:
-    """Those in force, each with the number of its link."""
+    """Return the link closures that are in force, each with the number of its link."""
     network, found = simulation.snapshot.instance.network, simulation.in_force()
     return [(p, network.link(p.link)) for p, _ in found if isinstance(p, parts.CloseLink)]
 
 
-def _set(simulation: Simulation, kind: Any, new: Lasting | None) -> None:
-    """Put a part, or none, in the place of all of that kind."""
+def _replace_parts(simulation: Simulation, kind: Any, new: Lasting | None) -> None:
+    """End all parts of a kind, and apply `new` in their place unless it is None."""
     for part, _ in simulation.in_force():
         if isinstance(part, kind):
             simulation.end(part)
@@ -221,23 +241,30 @@ def _set(simulation: Simulation, kind: Any, new: Lasting | None) -> None:
         simulation.apply(new)
 
 
-def _release(simulation: Simulation, kind: type[Lasting], agent: int) -> None:
-    """Free one agent from the parts of a kind. They go on for their other agents."""
+def _exempt_agent(simulation: Simulation, kind: type[Lasting], agent: int) -> None:
+    """End the parts of a kind for one agent, and keep them for their other agents.
+
+    The common think time of all agents is left alone.
+    """
     for part, agents in simulation.in_force():
-        usual = isinstance(part, parts.ThinkTime) and part.agents is None
-        if isinstance(part, kind) and agents[agent] and not usual:
+        is_common = isinstance(part, parts.ThinkTime) and part.agents is None
+        if isinstance(part, kind) and agents[agent] and not is_common:
             simulation.end(part)
             if others := [other for other in np.flatnonzero(agents).tolist() if other != agent]:
                 simulation.apply(replace(part, agents=others))
 
 
-def _name(simulation: Simulation, agent: int) -> str:
+def _agent_name(simulation: Simulation, agent: int) -> str:
+    """Return the name of the agent with this number, or raise an InputError if there is none."""
     names = simulation.snapshot.instance.names
     return names[require_count("The agent's number", agent, high=len(names) - 1)]
 
 
-def _link(simulation: Simulation, link: int) -> tuple[str, str | int]:
-    """Its name, and what a scenario calls it: by that name, unless it could match other links."""
+def _link_names(simulation: Simulation, link: int) -> tuple[str, str | int]:
+    """Return a link's name, and how a scenario refers to it.
+
+    A scenario uses the name too, unless that could match other links. Then it uses the number.
+    """
     names = simulation.snapshot.instance.network.link_names
     name = names[require_count("The link's number", link, high=len(names) - 1)]
     alike = sum(other == name or other.startswith(f"{name}#") for other in names)

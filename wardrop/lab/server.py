@@ -27,11 +27,11 @@ from aiohttp.typedefs import Handler
 from network.base.errors import InputError, WardropError
 from wardrop.display.replay.page import page
 from wardrop.lab.desk import Desk
-from wardrop.lab.session import explained, parse
+from wardrop.lab.session import describe_error, parse
 
 LOOPBACK = "127.0.0.1"
-MOST_BYTES = 4096
-MOST_REQUESTS = 64
+MAX_BYTES = 4096
+MAX_REQUESTS = 64
 
 _POLL_SECONDS = 2  # A page that has waited so long for a change is told to ask again.
 # A tunnel such as `ssh -L` may begin at any port.
@@ -58,6 +58,7 @@ class _Address(NamedTuple):
 
 
 def _parse_address(url: str) -> _Address:
+    """Return the parts of the public address, or raise an InputError if it is malformed."""
     if not (parts := _URL.fullmatch(url)):
         raise InputError(
             "The lab's public address must look like https://hub.example.org/proxy/8000/, "
@@ -80,7 +81,7 @@ class _Site:
         self.address = f"{page_url}?token={self._token}"
 
     def application(self) -> web.Application:
-        app = web.Application(middlewares=[self._guard], client_max_size=MOST_BYTES)
+        app = web.Application(middlewares=[self._guard], client_max_size=MAX_BYTES)
         app.router.add_get("/", self._page)
         app.router.add_get("/view", self._view)
         app.router.add_get("/latency", self._latency)
@@ -100,7 +101,7 @@ class _Site:
         except web.HTTPException as error:
             response = web.Response(status=error.status, text=error.text)
         except WardropError as error:
-            response = web.Response(status=400, body=explained(error).encode(errors="replace"))
+            response = web.Response(status=400, body=describe_error(error).encode(errors="replace"))
             response.content_type, response.charset = "text/plain", "utf-8"
         finally:
             self._open_requests -= 1
@@ -108,6 +109,7 @@ class _Site:
         return response
 
     def _check(self, request: web.Request) -> None:
+        """Raise an HTTP error unless the request passes the three checks and the lab has room."""
         host, token = request.headers.get("Host", "").lower(), request.query.get("token", "")
         # A proxy may pass on the public name as the Host, or put the loopback's in its place.
         origins: set[str | None] = {None, self._public.origin} if self._public else {None}
@@ -123,7 +125,7 @@ class _Site:
             )
         if not (token.isascii() and secrets.compare_digest(token, self._token)):
             raise web.HTTPForbidden(text="Open the address that the lab printed, with its token.")
-        if self._open_requests > MOST_REQUESTS:
+        if self._open_requests > MAX_REQUESTS:
             raise web.HTTPTooManyRequests(text="The lab is busy. Try again in a moment.")
 
     async def _page(self, _: web.Request) -> web.Response:
@@ -135,25 +137,26 @@ class _Site:
         return web.Response(text=html, content_type="text/html")
 
     async def _view(self, request: web.Request) -> web.Response:
-        """The lab's state, as soon as its version is another than `after`.
+        """Answer with the lab's state, as soon as its version differs from `after`.
 
-        If that takes too long, the status is 204, or 202 if the lab is still busy with a request.
+        If that takes too long, the answer is empty. Its status is 202 if the lab is busy with a
+        slow job, and 204 otherwise.
         """
         seen, has = _number(request, "after", -1), _number(request, "has", 0)
         try:
             async with asyncio.timeout(_POLL_SECONDS):
-                text = await self._desk.ask(lambda: self._session.view(seen, has), seen)
+                text = await self._desk.submit(lambda: self._session.view(seen, has), seen)
         except TimeoutError:
-            return web.Response(status=202 if self._desk.held_up else 204)
+            return web.Response(status=202 if self._desk.is_slow else 204)
         return web.Response(text=text)
 
     async def _latency(self, request: web.Request) -> web.Response:
         link = _number(request, "link", -1)
-        return web.Response(text=await self._desk.ask(lambda: self._session.latency(link)))
+        return web.Response(text=await self._desk.submit(lambda: self._session.latency(link)))
 
     async def _do(self, request: web.Request) -> web.Response:
         message = parse(await request.read())
-        await self._desk.ask(lambda: self._session.handle(message))
+        await self._desk.submit(lambda: self._session.handle(message))
         return web.Response(status=204)
 
     async def _stop(self, _: web.Request) -> web.Response:
@@ -161,14 +164,17 @@ class _Site:
         return web.Response(status=204)
 
     def _download(self, content: Callable[[], bytes]) -> Handler:
+        """Return a handler that sends the result of `content` as a file to save."""
+
         async def download(_: web.Request) -> web.Response:
-            body = await self._desk.ask(content)
+            body = await self._desk.submit(content)
             return web.Response(body=body, headers={"Content-Disposition": "attachment"})
 
         return download
 
 
 def _number(request: web.Request, name: str, default: int) -> int:
+    """Return a whole number from the query of a request, or `default` if it is absent."""
     if (text := request.query.get(name)) is None:
         return default
     if not (text.isdecimal() and len(text) < 19):

@@ -1,4 +1,4 @@
-"""All that the lab knows. The page keeps nothing, so reloading it loses nothing."""
+"""The state of the lab. The page stores nothing, so reloading the page loses nothing."""
 
 import json
 import math
@@ -17,30 +17,37 @@ from network.base.errors import (
     users_frames,
 )
 from wardrop.display.replay.page import replay
+from wardrop.lab.branch import Branch
 from wardrop.lab.changes import AnyChange, Change, Message
 from wardrop.lab.settings import settings
-from wardrop.lab.way import Way
 from wardrop.results.stop import NO_CAP
 from wardrop.simulation.result import Result
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.stopping import stop_rule
 
-MOST_EARLIER = 3
-"""So many of the ways that were left keep their curves."""
+MAX_EARLIER_BRANCHES = 3
+"""How many of the branches that were left keep their curves on the page."""
 
-_BURST = 0.05  # For so many seconds at most, rounds are played with no look at the page's requests.
+# The longest time for which rounds are played without checking for requests from the page.
+_BURST_SECONDS = 0.05
 
 
 class Command(Message):
+    """A message that controls the player, or reloads the user's files."""
+
     do: Literal["play", "pause", "step", "reload"]
 
 
 class SetSpeed(Message):
+    """A message that sets the speed of play, in rounds per second."""
+
     do: Literal["speed"]
     speed: Annotated[float, Field(ge=0.1, le=1000)]
 
 
 class Rewind(Message):
+    """A message that starts a new branch before the given round."""
+
     do: Literal["rewind"]
     round: int
 
@@ -51,6 +58,7 @@ _MESSAGES: TypeAdapter[Message] = TypeAdapter(
 
 
 def parse(text: bytes | str) -> Message:
+    """Return the message that a JSON text from the page holds, or raise an InputError."""
     try:
         return _MESSAGES.validate_json(text)
     except ValidationError as error:
@@ -60,25 +68,28 @@ def parse(text: bytes | str) -> Message:
 
 
 class Session:
-    """The way that the lab is going, those that it has left, and whether it is playing.
+    """The current branch, the results of earlier branches, and the state of the player.
+
+    Only the main thread may use a session.
 
     Attributes:
-        version: It rises whenever there may be something new to show.
-        speed: In rounds per second.
-        trouble: Why the next round cannot be played, if it cannot.
-        due: While it is playing, when the next round is, on the monotonic clock. Else infinite.
+        version: A counter that rises whenever the page may have something new to show.
+        speed: The speed of play, in rounds per second.
+        trouble: The error that keeps the next round from being played, if there is one.
+        due: When the next round is to be played, on the monotonic clock. It is infinite while the
+            lab is paused.
     """
 
     def __init__(self, spec: RunSpec) -> None:
-        self.way, self.version = Way(spec), 0
+        self.branch, self.version = Branch(spec), 0
         self.speed, self.due = 4.0, math.inf
         self.trouble: WardropError | None = None
         self._earlier: dict[str, Result] = {}
-        self._ways, self._turned_in = 1, 0
+        self._branch_number, self._switched_at_version = 1, 0
         self._options = spec.options
 
     def handle(self, message: Message) -> None:
-        """A message that is refused raises an error, and changes nothing."""
+        """Carry out a message. If it is refused, raise an error and change nothing."""
         self.version += 1
         match message:
             case Change():
@@ -87,9 +98,9 @@ class Session:
                 self.speed = speed
                 self.due = self.due if self.due == math.inf else monotonic()
             case Rewind(round=round):
-                require_count("The round to rewind to", round, high=self.way.round)
-                made = [each for each in self.way.made if each.round < round]
-                self._turn_to(self.way.rewound(round, made))
+                require_count("The round to rewind to", round, high=self.branch.round)
+                kept = [each for each in self.branch.changes if each.round < round]
+                self._switch_to(self.branch.rewound(round, kept))
             case Command(do="reload"):
                 self._reload()
             case Command(do="play"):
@@ -99,110 +110,124 @@ class Session:
                 if do == "step":
                     self._step()
 
-    def play_what_is_due(self) -> None:
+    def play_due_rounds(self) -> None:
+        """Play the rounds whose time has come, but return soon enough to answer the page."""
         began = monotonic()
-        while self.due <= monotonic() < began + _BURST:
-            self.due = max(self.due, began - 2 * _BURST) + 1 / self.speed
+        while self.due <= monotonic() < began + _BURST_SECONDS:
+            self.due = max(self.due, began - 2 * _BURST_SECONDS) + 1 / self.speed
             self._step()
 
     def halt(self, error: WardropError) -> None:
-        """Take in that a round, a rewind or a reload was cut short."""
+        """Pause after a round, a rewind or a reload was interrupted with this error."""
         self.version, self.due = self.version + 1, math.inf
-        if self.way.spoilt:
+        if self.branch.dirty:
             self.trouble = error
 
     def view(self, seen: int = -1, has: int = 0) -> str:
-        """Two lines of JSON: for the controls, and for the replay's panels.
+        """Return two lines of JSON: the state of the controls, and the data for the panels.
 
-        A page that `has` some rounds of this way, from the version `seen`, is not sent them again.
+        The page says which version it has `seen`, and how many rounds it `has`. If that version
+        belongs to the current branch, those rounds are not sent again.
         """
-        way, result = self.way, self.way.simulation.result()
-        state = settings(way.simulation, result, way.feed.watched) | {
+        branch, result = self.branch, self.branch.simulation.result()
+        state = settings(branch.simulation, result, branch.feed.watched) | {
             "version": self.version,
-            "round": way.round,
+            "round": branch.round,
             "playing": self.due < math.inf,
             "speed": self.speed,
-            "trouble": explained(self.trouble) if self.trouble else "",
+            "trouble": describe_error(self.trouble) if self.trouble else "",
             "stalled": isinstance(self.trouble, Stalled),
-            "made": [(made.round, made.words) for made in way.made],
+            "made": [(change.round, change.words) for change in branch.changes],
             "everyone": len(result.instance),
-            "policies": list(way.policies),
-            "files": [Path(file).name for file in way.code],
+            "policies": list(branch.policies),
+            "files": [Path(file).name for file in branch.code],
         }
         label = self._label if self._earlier else ""
-        since = has if seen >= self._turned_in else 0
-        return f"{json.dumps(state)}\n{way.feed.json(result, label, self._earlier, since)}"
+        since = has if seen >= self._switched_at_version else 0
+        return f"{json.dumps(state)}\n{branch.feed.json(result, label, self._earlier, since)}"
 
     def latency(self, link: int) -> str:
-        latencies = self.way.simulation.snapshot.instance.network.latencies
+        """Return the formula of a link's latency function."""
+        latencies = self.branch.simulation.snapshot.instance.network.latencies
         return str(latencies[require_count("The link's number", link, high=len(latencies) - 1)])
 
     def scenario(self) -> bytes:
-        """It repeats the present way, up to and including a stall."""
-        way = self.way
-        now = way.spec.with_code().code
-        for file in (file for file, code in way.code.items() if code != now.get(file)):
+        """Return a scenario file that repeats the current branch, including a stall at its end."""
+        branch = self.branch
+        now = branch.spec.with_code().code
+        for file in (file for file, code in branch.code.items() if code != now.get(file)):
             raise InputError(
                 f"{Path(file).name} has changed since the lab ran it, so a scenario would not "
                 "repeat this run. Reload it first."
             )
-        return way.scenario(way.round + isinstance(self.trouble, Stalled))
+        return branch.scenario(branch.round + isinstance(self.trouble, Stalled))
 
     def replay(self) -> bytes:
-        runs = {self._label: self.way.simulation.result(), **self._earlier}
+        """Return a replay page with the current branch and the earlier ones."""
+        runs = {self._label: self.branch.simulation.result(), **self._earlier}
         return replay(list(runs.values()), list(runs) if self._earlier else None).encode()
 
     @property
     def _label(self) -> str:
-        """The present way's number, and its last change."""
-        last = [made.words.replace("->", "→") for made in self.way.made[-1:]]
-        return ": ".join([f"way {self._ways}", *last])
+        """The current branch's name in the legend: its number and its last change."""
+        last = [change.words.replace("->", "→") for change in self.branch.changes[-1:]]
+        return ": ".join([f"branch {self._branch_number}", *last])
 
     def _step(self) -> None:
+        """Play one round. Pause if it fails, or if it is the first to reach the user's stop."""
         self.version += 1
         try:
-            self.way = self.way.mended()
-            was_over = self._is_over()
-            self.way.step()
+            self.branch = self.branch.rolled_back()
+            had_reached_stop = self._has_reached_stop()
+            self.branch.step()
         except WardropError as error:
             self.trouble, self.due = error, math.inf
         else:
             self.trouble = None
-            if self._is_over() and not was_over:
+            if self._has_reached_stop() and not had_reached_stop:
                 self.due = math.inf
 
     def _change(self, change: Change) -> None:
-        """One round is played at once, to show its effect, and whether it can be made at all."""
-        way = self.way = self.way.mended()
-        made = list(way.made)
+        """Apply a change and play one round, which shows its effect and whether it is possible.
+
+        If the barrier stalls or a policy fails, the change stays and the lab pauses. After any
+        other error, the change is undone and the error is raised.
+        """
+        branch = self.branch = self.branch.rolled_back()
+        kept = list(branch.changes)
         try:
-            way.change(change)
-            way.step()
+            branch.change(change)
+            branch.step()
             self.trouble, self.due = None, max(self.due, monotonic() + 1 / self.speed)
         except WardropError as error:
             if isinstance(error, Stalled) or (isinstance(error, RunError) and error.agent):
                 self.trouble, self.due = error, math.inf
             else:
-                self.way = way.rewound(way.round, made)
+                self.branch = branch.rewound(branch.round, kept)
                 raise
 
     def _reload(self) -> None:
-        """All rounds are played again with the new code, so that a scenario still repeats them."""
+        """Switch to a new branch that runs the user's files as they are now.
+
+        All rounds are played again with the new code, so that a scenario can still repeat them.
+        """
         stuck = self.trouble is not None
-        self._turn_to(self.way.reloaded(self.way.round, self.way.made))
+        self._switch_to(self.branch.reloaded(self.branch.round, self.branch.changes))
         if stuck:
             self._step()
 
-    def _turn_to(self, way: Way) -> None:
-        if self.way.round:
-            earlier = [(self._label, self.way.simulation.result()), *self._earlier.items()]
-            self._earlier, self._ways = dict(earlier[:MOST_EARLIER]), self._ways + 1
-        self.way, self.trouble, self.due = way, None, math.inf
-        self._turned_in = self.version
+    def _switch_to(self, branch: Branch) -> None:
+        """Make `branch` the current one and pause. The old one keeps its curve, if it has one."""
+        if self.branch.round:
+            earlier = [(self._label, self.branch.simulation.result()), *self._earlier.items()]
+            self._earlier = dict(earlier[:MAX_EARLIER_BRANCHES])
+            self._branch_number += 1
+        self.branch, self.trouble, self.due = branch, None, math.inf
+        self._switched_at_version = self.version
 
-    def _is_over(self) -> bool:
-        """By the rounds, the time or the target that the user has named, if any."""
-        options, snapshot = self._options, self.way.simulation.snapshot
+    def _has_reached_stop(self) -> bool:
+        """Return whether the run has reached the rounds, time or target that the user gave."""
+        options, snapshot = self._options, self.branch.simulation.snapshot
         named = (options.gap, options.delta, options.epsilon) != (None, None, None)
         return (
             snapshot.number >= (options.rounds or NO_CAP)
@@ -211,8 +236,8 @@ class Session:
         )
 
 
-def explained(error: BaseException) -> str:
-    """The message, and the line of the user's file at which the trouble began, if there is one."""
+def describe_error(error: BaseException) -> str:
+    """Return the error's message, and the line of the user's code that caused it, if any."""
     frames = users_frames(error.__cause__) if error.__cause__ else []
     lines = [f"{Path(f.filename).name}, line {f.lineno}: {f.line}" for f in frames[-1:]]
     return "\n".join([str(error), *lines])

@@ -1,4 +1,4 @@
-"""Where the page's controls stand, going by the parts that are in force."""
+"""The values that the page's controls show, derived from the parts that are in force."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -14,21 +14,22 @@ T = TypeVar("T")
 
 
 def settings(simulation: Simulation, result: Result, followed: Sequence[int]) -> dict[str, Any]:
+    """Return the values of the controls as JSON data, with those of each followed agent."""
     in_force = simulation.in_force()
 
     def of_kind(kind: type[T]) -> list[tuple[T, Mask]]:
         return [(part, agents) for part, agents in in_force if isinstance(part, kind)]
 
     crashes, thinking = of_kind(parts.Crash), of_kind(parts.ThinkTime)
-    usual = next((part for part, _ in thinking if part.agents is None), parts.ThinkTime(0))
+    common = next((part for part, _ in thinking if part.agents is None), parts.ThinkTime(0))
     slowing = [(part, agents) for part, agents in thinking if part.agents is not None]
     losses = max((part.probability for part, _ in of_kind(parts.LostPosts)), default=0)
     return {
         **_rule(next((part for part, _ in in_force if isinstance(part, RULES)), None)),
         "delay": sum(part.rounds for part, _ in of_kind(parts.Delay)),
         "losses": round(100 * losses, 9),
-        "think": usual.seconds,
-        "distribution": usual.distribution,
+        "think": common.seconds,
+        "distribution": common.distribution,
         "closed": [link for _, link in closures(simulation)],
         "agents": {
             int(agent): {
@@ -42,6 +43,7 @@ def settings(simulation: Simulation, result: Result, followed: Sequence[int]) ->
 
 
 def _rule(part: Lasting | None) -> dict[str, Any]:
+    """Return the name of a barrier rule and its number. No part means the full barrier."""
     if part is None:
         return {"rule": "barrier", "number": None}
     numbers = (getattr(part, name) for name in ("seconds", "size", "steps") if hasattr(part, name))

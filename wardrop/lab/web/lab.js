@@ -1,4 +1,4 @@
-// The lab's controls. They send messages to the server, and show where it says the lab stands.
+// The lab's controls. They send messages to the server, and show the state that it reports.
 
 const token = new URLSearchParams(location.search).get("token");
 const control = (name) => byId(`lab-${name}`);
@@ -12,10 +12,10 @@ const RULES = {
 };
 const SLIDER_UNITS = { delay: "", losses: "%", slow: " s" };
 
-let lab = null; // The server's last word.
+let lab = null; // The state that the server last reported.
 let link = null; // The number of the chosen link.
 let refusal = ""; // Why the last request failed.
-let busy = false; // Whether the server has been at one thing for long.
+let busy = false; // Whether the server has been busy with one job for a long time.
 let following = true; // Whether the panels move on with each new round.
 let sending = Promise.resolve();
 let drawn = {};
@@ -29,7 +29,7 @@ async function request(path, query = {}, options = {}) {
   return response;
 }
 
-/** Show the error, and put the controls back to where the lab stands. */
+/** Show the error, and put the controls back to the lab's state. */
 function refuse(error) {
   [refusal, busy, drawn] = [error.message, false, {}];
   draw();
@@ -47,7 +47,7 @@ function send(message) {
   });
 }
 
-/** Each request is answered once there is news, so a slow page is never flooded. */
+/** Each request is answered only once the state has changed, so a slow page is never flooded. */
 async function listen() {
   for (;;) {
     let text;
@@ -77,7 +77,7 @@ async function save(name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-// Showing where the lab stands
+// Showing the lab's state
 
 /** Do something only if its value is new, so that what the user is typing or dragging stays. */
 function ifNew(name, value, action = () => (control(name).value = value)) {
@@ -136,7 +136,7 @@ function drawLink() {
   ifNew("link", link ?? "");
   for (const name of ["close", "latency", "set"]) control(name).disabled = link === null;
   control("close").textContent = lab.closed.includes(link) ? "Reopen" : "Close";
-  // A formula that was refused stays, to be put right.
+  // A formula that was refused stays in the field, so that the user can correct it.
   if (!refusal) ifNew("latency", [link, lab.made], () => fetchLatency(link).catch(refuse));
 }
 
@@ -149,7 +149,7 @@ async function fetchLatency(asked) {
 
 function draw() {
   const errors = [...new Set([refusal, lab?.trouble])].filter(Boolean).join("\n");
-  const message = busy ? "The lab is still at work." : errors;
+  const message = busy ? "The lab is still busy." : errors;
   control("alert").hidden = !message;
   ifNew("message", message, () => (control("message").textContent = arrowed(message)));
   control("stop").hidden = !busy;

@@ -1,0 +1,158 @@
+"""One branch of the lab's history: a simulation, the changes made to it, and saved forks."""
+
+import copy
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+from agents.assignment import as_pairs
+from agents.lookup import FAMILY, built_in_policies
+from billboard.model.parts import Swap
+from network.base.errors import InputError
+from wardrop.display.replay.live import Feed
+from wardrop.lab.changes import Change, Policies
+from wardrop.simulation.simulation import Simulation
+from wardrop.spec.options import NO_TARGET
+from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.scenario.saving import scenario_of
+
+# These limits bound the memory, because each fork holds a history with a row for each round.
+MAX_ROUNDS = 50_000
+MAX_CHANGES = 500
+MAX_FORKS = 12
+FORK_EVERY = 20
+
+
+def _open_ended(spec: RunSpec) -> RunSpec:
+    """Return the run with no end of its own, and recording only what the page shows."""
+    # The page shows each round's measures, whatever the barrier rule was at first.
+    every = spec.options.measure_every or 1
+    return spec.with_options(
+        **NO_TARGET, rounds=MAX_ROUNDS, measures=(), series=(), measure_every=every
+    )
+
+
+def _policies(spec: RunSpec) -> Policies:
+    """Return the policies that the run names and the built-in ones, by their labels."""
+    named: list[Any] = [policy for policy, _ in as_pairs(spec.options.policy)]
+    named += [part.policy for part in spec.contents() if isinstance(part, Swap)]
+    return {FAMILY.label(policy): policy for policy in (*named, *built_in_policies())}
+
+
+class AppliedChange(NamedTuple):
+    """A change, with the round before which it was made and its description for the page."""
+
+    round: int
+    change: Change
+    words: str
+
+
+class Branch:
+    """A simulation that can be stepped, changed and rewound.
+
+    Its state follows from `spec` and `changes` alone. That is why a scenario can repeat it, and why
+    a rewind can restore any round by replaying the changes from an earlier fork.
+
+    Attributes:
+        code: The content of the user's files at the time when they were run.
+        policies: The policies that the page offers.
+        feed: The recording from which the page's panels are drawn.
+        changes: The changes made so far, in order.
+        dirty: Whether a round or a change was abandoned halfway. If so, continue with the branch
+            that `rolled_back()` returns.
+    """
+
+    def __init__(self, spec: RunSpec) -> None:
+        self.spec, self.code, self.policies = spec, spec.with_code().code, _policies(spec)
+        self.simulation = Simulation.from_spec(_open_ended(spec))
+        self.feed = Feed(self.simulation.snapshot, spec.options.watch)
+        self.changes: list[AppliedChange] = []
+        self.dirty = False
+        self._forks: dict[int, tuple[Simulation, Feed]] = {}
+        self._save_fork()
+
+    @property
+    def round(self) -> int:
+        """The number of the round that is played next."""
+        return self.simulation.snapshot.number
+
+    def step(self) -> None:
+        """Play one round. If the round raises an error, the branch is left dirty."""
+        if self.round >= MAX_ROUNDS:
+            raise InputError(f"The lab plays {MAX_ROUNDS:,} rounds at most. Rewind to go on.")
+        self.dirty = True
+        self.feed(self.simulation.step())
+        self.dirty = False
+        if self.round % FORK_EVERY == 0:
+            self._save_fork()
+
+    def change(self, change: Change) -> None:
+        """Apply a change from the next round on. If it is refused, the branch is left dirty."""
+        if len(self.changes) >= MAX_CHANGES:
+            raise InputError(f"The lab takes {MAX_CHANGES} changes at most. Rewind to go on.")
+        self.dirty = True
+        self.changes.append(
+            AppliedChange(self.round, change, change.apply(self.simulation, self.policies))
+        )
+        self.dirty = False
+
+    def rolled_back(self) -> Self:
+        """Return this branch if it is clean, and otherwise a copy without the abandoned work.
+
+        An abandoned round may have changed the policies' memories, so it cannot simply be played
+        again.
+        """
+        return self.rewound(self.round, self.changes) if self.dirty else self
+
+    def rewound(self, round: int, changes: Sequence[AppliedChange]) -> Self:
+        """Return a new branch whose next round is `round`, and leave this one as it is.
+
+        `changes` are the changes to keep. They must be the first ones of this branch.
+        """
+        forks = {at: fork for at, fork in self._forks.items() if at <= round}
+        if not forks:
+            return self.reloaded(round, changes)
+        branch = copy.copy(self)
+        branch.simulation, branch.feed = copy.deepcopy(forks[max(forks)])
+        branch.changes = [each for each in changes if each.round < branch.round]
+        branch.dirty, branch._forks = False, forks
+        return branch._replay_to(round, changes)
+
+    def reloaded(self, round: int, changes: Sequence[AppliedChange]) -> Self:
+        """Return a branch as `rewound` does, but replayed from round 0 with the user's new code."""
+        return type(self)(self.spec)._replay_to(round, changes)
+
+    def scenario(self, rounds: int) -> bytes:
+        """Return a scenario file that repeats this branch for `rounds` rounds."""
+        played = self.simulation.result().spec
+        assert played
+        kept = ("model", "interventions", "measure_every")
+        options = {name: getattr(played.options, name) for name in kept} | NO_TARGET
+        spec = self.spec.with_options(**options, rounds=rounds)
+        return scenario_of(spec, in_folder=False).as_bytes()
+
+    def _replay_to(self, round: int, changes: Sequence[AppliedChange]) -> Self:
+        """Play up to `round`, apply the missing changes in their rounds, and return the branch."""
+        for at, change, _ in changes[len(self.changes) :]:
+            while self.round < at:
+                self.step()
+            self.change(change)
+        while self.round < round:
+            self.step()
+        return self
+
+    def _save_fork(self) -> None:
+        """Save a copy of the present state, before any changes of this round.
+
+        If there are then too many forks, one is dropped, but never the first or the newest. It is
+        the one that leaves the smallest hole for its age, so older forks lie further apart.
+        """
+        with suppress(InputError):  # If a policy is in mid-call, rewinds use an earlier fork.
+            self._forks[self.round] = copy.deepcopy((self.simulation, self.feed))
+        if len(self._forks) > MAX_FORKS:
+            rounds = list(self._forks)
+
+            def cost_of_dropping(k: int) -> float:
+                return (rounds[k + 1] - rounds[k - 1]) / (self.round - rounds[k])
+
+            del self._forks[rounds[min(range(1, len(rounds) - 1), key=cost_of_dropping)]]

@@ -1,7 +1,13 @@
-"""The step of the accelerated policy: scaled moves with momentum and a learned gain.
+"""The step of the accelerated policy: Newton steps with momentum and a learned gain.
 
-Each node of an agent's DAG steers its own split ratios. All that it remembers is in shares of the
-node's flow, so it has no units, and stays meaningful while latencies change by orders of magnitude.
+At each node of an agent's DAG, the flow is divided among the outgoing edges. An edge's share is its
+*ratio*, and each node adjusts its own ratios. An edge's *pull* is the Newton step for its ratio:
+the latency that the routes through it save, divided by how fast their latency rises. The *gain* is
+a factor on the pull, which the node learns because it cannot know how many other agents make the
+same move. A move is the pull plus a share of the last move, the *momentum*.
+
+Everything that a node remembers is in shares of its flow. So it has no units, and stays meaningful
+while latencies change by orders of magnitude.
 """
 
 import math
@@ -12,23 +18,29 @@ from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.flows.passes import spread_in_place, work_space
 
-# By edge, from the last round: the change of its ratio, its pull, the change of that pull, and the
-# logarithm of its node's gain. That is read as the least on the node's edges, and TOP_GAIN at most.
+# The columns of `memory`, which has a row for each edge and describes the last round: the change
+# of the edge's ratio, its pull, the change of that pull, and the logarithm of its node's gain. A
+# node's gain is read as the smallest value on its edges, and as TOP_GAIN at most.
 _VELOCITY, _PULL, _TURN, GAIN = range(4)
-# By node, means over the way to the sink: of ℓ_e, of s_e and of ℓ'_e. Then the first node that all
-# ways from it pass through.
+# The columns of `at`, which has a row for each node. The first three are sums along the routes from
+# the node to the sink, averaged by flow: of the latency, of the sensitivity and of the latency's
+# slope. The fourth is the meeting node, the first node that all those routes pass through.
 _LATENCY, _SENSITIVITY, _SLOPE, _MEETING = range(4)
-# By edge, how fast its way gets dearer as its ratio rises: if half of all flow moves along with the
-# agent, and if little does.
+# `work` has a row for each edge, and begins with the same three sums for the routes through that
+# edge. Two of them are then replaced by how fast the latency of those routes rises with the edge's
+# ratio: if half of all traffic moves along with the agent, and if little of it does.
 _CROWD, _ALONE = 1, 2
 
-# The share of its momentum that a node keeps after an overshoot, and the weight of the turn.
+# The share of its momentum that a node keeps after an overshoot, and the weight with which the
+# change of the pull is added to a move.
 _BRAKE, _LOOK_AHEAD = 1 / 3, 0.5
-# What each event does to the logarithm of the gain in one round, and the most that it can be.
+# How much the logarithm of the gain changes in one round: it rises under a steady pull, falls after
+# a zigzag or an overshoot, and recovers from below 0. TOP_GAIN is its upper limit.
 _RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, TOP_GAIN = 0.15, 0.1, 0.15, 0.02, 4.0
 _LEAST_RATIO = 1e-16
-# In multiples of the noise: an advantage that cannot be chance, and the least ratio of a way that
-# is not clearly worse. With less, a growing DAG would keep dropping it and taking it back.
+# Both are multiples of the noise. An advantage above _CLEAR is too large to be chance. An edge that
+# is not clearly worse keeps a ratio of _FOOTHOLD, though no more than _WIDEST_FOOTHOLD is reserved.
+# With less, a growing DAG would keep dropping the edge and adding it again.
 _CLEAR, _FOOTHOLD = 4.0, 0.007
 _WIDEST_FOOTHOLD = 0.002
 
@@ -47,10 +59,11 @@ def accelerate(
     restraint: float,
     noise: float,
 ) -> Floats:
-    """The next flow, in one pass back from the sink and one forward.
+    """Return the agent's next flow, and update `memory` in place.
 
-    However high the gain, a pull is at most the agent's own Newton step divided by `restraint`.
-    `noise` is the relative error of the readings.
+    A pass backward from the sink computes the new ratios, and a pass forward turns them into a
+    flow. However high the gain, a pull is at most the Newton step of an agent that moves alone,
+    divided by `restraint`. `noise` is the relative error of the readings.
     """
     first, sink, new = len(flow), head[-1], flow.copy()
     if len(flow) == sink:  # A single path.
@@ -82,7 +95,7 @@ def accelerate(
             while v != meeting:
                 v, meeting = int(at[min(v, meeting), _MEETING]), max(v, meeting)
         at[u, _MEETING] = meeting
-        for e in range(first, last):  # The choice at u changes nothing beyond the meeting.
+        for e in range(first, last):  # The choice at u has no effect beyond the meeting node.
             slope = work[e, _SLOPE] - at[meeting, _SLOPE]
             rise = work[e, _SENSITIVITY] - at[meeting, _SENSITIVITY]
             work[e, _CROWD] = max(rise, slope * traffic) / 2
@@ -104,27 +117,34 @@ def _steer(
     noise: float,
     ratio: Floats,
 ) -> None:
-    """Move the ratios of one node's edges, first:last. `work` describes the way by each."""
+    """Update `ratio` and `memory` for the edges first:last, which all leave one node.
+
+    `mean` is the mean latency from that node to the sink. `work` describes the routes through each
+    edge, and is overwritten. The caller scales the new ratios so that they sum to 1.
+    """
     gain = TOP_GAIN
     for e in range(first, last):
-        gain = min(gain, memory[e, GAIN])  # A new edge has 0, which ends a bold run.
+        gain = min(gain, memory[e, GAIN])  # A new edge has 0, which resets a high gain.
     boldness = math.exp(gain)
     caution = min(boldness, 1.0)
 
-    # An edge's pull is its advantage times its mobility: a Newton step, whose pulls sum to 0.
+    # An edge's advantage is the share of the latency that it saves, and its mobility is the inverse
+    # of how fast that saving shrinks. Their product is the pull. The advantages are shifted by a
+    # common level, so that the pulls of a node sum to 0.
     advantage, mobility = 0, 1
     level = total = 0.0
     for e in range(first, last):
         saving = 1 - work[e, _LATENCY] / mean
         crowd, alone = work[e, _CROWD] / mean, work[e, _ALONE] / mean
-        # A way that looks flat may not stay so. This bounds the pull by a multiple of the ratio.
+        # A latency that looks flat may get steep under more flow. This term limits the pull to a
+        # multiple of the ratio.
         doubt = abs(saving) * (0.25 + 0.1 / ratio[e])
         stiffness = max(crowd / boldness, alone / caution, 1e-12)
         work[e, advantage] = saving
         work[e, mobility] = 1 / (stiffness + doubt / caution)
         level += work[e, mobility] * saving
         total += work[e, mobility]
-    if not total > 0:  # Every way is infinitely steep.
+    if not total > 0:  # The latency of every route is infinitely steep.
         return
 
     pull, progress, variance = 2, 0.0, 0.0
@@ -141,7 +161,8 @@ def _steer(
     trend = _ZIGZAG * zigzag if zigzag < 0 else _RISE * max(_likeness(pulls), 0.0)
     penalty = _OVERSHOOT if progress < 0 else 0.0
     if variance < (_CLEAR * noise) * (_CLEAR * noise):
-        # Noise zigzags for ever. At this pace it shortens steps like 1 / t, which averages it out.
+        # The differences could be noise, which zigzags for ever. Changing the gain at this pace
+        # shortens the steps like 1 / t, and that averages the noise out.
         gain += caution * (trend - penalty)
     else:
         gain += trend
@@ -152,7 +173,7 @@ def _steer(
     for e in range(first, last):
         least = _LEAST_RATIO
         if noise > 0:
-            if memory[e, GAIN] == memory[e, _PULL] == 0:  # A new edge owes its ratio to chance.
+            if memory[e, GAIN] == memory[e, _PULL] == 0:  # A new edge may be due to noise.
                 ratio[e] *= caution
             if work[e, advantage] > -_CLEAR * noise:
                 least = max(least, min(_FOOTHOLD * noise, _WIDEST_FOOTHOLD))
@@ -168,10 +189,14 @@ def _steer(
 
 @compiled
 def _tally(sums: tuple[float, float, float], now: float, then: float) -> tuple[float, float, float]:
+    """Add one entry of two vectors to their dot product and their two squared lengths."""
     return sums[0] + now * then, sums[1] + now * now, sums[2] + then * then
 
 
 @compiled
 def _likeness(sums: tuple[float, float, float]) -> float:
-    """1 if the two tallied vectors are the same, -1 if opposite, near 0 if one is much longer."""
+    """Return how alike two vectors are, given their sums from `_tally`.
+
+    The result is 1 if they are equal, -1 if they are opposite, and near 0 if one is much longer.
+    """
     return sums[0] / max(sums[1], sums[2], 1e-300)

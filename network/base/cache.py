@@ -1,10 +1,27 @@
-"""Keeping compiled code on disk. Whatever goes wrong here costs time, and nothing else.
+"""A cache on disk for the machine code that Numba compiles.
 
-Numba's own cache misses changes to the functions and constants that a function takes from other
-files, fails on a damaged file or an unwritable folder, and has an index that two processes can
-mix up. Here each compiled form has one file, which the next version of it overwrites. The file
-begins with a hash of its content and of all that it was compiled from, and is used only if that
-hash is right. So it needs no index, no lock and no temporary file.
+Compiling takes seconds, so the result is kept for later processes. Numba's own cache is not used,
+for three reasons. It misses changes to the functions and constants that a function takes from other
+files. It fails on a damaged file or a folder that cannot be written. And it has an index that two
+processes can corrupt.
+
+Here, each function has one file for each combination of argument types, processor and Python
+version. The file holds a 32-byte checksum, followed by the code. The checksum covers that code and
+everything it was compiled from: the function's bytecode, the functions and constants that it
+reaches, the compiler's options, and the versions of Python, NumPy and Numba. A reader computes the
+checksum again, and uses the file only if the two agree. Otherwise the function is compiled, and the
+file is overwritten.
+
+So a file that is out of date, half written or mixed up by two writers simply counts as missing, and
+the cache needs no index, no lock and no temporary file.
+
+These things must stay true:
+
+- Everything that can change the machine code is part of the checksum. Otherwise old code would run
+  and silently give wrong results.
+- The checksum is the same in every process. It must not depend on an address or on the order of a
+  set, or the cache would never be hit.
+- A failure in this module costs only time. An error in reading or writing never reaches the caller.
 """
 
 import hashlib
@@ -27,7 +44,7 @@ _TOOLS = sys.version, numba.__version__, np.__version__
 
 
 def folders() -> list[Path]:
-    """Code is looked for in all of these, and saved in the first that takes it."""
+    """Return the cache folders. Code is looked for in all, and saved in the first writable one."""
     from numba.misc.appdirs import user_cache_dir
 
     if chosen := numba.config.CACHE_DIR:
@@ -39,10 +56,10 @@ def folders() -> list[Path]:
 
 
 class Cache:
-    """The compiled forms of one function. Numba calls the methods that end in `overload`.
+    """The cache of one function. Numba calls the methods whose names end in `overload`.
 
-    They use private parts of Numba, which they import as they need them. If that or anything else
-    raises an exception, there is just no cache.
+    These methods use private parts of Numba, which they import only when they need them. If that
+    import or anything else raises an exception, the function is compiled as if there were no cache.
     """
 
     cache_path = None  # Numba asks for it, but only to show it.
@@ -51,7 +68,7 @@ class Cache:
         self._function, self._options, self._context = function, options, context
 
     def read(self, signature: Any) -> bytes | None:
-        """The stored code for these types of argument, if it is whole and up to date."""
+        """Return the stored code for these argument types, or None if no valid file has it."""
         with suppress(Exception):
             for path in self._paths(signature):
                 with suppress(OSError):
@@ -61,6 +78,7 @@ class Cache:
         return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the stored code in the form that Numba needs, or None to have it compiled."""
         with suppress(Exception):
             if code := self.read(signature):
                 from numba.core.compiler import CompileResult
@@ -70,10 +88,12 @@ class Cache:
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        """Store the result of a compilation, and ignore any failure."""
         with suppress(Exception):
             self._write(signature, result)
 
     def _write(self, signature: Any, result: Any) -> None:
+        """Write the checksum and the code to the first folder that can be written."""
         from numba.core import serialize
 
         if result.library.has_dynamic_globals:  # It holds addresses of this process.
@@ -86,14 +106,17 @@ class Cache:
                 return
 
     def _paths(self, signature: Any) -> list[Path]:
-        """The names are short, because Windows limits a whole path to 260 characters."""
+        """Return the path of the code's file in each cache folder.
+
+        The file names are short, because Windows limits a whole path to 260 characters.
+        """
         function, processor = self._function, self._context.codegen().magic_tuple()
         form = function.__module__, function.__qualname__, signature, processor
         name = hashlib.sha256(repr((form, sys.version_info[:2])).encode()).hexdigest()[:16]
         return [folder / f"{name}.nbc" for folder in folders()]
 
     def _checksum(self, signature: Any, code: bytes) -> bytes:
-        """A hash of the code, and of the sources, tools and settings that it was compiled from."""
+        """Return a hash of the code, and of the sources, tools and settings that produced it."""
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
         processor = self._context.codegen().magic_tuple()
         sources = [*_function_facts(self._function, set()), *_facts(signature, set())]
@@ -102,7 +125,11 @@ class Cache:
 
 
 def _function_facts(function: Any, seen: set[Any]) -> Iterator[object]:
-    """All that Numba builds into a function, as it is in memory: the files may have changed."""
+    """Yield everything that Numba builds into a function, including the functions that it calls.
+
+    The facts come from the objects in memory, because the source files may have changed since they
+    were imported. `seen` holds the functions already visited.
+    """
     yield function.__module__, function.__qualname__
     if function not in seen:
         seen.add(function)
@@ -116,7 +143,7 @@ def _function_facts(function: Any, seen: set[Any]) -> Iterator[object]:
 
 
 def _facts(value: Any, seen: set[Any]) -> Iterator[object]:
-    """What the checksum takes from a value. Its repr is the same in every process."""
+    """Yield what the checksum takes from a value, with the same repr in every process."""
     if hasattr(value, "py_func"):
         yield from _function_facts(value.py_func, seen)
     elif isinstance(value, CodeType):

@@ -7,6 +7,7 @@ once, in `step_for`. Here that gets a stand-in for a view, whose attributes are 
 
 import functools
 from collections.abc import Callable
+from types import TracebackType
 from typing import Any, TypeGuard, cast
 
 import numpy as np
@@ -52,11 +53,12 @@ class Batch:
     Attributes:
         flow: The readers' new flows, laid out like the reading. It has the old flow of an agent
             that has no new one here.
-        without_flow: The agents that answer None, and those that fail, with the error.
+        without_flow: The agents that answer None, and those that fail, with the error and its
+            traceback.
     """
 
     def __init__(self) -> None:
-        self.without_flow: dict[int, BaseException | None] = {}
+        self.without_flow: dict[int, tuple[BaseException, TracebackType | None] | None] = {}
 
     def compute(
         self, reading: Reading, policies: dict[int, BuiltIn], policy_of: Ints, memory: Memory
@@ -73,7 +75,8 @@ class Batch:
                 try:
                     self._run(policy, places, reading, _Views(reading, memory, age))
                 except BaseException as error:
-                    self.without_flow |= dict.fromkeys(readers.agents[places].tolist(), error)
+                    failure = error, error.__traceback__
+                    self.without_flow |= dict.fromkeys(readers.agents[places].tolist(), failure)
                     if is_interruption(error):
                         return
 
@@ -81,8 +84,9 @@ class Batch:
         """Return an agent's answer. On the tasks engine, this stands in for its policy."""
         if view.agent not in self.without_flow:
             return self._floats[self._readers.slices[view.agent]]
-        if error := self.without_flow[view.agent]:
-            raise error
+        if failure := self.without_flow[view.agent]:
+            error, traceback = failure
+            raise error.with_traceback(traceback)  # Else it would grow with each agent.
         return None
 
     def _run(self, policy: BuiltIn, places: Ints, reading: Reading, views: "_Views") -> None:

@@ -1,4 +1,4 @@
-"""A million tasks on two links: memory, and the first three rounds, beside the first release.
+"""A million tasks on two links: memory, and the first three rounds, beside the last release.
 
 python -m benchmarks.million [AGENTS]
 """

@@ -1,10 +1,10 @@
-"""How long commands take with an empty cache, beside their usual time and the first release's.
+"""How long commands take with an empty cache, beside their usual time and the last release's.
 
 python -m benchmarks.startup
 
 Times are CPU seconds from start to end. The sides take turns, and the median of the ratios counts.
-The exit status is 1 if a small run takes over 3 times its usual time, or the default instance over
-half of the release's.
+The exit status is 1 if a small run takes over 3 times its usual time, or the default instance a
+tenth longer than in the release.
 """
 
 import compileall
@@ -19,7 +19,7 @@ from statistics import median
 from agents.lookup import built_in_policies
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE, TURNS = "524ed17", 3
+RELEASE, TURNS = "6201ea4", 3
 
 
 def seconds(command, cache=None, source=ROOT, mode=""):
@@ -57,7 +57,7 @@ def main():
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
         compileall.compile_dir(release, quiet=1)
         default = ratio("run", f"release {RELEASE}", lambda: seconds("run", source=release))
-    sys.exit(worst > 3 or default > 0.5)
+    sys.exit(worst > 3 or default > 1.1)
 
 
 if __name__ == "__main__":

@@ -47,8 +47,8 @@ class Billboard:
             self._held_back = np.flatnonzero(active & held & ~schedule.down & ~table.busy)
             active = frozen(active & ~held)
         size = release(
-            table.queue, table.queued, table.busy, table.due, table.silent, table.records,
-            active, schedule.down, schedule.think, now.number, now.time, now.posts,
+            table.queue, table.queued, table.busy, table.due, table.silent, table.per_unit,
+            table.records, active, schedule.down, schedule.think, now.number, now.time, now.posts,
         )  # fmt: skip
         self.reading = self.read(table.queue[table.queued : size], schedule)
         self.posts = Posts(table, self.reading, frozen(table.queue[:size].copy()))
@@ -125,9 +125,9 @@ class Billboard:
         if room := schedule.most_posts:
             cutoff = min(end, arrivals.nth(room))
         agents = arrivals.agents
-        outcome, landed = np.empty(len(agents), np.int64), np.empty(len(agents), np.int64)
+        outcome, landed = np.empty(len(agents), np.int8), np.empty(len(agents), np.int64)
         size = deliver(
-            agents, table.due, table.silent, table.records, table.outbox, now.dags.start,
+            agents, arrivals.times, table.silent, table.per_unit, table.outbox, now.dags.start,
             now.instance.demand, schedule.lost, cutoff, room or len(agents), outcome, landed,
         )  # fmt: skip
         activity = Activity(
@@ -143,13 +143,15 @@ class Billboard:
         """
         before, table = self.published, self.table
         table.queued = count(
-            activity.in_flight, activity.outcome, table.queue, table.busy, table.due, table.records,
+            activity.in_flight, activity.due, activity.outcome,
+            table.queue, table.busy, table.per_unit, table.records,
             table.outbox, before.dags.start, before.instance.demand,
             before.number, activity.start, activity.end, before.posts,
         )  # fmt: skip
         if void := activity.void:
             table.busy[void] = False
             table.records["lost"][void] += 1
+            table.records["missed"][void] += before.number - table.records["read_round"][void]
             table.records["steps"][void] += ~activity.down[void]
         if len(activity.held_back):
             table.records["waited"][activity.held_back] += activity.end - activity.start

@@ -4,9 +4,10 @@
 enters that in the table once the next snapshot is certain. They serve the paper's rounds and all
 others alike.
 
-billboard/table.py explains `queue`, `busy`, `due`, `silent`, `outbox` and `records`. The arrays
-`active`, `down`, `think` and `lost` are those of the round's plan, in billboard/model/plan.py.
-An agent's edges are first[agent]:first[agent + 1].
+billboard/table.py explains `queue`, `busy`, `due`, `silent`, `outbox`, `per_unit` and `records`.
+`active`, `down`, `think` and `lost` are the plan's arrays, which billboard/model/plan.py explains.
+`times` has the due time of each post in `in_flight`. An agent's edges are
+first[agent]:first[agent + 1].
 """
 
 import numpy as np
@@ -30,6 +31,7 @@ def release(
     busy: Mask,
     due: Floats,
     silent: Mask,
+    per_unit: Mask,
     records: Records,
     active: Mask,
     down: Mask,
@@ -44,10 +46,11 @@ def release(
     """
     for agent in range(len(busy)):
         if active[agent] and not down[agent] and not busy[agent]:
-            due[agent], silent[agent], record = now + think[agent], False, records[agent]
+            due[agent], silent[agent], per_unit[agent] = now + think[agent], False, False
+            record = records[agent]
             record["read_round"] = record["seen_number"] = round
             record["read_time"] = record["seen_time"] = now
-            record["seen_posts"], record["per_unit"] = posts, False
+            record["seen_posts"] = posts
             queue[size] = agent
             size += 1
     return size
@@ -56,9 +59,9 @@ def release(
 @compiled
 def deliver(
     in_flight: Ints,
-    due: Floats,
+    times: Floats,
     silent: Mask,
-    records: Records,
+    per_unit: Mask,
     outbox: Floats,
     first: Ints,
     demand: Floats,
@@ -74,22 +77,22 @@ def deliver(
     Fills in the `outcome` of each post, lists whose have `landed`, and returns their number.
     """
     earlier, later = cutoff * (1 - ROUNDING), cutoff * (1 + ROUNDING)
-    for agent in in_flight:
-        if due[agent] < earlier:
+    for time in times:
+        if time < earlier:
             room -= 1
     size = 0
     for k, agent in enumerate(in_flight):
-        if due[agent] > later or (due[agent] >= earlier and room <= 0):
+        if times[k] > later or (times[k] >= earlier and room <= 0):
             outcome[k] = LATE
             continue
-        if due[agent] >= earlier:
+        if times[k] >= earlier:
             room -= 1
         outcome[k] = SILENT if silent[agent] else LOST if lost[agent] else LANDED
         if outcome[k] == LANDED:
             landed[size] = agent
             size += 1
-            if records[agent]["per_unit"]:
-                records[agent]["per_unit"] = False
+            if per_unit[agent]:
+                per_unit[agent] = False
                 for edge in range(first[agent], first[agent + 1]):
                     outbox[edge] *= demand[agent]
     return size
@@ -98,10 +101,11 @@ def deliver(
 @compiled
 def count(
     in_flight: Ints,
+    times: Floats,
     outcome: Ints,
     queue: Ints,
     busy: Mask,
-    due: Floats,
+    per_unit: Mask,
     records: Records,
     outbox: Floats,
     first: Ints,
@@ -118,18 +122,19 @@ def count(
     """
     size = 0
     for k, agent in enumerate(in_flight):
-        busy[agent], record = outcome[k] == LATE, records[agent]
+        busy[agent] = outcome[k] == LATE
         if outcome[k] == LATE:
-            record["missed"] += 1
             queue[size] = agent
             size += 1
-            if not record["per_unit"] and due[agent] < np.inf:
-                record["per_unit"] = True
+            if not per_unit[agent] and times[k] < np.inf:
+                per_unit[agent] = True
                 for edge in range(first[agent], first[agent + 1]):
                     outbox[edge] /= demand[agent]
             continue
+        record = records[agent]
         record["steps"] += 1
-        record["waited"] += end - min(max(due[agent], start), end)
+        record["missed"] += round - record["read_round"]
+        record["waited"] += end - min(max(times[k], start), end)
         if outcome[k] == LANDED:
             record["posts"] += 1
             record["last_post"] = round + 1

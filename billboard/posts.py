@@ -28,6 +28,7 @@ class Posts:
     def __init__(self, table: AgentTable, reading: Reading, in_flight: Ints) -> None:
         self._table, self._reading, self._in_flight = table, reading, in_flight
         self._slices, self._floats = reading.snapshot.dags.slices, table.outbox.data
+        self._silent = table.silent.data
         self.void: set[int] = set()
         self.errors: dict[int, BaseException] = {}
         self.answered_late: list[int] = []
@@ -37,7 +38,7 @@ class Posts:
     def add(self, agent: int, answer: Any) -> None:
         """Take a policy's answer: a flow, or None for no post."""
         if answer is None:
-            self._table.silent[agent] = True
+            self._silent[agent] = True
             return
         try:  # A memoryview takes nothing but a row of floats of the right length, and is quick.
             self._floats[self._slices[agent]] = answer

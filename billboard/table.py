@@ -19,14 +19,11 @@ RECORD = np.dtype(
         ("seen_number", np.int64),
         ("seen_time", np.float64),
         ("seen_posts", np.int64),
-        # Whether its post has been divided by its demand. A straggler's is, because the demand may
-        # change before the post lands.
-        ("per_unit", np.bool_),
         # The number of the first snapshot that showed its last post.
         ("last_post", np.int64),
         # The turns that it has finished: all but those that a crash has cut short.
         ("steps", np.int64),
-        # Its totals, which `Tally` explains.
+        # Its totals, which `Tally` explains. A post adds to `missed` once it is out of flight.
         ("posts", np.int64),
         ("lost", np.int64),
         ("missed", np.int64),
@@ -34,8 +31,7 @@ RECORD = np.dtype(
         ("waited", np.float64),
         ("stale_seconds", np.float64),
         ("stale_posts", np.float64),
-    ],
-    align=True,
+    ]
 )
 
 
@@ -72,6 +68,8 @@ class AgentTable:
         due: When its post arrives. That is infinite while its policy is still awaiting something.
         silent: Whether its policy answered None, so that it arrives without a post.
         outbox: Each agent's latest post, laid out like everyone's flows.
+        per_unit: Whether that post has been divided by the demand. A straggler's is, because its
+            demand may change before the post lands.
         rerouted: The agents whose DAGs a closure has just changed, so that no post in flight fits.
         records: A `RECORD` for each agent.
     """
@@ -82,6 +80,7 @@ class AgentTable:
     due: Floats
     silent: Mask
     outbox: Floats
+    per_unit: Mask
     rerouted: Ints
     records: Records
 
@@ -89,17 +88,21 @@ class AgentTable:
     def empty(cls, dags: Dags) -> Self:
         """Return the table before the first round."""
         agents = len(dags)
-        busy, silent = np.zeros(agents, dtype=np.bool_), np.zeros(agents, dtype=np.bool_)
+        busy, silent, per_unit = (np.zeros(agents, dtype=np.bool_) for _ in range(3))
         due, outbox, records = np.zeros(agents), np.zeros(len(dags.link)), np.zeros(agents, RECORD)
-        return cls(np.zeros(agents, np.int64), 0, busy, due, silent, outbox, NOBODY, records)
+        return cls(
+            np.zeros(agents, np.int64), 0, busy, due, silent, outbox, per_unit, NOBODY, records
+        )
 
     @property
     def stragglers(self) -> Ints:
         return self.queue[: self.queued]
 
-    def tally(self) -> Tally:
-        """Return a copy of the totals."""
-        return Tally(*(self.records[column.name].copy() for column in fields(Tally)))
+    def tally(self, round: int) -> Tally:
+        """Return a copy of the totals, where `round` is the next to be played."""
+        tally = Tally(*(self.records[column.name].copy() for column in fields(Tally)))
+        tally.missed[self.stragglers] += round - self.records["read_round"][self.stragglers]
+        return tally
 
     def unanswered(self) -> list[int]:
         """Return the stragglers whose policies are still awaiting something."""

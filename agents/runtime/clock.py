@@ -18,12 +18,17 @@ import math
 import selectors
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
-from typing import Any
+from contextvars import Context
+from typing import Any, TypeVarTuple
 
 from billboard.delivery import ROUNDING
 from network.base.errors import WardropError
 from network.base.threads import LONGEST_WAIT
+
+Args = TypeVarTuple("Args")
+_Call = tuple[Context, Callable[..., object], tuple[Any, ...]]
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):
@@ -37,6 +42,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def __init__(self) -> None:
         self.now = 0.0
+        self._woken: deque[_Call] | None = None
         self._jobs, self._waited_until = 0, 0.0
         self._processes: list[asyncio.SubprocessTransport] = []
         self.watchdog: tuple[float, Callable[[], None]] | None = None
@@ -55,6 +61,35 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         """Run the tasks that are ready, each up to its next `await`, and return."""
         self.stop()  # A loop that is stopped beforehand makes a single pass.
         self.run_forever()
+
+    def wake_together(self, wake: Callable[[], None]) -> None:
+        """Call `wake`, which sets futures, and let the tasks that await them run from one callback.
+
+        They run in the same order as usual. A callback for each would make a round of many agents
+        with a quick policy a fifth slower.
+        """
+        self._woken = woken = deque[_Call]()
+        try:
+            wake()
+        finally:
+            self._woken = None
+            self.call_soon(self._run_woken, woken)
+
+    def call_soon(
+        self, callback: Callable[[*Args], object], *args: *Args, context: Any = None
+    ) -> Any:
+        if self._woken is None:
+            return super().call_soon(callback, *args, context=context)
+        return self._woken.append((context, callback, args))
+
+    def _run_woken(self, woken: deque[_Call]) -> None:
+        try:
+            while woken:
+                context, callback, args = woken.popleft()
+                context.run(callback, *args)
+        finally:
+            if woken:  # Ctrl-C has come in between, and no task may be left asleep.
+                self.call_soon(self._run_woken, woken)
 
     def create_future(self) -> asyncio.Future[Any]:
         """`wrap_future`, and through it `to_thread`, tell the loop of a job in no other way."""

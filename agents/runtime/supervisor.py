@@ -5,6 +5,7 @@ Only if some policy is still awaiting does the engine go on to `wait_for_close`.
 """
 
 import asyncio
+import functools
 import random
 import time
 from collections.abc import Awaitable
@@ -88,7 +89,14 @@ class Supervisor:
             self._virtual.jump_to(board.published.time)
         if self._barrier.intact:
             self._recall(board.recalled)
-            self._barrier.release(readers)
+            self._wake(readers)
+
+    def _wake(self, agents: list[int]) -> None:
+        """Release agents. On a loop of our own, several can share one callback."""
+        if self._virtual and len(agents) > 1:
+            self._virtual.wake_together(functools.partial(self._barrier.release, agents))
+        else:
+            self._barrier.release(agents)
 
     async def wait_for_close(self) -> None:
         """Wait for the round's end. Give up on the absent if none arrives within the timeout."""
@@ -149,7 +157,7 @@ class Supervisor:
         barrier.intact = False
         self._board.posts.abandon()
         try:
-            barrier.release([k for k, future in barrier.waiting.items() if not future.done()])
+            self._wake([k for k, future in barrier.waiting.items() if not future.done()])
             await asyncio.sleep(0)
         finally:  # The caller may be cancelled just now.
             self._group.cancel()

@@ -106,7 +106,7 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
     at_once = os.environ.get("WARDROP_COMPILE") == "always"
     """Whether to compile every loop at its first call."""
     largest = 0
-    """The longest array that any loop has met, which tells the size of the instance."""
+    """The longest side of any array that a loop has met, which tells the size of the instance."""
 
     def __init__(self, function: Any) -> None:
         options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
@@ -127,8 +127,8 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
         """Numba asks this what to call, when it has no compiled form for the arguments."""
         if numba.config.DISABLE_JIT:
             return self._interpret
-        kinds, size = _types_and_size(args)
-        _Loop.largest = max(_Loop.largest, size)
+        kinds, size, length = _types_and_size(args)
+        _Loop.largest = max(_Loop.largest, length)
         if kinds not in self._not_cached and self._cache.read(tuple(map(numba.typeof, args))):
             return super()._compile_for_args(*args)
         self._not_cached.add(kinds)
@@ -177,14 +177,17 @@ def _with_all_callees(loop: _Loop) -> set[_Loop]:
     return {loop}.union(*map(_with_all_callees, _callees(loop).values()))
 
 
-def _types_and_size(value: Any) -> tuple[object, int]:
-    """A key for a value's type, and its largest array's size. `numba.typeof` is far slower."""
+def _types_and_size(value: Any) -> tuple[object, int, int]:
+    """Return a key for a value's type, and the greatest size and longest side of its arrays.
+
+    `numba.typeof` would give such a key too, but is far slower.
+    """
     if isinstance(value, np.ndarray):
-        return (value.dtype, value.ndim, value.flags.num), value.size
+        return (value.dtype, value.ndim, value.flags.num), value.size, max(value.shape, default=1)
     if isinstance(value, tuple) and value:
-        kinds, sizes = zip(*map(_types_and_size, value), strict=True)
-        return kinds, max(sizes)
-    return type(value), 0
+        kinds, sizes, lengths = zip(*map(_types_and_size, value), strict=True)
+        return kinds, max(sizes), max(lengths)
+    return type(value), 0, 0
 
 
 @contextmanager

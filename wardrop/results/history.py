@@ -159,7 +159,7 @@ class History:
             **means,
             series=series,
             policies=roster.names,
-            tally=board.table.tally(),
+            tally=board.table.tally(last.number),
             frozen={last.instance.names[k]: why for k, why in sorted(roster.frozen.items())},
             seconds=self._seconds,
             time=last.time,

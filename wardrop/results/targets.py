@@ -35,7 +35,7 @@ class Streak:
         if stop.hold is not None:
             return stop.hold
         table, now = board.table, board.published.number
-        tally = table.tally()
+        tally = table.tally(now)
         turns = int(tally.posts.sum() + tally.lost.sum() + tally.silent.sum())
         stale = self.oldest + int(tally.missed.sum()) / max(turns, 1)
         posting = table.stragglers[~table.silent[table.stragglers]]

@@ -108,14 +108,14 @@ def state_from_version_2(old: dict[str, Any]) -> dict[str, Any]:
         "seen_number": number,
         "seen_time": time,
         "seen_posts": posts,
-        "per_unit": busy,
+        "missed": tally["missed"] - busy * (board["snapshot"]["number"] - number),
         "last_post": mail["last_post"],
         "steps": tally["posts"] + tally["lost"] + tally["silent"],
     }
     queue = np.append(away, np.zeros(len(time) - len(away), dtype=np.int64))
     table = {"queue": queue, "queued": len(away), "busy": busy, "due": due, "silent": silent}
-    table |= {"outbox": mail["held"], "rerouted": mail["rerouted"], "records": records}
-    return old | {"board": board | {"table": table}}
+    table |= {"outbox": mail["held"], "per_unit": busy.copy(), "rerouted": mail["rerouted"]}
+    return old | {"board": board | {"table": table | {"records": records}}}
 
 
 def _last_schedule(start: State, played: int) -> Schedule:

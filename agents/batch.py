@@ -26,19 +26,23 @@ from network.flows.passes import work_space
 # Numba can cache a loop only if the function that it calls is fixed, so each step gets its own.
 _LOOP = """
 def loop(places, agents, start, memory_start, answers, silent, {parameters}):
+    for k in places:
+        a, b, m = start[k], start[k + 1], memory_start[agents[k]]
+        new = step({arguments})
+        silent[k] = len(new) == 0
+        for e in range(len(new)):
+            answers[a + e] = new[e]
+"""
+_LOOP_IN_PLACE = """
+def loop(places, agents, start, memory_start, answers, silent, {parameters}):
     longest = 0
     for k in places:
         longest = max(longest, start[k + 1] - start[k])
     work = work_space(longest)
     for k in places:
         a, b, m = start[k], start[k + 1], memory_start[agents[k]]
-        {call}
+        step({arguments}, answers[a:b], work)
 """
-_CALL = """new = step({arguments})
-        silent[k] = len(new) == 0
-        for e in range(len(new)):
-            answers[a + e] = new[e]"""
-_CALL_IN_PLACE = "step({arguments}, answers[a:b], work)"
 _OWN_SHARE = {"edge": "[a:b]", "reader": "[k]", "agent": "[agents[k]]", "memory": "[m : m + b - a]"}
 
 
@@ -185,10 +189,9 @@ class _Views:
 @functools.cache
 def _loop_over(step: Any, kinds: tuple[str, ...], in_place: bool) -> Callable[..., None]:
     """Return a compiled loop that calls `step` with each agent's share of the arguments."""
-    arguments = ", ".join(f"x{k}{_OWN_SHARE.get(kind, '')}" for k, kind in enumerate(kinds))
-    source = _LOOP.format(
+    source = (_LOOP_IN_PLACE if in_place else _LOOP).format(
         parameters=", ".join(f"x{k}" for k in range(len(kinds))),
-        call=(_CALL_IN_PLACE if in_place else _CALL).format(arguments=arguments),
+        arguments=", ".join(f"x{k}{_OWN_SHARE.get(kind, '')}" for k, kind in enumerate(kinds)),
     )
     names: dict[str, Any] = {"__name__": __name__, "step": step, "work_space": work_space}
     exec(compile(source, __file__, "exec"), names)

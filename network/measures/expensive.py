@@ -17,6 +17,7 @@ from network.flows.passes import first_edges, least_to_sink, most_to_sink, split
 
 # Grid cells times edges, over all agents: about a tenth of a second's work.
 _EFFORT = 200_000_000
+_TIE = 1 + 1e-13  # A path that ties with the threshold but for rounding is not above it.
 
 
 def expensive_volume(dags: Dags, flow: Floats, latency: Floats, threshold: Floats) -> Floats:
@@ -25,15 +26,22 @@ def expensive_volume(dags: Dags, flow: Floats, latency: Floats, threshold: Float
     cells = min(max(_EFFORT // len(flow), 64), 4096)
     flat = dags.start, dags.link, dags.tail, dags.head, flow
     in_chunks(
-        lambda first, last: _fill(*flat, latency, threshold, cells, first, last, bounds),
+        lambda first, last: _fill_exact(*flat, latency, threshold, cells, first, last, bounds),
         len(dags),
         steps=5 * len(flow),
     )
+    # Most runs never get here, and so never compile the grid.
+    if len(left := np.flatnonzero(bounds[0] < 0)):
+        in_chunks(
+            lambda a, b: _fill_from_grid(*flat, latency, threshold, cells, left[a:b], bounds),
+            len(left),
+            steps=cells * len(flow) * len(left) / len(dags),
+        )
     return bounds
 
 
 @compiled
-def _fill(
+def _fill_exact(
     start: Ints,
     link: Ints,
     tails: Ints,
@@ -46,19 +54,38 @@ def _fill(
     last: int,
     bounds: Floats,
 ) -> None:
+    """Give both bounds of these agents the exact share, or -1 where the search takes too long."""
     for agent in range(first, last):
         a, b = start[agent], start[agent + 1]
         tail, head, cost = tails[a:b], heads[a:b], np.empty(b - a)
         for e in range(a, b):
             cost[e - a] = latency[link[e]]
         ratio, least = split_ratios(tail, flow[a:b]), least_to_sink(tail, head, cost)
-        limit = threshold[agent] * (1 + 1e-13)  # A path that ties but for rounding is not above.
-        low = high = _search(tail, head, ratio, cost, least, limit, (b - a) * cells // 16)
-        if low < 0:
-            size = min(cells, 2**25 // len(least))
-            low = _on_grid(tail, head, ratio, cost, least, limit, size, False)
-            high = _on_grid(tail, head, ratio, cost, least, limit, size, True)
-        bounds[0, agent], bounds[1, agent] = low, high
+        limit, budget = threshold[agent] * _TIE, (b - a) * cells // 16
+        bounds[0, agent] = bounds[1, agent] = _search(tail, head, ratio, cost, least, limit, budget)
+
+
+@compiled
+def _fill_from_grid(
+    start: Ints,
+    link: Ints,
+    tails: Ints,
+    heads: Ints,
+    flow: Floats,
+    latency: Floats,
+    threshold: Floats,
+    cells: int,
+    agents: Ints,
+    bounds: Floats,
+) -> None:
+    """Give these agents a low and a high bound, by rounding their latencies down and up."""
+    for agent in agents:
+        a, b = start[agent], start[agent + 1]
+        tail, head, cost = tails[a:b], heads[a:b], latency[link[a:b]]
+        ratio, least = split_ratios(tail, flow[a:b]), least_to_sink(tail, head, cost)
+        limit, size = threshold[agent] * _TIE, min(cells, 2**25 // len(least))
+        bounds[0, agent] = _on_grid(tail, head, ratio, cost, least, limit, size, False)
+        bounds[1, agent] = _on_grid(tail, head, ratio, cost, least, limit, size, True)
 
 
 @compiled

@@ -25,7 +25,7 @@ find = wardrop.explore(roads, policy=policy, max_delay=2, rounds=400, budget=10_
 print(find)
 runs = {
     "Always 2 rounds late": first_road(wardrop.Delay(2)),
-    "0 to 2 rounds late, by dice": first_road(wardrop.Delay(2, random=True)),
+    "0 to 2 rounds late, at random": first_road(wardrop.Delay(2, random=True)),
 }
 if find.found:
     runs["The adversary's schedule"] = first_road(find.schedule)
@@ -41,7 +41,7 @@ print("See break_a_policy.png.")
 
 # What happened: The longest delay is not the worst. Under the delays 0, 1, 2, 2 the agent acts on
 # one snapshot three times running, and so goes three steps in one direction before it looks again.
-# Dice throw that pattern now and then, but never for long, so random tests pass.
+# Random delays follow that pattern now and then, but never for long, so random tests pass.
 #
 # Exercise: Try the rate 1.1. Does the report prove that it is safe? Then let the adversary delay by
 # up to 3 rounds. By lesson 3, a constant delay of 3 allows rates up to 0.9. Is 0.88 safe?

@@ -173,7 +173,11 @@ class Network:
     def link(self, ref: LinkRef) -> int:
         """The number of the one link that `ref` means."""
         found: list[int] = []
-        if isinstance(ref, Integral) and 0 <= int(ref) < len(self.tail):
+        if (
+            isinstance(ref, Integral)
+            and not isinstance(ref, bool)
+            and 0 <= int(ref) < len(self.tail)
+        ):
             return int(ref)
         if isinstance(ref, str):
             names = enumerate(self.link_names)

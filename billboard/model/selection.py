@@ -31,6 +31,8 @@ Links = LinkRef | list[LinkRef]
 
 def select_links(network: Network, links: Links) -> Mask:
     found: list[int] = []
+    if isinstance(links, range | np.ndarray):
+        links = np.flatnonzero(links).tolist() if _is_mask(links) else list(links)
     for ref in links if isinstance(links, list) else [links]:
         found += _starred(ref, network.link_names) or [network.link(ref)]
     if not found:

@@ -156,7 +156,7 @@ def _prune(seen: Seen, old: Entries, a: int, b: int, draft: Draft) -> int:
         ratio = flow[e] / through[u] if through[u] > 0 else 1.0
         if ratio < _LAST_SHARE:
             waste = seen.latency[link[e]] + least[v] - least[u]
-            # A steep way may be dear only because all who pass here give it a share like this one.
+            # A steep route may be slow only because all who pass here give it a share like this.
             # If they dropped it, it would be back at once.
             relief = _MARGIN * ratio * draft.traffic[u] * draft.steep[e - a]
             if ratio <= _DEAD or waste > max(ratio * draft.mean[0] / _LAST_SHARE, relief):

@@ -183,3 +183,12 @@ def test_an_agents_age_goes_by_its_own_links():
     model = [Delay(2, links=0), Delay(3, links=1)]
     wardrop.run(instance, policy=lambda v: ages.update({v.agent: v.age}), model=model, rounds=9)
     assert ages == {0: 3, 1: 0}
+
+
+def test_links_can_be_a_range_or_a_mask_but_no_list_of_truth_values():
+    def flows(links):
+        return wardrop.run("parallel", model=wardrop.Delay(2, links=links), rounds=9).flow.tolist()
+
+    assert flows(range(2)) == flows(np.arange(3) < 2) == flows([0, 1]) != flows([2])
+    with pytest.raises(wardrop.InputError, match="True"):
+        flows([True, True, False])

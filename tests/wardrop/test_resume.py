@@ -11,6 +11,9 @@ import pytest
 import wardrop
 from wardrop.store.archive import fingerprint, read_archive
 
+# These policies block on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*time.sleep holds up")
+
 POLICIES = """
 import asyncio, collections, os, signal, time
 

@@ -17,6 +17,9 @@ from wardrop.experiments.runner.running import Execution, run_specs
 from wardrop.experiments.runner.time_limit import place_in
 from wardrop.spec.run_spec import RunSpec
 
+# These policies block on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*time.sleep holds up")
+
 BAD = """\
 import os, re, signal, subprocess, sys
 

@@ -16,7 +16,10 @@ import pytest
 
 import wardrop
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="These send POSIX signals.")
+pytestmark = [
+    pytest.mark.skipif(sys.platform == "win32", reason="These send POSIX signals."),
+    pytest.mark.filterwarnings("ignore:.*time.sleep holds up"),  # These policies block on purpose.
+]
 
 SMALL = "grid:size=3,agents=4"
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(wardrop.__file__).parents[1])}

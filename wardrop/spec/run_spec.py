@@ -77,9 +77,10 @@ class RunSpec:
 
         An object that stands in two options is still one object. Observers are not copied.
         """
-        copies, copied = {}, dict[int, Any]()
+        copies, copied, attempts = {}, dict[int, Any](), []
         for name in STORED:
             attempt = dict(copied)  # A copy that fails may leave half-made objects in here.
+            attempts.append(attempt)  # deepcopy files a list under its id, which must stay unique.
             try:
                 copies[name] = copy.deepcopy(getattr(self.options, name), attempt)
                 copied = attempt

@@ -77,7 +77,8 @@ class Batch:
                 chosen &= readers.dags.branching
             for age, places in _by_bounds(reading, chosen.nonzero()[0]):
                 try:
-                    self._run(policy, places, reading, _Views(reading, memory, age))
+                    views = _Views(reading, memory, readers.agents.item(places[0]), age)
+                    self._run(policy, places, reading, views)
                 except BaseException as error:
                     failure = error, error.__traceback__
                     self.without_flow |= dict.fromkeys(readers.agents[places].tolist(), failure)
@@ -124,10 +125,16 @@ def _by_bounds(reading: Reading, places: Ints) -> list[tuple[int, Ints]]:
     """Split readers into groups that know the same `elasticity` and `max_slope`, with their age."""
     if not len(places):
         return []
-    if reading.past(reading.schedule.oldest).max_slope is reading.past(0).max_slope:
+    if reading.has_common_bounds():
         return [(0, places)]
-    ages = reading.ages[places]
-    return [(age, places[ages == age]) for age in np.unique(ages).tolist()]
+    if not reading.has_groups():
+        by_age = reading.ages[places]
+        return [(age, places[by_age == age]) for age in np.unique(by_age).tolist()]
+    alike: dict[tuple[int, object], list[int]] = {}
+    agents, ages = reading.readers.agents[places].tolist(), reading.ages[places].tolist()
+    for place, agent, age in zip(places.tolist(), agents, ages, strict=True):
+        alike.setdefault((age, reading.shown_bounds(agent, age)), []).append(place)
+    return [(age, np.array(members)) for (age, _), members in alike.items()]
 
 
 _Column = tuple[str, Any]
@@ -139,16 +146,16 @@ class _Views:
 
     Attributes:
         round, elasticity, max_slope: These are plain numbers, because they hold for all agents that
-            the step will run for. Their latencies are `age` rounds old, or have the same bounds.
+            the step will run for. They know the same bounds as `anyone` of them, of this `age`.
     """
 
-    def __init__(self, reading: Reading, memory: Memory, age: int) -> None:
-        self._reading, self._memory, self._age = reading, memory, age
-        self.round, self.elasticity = reading.snapshot.number, reading.past(age).elasticity
+    def __init__(self, reading: Reading, memory: Memory, anyone: int, age: int) -> None:
+        self._reading, self._memory, self._anyone, self._age = reading, memory, anyone, age
+        self.round, self.elasticity = reading.snapshot.number, reading.elasticity(anyone, age)
 
     @property
     def max_slope(self) -> float:
-        return self._reading.max_slope(self._age)
+        return self._reading.max_slope(self._anyone, self._age)
 
     def basics(self) -> tuple[_Column, ...]:
         reading, dags = self._reading, self._reading.readers.dags

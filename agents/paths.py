@@ -1,5 +1,6 @@
 """How agents' DAGs change at the end of a round: they grow, and links close and reopen."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from billboard.board import Billboard
 from billboard.distortion import as_old_as_any, with_shared_noise
+from billboard.reading import Reading
 from billboard.round import Activity
-from network.base.arrays import NOBODY, Floats, Ints
+from network.base.arrays import NOBODY, Floats, Ints, Mask, frozen
 from network.base.errors import InputError, RunError
 from network.closing import reroute
 from network.dag import Dags
 from network.growth.grow import grow
 from network.growth.revision import Seen
+from network.shortest import LastSearch
 
 
 class Revision(NamedTuple):
@@ -29,6 +32,14 @@ class Revision(NamedTuple):
     old_entry: Ints | None
     rerouted: Ints = NOBODY
 
+    def then(self, later: "Revision") -> "Revision":
+        """Return this revision and one that was made of its result, as one."""
+        if self.old_entry is None or later.old_entry is None:
+            old_entry = self.old_entry if later.old_entry is None else later.old_entry
+        else:
+            old_entry = np.where(later.old_entry < 0, -1, self.old_entry[later.old_entry])
+        return later._replace(old_entry=old_entry)
+
 
 @dataclass(frozen=True)
 class Paths:
@@ -41,10 +52,7 @@ class Paths:
         before, after = board.published, board.schedule.instance
         grown = Revision(before.dags, flow, None)
         if self.fixed is None and before.last_search and activity.landed.any():
-            seen = _seen(board, activity)
-            trees = before.last_search.take(before.instance.network.topology, seen.latency)
-            new_paths = grow(before.instance, before.dags, flow, seen, activity.landed, trees)
-            grown = Revision(*new_paths)
+            grown = _grown(board, flow, activity, before.last_search)
         if not (changed := before.instance.network.closed ^ after.network.closed):
             return grown
         try:
@@ -54,27 +62,55 @@ class Paths:
             )
         except InputError as error:
             raise RunError(f"Round {before.number} failed. {error}", before.number) from error
-        if grown.old_entry is None or new.old_entry is None:
-            return new
-        return new._replace(
-            old_entry=np.where(new.old_entry < 0, -1, grown.old_entry[new.old_entry])
-        )
+        return grown.then(new)
 
 
-def _seen(board: Billboard, activity: Activity) -> Seen:
-    """Return the values by which the agents that have posted look for new paths.
+def _grown(board: Billboard, flow: Floats, activity: Activity, last: LastSearch) -> Revision:
+    """Let the agents whose posts have landed look for new paths, by what they have seen.
 
-    One search serves all agents of an origin. So it goes by latencies that are as old as anyone's,
-    and as noisy. A straggler's are those of the round in which it read.
+    One search serves all agents of an origin that are shown the same. So it goes by latencies that
+    are as old as anyone's, and as noisy. A straggler's are those of the round in which it read.
     """
-    schedule, landed = board.schedule, activity.landed
+    before, schedule, landed = board.published, board.schedule, activity.landed
     if (stragglers := landed & ~activity.read).any():
         age = schedule.round - board.table.records["seen_number"]
         schedule = schedule.with_array("lag", np.where(stragglers, age, schedule.lag))
         reading = board.read(schedule.everyone, schedule)
     else:
         reading = board.reading.for_agents(schedule.everyone)
-    latency = as_old_as_any(schedule, lambda lag: reading.past(lag).latency)
-    if "noise" in schedule.copied and (sigma := schedule.noise[landed].max()):
-        latency = with_shared_noise(latency, sigma, reading.seed, schedule.round)
-    return Seen(latency, reading.load, reading.sensitivity)
+    sigma = schedule.noise[landed].max() if "noise" in schedule.copied else 0
+    grown = Revision(before.dags, flow, None)
+    for group in _shown_the_same(reading, landed):
+        latency = _latency_for(int(group.argmax()), reading)
+        if sigma:
+            latency = with_shared_noise(latency, sigma, reading.seed, schedule.round)
+        load, sensitivity = reading.load, reading.sensitivity
+        if grown.old_entry is not None:  # Earlier groups have moved this one's edges.
+            load, sensitivity = frozen(load[grown.old_entry]), frozen(sensitivity[grown.old_entry])
+        seen, trees = (
+            Seen(latency, load, sensitivity),
+            last.take(before.instance.network.topology, latency),
+        )
+        grown = grown.then(Revision(*grow(before.instance, *grown[:2], seen, group, trees)))
+    return grown
+
+
+def _latency_for(agent: int, reading: Reading) -> Floats:
+    """Return each link's latency as it was shown to this agent, at the longest lag of anyone."""
+    return as_old_as_any(reading.schedule, lambda lag: reading.past(lag).seen_by(agent).latency)
+
+
+def _shown_the_same(reading: Reading, agents: Mask) -> Iterator[Mask]:
+    """Split agents into groups for which `_latency_for` gives the same."""
+    if not reading.has_groups():
+        yield agents
+        return
+    lags = np.unique(reading.schedule.lag_by_link()).tolist()
+    groups = [shown.group for lag in lags if (shown := reading.past(lag).shown)]
+    left = agents.copy()
+    while left.any():
+        first, alike = left.argmax(), left.copy()
+        for group in groups:
+            alike &= group == group[first]
+        left &= ~alike
+        yield alike

@@ -91,12 +91,12 @@ class View:
     @property
     def elasticity(self) -> float:
         """d: a bound on the elasticity of all latency functions, and at least 1."""
-        return self._reading.past(self.age).elasticity
+        return self._reading.elasticity(self.agent, self.age)
 
     @property
     def max_slope(self) -> float:
         """ℓ'max: a bound on the slope of all paths, per unit of the total demand."""
-        return self._reading.max_slope(self.age)
+        return self._reading.max_slope(self.agent, self.age)
 
     @property
     def key(self) -> int:

@@ -1,4 +1,4 @@
-"""A round of Sioux Falls with default settings, beside Mesa and beside bare asyncio.
+"""A round of Sioux Falls with default settings, beside Mesa, in groups, and beside bare asyncio.
 
 WARDROP_TNTP=path/to/TransportationNetworks python -m benchmarks.engines
 
@@ -8,6 +8,7 @@ The sides take turns, and the median of the turns' ratios counts.
 import asyncio
 import os
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -99,6 +100,15 @@ def main():
             "balancing, lockstep": lambda: ours(city, 300, engine="lockstep"),
         },
     )
+    for engine, rounds in (("tasks", 200), ("lockstep", 1000)):
+        play = partial(ours, city, rounds, policy="replication", engine=engine)
+        race(
+            {"plain": play},
+            {
+                f"a partition in 4, {engine}": partial(play, model=wardrop.Partition(4, at=0)),
+                f"4 replicas, {engine}": partial(play, model=wardrop.Replicas(4, 2)),
+            },
+        )
     race(
         {"bare futures": lambda: asyncio.run(bare(len(city), 400))},
         {"idle agents, tasks": lambda: ours(city, 400, policy=lambda view: None)},

@@ -41,6 +41,7 @@ class Billboard:
         now, table = self.published, self.table
         if schedule.oldest:
             self.require_past(schedule.oldest)
+        self.past.show(schedule.shown)
         self.schedule, self._held_back, active = schedule, NOBODY, schedule.active
         if schedule.holds:
             held = self._held()

@@ -11,7 +11,7 @@ from billboard.past import LinkValues
 from network.base.arrays import Floats, Ints, frozen
 from network.base.chance import stream, uniform
 from network.base.compiled import compiled
-from network.dag import Dags
+from network.dag import Dags, Subset
 
 _SHARED_COLUMN = 3
 
@@ -27,6 +27,17 @@ def stale(schedule: Schedule, agents: Ints, dags: Dags, by_link: Callable[[int],
         rows, row = _rows(lag, by_link)
         row = dags.per_entry(row)
     values: Floats = rows.ravel().take(row * rows.shape[1] + dags.link)
+    return frozen(values)
+
+
+def mixed(schedule: Schedule, readers: Subset, on_edges: Callable[[int], Floats]) -> Floats:
+    """Like `stale`, where readers see different values of a link. It takes a pass for each lag."""
+    lag, values = (
+        _lag_by_edge(schedule, readers.agents, readers.dags),
+        np.empty(len(readers.dags.link)),
+    )
+    for rounds in np.flatnonzero(np.bincount(lag)).tolist():
+        np.copyto(values, on_edges(rounds), where=lag == rounds)
     return frozen(values)
 
 

@@ -3,14 +3,18 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from billboard.shown import Picture, Shown
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, frozen
+from network.dag import Subset
 from network.measures.state import max_slope
+
+_PLAIN = ("latency", "load", "sensitivity", "time", "posts", "elasticity")
 
 
 @dataclass(slots=True)
@@ -21,6 +25,7 @@ class LinkValues:
         max_slope: Returns the steepest slope of any path. That is slow to compute, so snapshots
             share one cached function until the instance or the DAGs change. It is None if the DAGs
             were replaced before it was needed.
+        shown: What some agents were shown in its place, if any were.
     """
 
     latency: Floats
@@ -30,6 +35,7 @@ class LinkValues:
     posts: int
     elasticity: float
     max_slope: Callable[[], float] | None
+    shown: Shown | None = None
 
     @classmethod
     def of(cls, snapshot: Snapshot, slope: Callable[[], float] | None = None) -> Self:
@@ -41,6 +47,18 @@ class LinkValues:
             snapshot.time, snapshot.posts, instance.elasticity, slope,
         )  # fmt: skip
 
+    def on_edges(self, name: str, readers: Subset) -> Floats:
+        """Return the "latency", "load" or "sensitivity" that each reader sees on its edges."""
+        if self.shown:
+            return self.shown.on_edges(name, readers)
+        return readers.dags.gather(getattr(self, name))
+
+    def seen_by(self, agent: int) -> Picture:
+        """Return the values by link as one agent sees them."""
+        if self.shown:
+            return self.shown.picture_of(agent)
+        return Picture(self.latency, self.load, self.sensitivity)
+
 
 class Past:
     """The link values of the latest snapshots. In `values`, the oldest come first."""
@@ -51,6 +69,15 @@ class Past:
     def back_to(self, lag: int) -> list[LinkValues]:
         """Return the latest values and those of up to `lag` earlier snapshots, the latest first."""
         return self.values[: -lag - 2 : -1]
+
+    def show(self, shown: Shown | None) -> None:
+        """Note what agents are shown of the latest snapshot. Delayed readers will see that too."""
+        if shown is not self.values[-1].shown:
+            # Groups seldom change, and an array by agent for every snapshot would add up.
+            earlier = self.values[-2].shown if len(self.values) > 1 else None
+            if shown and earlier and np.array_equal(shown.group, earlier.group):
+                shown.group = frozen(earlier.group)
+            self.values[-1] = replace(self.values[-1], shown=shown)
 
     def add(self, before: Snapshot, after: Snapshot, keep: int) -> None:
         """Add the snapshot that follows `before`, and keep `keep` earlier ones."""
@@ -73,19 +100,20 @@ class Past:
     def data(self, lag: int) -> dict[str, Any]:
         """Return the latest snapshot's values and those of `lag` earlier ones, as columns."""
         kept = self.values[-lag - 1 :]
-        names = (column.name for column in fields(LinkValues) if column.name != "max_slope")
-        columns = {name: np.array([getattr(values, name) for values in kept]) for name in names}
+        columns = {name: np.array([getattr(values, name) for values in kept]) for name in _PLAIN}
         # The latest slope is left out, because it can be computed from the snapshot.
         slopes = [values.max_slope() if values.max_slope else math.nan for values in kept[:-1]]
-        return columns | {"max_slope": np.array([*slopes, math.nan])}
+        shown = {k: values.shown.data() for k, values in enumerate(kept) if values.shown}
+        return columns | {"max_slope": np.array([*slopes, math.nan]), "shown": shown}
 
     @classmethod
     def restored(cls, data: dict[str, Any], latest: Snapshot) -> Self:
         """Return the past that `data` describes."""
-        columns = {name: frozen(a) if a.ndim > 1 else a.tolist() for name, a in data.items()}
-        slopes = columns["max_slope"]
-        columns["max_slope"] = [None if math.isnan(slope) else _constant(slope) for slope in slopes]
-        values = list(map(LinkValues, *(columns[column.name] for column in fields(LinkValues))))
+        columns = [frozen(a) if a.ndim > 1 else a.tolist() for a in map(data.__getitem__, _PLAIN)]
+        slopes = [None if math.isnan(s) else _constant(s) for s in data["max_slope"].tolist()]
+        values = list(map(LinkValues, *columns, slopes))
+        for k, shown in data.get("shown", {}).items():
+            values[k].shown = Shown.restored(shown)
         return cls([*values[:-1], LinkValues.of(latest)])
 
 

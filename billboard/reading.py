@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from billboard.distortion import ages, noisy, stale
+from billboard.distortion import ages, mixed, noisy, stale
 from billboard.model.schedule import Schedule
 from billboard.past import LinkValues
+from billboard.shown import Bounds
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, frozen
 from network.base.lazy import lazy
@@ -74,19 +75,45 @@ class Reading:
         """Return the link values of so many rounds ago, or the first if there are none that old."""
         return self._past[min(lag, len(self._past) - 1)]
 
-    def max_slope(self, age: int) -> float:
-        """Return ℓ'max as of so many rounds ago, or the earliest since then that is still known."""
+    def elasticity(self, agent: int, age: int) -> float:
+        """Return the bound d as an agent knows it, whose latencies are `age` rounds old."""
+        bounds = self.shown_bounds(agent, age)
+        return bounds[0] if bounds else self.past(age).elasticity
+
+    def max_slope(self, agent: int, age: int) -> float:
+        """Likewise for ℓ'max. If that is no longer known, return the next later one that is."""
+        if bounds := self.shown_bounds(agent, age):
+            return bounds[1]
         while not (known := self.past(age).max_slope):
             age -= 1
         return known()
 
+    def shown_bounds(self, agent: int, age: int) -> Bounds | None:
+        shown = self.past(age).shown
+        return shown.picture_of(agent).bounds if shown else None
+
+    def has_groups(self) -> bool:
+        """Return whether any snapshot that is read in this round was shown with other values."""
+        return any(values.shown for values in self._past)
+
+    def has_common_bounds(self) -> bool:
+        """Return whether all readers know the same bounds, which are the latest."""
+        if self._past[-1].max_slope is not self._past[0].max_slope:
+            return False
+        shown = [values.shown for values in self._past if values.shown]
+        return not (shown and any(picture.bounds for each in shown for picture in each.pictures))
+
     def _by_edge(self, name: str) -> Floats:
         """Return one column of the link values on the readers' edges, with lags and noise."""
         schedule, agents, dags = self.schedule, self.readers.agents, self.readers.dags
-        if schedule.oldest and len(agents):
-            exact = stale(schedule, agents, dags, lambda lag: getattr(self.past(lag), name))
+        if not (schedule.oldest and len(agents)):
+            exact = self._past[0].on_edges(name, self.readers)
+        elif self.has_groups():
+            exact = mixed(
+                schedule, self.readers, lambda lag: self.past(lag).on_edges(name, self.readers)
+            )
         else:
-            exact = dags.gather(getattr(self._past[0], name))
+            exact = stale(schedule, agents, dags, lambda lag: getattr(self.past(lag), name))
         if "noise" not in schedule.copied:
             return exact
         key = self.seed, schedule.round, ("latency", "load", "sensitivity").index(name)

@@ -128,6 +128,30 @@ class Round:
         """No agent's latencies were more rounds out of date than this."""
         return self._reading.schedule.oldest
 
+    @property
+    def groups(self) -> Ints:
+        """For each agent, 0 if it was shown the true snapshot, and else the number of its group."""
+        lag = self._reading.schedule.lag
+        groups = np.zeros(len(lag), dtype=np.int64)
+        for rounds in np.unique(lag).tolist() if self._reading.has_groups() else ():
+            if shown := self._reading.past(rounds).shown:
+                np.copyto(groups, shown.group, where=lag == rounds)
+        return frozen(groups)
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether any agent was shown something other than a true snapshot."""
+        return self._reading.has_groups() and bool(self.groups.any())
+
+    def believed(self, agent: int | str) -> tuple[Floats, Floats]:
+        """Return the load and the latency of each link in the snapshot as an agent was shown it.
+
+        That includes its delay, but neither noise nor the delays of single links.
+        """
+        number = self.before.instance.agent(agent)
+        picture = self._reading.past(self._reading.schedule.lag.item(number)).seen_by(number)
+        return picture.load, picture.latency
+
     def seen(self, agent: int | str) -> Floats:
         """Return the latencies that an agent was shown, on the edges of its DAG in `before`."""
         return self.follow(np.array([self.before.instance.agent(agent)]))[0].latency

@@ -3,7 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from network.base.arrays import Floats, frozen
+import numpy as np
+from numpy.typing import ArrayLike
+
+from network.base import limits
+from network.base.arrays import Floats, Ints, frozen
+from network.base.compiled import compiled
 from network.base.errors import InputError, RunError
 from network.dag import Dags
 from network.flows.pages import Pages, flat
@@ -44,8 +49,29 @@ class Snapshot(FlowState):
         )  # fmt: skip
 
     def max_slope(self) -> float:
-        """Compute the paper's ℓ'max, a bound on the slope of any path. This is slow."""
+        """Return the paper's ℓ'max, a bound on the slope of any path."""
         return max_slope(self.instance, self.dags)
+
+    def bounds(self) -> tuple[float, float]:
+        """Return the `elasticity` and the `max_slope` that a view of this snapshot has."""
+        return self.instance.elasticity, self.max_slope()
+
+    def flow_by_group(self, group: ArrayLike) -> Floats:
+        """Return a row of flows by link for each group, given each agent's group from 0 up."""
+        numbers, links = np.asarray(group), len(self.flow)
+        if (
+            numbers.dtype.kind not in "iu"
+            or numbers.shape != (len(self.dags),)
+            or numbers.min() < 0
+        ):
+            raise InputError(f"Give each agent the number of its group, not {group!r:.60}.")
+        groups = int(numbers.max()) + 1
+        limits.check_shown(groups, links, 1)
+        flows = np.zeros((groups, links))
+        _add_by_group(
+            self.dags.start, self.dags.link, numbers.astype(np.int64), self.entry_flow, flows
+        )
+        return flows
 
     def flow_of(self, agent: int | str) -> Floats:
         """Return an agent's flow on the edges of its DAG."""
@@ -77,3 +103,10 @@ class Snapshot(FlowState):
 
     def __repr__(self) -> str:
         return f"<Snapshot {self.number} of {self.instance.name!r}>"
+
+
+@compiled
+def _add_by_group(start: Ints, link: Ints, group: Ints, flow: Floats, flows: Floats) -> None:
+    for agent in range(len(group)):
+        for edge in range(start[agent], start[agent + 1]):
+            flows[group[agent], link[edge]] += flow[edge]

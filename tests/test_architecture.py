@@ -112,7 +112,12 @@ def page(name):
             ("agents.builtin", "agents.view", "agents.policies"),
         ),
         (
-            ("billboard.model.kinds", "billboard.model.parts", "billboard.model.rules"),
+            (
+                "billboard.model.kinds",
+                "billboard.model.parts",
+                "billboard.model.rules",
+                "billboard.model.groups",
+            ),
             "plan",
             "parts.md",
             (

@@ -22,14 +22,22 @@ SEEDS = range(1000, 1060)
 ROUNDS = 24
 
 
+def liar(plan, snapshot):
+    plan.show(load=snapshot.flow * plan.rng.uniform(0.5, 2, len(snapshot.flow)), agents=0.5)
+
+
 def mix(seed):
-    """A recorded kind of mix, with think times in tenths too, which rounding could set apart."""
+    """A recorded kind of mix, with groups, and with think times whose sums rounding sets apart."""
     instance, options = mixes2.mix(seed)
     dice = Dice(seed)
     tenths = [
         wardrop.ThinkTime(dice.one(0.1, 0.3, 0.4), agents=dice.one(None, [0], [1])) for _ in "ab"
     ]
-    return instance, options | {"model": options["model"] + tenths[: dice.below(3)]}, dice
+    groups, at = dice.one(2, [[0]], len(instance)), dice.below(12)
+    partition = wardrop.Partition(groups, at, dice.one(None, at + 5))
+    replicas = wardrop.Replicas(groups, dice.below(4), at=dice.one(None, at))
+    more = tenths[: dice.below(3)] + dice.one([], [], [partition], [replicas], [liar])
+    return instance, options | {"model": options["model"] + more}, dice
 
 
 def with_functions(options, change):

@@ -28,6 +28,7 @@ _HOMES = {
         "ThinkTime",
     ),
     "billboard.model.plan": ("Plan",),
+    "billboard.model.groups": ("Partition", "Replicas"),
     "billboard.model.rules": ("Asynchronous", "BoundedStaleness", "Deadline", "Quorum"),
     "billboard.model.schedule": ("Arrivals",),
     "billboard.model.script": ("Script",),
@@ -62,6 +63,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from agents.lookup import Wrapped, policy
     from agents.view import View
+    from billboard.model.groups import Partition, Replicas
     from billboard.model.kinds import Lasting
     from billboard.model.lookup import NamedPart
     from billboard.model.parts import (
@@ -126,15 +128,14 @@ else:
 
 
 __all__ = [
-    "Activity",
-    "Arrivals", "Asynchronous", "BoundedStaleness", "ChromeTrace", "CloseLink", "Commodity",
-    "Comparison", "Crash", "CustomLatency", "Dag", "Dags", "Deadline", "Decomposition", "Delay",
-    "DemandChange", "Exploration", "HeavyPath", "InputError", "Instance", "Interrupted", "Lasting",
-    "Latency", "LatencyChange", "LostPosts", "NamedPart", "Network", "Noise", "PathFlow", "Plan",
-    "Quorum", "RandomActivation", "Refresh", "Result", "Round", "RoundRobin", "RunError",
-    "RunOptions", "Script", "Simulation", "Snapshot", "Solution", "Stop", "Swap", "Switching",
-    "Tally", "ThinkTime", "View", "WardropError", "Wrapped", "arun", "bpr", "compare",
-    "decompose", "explore", "from_networkx", "load", "log_events", "plot_sweep", "policy",
-    "price_of_anarchy", "read", "resume", "run", "solve", "sweep", "switching", "testing",
+    "Activity", "Arrivals", "Asynchronous", "BoundedStaleness", "ChromeTrace", "CloseLink",
+    "Commodity", "Comparison", "Crash", "CustomLatency", "Dag", "Dags", "Deadline", "Decomposition",
+    "Delay", "DemandChange", "Exploration", "HeavyPath", "InputError", "Instance", "Interrupted",
+    "Lasting", "Latency", "LatencyChange", "LostPosts", "NamedPart", "Network", "Noise",
+    "Partition", "PathFlow", "Plan", "Quorum", "RandomActivation", "Refresh", "Replicas", "Result",
+    "Round", "RoundRobin", "RunError", "RunOptions", "Script", "Simulation", "Snapshot", "Solution",
+    "Stop", "Swap", "Switching", "Tally", "ThinkTime", "View", "WardropError", "Wrapped", "arun",
+    "bpr", "compare", "decompose", "explore", "from_networkx", "load", "log_events", "plot_sweep",
+    "policy", "price_of_anarchy", "read", "resume", "run", "solve", "sweep", "switching", "testing",
     "to_networkx",
 ]  # fmt: skip

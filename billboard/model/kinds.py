@@ -61,8 +61,11 @@ class Lasting(BuiltInPart):
             require_count(f"The round of {end}", self.until, (self.at or 0) + 1)
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
-        if (not self.at or self.at <= plan.round) and (not self.until or plan.round < self.until):
+        if self.holds_in(plan.round):
             self.amend(plan)
+
+    def holds_in(self, round: int) -> bool:
+        return (self.at or 0) <= round and (self.until is None or round < self.until)
 
     def amend(self, plan: Plan) -> None:
         raise NotImplementedError

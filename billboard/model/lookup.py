@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-from billboard.model import parts, rules, script
+from billboard.model import groups, parts, rules, script
 from billboard.model.kinds import BuiltInPart
 from billboard.model.plan import Part
 from network.base.errors import InputError
@@ -12,7 +12,7 @@ from network.base.plugins import Family, name_of, require_plain_function, split_
 
 PARTS: dict[str, type] = {
     kind.kind: kind
-    for module in (parts, script, rules)
+    for module in (parts, script, groups, rules)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, BuiltInPart) and "kind" in vars(kind)
 }

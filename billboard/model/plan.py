@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from billboard.model.schedule import Hold, Rule, Schedule
 from billboard.model.selection import Agents, Links, Selections
+from billboard.shown import Bounds, Shown
 from billboard.snapshot import Snapshot
+from network.base import limits
 from network.base.arrays import Floats, Ints, Mask, frozen
 from network.base.chance import fill_uniforms, stream
 from network.base.errors import InputError, require_count, suggestion
@@ -157,6 +159,34 @@ class Plan:
         self._schedule.link_lags.append((self._installed.selections.links(links), more))
         self._schedule.unchecked.append("link_lags")
 
+    def show(
+        self,
+        *,
+        load: ArrayLike | None = None,
+        latency: ArrayLike | None = None,
+        agents: Agents = None,
+        bounds: Bounds | None = None,
+    ) -> None:
+        """Show these agents other values in this round's snapshot. The true flow is untouched.
+
+        Args:
+            load: A flow for each link. The latencies and sensitivities follow from it, and all
+                that was shown to these agents before is replaced.
+            latency: A latency for each link. Their loads and sensitivities stay as they were.
+            bounds: Another `elasticity` and `max_slope`, such as an older snapshot's `bounds()`.
+        """
+        if load is None and latency is None:
+            raise InputError("plan.show needs a load or a latency for each link")
+        schedule, count = self._schedule, len(self._schedule.everyone)
+        if isinstance(agents, np.ndarray) and _are_numbers_below(agents, count):
+            chosen = agents  # Many small groups would take too long by way of masks.
+        else:
+            chosen = self.select(agents).nonzero()[0]
+        schedule.shown = schedule.shown or Shown.truth(schedule.snapshot)
+        schedule.shown.show(schedule.snapshot, chosen, load, latency, bounds)
+        groups, links = len(schedule.shown.pictures) - 1, len(schedule.snapshot.flow)
+        limits.check_shown(groups, links, limits.undeclared_lag(links))
+
     @property
     def instance(self) -> Instance:
         """What this round's posts are published on. Set it to a copy with changes."""
@@ -209,6 +239,12 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan of round {self.round}>"
+
+
+def _are_numbers_below(agents: np.ndarray, count: int) -> bool:
+    if agents.dtype.kind not in "iu" or agents.ndim != 1 or not len(agents):
+        return False
+    return bool(agents.item(agents.argmin()) >= 0 and agents.item(agents.argmax()) < count)
 
 
 def explained(error: BaseException) -> BaseException:

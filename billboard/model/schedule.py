@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from billboard.shown import Shown
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, Mask, everyone, frozen
 from network.base.errors import InputError, blame, blamed, require_count
@@ -62,6 +63,7 @@ class Schedule:
 
     Attributes:
         busy: By agent, whether it is a straggler from an earlier round.
+        shown: What some agents see in place of the snapshot, if any do.
         rules, holds: The barrier rules, each with the name of the part that has set it.
         link_lags: Some links, and by how much more each agent lags on them.
         most_posts: How many posts the round takes, if that is limited.
@@ -74,7 +76,9 @@ class Schedule:
     """
 
     def __init__(self, snapshot: Snapshot, busy: Mask) -> None:
-        self.round, self.instance, self.busy = snapshot.number, snapshot.instance, busy
+        self.snapshot, self.busy = snapshot, busy
+        self.round, self.instance = snapshot.number, snapshot.instance
+        self.shown: Shown | None = None
         self.everyone, self.active, nobody, self.lag, zero = _defaults(len(busy))
         self.lost = self.down = self.undetected = nobody
         self.noise = self.think = zero

@@ -14,6 +14,8 @@ FIXED_DAG_ENTRIES = 200_000_000
 GROWN_DAG_ENTRIES = 1_000_000_000
 SWEEP_RUNS = 100_000
 SERIES_NUMBERS = 20_000_000
+SHOWN_NUMBERS = 20_000_000
+"""Groups times links times the snapshots that are kept, at 24 bytes each."""
 NOISE = 100
 SECONDS = 1e15
 KEPT_TREES = 16_000_000
@@ -23,6 +25,15 @@ KEPT_TREES = 16_000_000
 def undeclared_lag(links: int) -> int:
     """How many old snapshots every run keeps: 200, or as many as fit into 72 MB."""
     return min(200, 3_000_000 // links)
+
+
+def check_shown(groups: int, links: int, snapshots: int) -> None:
+    """Refuse to show so many groups pictures of their own, if those would fill the memory."""
+    if groups > (most := SHOWN_NUMBERS // (links * max(snapshots, 1))):
+        raise InputError(
+            f"Too many groups see different things: {groups:,}, where the limit is {most:,} with "
+            f"{links:,} links and {snapshots:,} old snapshots to keep."
+        )
 
 
 def check(what: str, count: int, limit: int) -> None:

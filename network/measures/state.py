@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from network.instance import Instance
 from network.measures import NOTIONS
 from network.measures.expensive import expensive_volume
 from network.shortest import LastSearch, shortest_latencies
+
+_max_slopes = WeakKeyDictionary[Dags, tuple[Instance, float]]()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,12 +183,18 @@ def latencies_at(instance: Instance, flow: Floats) -> tuple[Floats, Floats]:
 
 
 def max_slope(instance: Instance, dags: Dags) -> float:
-    """ℓ'max: a bound on the slope of any admissible path, per unit of the total demand."""
+    """Return ℓ'max: a bound on the slope of any admissible path, per unit of the total demand.
+
+    It is slow to compute, so it is cached until the instance or the DAGs change.
+    """
+    if (known := _max_slopes.get(dags)) and known[0] is instance:
+        return known[1]
     everything = frozen(dags.per_entry(instance.demand))
     most = dags.link_totals(everything, len(instance.network.tail))
     steepest = instance.network.table.steepest(most)
     _, least = mean_and_least(dags, everything, frozen(-steepest), instance.demand)
-    return abs(float(least.min())) * instance.total_demand
+    _max_slopes[dags] = known = instance, abs(float(least.min())) * instance.total_demand
+    return known[1]
 
 
 @compiled

@@ -23,6 +23,7 @@ def events(round: Round) -> Iterator[Event]:
     """The events of one round, in the order of simulated time."""
     t, names = round.turnout, round.before.instance.names
     found: list[Event] = []
+    groups = round.groups
     for agent in _involved(t):
         own: list[Event] = []
         done = t.start + float(t.busy[agent])
@@ -31,6 +32,8 @@ def events(round: Round) -> Iterator[Event]:
                 {"event": "released", "time": t.start},
                 {"event": "read", "time": t.start, "snapshot": int(round.shown[agent])},
             ]
+            if groups[agent]:
+                own[-1]["group"] = int(groups[agent])
         if t.landed[agent]:
             own.append({"event": "posted", "time": done, "visible_in": round.number + 1})
         if t.lost[agent]:
@@ -81,7 +84,7 @@ class ChromeTrace:
             self._file.write(f",\n{json.dumps(event)}")
 
     def _slices(self, round: Round) -> Iterator[Event]:
-        t, start = round.turnout, self._at
+        t, start, groups = round.turnout, self._at, round.groups
         real = (t.end - t.start) * 1e6
         end = self._at = start + float(np.ceil(real) if real else _SHORTEST_ROUND)
 
@@ -102,6 +105,8 @@ class ChromeTrace:
                 end, start + float(np.ceil(t.busy[agent] * 1e6)) if real else (start + end) / 2
             )
             read = f"read snapshot {round.shown[agent]}" if t.read[agent] else "still thinking"
+            if t.read[agent] and groups[agent]:
+                read += f" as shown to group {groups[agent]}"
             yield span(track, read, start, done, policy=round.policies[agent])
             if not t.late[agent]:
                 post = "post lost" if t.lost[agent] else "posted" if t.landed[agent] else "no post"

@@ -1,0 +1,130 @@
+"""What groups of agents are shown in place of a snapshot's true values."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from billboard.snapshot import Snapshot
+from network.base.arrays import Floats, Ints, frozen
+from network.base.compiled import compiled
+from network.base.errors import InputError, require_number
+from network.dag import Subset
+from network.measures.state import latencies_at
+
+Bounds = tuple[float, float]
+"""The paper's bounds as a view has them: `elasticity` and `max_slope`."""
+
+
+class Picture(NamedTuple):
+    """The billboard as one group sees it: three arrays by link, and its bounds if they differ."""
+
+    latency: Floats
+    load: Floats
+    sensitivity: Floats
+    bounds: Bounds | None = None
+
+
+@dataclass(eq=False)
+class Shown:
+    """Who is shown which picture of one snapshot. It does not change once the round has begun.
+
+    Attributes:
+        group: By agent, the number of its picture.
+        pictures: Number 0 is the truth.
+    """
+
+    group: Ints
+    pictures: list[Picture]
+
+    @classmethod
+    def truth(cls, snapshot: Snapshot) -> Self:
+        """Return the start, in which all agents see the snapshot as it is."""
+        true = Picture(snapshot.latency, snapshot.flow, snapshot.sensitivity)
+        return cls(np.zeros(len(snapshot.dags), dtype=np.int32), [true])
+
+    def show(
+        self,
+        snapshot: Snapshot,
+        agents: Ints,
+        load: ArrayLike | None,
+        latency: ArrayLike | None,
+        bounds: Bounds | None,
+    ) -> None:
+        """Give these agents a new picture. A `latency` alone keeps the loads that they had."""
+        changes: dict[str, Any] = {}
+        if load is not None:
+            load = _by_link("load", load, snapshot)
+            follows, sensitivity = latencies_at(snapshot.instance, load)
+            changes = {"load": load, "latency": follows, "sensitivity": sensitivity}
+        if latency is not None:
+            changes["latency"] = _by_link("latency", latency, snapshot)
+        if bounds is not None and tuple(bounds) != snapshot.bounds():
+            changes["bounds"] = _checked(bounds)
+        if load is not None:
+            self._add(agents, Picture(**changes))
+            return
+        before = self.group[agents]
+        for number in np.unique(before).tolist():
+            self._add(agents[before == number], self.pictures[number]._replace(**changes))
+
+    def _add(self, agents: Ints, picture: Picture) -> None:
+        if len(agents):
+            if not self.group.flags.writeable:  # A round that has failed is being planned further.
+                self.group = self.group.copy()
+            self.group[agents] = len(self.pictures)
+            self.pictures.append(picture)
+
+    def on_edges(self, name: str, readers: Subset) -> Floats:
+        """Return the "latency", "load" or "sensitivity" that each reader sees on its edges."""
+        table = frozen(np.array([getattr(picture, name) for picture in self.pictures]))
+        dags, values = readers.dags, np.empty(len(readers.dags.link))
+        _gather(dags.start, dags.link, self.group[readers.agents], table, values)
+        return frozen(values)
+
+    def picture_of(self, agent: int) -> Picture:
+        return self.pictures[self.group.item(agent)]
+
+    def data(self) -> dict[str, Any]:
+        """Return what a checkpoint stores of it."""
+        return {"group": self.group, "pictures": [picture._asdict() for picture in self.pictures]}
+
+    @classmethod
+    def restored(cls, data: dict[str, Any]) -> Self:
+        """Return what `data` describes."""
+        pictures = [Picture(**picture) for picture in data["pictures"]]
+        for picture in pictures:
+            for values in (picture.latency, picture.load, picture.sensitivity):
+                frozen(values)
+        return cls(data["group"], pictures)
+
+
+def _by_link(what: str, given: ArrayLike, snapshot: Snapshot) -> Floats:
+    """Return a read-only copy of a part's values, or refuse them with the reason."""
+    values, links = np.asarray(given), len(snapshot.flow)
+    if values.dtype.kind not in "fiu" or values.shape != (links,):
+        raise InputError(
+            f"a shown {what} has a number for each of the {links:,} links, unlike {given!r:.60}"
+        )
+    values = values.astype(np.float64)
+    if not (values.item(values.argmin()) >= 0 and values.item(values.argmax()) < 1e300):
+        link = int(np.argmin((values >= 0) & (values < 1e300)))
+        raise InputError(
+            f"it showed the {what} {values[link]:g} on link "
+            f"{snapshot.instance.network.link_names[link]}. That must be finite and not negative"
+        )
+    return frozen(values)
+
+
+def _checked(bounds: Bounds) -> Bounds:
+    elasticity, slope = bounds
+    steepest = slope if slope == np.inf else require_number("The shown max_slope", slope)
+    return require_number("The shown elasticity", elasticity, 1), float(steepest)
+
+
+@compiled
+def _gather(start: Ints, link: Ints, group: Ints, table: Floats, values: Floats) -> None:
+    for reader in range(len(group)):
+        for edge in range(start[reader], start[reader + 1]):
+            values[edge] = table[group[reader], link[edge]]

@@ -16,6 +16,7 @@ from wardrop.exploring.candidates import RandomSchedules
 from wardrop.exploring.faults import Faults, Powers, first_rotation
 from wardrop.exploring.lookahead import look_ahead
 from wardrop.exploring.referee import Referee
+from wardrop.results.targets import Targets
 from wardrop.spec.run_spec import RunSpec
 from wardrop.testing import check_schedules
 
@@ -367,7 +368,8 @@ def test_a_swing_within_the_target_has_not_settled_if_it_grows(growth, settled):
         return np.array([0.55 + step, 0.45 - step])
 
     simulation = wardrop.Simulation(TWO_LINKS, policy=swinging, gap=1e-3)
-    referee = Referee(simulation.snapshot, simulation.stop, "converges", hold=16, last_event=0)
+    targets = Targets(simulation.stop, None)
+    referee = Referee(simulation.snapshot, targets, "converges", hold=16, last_event=0)
     for _ in range(32):
         referee.observe(simulation.step())
     assert all(referee.met[1:])

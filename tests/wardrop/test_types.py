@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 import wardrop
 from network.base.layout import own_file
 from wardrop.results.columns import MEASURES
-from wardrop.spec.options import OPTIONS
+from wardrop.spec.options import OPTIONS, SIMPLE
 
 ROOT = Path(__file__).parents[2]
 TAKE_OPTIONS = {
@@ -58,6 +58,7 @@ result = wardrop.run(
     series=["flow", busiest],
     observers=[rounds.append, wardrop.log_events],
     gap=1,
+    target=lambda snapshot: snapshot.flow.max() < 1,
 )
 wardrop.run("pigou", policy={0: cautious}, model=wardrop.Noise(0.1), series="flow", watch=[0])
 race: wardrop.Comparison = wardrop.compare(
@@ -66,6 +67,7 @@ race: wardrop.Comparison = wardrop.compare(
 solution: wardrop.Solution = wardrop.solve("pigou")
 simulation = wardrop.Simulation()
 wardrop.run(rounds="five")  # wrong
+wardrop.run(target=busiest)  # wrong
 wardrop.rnu()  # wrong
 result.flwo  # wrong
 result.snapshot.flwo  # wrong
@@ -84,7 +86,7 @@ def public(name):
 def test_the_typed_options_are_the_declared_ones():
     typed = typing.get_type_hints(wardrop.RunOptions)
     assert list(typed) == list(OPTIONS)
-    declared = {name: option.type for name, option in OPTIONS.items() if "table" in option.metadata}
+    declared = {name: option.type for name, option in SIMPLE.items()}
     assert {name: typed[name] for name in declared} == declared
 
 

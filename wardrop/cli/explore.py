@@ -33,8 +33,8 @@ def explore(
 ) -> None:
     """Search for a schedule of faults that breaks a policy, and shrink it.
 
-    With no faults, the run must reach --gap (by default 1e-3) within --rounds (by default 1,000).
-    The exit status is 3 after a find, and 0 without one.
+    With no faults, the run must reach --target or --gap (by default 1e-3) within --rounds (by
+    default 1,000). The exit status is 3 after a find, and 0 without one.
     """
     from wardrop.exploring.exploring import BUDGET, search_in
     from wardrop.exploring.faults import Powers

@@ -113,12 +113,15 @@ class RunFlags(_SimpleFlags):
     series: Annotated[
         list[str] | None, flag("NAME", "Record flow, latency, agent_latency or agent_excess.")
     ] = None
+    target: Annotated[
+        str | None, flag("FILE.py:NAME", "Stop when your function of the snapshot returns True.")
+    ] = None
 
     def scenario(self) -> "Scenario":
         from billboard.model.lookup import PARTS
         from wardrop.spec.scenario.keywords import by_kind
 
-        given = {name: getattr(self, name) for name in SIMPLE}
+        given = {name: getattr(self, name) for name in (*SIMPLE, "target")}
         changes = {scenario_key(name): v for name, v in given.items() if v is not False}
         changes["policy"] = [_for_whom("use", spec) for spec in self.policy or ()] or None
         changes["swaps"] = [_swap(text) for text in self.swap or ()] or None

@@ -6,6 +6,7 @@ from billboard.model.selection import select
 from wardrop.experiments.runner.running import Execution
 from wardrop.results.columns import functions
 from wardrop.results.history import usual_interval
+from wardrop.results.targets import target_function
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.spec.run_spec import RunSpec
 
@@ -23,11 +24,13 @@ class Checked(NamedTuple):
 
 
 def check(spec: RunSpec, execution: Execution) -> Checked:
-    """Refuse all policies, parts and measures that a run would, without the cost of its DAGs."""
+    """Refuse all of the user's functions that a run would, without the cost of its DAGs."""
     with execution.files_for_checks().in_use():
         model, roster = model_and_roster(spec.instance, spec.options)
         functions("measures", spec.options.measures)
         functions("series", spec.options.series)
+        if spec.options.target is not None:
+            target_function(spec.options.target)
         if spec.options.watch is not None:
             select(spec.instance, spec.options.watch, 0)
     return Checked(roster.names, usual_interval(model))

@@ -133,8 +133,8 @@ def switching_on(
 ) -> Switching:
     """Do what `switching` does, where `shared` has what all runs have in common."""
     options, agents = shared.options, len(shared.instance)
-    has_target = (options.gap, options.delta, options.epsilon) != (None, None, None)
-    if has_target or options.swaps or any(isinstance(each, Swap) for each in shared.contents()):
+    has_swaps = options.swaps or any(isinstance(each, Swap) for each in shared.contents())
+    if options.names_a_target or has_swaps:
         raise InputError(_ONLY_LIKE_RUNS)
     if options.rounds is None and options.time is None:
         shared = shared.with_options(rounds=ROUNDS)

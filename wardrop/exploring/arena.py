@@ -25,9 +25,11 @@ from wardrop.exploring.referee import (
     resolve_property,
 )
 from wardrop.results.stop import NO_CAP
+from wardrop.results.targets import Targets
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.stopping import stop_rule
 
 
 class Trial(NamedTuple):
@@ -36,8 +38,9 @@ class Trial(NamedTuple):
     Attributes:
         failure: How the run failed, or None if it did not.
         rounds: How many rounds were played.
-        gap_growth: The logarithm of the factor by which one turn changes the gap. It is negative
-            while the run converges. The higher it is, the closer the schedule is to a failure.
+        gap_growth: The logarithm of the factor by which one turn changes the gap, or the residual
+            that the referee uses in its place. It is negative while the run converges. The higher
+            it is, the closer the schedule is to a failure.
         is_undecided: Whether the run had neither settled nor failed, so that a longer one might
             fail.
         streak: The largest number of consecutive rounds in which the target was met. It is set only
@@ -122,11 +125,12 @@ class Arena:
             measures=(),
             series=(),
             model=[*given.model, self.adversary],
-        )
-        simulation = Simulation.from_spec(unmeasured.with_own_objects())
+        ).with_own_objects()
+        simulation = Simulation.from_spec(unmeasured.with_options(target=None))
         with simulation.user_files.in_use():
             self.property = prop = resolve_property(prop)
-        referee = Referee(simulation.snapshot, simulation.stop, prop, self.hold, self._last_event)
+            targets = Targets(stop_rule(given), unmeasured.options.target)
+        referee = Referee(simulation.snapshot, targets, prop, self.hold, self._last_event)
         first = LiveRun(simulation, referee, self.adversary, np.zeros((2, len(instance)), np.int64))
         self._baseline = first.fork()
         self._measure_baseline(given.rounds or 0)
@@ -152,9 +156,15 @@ class Arena:
             raise run.error
         if self.property == CONVERGES and not failure and not all(referee.met[-self.hold :]):
             failure = referee.lasting_failure(length) if length >= 8 else None
-            if not failure:
+            if not failure and referee.own_target:
                 raise InputError(
-                    f"With no faults, the gap is still up to {max(referee.gaps[-self.hold :]):.2g} "
+                    f"With no faults, the run does not hold the target {referee.own_target} after "
+                    f"{rounds:,} rounds, so there is nothing to compare with. Allow more rounds."
+                )
+            if not failure:
+                gap = max(referee.residuals[-self.hold :])
+                raise InputError(
+                    f"With no faults, the gap is still up to {gap:.2g} "
                     f"after {rounds:,} rounds, so there is nothing to compare with. Allow more "
                     "rounds, or a wider gap."
                 )
@@ -216,7 +226,7 @@ class Arena:
         failure, played = failure or referee.relapse, run.played - began
         if failure:
             return Trial(failure, played, streak=referee.longest_streak)
-        moving = max(referee.gaps[-length // 2 :]) > ROUNDING
+        moving = max(referee.residuals[-length // 2 :]) > ROUNDING
         turns = max(float(referee.turns.mean()), 1)
         gap_growth = math.log(referee.trend(length)) / turns if moving else -math.inf
         return Trial(None, played, gap_growth, is_undecided=not settled)

@@ -56,8 +56,8 @@ def explore(
         budget: How many rounds the search may play. The shrinking may play as many again.
         workers: How many processes share the work. The result is the same for any number.
         out: A file for the find, as a scenario.
-        options: Those of `Simulation`. The undisturbed run must reach `gap` (by default 1e-3)
-            within `rounds` (by default 1,000). `seed` also seeds the search.
+        options: Those of `Simulation`. The undisturbed run must reach `target` or `gap` (by default
+            1e-3) within `rounds` (by default 1,000). `seed` also seeds the search.
     """
     powers = Powers(max_delay, max_skips, max_losses, crashes)
     return search_in(RunSpec.of(instance, options), powers, property, budget, workers, out)
@@ -108,8 +108,7 @@ def _with_defaults(spec: RunSpec) -> RunSpec:
             f"An exploration puts gaps below {ROUNDING:g} down to rounding. Raise `gap`."
         )
     rounds = DEFAULT_ROUNDS if options.rounds is None else options.rounds
-    aimless = options.gap is None and options.delta is None and options.epsilon is None
-    gap = DEFAULT_GAP if aimless else options.gap
+    gap = options.gap if options.names_a_target else DEFAULT_GAP
     return spec.with_options(rounds=require_count("rounds", rounds, 8), gap=gap)
 
 

@@ -50,7 +50,7 @@ def look_ahead(arena: Arena, at: int, share: float) -> tuple[list[Faults], int]:
                     return [once.with_tracks([(group, moves)])], played
                 if run.fault_counts is None:
                     continue
-                energy = _energy(run.referee.gaps, move)
+                energy = _energy(run.referee.residuals, move)
                 if move not in by_move or energy > by_move[move].energy:
                     by_move[move] = _BeamEntry(run, moves, energy)
         if not by_move:
@@ -60,15 +60,15 @@ def look_ahead(arena: Arena, at: int, share: float) -> tuple[list[Faults], int]:
     return [Faults(at=at).with_tracks([(group, pattern)]) for pattern in patterns], played
 
 
-def _energy(gaps: list[float], move: Move) -> float:
+def _energy(residuals: list[float], move: Move) -> float:
     """Return a score for how strongly the run oscillates after `move`.
 
-    Like the energy of a pendulum, it is a sum of two squares. The present gap says how far the flow
-    is from the equilibrium. The gap in the snapshot that the agents have just read says how hard
-    they were pushed.
+    Like the energy of a pendulum, it is a sum of two squares. The present residual, which is
+    usually the gap, says how far the flow is from the equilibrium. That of the snapshot which the
+    agents have just read says how hard they were pushed.
     """
-    push = gaps[max(len(gaps) - 2 - move, 0)] if isinstance(move, int) else 0.0
-    return gaps[-1] ** 2 + push**2
+    push = residuals[max(len(residuals) - 2 - move, 0)] if isinstance(move, int) else 0.0
+    return residuals[-1] ** 2 + push**2
 
 
 def _next_moves(powers: Powers, moves: Moves) -> list[Move]:

@@ -12,7 +12,7 @@ from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, blamed
 from network.base.plugins import Family, file_of, name_of, split_named
-from wardrop.results.stop import Stop
+from wardrop.results.targets import Targets
 
 CONVERGES, POTENTIAL = "converges", "potential"
 
@@ -22,11 +22,11 @@ Property = str | Callable[[Round], object]
 ROUNDING = 1e-12
 """A relative difference that is smaller than this is treated as a rounding error."""
 
-# A run counts as converging if its worst gap shrinks by the first factor when its length is
+# A run counts as converging if its worst residual shrinks by the first factor when its length is
 # doubled. In a short run, an uneven oscillation can do that by chance. So a trial is ended early
-# only if the gap shrinks by the second factor.
+# only if the residual shrinks by the second factor.
 _PROGRESS, _CLEAR_PROGRESS = 0.98, 0.9
-# A run that leaves its target has a relapse only if its gap grows by this factor.
+# A run that leaves its target has a relapse only if its residual grows by this factor.
 _RELAPSE = 10
 
 
@@ -76,30 +76,42 @@ class Referee:
     standstill shows only over many rounds. To judge those, the caller opens a window halfway
     through a trial, and asks `lasting_failure` at its end.
 
+    Progress is judged by a residual, which goes to 0 as a run converges. That is the gap. But a
+    target of the user's may lie where the gap is not 0, and it says only yes or no. So with such a
+    target, the residual is how much flow a round moves, over all links and per unit of demand.
+
     Attributes:
-        gaps, met: For each snapshot, the gap and whether the target is met.
+        own_target: The name of the user's own target, if there is one.
+        residuals, met: For each snapshot, the residual and whether the targets are met.
         longest_streak: The largest number of consecutive snapshots that have met the target.
         turns: For each agent, how many successful turns it has had since the window was opened.
         relapse: The first time that the run was far from a target that it had held, if any.
     """
 
     def __init__(
-        self, first: Snapshot, stop: Stop, prop: Property, hold: int, last_event: int
+        self, first: Snapshot, targets: Targets, prop: Property, hold: int, last_event: int
     ) -> None:
         """A target counts as held once it is met for `hold` rounds after round `last_event`."""
-        self._stop, self._property, self._hold, self._last_event = stop, prop, hold, last_event
-        self.gaps, self.met = [max(stop.gap_of(first), ROUNDING)], [stop.is_met(first)]
+        self._targets, self.own_target = targets, targets.stop.target
+        self._property, self._hold, self._last_event = prop, hold, last_event
+        self.residuals, self.met = [self._residual(first, 0.0)], [targets.are_met(first)]
         self.longest_streak = self._streak = 0
         self.relapse: Failure | None = None
         self._held: tuple[int, float] | None = None
         self.open_window(first)
 
     def copy(self) -> Self:
-        """Return an independent copy for a fork of the run, with its own copy of the property."""
+        """Return an independent copy for a fork of the run, with copies of the user's functions."""
         other = copy.copy(self)
-        other.gaps, other.met = self.gaps.copy(), self.met.copy()
-        other._property = copy.deepcopy(self._property)
+        other.residuals, other.met = self.residuals.copy(), self.met.copy()
+        other._property, other._targets = copy.deepcopy((self._property, self._targets))
         return other
+
+    def _residual(self, snapshot: Snapshot, moved: float) -> float:
+        """Return the residual of a snapshot that was reached by moving so much flow."""
+        if self.own_target:
+            return max(moved / snapshot.instance.total_demand, ROUNDING)
+        return max(self._targets.stop.gap_of(snapshot), ROUNDING)
 
     def open_window(self, snapshot: Snapshot) -> None:
         """Start to count afresh how much flow moves, and how many turns each agent has."""
@@ -109,12 +121,13 @@ class Referee:
     def observe(self, round: Round) -> Failure | None:
         """Record a finished round. Return a failure if this round alone violates the property."""
         after, turnout = round.after, round.turnout
-        self.gaps.append(max(self._stop.gap_of(after), ROUNDING))
-        self.met.append(self._stop.is_met(after))
+        moved = float(np.abs(after.flow - round.before.flow).sum())
+        self.residuals.append(self._residual(after, moved))
+        self.met.append(self._targets.are_met(after))
         self._streak = self._streak + 1 if self.met[-1] else 0
         self.longest_streak = max(self.longest_streak, self._streak)
         self._last = after
-        self._flow_moved += float(np.abs(after.flow - round.before.flow).sum())
+        self._flow_moved += moved
         self.turns = self.turns + turnout.read - turnout.lost
         if self._property == CONVERGES:
             self._look_for_a_relapse(after.number)
@@ -127,26 +140,30 @@ class Referee:
         """Note when the target is first held, and set `relapse` if the run later leaves it."""
         if self._held is None:
             if min(self._streak, number - self._last_event) >= self._hold:
-                self._held = number - self._hold + 1, max(self.gaps[-self._hold :])
+                self._held = number - self._hold + 1, max(self.residuals[-self._hold :])
         elif not (self.relapse or self.met[-1]):
             since, level = self._held
-            if self.gaps[-1] > _RELAPSE * level:
+            if self.residuals[-1] > _RELAPSE * level:
+                now = "misses it" if self.own_target else f"the gap is {self.residuals[-1]:.2g}"
                 words = (
-                    f"leaves its target: it had met it in round {since:,}, and the gap is "
-                    f"{self.gaps[-1]:.2g} after round {number - 1:,}"
+                    f"leaves its target: it had met it in round {since:,}, and {now} after round "
+                    f"{number - 1:,}"
                 )
                 self.relapse = Failure("relapse", number, words)
 
     def trend(self, length: int) -> float:
-        """Return the factor by which the gap has changed over the last `length` rounds.
+        """Return the factor by which the residual has changed over the last `length` rounds.
 
-        It is the worst gap in their second half, divided by the worst gap in their second quarter.
+        It is the worst one in their second half, divided by the worst one in their second quarter.
         Below 1, the run is making progress.
         """
-        return max(self.gaps[-length // 2 :]) / max(self.gaps[-3 * length // 4 : -length // 2])
+        earlier = self.residuals[-3 * length // 4 : -length // 2]
+        return max(self.residuals[-length // 2 :]) / max(earlier)
 
     def is_clearly_converging(self, length: int) -> bool:
-        """Return whether the gap has fallen too much in `length` rounds for that to be chance."""
+        """Return whether the residual has fallen too much in `length` rounds to be chance."""
+        if self.own_target and not self.met[-1]:  # The flow may be coming to rest somewhere else.
+            return False
         return self.trend(length) < _CLEAR_PROGRESS
 
     def has_settled(self, length: int) -> bool:
@@ -159,20 +176,27 @@ class Referee:
     def lasting_failure(self, length: int) -> Failure | None:
         """Return the oscillation or standstill in the last `length` rounds, or None.
 
-        A run is only slow, and has not failed, if its gap is shrinking or its flow keeps moving in
-        one direction.
+        A run is only slow, and has not failed, if its residual is shrinking or its flow keeps
+        moving in one direction.
         """
-        window, rounds = length // 2, len(self.gaps) - 1
+        window, rounds = length // 2, len(self.residuals) - 1
         if all(self.met[-window:]) or self.trend(length) < _PROGRESS:
             return None
-        worst, span = max(self.gaps[-window:]), f"rounds {rounds - window:,} to {rounds:,}"
-        if self._flow_moved <= math.sqrt(ROUNDING) * worst * self._last.instance.total_demand:
-            words = f"comes to a standstill: its gap stays at {worst:.2g} in {span}"
-            return Failure("standstill", rounds, words)
+        worst, span = max(self.residuals[-window:]), f"rounds {rounds - window:,} to {rounds:,}"
+        if self.own_target:
+            is_still = worst <= ROUNDING
+            standing = f"it misses the target {self.own_target} in {span}"
+            swinging = f"{standing}, and its swings do not shrink"
+        else:
+            demand = self._last.instance.total_demand
+            is_still = self._flow_moved <= math.sqrt(ROUNDING) * worst * demand
+            standing = f"its gap stays at {worst:.2g} in {span}"
+            swinging = f"its gap reaches {worst:.2g} in {span}, and does not shrink"
+        if is_still:
+            return Failure("standstill", rounds, f"comes to a standstill: {standing}")
         if self._flow_moved < 4 * np.abs(self._last.flow - self._first.flow).sum():
             return None
-        words = f"oscillates: its gap reaches {worst:.2g} in {span}, and does not shrink"
-        return Failure("oscillation", rounds, words)
+        return Failure("oscillation", rounds, f"oscillates: {swinging}")
 
 
 def _rise(round: Round) -> Failure | None:

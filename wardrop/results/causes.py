@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from network.base.arrays import Floats
 from wardrop.results.outcome import Outcome
 from wardrop.results.text import counted
 
@@ -15,6 +16,8 @@ def why_not(run: Outcome) -> Iterator[str]:
     if run.converged or run.status != "completed" or not run.rounds:
         return
     yield f"Why: {_cause(run)}"
+    if _misses_only_own_target(run):
+        return
     stop, (low, high) = run.stop, run.expensive_share
     if stop.gap is None and low <= stop.epsilon < high:
         yield "The expensive share may be below ε already, but its bounds cannot prove that."
@@ -25,8 +28,20 @@ def why_not(run: Outcome) -> Iterator[str]:
         )
 
 
+def _misses_only_own_target(run: Outcome) -> bool:
+    """Return whether the run has a target of the user's, and its figures meet any built-in ones.
+
+    The gap and the potential then say nothing about what is missing.
+    """
+    stop = run.stop
+    gap, share = getattr(run, stop.gap_name), run.expensive_share[1]
+    misses_gap = stop.gap is not None and gap > stop.gap
+    misses_share = share > stop.epsilon or (stop.strict and gap > stop.delta + stop.epsilon)
+    return stop.target is not None and not misses_gap and not (stop.on_share and misses_share)
+
+
 def _cause(run: Outcome) -> str:
-    stop, tally = run.stop, run.tally
+    stop, tally, by_gap = run.stop, run.tally, not _misses_only_own_target(run)
     more = "more --rounds" if run.rounds >= stop.rounds else "more --time"
     # The trend is judged on the last quarter of the rounds since anything was last changed.
     changed = max((at + 1 for at in run.events if at < run.rounds), default=0)
@@ -38,10 +53,10 @@ def _cause(run: Outcome) -> str:
     span = run.rounds - int(run.history["round"][-len(recent)])
     if not run.posts and tally.silent.any() and not tally.lost.any():
         return "nothing was posted, for the policy always returned None. Does it lack a `return`?"
-    swings = rises > max(0.3 * falls, 1e-12 * run.potential)
+    swings = rises > max(0.3 * falls, 1e-12 * run.potential) if by_gap else _swings(run, span)
     if run.met_since is not None and not swings:
         return f"it has met the target since round {run.met_since:,}, but not yet for long enough."
-    if _share_of_excess(run, run.down) > 0.8:
+    if by_gap and _share_of_excess(run, run.down) > 0.8:
         return "agents that are down leave their flow where it is, and most of the gap is theirs."
     if starved := [run.instance.names[agent] for agent in _starved(run)]:
         names = ", ".join(starved[:4]) + ", …" * (len(starved) > 4)
@@ -50,13 +65,19 @@ def _cause(run: Outcome) -> str:
             "think time post again and again, so the clock stands still and no other post arrives. "
             "Give every agent a think time."
         )
-    if _share_of_excess(run, tally.posts == 0) > 0.8:
+    if by_gap and _share_of_excess(run, tally.posts == 0) > 0.8:
         count = int((tally.posts == 0).sum())
         return f"no post of {counted(count, 'agent')} has reached the billboard."
     if len(steps) and run.history["posts"][-len(recent)] == run.posts:
         return f"no post has landed in the last {span:,} rounds."
     if not len(steps):
         return f"it ended right after a scheduled change, and needs {more}."
+    if not by_gap:
+        if _is_at_rest(run, span):
+            return "the flow no longer moves. It has come to rest where it misses the target."
+        if swings:
+            return f"the flow swings back and forth. If the swings are dying down, it needs {more}."
+        return f"the flow is still moving, so it may need {more}."
     if _is_at_rest(run, span) and not 1e-14 < gap[-1] < gap[0] * (1 - 1e-6):
         if run.average_latency <= _STILL * run.history["average_latency"].max():
             return (
@@ -91,11 +112,23 @@ def _cause(run: Outcome) -> str:
     )
 
 
-def _is_at_rest(run: Outcome, span: int) -> bool:
-    """Return whether the flow was the last one in all recorded rounds of the last `span`."""
+def _recent_flows(run: Outcome, span: int) -> list[Floats]:
+    """Return the flows before and after each recorded round of the last `span`, in order."""
     frames = run.recording["frames"]
     recent = [frame for frame in frames if frame["round"] >= run.rounds - span] or frames[-1:]
-    moves = [np.abs(flow - run.flow).max() for frame in recent for flow in frame["flow"]]
+    return [flow for frame in recent for flow in frame["flow"]]
+
+
+def _swings(run: Outcome, span: int) -> bool:
+    """Return whether the flow has mostly gone back and forth in the last `span` rounds."""
+    flows = [*_recent_flows(run, span), run.flow]
+    moved, net = np.abs(np.diff(flows, axis=0)).sum(), np.abs(flows[-1] - flows[0]).sum()
+    return bool(moved > 2 * net) and not _is_at_rest(run, span)
+
+
+def _is_at_rest(run: Outcome, span: int) -> bool:
+    """Return whether the flow was the last one in all recorded rounds of the last `span`."""
+    moves = [np.abs(flow - run.flow).max() for flow in _recent_flows(run, span)]
     return bool(moves) and max(moves) <= _STILL * run.instance.total_demand
 
 

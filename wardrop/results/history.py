@@ -1,6 +1,7 @@
 """Measuring a run from outside the agents, and judging whether it is over."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats
 from network.base.compiled import work_clock
+from network.base.errors import RunError
 from sim import State
 from wardrop.results.columns import (
     POLICY_COLUMNS,
@@ -20,7 +22,7 @@ from wardrop.results.columns import (
 from wardrop.results.measurements import Measurements
 from wardrop.results.outcome import Outcome, Table
 from wardrop.results.stop import DEFAULT_CAP, NO_CAP, Stop
-from wardrop.results.targets import Streak
+from wardrop.results.targets import Streak, Targets
 
 
 class History:
@@ -41,9 +43,10 @@ class History:
         measure_every: int | None,
         measures: object,
         series: object,
+        target: object,
         swaps: Sequence[Swap],
     ) -> None:
-        self.stop = stop
+        self.stop, self._targets = stop, Targets(stop, target)
         self._state, self.every = state, measure_every or usual_interval(state.model)
         pace, reach = self._first_defaults = self._defaults_of_model()
         self._patience, self._clock_moved = DEFAULT_CAP * pace, 0
@@ -108,14 +111,22 @@ class History:
         self._mixed = self._mixed or len(groups) > 1 or groups[0][0] != self._first_policy
         if number % self.every == 0:
             self._measure()
+        elif self.stop.target is not None and self.finished:
+            # The last snapshot is judged too, and a target that fails on it must fail the run.
+            self._targets.are_met(round.after)
         self._seconds += work_clock() - began
 
     def _measure(self) -> None:
         snapshot, stop = self._state.board.published, self.stop
         share = stop.share_of(snapshot) if stop.on_share else None
+        policy_of = self._state.roster.index if self._mixed else None
         if stop.has_target:
-            self._judge(stop.is_met(snapshot, share))
-        self._rows.add(snapshot, share, self._state.roster.index if self._mixed else None)
+            try:
+                self._judge(self._targets.are_met(snapshot, share))
+            except RunError:  # The user's target has failed. The round is finished all the same.
+                self._rows.add(snapshot, share, policy_of)
+                raise
+        self._rows.add(snapshot, share, policy_of)
 
     def _judge(self, met: bool) -> None:
         """Take in whether the published snapshot meets the targets."""
@@ -127,7 +138,13 @@ class History:
         """Its tables end with the last snapshot, whether or not that was due to be measured."""
         board, roster, stop = self._state.board, self._state.roster, self.stop
         last, status = board.published, "running"
-        met = stop.is_met(last, share := stop.share_of(last))
+        # It may be one of the user's functions that Ctrl-C has just cut short.
+        share, may_call = stop.share_of(last), trouble != "interrupted"
+        try:
+            met = self._targets.are_met(last, share, may_ask=may_call)
+        except RunError as error:  # Asking for the finished rounds must never fail.
+            warnings.warn(str(error), stacklevel=1)
+            met = False
         since = self._streak.start(last.number, met and stop.has_target)
         if stop.has_target:
             met = self._streak.is_long_enough(since, stop, board)
@@ -136,10 +153,7 @@ class History:
             met = bool(
                 (self._rows.column(stop.gap_name)[recent] <= stop.delta + stop.epsilon).all()
             )
-        # It may be one of the user's functions that Ctrl-C has just cut short.
-        columns, series, sums = self._rows.ending_with(
-            last, share, call_users_functions=trouble != "interrupted"
-        )
+        columns, series, sums = self._rows.ending_with(last, share, call_users_functions=may_call)
         means = sums.means(last, within_dags=stop.paths == "fixed")
         if self.missing is not None:
             status, met = "stalled", False
@@ -201,7 +215,7 @@ class History:
         last, self._on_target = self._state.board.published, False
         self._out_of_time = self._is_out_of_time()
         if self.stop.has_target and last.number % self.every == 0:
-            self._judge(self.stop.is_met(last))
+            self._judge(self._targets.are_met(last))
 
 
 def usual_interval(model: RoundModel) -> int:

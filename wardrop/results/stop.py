@@ -24,6 +24,8 @@ class Stop:
         time: Like `rounds`, in simulated seconds.
         hold: For how many rounds running the targets must be met. By default, as the run needs.
         strict: Whether the approximate equilibrium also needs a gap of at most δ + ε.
+        target: The name of the user's own target, if there is one. The function itself is not
+            here, so that a result can be stored and sent without it.
     """
 
     rounds: int
@@ -36,10 +38,16 @@ class Stop:
     time: float | None = None
     hold: int | None = None
     strict: bool = False
+    target: str | None = None
 
     @property
     def has_target(self) -> bool:
-        return self.on_share or self.gap is not None
+        return self.on_share or self.gap is not None or self.target is not None
+
+    @property
+    def has_only_own_target(self) -> bool:
+        """Whether the user's function alone judges the run, so that no gap or share counts."""
+        return self.target is not None and not self.on_share and self.gap is None
 
     @property
     def gap_name(self) -> str:
@@ -57,7 +65,10 @@ class Stop:
         return snapshot.expensive_share(self.delta, self.notion, within_dags=self.paths == "fixed")
 
     def is_met(self, snapshot: Snapshot, share: tuple[float, float] | None = None) -> bool:
-        """Whether `snapshot` counts as converged. `share` saves measuring it again."""
+        """Return whether `snapshot` meets the built-in targets, or with none the δ-ε default.
+
+        This does not ask the user's own target. `share` saves measuring the share again.
+        """
         if self.gap is not None and (self.gap_of(snapshot) > self.gap or not self.on_share):
             return self.gap_of(snapshot) <= self.gap
         # Flow that crowds onto a slow path is not above its own average, so Definition 2 passes it.

@@ -28,6 +28,8 @@ def summarise(run: Outcome) -> str:
 def _headline(run: Outcome) -> list[str]:
     instance, stop, used = run.instance, run.stop, sorted(set(run.policies))
     rounds, targets = counted(run.rounds, "round"), []
+    if stop.target is not None:
+        targets.append(f"the target {stop.target}")
     if stop.gap is not None:
         targets.append(f"a {'gap' if stop.paths == 'grow' else 'DAG gap'} of {stop.gap:g}")
     if stop.on_share or not targets:
@@ -115,6 +117,8 @@ def _by_policy(run: Outcome) -> list[str]:
 
 
 def _about_paths(run: Outcome) -> Iterator[str]:
+    if run.stop.has_only_own_target:  # These remarks are about reaching a Wardrop equilibrium.
+        return
     if run.converged and run.stop.gap is None and run.dag_gap > run.stop.delta + run.stop.epsilon:
         yield (
             f"Yet shorter paths would save {run.dag_gap:.0%} of the latency. A δ-ε-equilibrium "

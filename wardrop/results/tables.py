@@ -109,6 +109,7 @@ def as_json(run: Outcome) -> dict[str, Any]:
         "seconds": run.seconds,
         "posts": run.posts,
         **({"missing": list(run.missing)} if run.status == "stalled" else {}),
+        **({"target": run.stop.target} if run.stop.target is not None else {}),
         **({"measures": own} if (own := run.own_measures) else {}),
     }
 

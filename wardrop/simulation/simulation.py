@@ -72,6 +72,7 @@ class Simulation:
             measure_every=options.measure_every,
             measures=options.measures,
             series=options.series,
+            target=options.target,
             swaps=options.swaps,
         )
 

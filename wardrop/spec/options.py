@@ -15,7 +15,7 @@ from network.base.errors import (
     require_number,
     suggestion,
 )
-from network.base.plugins import require_plain_function
+from network.base.plugins import file_of, require_plain_function
 from network.measures import NOTIONS
 
 Check = Callable[[str, Any], Any]
@@ -35,9 +35,10 @@ def _choice(choices: Sequence[str], about: str, table: str = "", *, unset: bool 
     return _simple(None if unset else choices[0], "|".join(choices), check, about, table)
 
 
-def _other(default: Any, check: Check, about: str, *, stored: bool = True) -> Any:
+def _other(default: Any, check: Check, about: str, table: str = "", *, stored: bool = True) -> Any:
     """An option with a syntax of its own. One that changes no result need not be `stored`."""
-    return field(default=default, metadata={"about": about, "check": check, "stored": stored})
+    metadata = {"about": about, "check": check, "table": table, "stored": stored}
+    return field(default=default, metadata=metadata)
 
 
 def _switch(name: str, value: Any) -> bool:
@@ -62,6 +63,15 @@ def _observers(_: str, value: Any) -> tuple[Any, ...]:
     return tuple(value)
 
 
+def _target(_: str, value: Any) -> Any:
+    if not (callable(value) or (isinstance(value, str) and file_of(value))):
+        raise InputError(
+            "A target is a function of the snapshot, or its name as in mine.py:settled, "
+            f"not {value!r:.60}."
+        )
+    return value
+
+
 def _pairs(name: str, value: Any) -> tuple[tuple[int, Any], ...]:
     pairs = _listed(name, value)
     if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
@@ -70,6 +80,7 @@ def _pairs(name: str, value: Any) -> tuple[tuple[int, Any], ...]:
 
 
 _share = partial(require_number, high=1)
+_TARGETS = ("gap", "delta", "epsilon", "target")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,6 +153,9 @@ class Options:
         "Meet the target for so many rounds in a row.",
         "stop",
     )
+    target: Any = _other(
+        None, _target, "Stop when this function of the snapshot returns True.", "stop"
+    )
 
     shuffle: int | None = _other(
         None, _as_given, "A seed for the order in which tasks run.", stored=False
@@ -154,6 +168,11 @@ class Options:
             if (value := getattr(self, option.name)) is not None or option.default is not None:
                 vars(self)[option.name] = option.metadata["check"](option.name, value)
 
+    @property
+    def names_a_target(self) -> bool:
+        """Whether a target is given, be it a built-in one or the user's own."""
+        return any(getattr(self, name) is not None for name in _TARGETS)
+
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         """Return the options with these keyword arguments, and refuse any that is unknown."""
@@ -164,9 +183,9 @@ class Options:
 
 OPTIONS: dict[str, Field[Any]] = {option.name: option for option in fields(Options)}
 STORED = tuple(name for name, option in OPTIONS.items() if option.metadata.get("stored", True))
-NO_TARGET = dict.fromkeys(("gap", "delta", "epsilon", "time"))
+NO_TARGET = dict.fromkeys((*_TARGETS, "time"))
 """With these, nothing but `rounds` ends a run."""
-SIMPLE = {name: option for name, option in OPTIONS.items() if "table" in option.metadata}
+SIMPLE = {name: option for name, option in OPTIONS.items() if "metavar" in option.metadata}
 
 
 def _advice(name: str, value: Any) -> str:
@@ -181,4 +200,4 @@ def _advice(name: str, value: Any) -> str:
 
 def scenario_key(name: str) -> str:
     """The dotted key of an option."""
-    return ".".join(filter(None, (OPTIONS[name].metadata.get("table"), name)))
+    return ".".join(filter(None, (OPTIONS[name].metadata["table"], name)))

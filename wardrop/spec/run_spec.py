@@ -73,7 +73,7 @@ class RunSpec:
         return replace(self, options=Options.of(vars(self.options) | changes))
 
     def with_own_objects(self) -> Self:
-        """Return a spec with copies of the policies, parts and measures, which may keep state.
+        """Return a spec with copies of the user's policies, parts and so on, which may keep state.
 
         An object that stands in two options is still one object. Observers are not copied.
         """

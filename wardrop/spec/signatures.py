@@ -15,6 +15,7 @@ from billboard.model.parts import Swap
 from billboard.model.selection import Agents
 from billboard.round import Observer
 from wardrop.results.columns import Measure
+from wardrop.results.targets import Target
 from wardrop.spec.options import OPTIONS
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,6 +53,7 @@ class RunOptions(TypedDict, total=False):
     notion: str | None
     time: float | None
     hold: int | None
+    target: str | Target | type[Target] | None
     shuffle: int | None
     observers: Sequence[Observer]
     watch: Agents

@@ -3,6 +3,7 @@
 import math
 
 from wardrop.results.stop import DEFAULT_CAP, DEFAULT_TOLERANCE, NO_CAP, Stop
+from wardrop.results.targets import target_name
 from wardrop.spec.options import Options
 
 
@@ -14,7 +15,7 @@ def stop_rule(options: Options, rounds_per_turn: float = 1) -> Stop:
     """
     rounds, gap, delta, epsilon = options.rounds, options.gap, options.delta, options.epsilon
     cap = math.ceil(DEFAULT_CAP * rounds_per_turn) if options.time is None else NO_CAP
-    no_other_end = rounds is None and gap is None and options.time is None
+    no_other_end = rounds is None and options.time is None and not options.names_a_target
     return Stop(
         rounds=cap if rounds is None else rounds,
         gap=gap,
@@ -26,4 +27,5 @@ def stop_rule(options: Options, rounds_per_turn: float = 1) -> Stop:
         time=options.time,
         hold=options.hold,
         strict=options.notion is None,
+        target=None if options.target is None else target_name(options.target),
     )

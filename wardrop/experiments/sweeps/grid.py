@@ -153,7 +153,7 @@ def _as_changes(options: Mapping[str, Any]) -> dict[str, Any]:
     checked = Options.of({k: v for k, v in options.items() if v is not None or k not in OPTIONS})
     changes = {}
     for name, value in options.items():
-        if name in SIMPLE:
+        if name in SIMPLE or name == "target":
             changes[scenario_key(name)] = None if value is None else getattr(checked, name)
         else:
             changes[name] = value

@@ -34,6 +34,8 @@ class Hasher:
     def as_text(self, tables: Mapping[str, Any]) -> dict[str, Any]:
         """Return a scenario's tables with text in place of each Python object, to be hashed."""
         tables = {**tables, "policy": [self._policy_as_text(row) for row in tables["policy"]]}
+        if isinstance(stop := tables.get("stop"), Mapping) and callable(stop.get("target")):
+            tables["stop"] = {**stop, "target": self._text_for(stop["target"])}
         return {
             key: self._as_text(value) if key in _MAY_HOLD_OBJECTS else value
             for key, value in tables.items()

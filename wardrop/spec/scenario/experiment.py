@@ -114,7 +114,7 @@ class Scenario(TopSection):
         return self.toml().encode(errors="replace")
 
     def code_files(self) -> list[str]:
-        """The paths of the user's policies, parts and measures."""
+        """The paths of the user's policies, parts, measures and target."""
         found: dict[str, str] = {}
         self.with_code_files(lambda path: found.setdefault(path, path))
         return list(found)
@@ -135,6 +135,8 @@ class Scenario(TopSection):
                 row[key] = spec(row[key])
         for key in data.keys() & {"measures", "series"}:
             data[key] = {name: spec(function) for name, function in data[key].items()}
+        if "target" in data["stop"]:
+            data["stop"]["target"] = spec(data["stop"]["target"])
         model, data["model"] = data["model"], {}
         for kind, rows in model.items():
             data["model"].setdefault(spec(kind), []).extend(rows)

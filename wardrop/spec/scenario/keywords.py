@@ -101,6 +101,7 @@ def as_keywords(tables: Mapping[str, Any]) -> dict[str, Any]:
         ],
         "measures": tables.get("measures", {}),
         "series": tables.get("series", {}),
+        "target": tables.get("stop", {}).get("target"),
     }
 
 

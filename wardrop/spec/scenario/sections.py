@@ -230,7 +230,9 @@ if TYPE_CHECKING:
     StopSection: TypeAlias = Section
     _Simple: TypeAlias = _Head
 else:
-    StopSection = create_model("StopSection", __base__=Section, **_keys_of("stop"))
+    StopSection = create_model(
+        "StopSection", __base__=Section, **_keys_of("stop"), target=(str | None, None)
+    )
     _Simple = create_model("_Simple", __base__=_Head, **_keys_of(""))
 
 

@@ -16,7 +16,7 @@ import wardrop
 from tests.wardrop.labs import running
 from wardrop.cli import app
 from wardrop.lab import server
-from wardrop.lab.desk import Desk
+from wardrop.lab.job_queue import JobQueue
 from wardrop.lab.session import Session
 from wardrop.spec.run_spec import RunSpec
 
@@ -78,8 +78,8 @@ def test_the_token_the_host_and_the_origin_are_checked(address, path):
 
 
 @pytest.fixture
-def desk():
-    return Desk(Session(RunSpec.of("pigou", {})))
+def jobs():
+    return JobQueue(Session(RunSpec.of("pigou", {})))
 
 
 @pytest.fixture
@@ -92,15 +92,15 @@ def listeners(monkeypatch):
     return listeners
 
 
-def test_it_listens_on_loopback_alone_and_each_lab_has_its_own_token(desk, listeners):
-    with server.serving(desk, 0) as first, server.serving(desk, 0) as second:
+def test_it_listens_on_loopback_alone_and_each_lab_has_its_own_token(jobs, listeners):
+    with server.serving(jobs, 0) as first, server.serving(jobs, 0) as second:
         assert [listener.getsockname()[0] for listener in listeners] == ["127.0.0.1"] * 2
         assert ask(first, "/", token=urlsplit(second).query)[0] == 403
     assert [listener.fileno() for listener in listeners] == [-1, -1]
 
 
-def test_a_public_address_admits_that_name_and_origin_and_no_other(desk, listeners):
-    with server.serving(desk, 0, "HTTPS://Hub.invalid:443/user/Ann/proxy/8000") as public:
+def test_a_public_address_admits_that_name_and_origin_and_no_other(jobs, listeners):
+    with server.serving(jobs, 0, "HTTPS://Hub.invalid:443/user/Ann/proxy/8000") as public:
         page, token = public.split("?")
         assert page == "https://hub.invalid/user/Ann/proxy/8000/"
         here = "{}:{}".format(*listeners[0].getsockname())
@@ -134,12 +134,12 @@ def test_a_public_address_that_is_none_is_refused(url):
         (errno.EACCES, "Permission denied (while attempting to bind)", "Permission denied"),
     ],
 )
-def test_why_a_port_cannot_be_had_is_told_on_windows_too(desk, monkeypatch, code, text, cause):
+def test_why_a_port_cannot_be_had_is_told_on_windows_too(jobs, monkeypatch, code, text, cause):
     def refuse(_):
         raise OSError(code, text)
 
     monkeypatch.setattr(socket, "create_server", refuse)
-    with pytest.raises(wardrop.InputError, match=f"80: {cause}. Try"), server.serving(desk, 80):
+    with pytest.raises(wardrop.InputError, match=f"80: {cause}. Try"), server.serving(jobs, 80):
         pass
 
 

@@ -22,7 +22,7 @@ def lab(
     """Open a page on a running simulation, to change it and ask "what if?"."""
     import webbrowser
 
-    from wardrop.lab.desk import Desk
+    from wardrop.lab.job_queue import JobQueue
     from wardrop.lab.server import serving
     from wardrop.lab.session import Session
     from wardrop.spec.run_spec import RunSpec
@@ -31,12 +31,12 @@ def lab(
     scenario = flags.scenario().anchored(Path.cwd())
     with waiting("Loading"):
         spec = RunSpec.from_scenario(scenario).with_options(watch=watch)
-        desk = Desk(Session(spec))
+        jobs = JobQueue(Session(spec))
     for note in spec.instance.notes:
         say(note)
-    with suppress(KeyboardInterrupt), serving(desk, port, public_url) as address:
+    with suppress(KeyboardInterrupt), serving(jobs, port, public_url) as address:
         print(address, flush=True)
         say("The lab is open at this address. Ctrl-C ends it.")
         if not no_browser:  # With some browsers, the call returns only when they are closed.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        desk.attend()
+        jobs.run_forever()

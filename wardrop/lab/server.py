@@ -26,7 +26,7 @@ from aiohttp.typedefs import Handler
 
 from network.base.errors import InputError, WardropError
 from wardrop.display.replay.page import page
-from wardrop.lab.desk import Desk
+from wardrop.lab.job_queue import JobQueue
 from wardrop.lab.session import describe_error, parse
 
 LOOPBACK = "127.0.0.1"
@@ -73,8 +73,8 @@ def _parse_address(url: str) -> _Address:
 class _Site:
     """The routes of one lab, and the checks that guard them."""
 
-    def __init__(self, desk: Desk, port: int, public: _Address | None) -> None:
-        self._desk, self._session, self._public = desk, desk.session, public
+    def __init__(self, jobs: JobQueue, port: int, public: _Address | None) -> None:
+        self._jobs, self._session, self._public = jobs, jobs.session, public
         self._open_requests = 0
         self._token = secrets.token_urlsafe(24)
         page_url = public.origin + public.path if public else f"http://{LOOPBACK}:{port}/"
@@ -145,29 +145,29 @@ class _Site:
         seen, has = _number(request, "after", -1), _number(request, "has", 0)
         try:
             async with asyncio.timeout(_POLL_SECONDS):
-                text = await self._desk.submit(lambda: self._session.view(seen, has), seen)
+                text = await self._jobs.submit(lambda: self._session.view(seen, has), seen)
         except TimeoutError:
-            return web.Response(status=202 if self._desk.is_slow else 204)
+            return web.Response(status=202 if self._jobs.is_slow else 204)
         return web.Response(text=text)
 
     async def _latency(self, request: web.Request) -> web.Response:
         link = _number(request, "link", -1)
-        return web.Response(text=await self._desk.submit(lambda: self._session.latency(link)))
+        return web.Response(text=await self._jobs.submit(lambda: self._session.latency(link)))
 
     async def _do(self, request: web.Request) -> web.Response:
         message = parse(await request.read())
-        await self._desk.submit(lambda: self._session.handle(message))
+        await self._jobs.submit(lambda: self._session.handle(message))
         return web.Response(status=204)
 
     async def _stop(self, _: web.Request) -> web.Response:
-        self._desk.stop()
+        self._jobs.stop()
         return web.Response(status=204)
 
     def _download(self, content: Callable[[], bytes]) -> Handler:
         """Return a handler that sends the result of `content` as a file to save."""
 
         async def download(_: web.Request) -> web.Response:
-            body = await self._desk.submit(content)
+            body = await self._jobs.submit(content)
             return web.Response(body=body, headers={"Content-Disposition": "attachment"})
 
         return download
@@ -183,7 +183,7 @@ def _number(request: web.Request, name: str, default: int) -> int:
 
 
 @contextmanager
-def serving(desk: Desk, port: int, public_url: str | None = None) -> Iterator[str]:
+def serving(jobs: JobQueue, port: int, public_url: str | None = None) -> Iterator[str]:
     """Serve from a thread of its own, and give the page's address with its token.
 
     Port 0 is any free one. `public_url` is the address at which a proxy shows the lab.
@@ -196,7 +196,7 @@ def serving(desk: Desk, port: int, public_url: str | None = None) -> Iterator[st
         reason = (error.strerror or str(error)).partition(" (while")[0].rstrip(".")
         reason = "The port is already in use" if error.errno in _PORT_IN_USE else reason
         raise InputError(f"Cannot listen on port {port}: {reason}. Try another --port.") from None
-    site, loop = _Site(desk, listener.getsockname()[1], public), asyncio.new_event_loop()
+    site, loop = _Site(jobs, listener.getsockname()[1], public), asyncio.new_event_loop()
     runner = web.AppRunner(
         site.application(), access_log=None, handler_cancellation=True, shutdown_timeout=0.05
     )

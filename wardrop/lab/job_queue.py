@@ -33,8 +33,8 @@ class _Job(NamedTuple):
     answer: Future[Any]
 
 
-class Desk:
-    """A job queue. The server calls `submit` and `stop`, and the main thread runs `attend`."""
+class JobQueue:
+    """The server calls `submit` and `stop`, and the main thread runs `run_forever`."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
@@ -62,7 +62,7 @@ class Desk:
             self._stopping = True
             press_ctrl_c()
 
-    def attend(self) -> NoReturn:
+    def run_forever(self) -> NoReturn:
         """Run the jobs that come in, and play the rounds that are due, until a real Ctrl-C."""
         # A process that a shell starts in the background ignores SIGINT, but `stop` needs it.
         signal.signal(signal.SIGINT, signal.default_int_handler)

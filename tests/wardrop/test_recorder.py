@@ -4,8 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wardrop
-from wardrop.display.replay import recorder
-from wardrop.display.replay.recording import MOST_EVENTS, STATES, Recording
+from wardrop.display.replay import frames as framing
+from wardrop.display.replay import recorder, style, watching
+from wardrop.display.replay.recording import MOST_EVENTS, MOST_GROUP_EVENTS, STATES, Recording
 
 CROWD = "grid:size=4,agents=150"
 TROUBLE = {
@@ -56,7 +57,7 @@ def test_frames_hold_what_the_rounds_held():
             "own": np.concatenate([before.flow_of(agent) for agent in agents]),
             "seen": np.concatenate([round.seen(agent) for agent in agents]),
             "rule": "other",
-        }
+        } | dict.fromkeys(["groups", "beliefs", "belief_index"])
         held = frame._asdict()
         posts = np.split(held.pop("posted"), np.cumsum(frame.sizes)[:-1])
         np.testing.assert_equal(held, expected)
@@ -170,3 +171,55 @@ def test_a_resumed_run_has_the_same_recording(tmp_path, pause):
     wardrop.resume(tmp_path, rounds=210)
     unbroken = wardrop.run(CROWD, rounds=210, **TROUBLE)
     np.testing.assert_equal(wardrop.load(tmp_path).recording, unbroken.recording)
+
+
+def test_frames_hold_what_each_group_believes_and_an_agent_of_each_is_watched():
+    rounds = []
+    model = [wardrop.Partition([[3], [4, 5]], 2, 9), wardrop.Delay(1, agents=range(75))]
+    recording = recorded(CROWD, rounds=12, model=model, observers=[rounds.append])
+    assert set(rounds[5].groups.take(recording.watched)) == {1, 2, 3}
+    assert [f.round for f in recording.frames if f.groups is not None] == list(range(2, 10))
+    for frame, round in zip(recording.frames[2:10], rounds[2:], strict=False):
+        agents = recording.watched[: len(frame.sizes)]
+        np.testing.assert_equal(frame.groups, round.groups.take(agents))
+        np.testing.assert_equal(frame.belief_index >= 0, frame.groups > 0)
+        assert len(frame.beliefs) <= 4  # The third group has agents with and without the delay.
+        for agent, place in zip(agents, frame.belief_index, strict=True):
+            if place >= 0:
+                np.testing.assert_equal(frame.beliefs[place], round.believed(agent))
+
+
+def test_a_partition_is_marked_where_it_begins_and_heals_also_across_a_resume(tmp_path):
+    options = {"policy": "replication", "model": wardrop.Partition(2, 101, 203)}
+    unbroken = wardrop.run("parallel:agents=4", rounds=300, **options).recording
+    recording = Recording.of(unbroken)
+    assert [(event.round, style.describe(event)) for event in recording.events] == [
+        (101, "4 agents split into 2 groups"),
+        (203, "all see the true billboard again"),
+    ]
+    assert {101, 203} <= {frame.round for frame in recording.frames}
+    wardrop.run("parallel:agents=4", rounds=150, out=tmp_path, **options)
+    wardrop.resume(tmp_path, rounds=300)
+    np.testing.assert_equal(wardrop.load(tmp_path).recording, unbroken)
+
+
+def test_a_liar_who_comes_and_goes_leaves_room_for_other_events():
+    def liar(plan, snapshot):
+        if plan.round % 2:
+            plan.show(load=snapshot.flow + 1, agents=[plan.round % 100])
+
+    model = [liar, wardrop.Crash(250, agents=[100])]
+    recording = recorded("parallel:agents=101", rounds=260, policy="replication", model=model)
+    assert style.describe(recording.events[0]) == "1 agent is shown another billboard"
+    assert len(recording.group_events()) == MOST_GROUP_EVENTS
+    assert recording.events[-1].kind == "crash"
+    assert 100 in recording.watched
+
+
+def test_a_group_for_each_agent_keeps_frames_small(monkeypatch):
+    recording = recorded(CROWD, rounds=4, model=wardrop.Replicas(150, 1))
+    assert len(recording.watched) == watching.MOST_FOR_GROUPS
+    monkeypatch.setattr(framing, "_BELIEVED_LINKS", 0)
+    last = recorded(CROWD, rounds=4, model=wardrop.Replicas(150, 1), watch="*").frames[-1]
+    assert (len(set(last.groups)), len(last.beliefs), last.belief_index.min()) == (150, 4, -1)
+    assert last.nbytes == last._replace(beliefs=None).nbytes + 4 * 16 * len(last.flow[0])

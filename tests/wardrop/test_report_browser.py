@@ -537,3 +537,38 @@ def test_new_data_of_a_running_simulation_leaves_the_view_alone(blank):
     assert blank.inner_text("#network-caption").startswith("snapshot 404")
     press(blank, "ArrowLeft", "ArrowLeft")
     assert blank.inner_text("#round") == "Round 401 of 404"
+
+
+def test_a_partition_shows_what_each_group_believes_beside_the_truth(replay):
+    # In round 0, Ann moves from (1, 1) to (1.5, 0.5), and Bob from (0.5, 0.5) to (0.75, 0.25).
+    page = replay(wardrop.run(ROADS, policy=HALF, model=wardrop.Partition(2, 0, 2), rounds=4))
+    press(page, "ArrowRight")
+    expect(page.locator("#story")).to_contain_text("It read group 1’s view of snapshot 1.")
+    expect(page.locator("#phases")).to_contain_text("not the true snapshot")
+    assert table(page)[0][1:6] == ["2.25", "3.25", "2", "1.5", "3"]
+    assert "flow 2.25" in [text for text, _, _ in drawn(page, "#network")]
+    assert "flow 2" in [text for text, _, _ in drawn(page, "#believed")]
+    assert (lane(page, "Ann")[0], lane(page, "Bob")[0]) == ("G1", "G2")
+    assert min(pixels(page, "#timeline", colour) for colour in style.GROUPS[:2]) > 500
+    assert page.evaluate(CUT) == []
+
+    press(page, "ArrowDown")
+    expect(page.locator("#belief-caption")).to_have_text("Group 2 believes, round 1")
+    assert table(page)[0][1:6] == ["2.25", "3.25", "1.75", "0.75", "2.75"]
+    page.get_by_title("Round 2: all see the true billboard again").click()
+    expect(page.locator("#story")).to_contain_text("It read snapshot 2.")
+    expect(page.locator("#belief")).to_be_hidden()
+    assert len(table(page)[0]) == 9
+
+
+def test_a_lie_shows_for_the_agent_that_is_told_it_and_not_for_the_other(replay):
+    def liar(plan, snapshot):
+        plan.show(latency=[9, 1], agents="Bob")
+
+    page = replay(wardrop.run(ROADS, policy=HALF, model=liar, rounds=2))
+    expect(page.locator("#agent-facts")).to_contain_text("group 1")
+    assert [row[5] for row in table(page)] == ["9", "1"]
+    assert "latency 9" in [text for text, _, _ in drawn(page, "#believed")]  # With no formula.
+    page.select_option("#agent", label="Ann")
+    expect(page.locator("#story")).to_contain_text("It read snapshot 0.")
+    expect(page.locator("#belief")).to_be_hidden()

@@ -13,7 +13,13 @@ from network.latency.functions import Formula
 from wardrop.display.replay import style
 from wardrop.display.replay.curves import MEASURES, Curve, by_policy
 from wardrop.display.replay.layout import Layout, Points
-from wardrop.display.replay.recording import MOST_EVENTS, STATES, Frame, Recording
+from wardrop.display.replay.recording import (
+    MOST_EVENTS,
+    MOST_GROUP_EVENTS,
+    STATES,
+    Frame,
+    Recording,
+)
 from wardrop.results.outcome import Outcome
 from wardrop.results.round_model import round_model
 from wardrop.results.summary import summarise
@@ -51,6 +57,7 @@ def content(
             "series": style.SERIES,
             "activity": style.ACTIVITY,
             "latency": style.LATENCY,
+            "groups": style.GROUPS,
             "marks": style.MARKS,
             "labelledNodes": style.LABELLED_NODES,
             "labelledLinks": style.LABELLED_LINKS,
@@ -98,12 +105,15 @@ def _network(instance: Instance, layout: Layout) -> Json:
 
 
 def _scales(results: Sequence[Outcome], recordings: Sequence[Recording]) -> Json:
-    """One scale for all rounds and runs."""
+    """Return one scale for all rounds and runs. It fits the true values, however large a lie is."""
     frames = [frame for recording in recordings for frame in recording.frames]
     ends = [result.snapshot for result in results]
     latency = np.concatenate([f.latency[0] for f in frames] + [end.latency for end in ends])
     flow = max(flow.max() for flow in [f.flow[0] for f in frames] + [end.flow for end in ends])
-    return {"flow": float(flow)} | style.LatencyScale.of(latency)._asdict()
+    scale = style.LatencyScale.of(latency)
+    if any((f.beliefs[:, 1] > scale.high).any() for f in frames if f.beliefs is not None):
+        scale = scale._replace(clipped=True)
+    return {"flow": float(flow)} | scale._asdict()
 
 
 def _run(result: Outcome, label: str, recording: Recording, since: int) -> Json:
@@ -118,6 +128,8 @@ def _run(result: Outcome, label: str, recording: Recording, since: int) -> Json:
         notes.append(f"Following {len(recording.watched)} of {len(instance):,} agents.")
     if len(recording.events) == MOST_EVENTS:
         notes.append(f"Only the first {MOST_EVENTS} events are marked.")
+    elif len(recording.group_events()) == MOST_GROUP_EVENTS:
+        notes.append(f"Only the first {MOST_GROUP_EVENTS} changes of the groups are marked.")
     return {
         "label": label,
         "summary": summarise(result),
@@ -188,6 +200,19 @@ def _frame(frame: Frame) -> Json:
         "own": _packed(frame.own),
         "seen": _packed(frame.seen),
         "change": _packed(frame.posted - frame.own),
+    } | _groups(frame)
+
+
+def _groups(frame: Frame) -> Json:
+    """Return the groups of a frame and what they believe, or nothing if it has no groups."""
+    if frame.groups is None or frame.beliefs is None or frame.belief_index is None:
+        return {}
+    return {
+        "groups": frame.groups.tolist(),
+        "beliefs": [
+            {"flow": _packed(load), "latency": _packed(latency)} for load, latency in frame.beliefs
+        ],
+        "beliefIndex": frame.belief_index.tolist(),
     }
 
 

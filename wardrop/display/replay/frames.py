@@ -8,12 +8,14 @@ from billboard.delivery import LANDED, LATE, LOST
 from billboard.model.schedule import Schedule
 from billboard.reading import Reading
 from billboard.round import BLOCKED, DOWN, READ, Activity, Round
-from network.base.arrays import Floats
+from network.base.arrays import Floats, Ints
 from wardrop.display.replay.recording import Frame, frame_bytes
 
 _ROWS = np.array([READ, LANDED, LOST, LATE, DOWN, BLOCKED])  # In the order of STATES.
 # A round with no more edges and old link values than this takes little memory.
 _SMALL_ROUND = 1_000
+# A frame holds believed billboards with up to this many links in all, but never fewer than four.
+_BELIEVED_LINKS, _FEWEST_BELIEFS = 20_000, 4
 
 
 class Deferred(NamedTuple):
@@ -28,10 +30,12 @@ class Deferred(NamedTuple):
 def frame_or_deferred(round: Round, watched: tuple[int, ...]) -> Frame | Deferred:
     """Return a large round's frame, and put off making that of a small round.
 
-    A frame takes nearly as long as a small round itself, and most are thinned out unseen.
+    A frame takes nearly as long as a small round itself, and most are thinned out unseen. A
+    round with groups counts as large, because it holds a billboard for each group.
     """
     before = round.before
-    if len(before.dags.link) + len(before.flow) * round.oldest_lag > _SMALL_ROUND:
+    size = len(before.dags.link) + len(before.flow) * round.oldest_lag
+    if size > _SMALL_ROUND or round.has_groups:
         return frame_of(round, watched)
     edges = len(before.dags.of(np.array(watched)).dags.link)
     return Deferred(round.number, frame_bytes(len(before.flow), edges), round, watched)
@@ -45,7 +49,7 @@ def frame_of(round: Round, watched: tuple[int, ...]) -> Frame:
     dags, states = reading.readers.dags, masks.take(agents, axis=1)
     if len(activity.in_flight) + len(activity.void) > len(activity.readers):
         posted = _with_stragglers(round, reading, posted)
-    return Frame(
+    frame = Frame(
         round.number,
         float(activity.start),
         float(activity.end),
@@ -63,6 +67,29 @@ def frame_of(round: Round, watched: tuple[int, ...]) -> Frame:
         posted,
         _rule(reading.schedule, activity),
     )
+    return _with_beliefs(frame, round, agents) if round.has_groups else frame
+
+
+def _with_beliefs(frame: Frame, round: Round, watched: Ints) -> Frame:
+    """Return the frame with the watched agents' groups, and the billboards that they were shown.
+
+    Agents of one group share a billboard unless their delays differ. If there is no room for all
+    billboards, the first agent of each group comes before the others.
+    """
+    groups, links = round.groups[watched], len(round.before.flow)
+    room = max(_BELIEVED_LINKS // links, _FEWEST_BELIEFS)
+    firsts = np.sort(np.unique(groups, return_index=True)[1]).tolist()
+    index = np.full(len(watched), -1)
+    found: dict[bytes, int] = {}
+    for place in dict.fromkeys([*firsts, *range(len(watched))]):
+        if groups[place]:
+            load, latency = round.believed(int(watched[place]))
+            billboard = load.tobytes() + latency.tobytes()
+            if len(found) < room:
+                found.setdefault(billboard, len(found))
+            index[place] = found.get(billboard, -1)
+    beliefs = np.frombuffer(b"".join(found)).reshape(len(found), 2, links)
+    return frame._replace(groups=groups, beliefs=beliefs, belief_index=index)
 
 
 def _with_stragglers(round: Round, reading: Reading, posted: Floats) -> Floats:

@@ -12,8 +12,14 @@ from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base.arrays import Mask
 from wardrop.display.replay.frames import Deferred, frame_of, frame_or_deferred
-from wardrop.display.replay.recording import MOST_EVENTS, Event, Frame, Recording
-from wardrop.display.replay.watching import FEW, biggest, first_choice
+from wardrop.display.replay.recording import (
+    MOST_EVENTS,
+    MOST_GROUP_EVENTS,
+    Event,
+    Frame,
+    Recording,
+)
+from wardrop.display.replay.watching import FEW, MOST_FOR_GROUPS, biggest, first_choice
 
 MOST_FRAMES = 160
 MOST_BYTES = 16_000_000
@@ -32,6 +38,7 @@ class Recorder:
         self._policies: tuple[str, ...] = ()
         self._down = np.zeros(len(first.instance), dtype=np.bool_)
         self._unseen: tuple[str, ...] = ("lost", "late")
+        self._group_count = 0
 
     def __call__(self, round: Round) -> None:
         if round.policies is not self._policies:
@@ -40,8 +47,11 @@ class Recorder:
             self._note_crashes(round)
         if round.after.instance is not round.before.instance:
             self._note_change(round)
+        if round.has_groups or self._group_count:
+            self._note_groups(round)
         if self._outline.keeps(round.number):
             self._note_trouble(round)
+            self._watch_groups(round)
             self._keep(frame_or_deferred(round, self.watched))
 
     def recording(self) -> Recording:
@@ -66,6 +76,7 @@ class Recorder:
     def frame(self, round: Round) -> Frame:
         """Return the frame of a round, whether or not the recording keeps it."""
         self._note_trouble(round)
+        self._watch_groups(round)
         return frame_of(round, self.watched)
 
     def state(self) -> dict[str, Any]:
@@ -78,6 +89,7 @@ class Recorder:
         self._outline, self._frames = replace(recording, frames=()), list(recording.frames)
         for name in _WATCHING:
             setattr(self, f"_{name}", state["watching"][name])
+        self._group_count = next((event.groups for event in recording.group_events()[::-1]), 0)
         self._bytes = sum(frame.nbytes for frame in self._frames)
 
     def _note_policies(self, round: Round) -> None:
@@ -105,6 +117,24 @@ class Recorder:
             for kind, agents in (("crash", self._down & ~was), ("recovery", was & ~self._down)):
                 if agents.any():
                     self._note(round, kind, agents)
+
+    def _note_groups(self, round: Round) -> None:
+        """Note an event if the number of groups has changed, as when a partition begins or ends."""
+        count = int(np.count_nonzero(np.bincount(round.groups)[1:]))
+        was, self._group_count = self._group_count, count
+        if count != was and len(self._outline.group_events()) < MOST_GROUP_EVENTS:
+            self._watch_groups(round)
+            self._note(round, "split" if count > was else "heal", round.groups > 0, "", (), count)
+
+    def _watch_groups(self, round: Round) -> None:
+        """Watch an agent of each group, and one that sees the truth, as far as there is room."""
+        room = min(MOST_FOR_GROUPS, len(self._down)) - len(self.watched)
+        if round.has_groups and self._recruiting and room > 0:
+            groups = round.groups
+            unwatched = np.bincount(groups)
+            unwatched[groups.take(self.watched)] = 0
+            for group in np.flatnonzero(unwatched)[:room]:
+                self._recruit(round, groups == group)
 
     def _note_trouble(self, round: Round) -> None:
         """Watch one of the first agents whose post is lost, and one of the first to be late."""

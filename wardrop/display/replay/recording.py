@@ -12,6 +12,12 @@ STATES = ("read", "landed", "lost", "late", "down", "blocked")
 
 MOST_EVENTS = 200
 
+GROUP_EVENTS = ("split", "heal")
+"""The kinds of event in which the number of groups rises and falls."""
+
+MOST_GROUP_EVENTS = 50
+"""A liar may change the groups in every round, and must leave room for the other events."""
+
 _NEVER = 2**62
 _BYTES_PER_NUMBER = 16 / 3
 
@@ -28,6 +34,12 @@ class Frame(NamedTuple):
             post is `posted` in the round in which it lands.
         rule: The barrier rule that applied: "everyone", "quorum", "bounded-staleness",
             "asynchronous", or some "other", such as a deadline. Version 1 did not store it.
+        groups: By watched agent, its group, or 0 if it was shown the true billboard. This and the
+            next two are None if all agents were shown the true billboard.
+        beliefs: The billboards that the watched agents in groups were shown, without repeats. Each
+            has a row of loads and a row of latencies, by link.
+        belief_index: By watched agent, its place in `beliefs`. It is -1 if the agent is in no
+            group, or if the frame had no room for its billboard.
     """
 
     round: int
@@ -46,10 +58,14 @@ class Frame(NamedTuple):
     seen: Floats
     posted: Floats
     rule: str = ""
+    groups: Ints | None = None
+    beliefs: Floats | None = None
+    belief_index: Ints | None = None
 
     @property
     def nbytes(self) -> int:
-        return frame_bytes(len(self.flow[0]), len(self.own))
+        believed = 0 if self.beliefs is None else self.beliefs.nbytes
+        return frame_bytes(len(self.flow[0]), len(self.own)) + believed
 
 
 def frame_bytes(links: int, edges: int) -> int:
@@ -60,7 +76,9 @@ def frame_bytes(links: int, edges: int) -> int:
 class Event(NamedTuple):
     """A "swap", "crash" or "recovery" of some agents, a "closure", "reopening" or other "change".
 
-    `policy` names the new policy of a swap, or the `links` that close or reopen.
+    `policy` names the new policy of a swap, or the `links` that close or reopen. After a
+    "split" there are more groups than before, and after a "heal" fewer. `groups` then says how
+    many, and `agents` how many agents are in them.
     """
 
     round: int
@@ -69,6 +87,7 @@ class Event(NamedTuple):
     watched: list[int]
     policy: str = ""
     links: tuple[int, ...] = ()
+    groups: int = 0
 
 
 @dataclass(frozen=True)
@@ -102,6 +121,10 @@ class Recording:
         by_round = {frame.round: frame for frame in (*self.frames, *latest)}
         return replace(self, frames=tuple(by_round[round] for round in sorted(by_round)))
 
+    def group_events(self) -> list[Event]:
+        """Return the events in which the number of groups changed."""
+        return [event for event in self.events if event.kind in GROUP_EVENTS]
+
     def keeps(self, round: int) -> bool:
         if round < self.opening or (round % self.stride == 0 and self.stride < _NEVER):
             return True
@@ -131,6 +154,7 @@ class Recording:
             return self
         boards = {frame.round + k for frame in self.frames for k in (0, 1)}
         numbers = sum(4 * len(frame.own) + 24 * len(frame.sizes) for frame in self.frames)
+        numbers += sum(frame.beliefs.size for frame in self.frames if frame.beliefs is not None)
         numbers += 2 * len(boards) * len(self.frames[0].flow[0])
         return self if numbers * _BYTES_PER_NUMBER <= room else self.thinned().fitted(room)
 

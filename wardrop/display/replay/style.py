@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from network.base.arrays import Floats
-from wardrop.display.replay.recording import Event
+from wardrop.display.replay.recording import GROUP_EVENTS, Event
 from wardrop.results.outcome import Outcome
 
 # Okabe and Ito's colours, which stay apart under every common form of colour blindness.
@@ -20,6 +20,9 @@ ACTIVITY = {
 LATENCY = ("#fdb92e", "#f38748", "#d9586a", "#b42e8d", "#7e03a8", "#38049a", "#10064f")
 """From low to high. It darkens all the way, so it reads without hue too."""
 
+GROUPS = ("#882255", "#117733", "#332288", "#77771f", "#aa4499", "#1f7a70")
+"""The groups' colours, which repeat. They are dark, so that a white number can stand on each."""
+
 MARKS = {
     "swap": "◆",
     "crash": "▼",
@@ -27,6 +30,8 @@ MARKS = {
     "change": "●",
     "closure": "■",
     "reopening": "□",
+    "split": "≠",
+    "heal": "=",
     "lost": "✕",
     "late": "»",
 }
@@ -58,11 +63,24 @@ def describe(event: Event) -> str:
         return "the demand or a latency changes"
     if event.kind in ("closure", "reopening"):
         return f"{event.policy} {'closes' if event.kind == 'closure' else 'reopens'}"
+    if event.kind in GROUP_EVENTS:
+        return _describe_groups(event)
     verb = {"swap": "swap", "crash": "crash", "recovery": "recover"}[event.kind]
     who = f"{event.agents:,} agents {verb}"
     if event.agents == 1:
         who = f"1 agent {verb}{'es' if verb == 'crash' else 's'}"
     return f"{who} to {event.policy}" if event.policy else who
+
+
+def _describe_groups(event: Event) -> str:
+    """Return in words who does not see the true billboard after a split or a heal."""
+    if not event.groups:
+        return "all see the true billboard again"
+    if event.groups == 1:
+        who = "1 agent is" if event.agents == 1 else f"{event.agents:,} agents are"
+        return f"{who} shown another billboard"
+    verb = "split into" if event.kind == "split" else "remain in"
+    return f"{event.agents:,} agents {verb} {event.groups:,} groups"
 
 
 def cost_name(run: Outcome) -> str:

@@ -12,6 +12,9 @@ FEW = 40
 SAMPLE = 12
 """Of more agents, so many are watched at first."""
 
+MOST_FOR_GROUPS = 24
+"""Agents are added for groups only up to this many in all, which leaves room for later events."""
+
 MOST = 200
 """The most that a user can name."""
 

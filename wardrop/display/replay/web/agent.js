@@ -2,6 +2,12 @@
 
 const MOST_ROWS = 200;
 
+/** The name of what an agent read in a frame. */
+function nameOfReading(frame, agent) {
+  const [group, snapshot] = [groupOf(frame, agent), `snapshot ${whole(frame.shown[agent])}`];
+  return group ? `group ${whole(group)}’s view of ${snapshot}` : snapshot;
+}
+
 function story({ run, frame, step, agent }) {
   if (frame.end) {
     const end = run.stall
@@ -24,7 +30,8 @@ function story({ run, frame, step, agent }) {
   const [now, next] = [whole(frame.round), whole(frame.round + 1)];
   const origin = readingOf(run, step, agent);
   const age = origin ? origin.round - origin.shown[agent] : 0;
-  let start = origin ? `It read snapshot ${whole(origin.shown[agent])}` : "It read a snapshot";
+  const unknown = frame.groups ? "the billboard as it was shown it" : "a snapshot";
+  let start = `It read ${origin ? nameOfReading(origin, agent) : unknown}`;
   if (!turn.read)
     start += origin ? ` back in round ${whole(origin.round)}` : " in an earlier round";
   else if (age) start += `, which is ${counted(age, "round")} older than usual`;
@@ -42,6 +49,8 @@ function story({ run, frame, step, agent }) {
   }
   if (turn.lost) return `${start}. Its post was lost, so snapshot ${next} has its old flow.`;
   if (!turn.landed) return `${start}. It posted nothing.`;
+  if (frame.groups)
+    return `${start}. Its post is in the true snapshot ${next}, but a group may not be shown it.`;
   return `${start}. Nobody sees its post in round ${now}: it first shows in snapshot ${next}.`;
 }
 
@@ -62,6 +71,7 @@ function edgesOf(view, turn, origin) {
   const { run, frame, agent } = view;
   const [held, next] = [run.boards[frame.round], run.boards[frame.round + 1]];
   const [readings, changes] = [byLink(origin, agent, "seen"), changeOf(view, turn, origin)];
+  const belief = beliefOf(origin, agent);
   return entriesOf(frame, agent).map((entry) => {
     const [link, own] = [frame.links[entry], frame.own[entry]];
     const [seen, change] = [readings.get(link), changes.get(link)];
@@ -69,7 +79,8 @@ function edgesOf(view, turn, origin) {
     const posted = Math.abs(own + change) < 1e-6 * own ? 0 : own + change;
     const [flow, latency] = [held.flow[link], held.latency[link]];
     const [nextFlow, nextLatency] = [next?.flow[link], next?.latency[link]];
-    return { link, flow, latency, own, seen, posted, change, nextFlow, nextLatency };
+    const believed = belief?.flow[link];
+    return { link, flow, latency, believed, own, seen, posted, change, nextFlow, nextLatency };
   });
 }
 
@@ -103,13 +114,16 @@ function tableRow(edge, trend) {
   const name = linkName(edge.link);
   const change = cell(trend || edge.change === undefined ? edge.change : 0, trend, 2);
   if (trend === "more") change.prepend("+");
-  const stale = Math.abs(edge.seen - edge.latency) > 1e-5 * edge.latency;
+  const shownCell = (shown, truth) =>
+    cell(shown, Math.abs(shown - truth) > 1e-5 * truth ? "stale" : "");
   return element(
     "tr",
     {},
     element("td", { title: name }, name),
-    ...[edge.flow, edge.latency, edge.own].map((value) => cell(value)),
-    cell(edge.seen, stale ? "stale" : ""),
+    ...[edge.flow, edge.latency].map((value) => cell(value)),
+    ...(edge.believed === undefined ? [] : [shownCell(edge.believed, edge.flow)]),
+    cell(edge.own),
+    shownCell(edge.seen, edge.latency),
     cell(edge.posted),
     change,
     ...[edge.nextFlow, edge.nextLatency].map((value) => cell(value)),
@@ -125,9 +139,14 @@ function drawAgent(view) {
   const fullWidth = Math.min(demand, scales.flow);
   const trend = ({ change }) =>
     change > 1e-12 * demand ? "more" : change < -1e-12 * demand ? "less" : "";
-  const snapshot = (number) => `snapshot ${whole(number)}`;
+  const snapshot = (number) => `${frame.groups ? "true " : ""}snapshot ${whole(number)}`;
+  const [group, believes] = [groupOf(frame, agent), Boolean(beliefOf(origin, agent))];
+  // The extra column changes the widths of the pictures, so it is set before they are drawn.
+  byId("agent-panel").classList.toggle("believes", believes);
+  byId("believed-flow").hidden = !believes;
 
-  const saw = origin ? snapshot(origin.shown[agent]) : turn.working ? "an older one" : "nothing";
+  let saw = origin ? nameOfReading(origin, agent) : turn.working ? "an older one" : "nothing";
+  if (groupOf(origin, agent)) saw = `group ${whole(groupOf(origin, agent))}’s view`;
   const posted = edges.filter((edge) => edge.change !== undefined);
   const next = frame.end ? [] : edges;
   picture("held", snapshot(frame.round), edges, ends, (e) => [
@@ -146,7 +165,8 @@ function drawAgent(view) {
     e.nextFlow / scales.flow,
     shade(e.nextLatency),
   ]);
-  byId("saw").classList.toggle("stale", origin?.shown[agent] < frame.round);
+  const untrue = origin?.shown[agent] < frame.round || groupOf(origin, agent) > 0;
+  byId("saw").classList.toggle("stale", untrue);
   byId("posted").classList.toggle("stale", Boolean(turn.working && !(turn.read && turn.landed)));
   const within = phase !== null && !frame.end;
   byId("agent-panel").classList.toggle("before-post", within && phase < POST);
@@ -155,6 +175,7 @@ function drawAgent(view) {
   const cut = edges.length > MOST_ROWS ? `, the first ${MOST_ROWS} listed` : "";
   const facts = [
     frame.policies[agent],
+    ...(group ? [`group ${whole(group)}`] : []),
     ...(isDown(view, agent) ? ["▼ down"] : []),
     `demand ${number(demand)}`,
     `may use ${counted(edges.length, "link")}${cut}`,

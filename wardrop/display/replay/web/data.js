@@ -69,6 +69,14 @@ function readingOf(run, step, agent) {
   return carried ? readingOf(run, step - 1, agent) : undefined;
 }
 
+/** An agent's group in a frame. It is 0 if the agent is shown the true billboard. */
+const groupOf = (frame, agent) => frame?.groups?.[agent] ?? 0;
+
+const groupColour = (group) => style.groups[(group - 1) % style.groups.length];
+
+/** The flows and latencies that an agent in a group is shown, unless the frame had no room. */
+const beliefOf = (frame, agent) => frame?.beliefs?.[frame.beliefIndex[agent]];
+
 /** The barrier rule of a frame. Results of version 1 name none, and could only have a deadline. */
 function ruleOf(run, frame) {
   if (!frame.rule) return frame.counts.late ? "deadline" : "everyone";

@@ -3,6 +3,8 @@
 const HELD_BACK = "#cc79a7";
 const STALE = "#a84300";
 
+const groupTag = (group) => `G${group}`;
+
 class Lane {
   /** `y` is its middle, and `board` is where the lines to the snapshots end. */
   constructor(pen, run, agent, { y, height, board, unit }) {
@@ -63,9 +65,10 @@ class Lane {
     const turn = turnOf(run, frame, agent);
     const done = at(turn.share);
     if (turn.read) {
-      const stale = frame.shown[agent] < frame.round;
-      this.bar(start + 1, thinks, stale ? STALE : style.activity.reading);
-      this.label(whole(frame.shown[agent]), start + 1, thinks, stale ? "white" : INK);
+      const group = groupOf(frame, agent);
+      const dark = group ? groupColour(group) : frame.shown[agent] < frame.round && STALE;
+      this.bar(start + 1, thinks, dark || style.activity.reading);
+      this.label(whole(frame.shown[agent]), start + 1, thinks, dark ? "white" : INK);
     }
     if (turn.landed) {
       const x = Math.min(done, end - this.dot - 1);
@@ -79,9 +82,23 @@ class Lane {
     events.forEach((event, k) => this.mark(style.marks[event.kind], first + (0.6 + k) * unit));
   }
 
-  /** From the snapshot that it read down to its reading. An old one is reached by a long curve. */
+  /** The number of the agent's group, on the group's colour. */
+  badge(group, from, to) {
+    this.pen.fillStyle = groupColour(group);
+    const height = Math.min(1.15 * this.height, 1.2 * this.unit);
+    this.pen.beginPath();
+    this.pen.roundRect(from, this.y - height / 2, to - from, height, height / 2);
+    this.pen.fill();
+    const look = { size: 0.8 * height, colour: "white", bold: true };
+    write(this.pen, groupTag(group), (from + to) / 2, this.y + 0.5, look);
+  }
+
+  /**
+   * From the snapshot that it read down to its reading. An old one is reached by a long curve.
+   * An agent in a group did not read the true snapshot, so it gets no line.
+   */
   tieReading(columns, { frame, start, thinks }, weight) {
-    if (!frame.states?.read[this.agent]) return;
+    if (!frame.states?.read[this.agent] || groupOf(frame, this.agent)) return;
     const [pen, shown] = [this.pen, frame.shown[this.agent]];
     const [x, top] = [(start + thinks) / 2, this.y - this.height / 2];
     if (shown === frame.round) {

@@ -1,4 +1,4 @@
-// The network, as the billboard shows it.
+// The network as it truly is, and beside it as the chosen agent's group believes it to be.
 
 const MOST_ANIMATED_LINKS = 500;
 
@@ -18,9 +18,9 @@ function layoutNote() {
   return "The layout is invented, for lack of coordinates.";
 }
 
-function networkPanel() {
-  const canvas = byId("network");
-  let [curves, closed] = [new Map(), new Set()];
+/** Return a function that draws a board on this canvas, and tells of the marked link in `facts`. */
+function networkMap(canvas, facts) {
+  let curves = new Map();
   let describe;
 
   /** The link under a point, if any. */
@@ -40,7 +40,7 @@ function networkPanel() {
     if (index !== null) announce("link", index);
   });
 
-  function drawLinks(chart, { frame, agent, link: marked }, { flow, latency }) {
+  function drawLinks(chart, { frame, agent, link: marked }, { flow, latency }, closed) {
     const halo = (link, colour) => {
       const width = (network.twoWay[link] ? 1.6 : 1) * chart.widest + 0.6 * rem();
       chart.stroke(chart.curve(link), colour, width);
@@ -57,25 +57,9 @@ function networkPanel() {
     }
   }
 
-  function writeLegend({ run, phase, frame, link }, board) {
-    const unchanged = !frame.end && (phase === POST || phase === WAIT) ? ", unchanged" : "";
-    setText("network-caption", `snapshot ${whole(board.number)} on the billboard${unchanged}`);
-    setText("link-facts", link === null ? "" : describe(link));
-    const names =
-      closed.size > 3 ? counted(closed.size, "link") : [...closed].map(linkName).join(", ");
-    setText("closed", names && `✕ closed: ${names}`);
-    setText("invented", layoutNote());
-    setText("most-flow", number(scales.flow, 3));
-    setText("low", `${run.cost} ${number(scales.low, 3)}`);
-    const beyond = (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
-    setText("high", number(scales.high, 3) + beyond);
-    byId("ramp").style.background = `linear-gradient(to right, ${style.latency})`;
-  }
-
-  return (view) => {
+  return (view, board) => {
     const { run, agent } = view;
-    const board = boardInView(view);
-    closed = closedLinks(run, board.number);
+    const closed = closedLinks(run, board.number);
     describe = (link) =>
       `${linkName(link)}: flow ${number(board.flow[link])}, ` +
       (closed.has(link) ? "closed" : `${run.cost} ${number(board.latency[link])}`);
@@ -86,13 +70,54 @@ function networkPanel() {
     const chart = new Chart(canvas, ALL_LINKS, { margin, sides, lanes: true, camera });
     camera.scale = chart.scale;
     canvas.classList.toggle("zoomed", camera.zoom > 1);
-    drawLinks(chart, view, board);
+    drawLinks(chart, view, board, closed);
     chart.dots(run.agents[agent]);
     for (const link of closed) {
       const look = { colour: INK, size: 1.4 * rem(), bold: true, outline: true };
       if (curves.has(link)) write(chart.pen, "✕", ...pointOn(curves.get(link), 0.5), look);
     }
     if (labelled) labelLinks(chart, run, board, closed);
-    writeLegend(view, board);
+    setText(facts, view.link === null ? "" : describe(view.link));
+  };
+}
+
+function writeNetworkLegend({ run, phase, frame }, board) {
+  const unchanged = !frame.end && (phase === POST || phase === WAIT) ? ", unchanged" : "";
+  const snapshot = `snapshot ${whole(board.number)}`;
+  const caption = frame.groups ? `true ${snapshot}` : `${snapshot} on the billboard`;
+  setText("network-caption", caption + unchanged);
+  const closed = closedLinks(run, board.number);
+  const names =
+    closed.size > 3 ? counted(closed.size, "link") : [...closed].map(linkName).join(", ");
+  setText("closed", names && `✕ closed: ${names}`);
+  setText("invented", layoutNote());
+  setText("most-flow", number(scales.flow, 3));
+  setText("low", `${run.cost} ${number(scales.low, 3)}`);
+  const beyond = (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
+  setText("high", number(scales.high, 3) + beyond);
+  byId("ramp").style.background = `linear-gradient(to right, ${style.latency})`;
+}
+
+function networkPanel() {
+  const drawTruth = networkMap(byId("network"), "link-facts");
+  const drawBelief = networkMap(byId("believed"), "believed-facts");
+
+  return (view) => {
+    const { frame, agent } = view;
+    const belief = beliefOf(frame, agent);
+    // A belief belongs beside the snapshot of its own round, also where the lab has a newer one.
+    const board = boardInView(belief ? { ...view, published: view.phase === PUBLISH } : view);
+    // The captions and the legend change the size of the maps, so they are written first.
+    writeNetworkLegend(view, board);
+    byId("belief").hidden = byId("truth-caption").hidden = !belief;
+    if (belief) {
+      const group = groupOf(frame, agent);
+      setText("truth-caption", `True snapshot ${whole(board.number)}`);
+      setText("belief-caption", `Group ${whole(group)} believes, round ${whole(frame.round)}`);
+      byId("belief-caption").style.background = groupColour(group);
+      // A latency that an agent is shown need not follow from the link's formula.
+      drawBelief({ ...view, run: { ...view.run, formulas: [] } }, { ...belief, number: frame.round });
+    }
+    drawTruth(view, board);
   };
 }

@@ -11,6 +11,7 @@ function reading(run, frame) {
   if (!read) return "Nobody reads in this round.";
   const oldest = least(frame.shown.filter((_, agent) => frame.states.read[agent]));
   const start = `${some(read)} ${verb(read, "reads", "read")}`;
+  if (frame.groups) return `${start}. A group sees its own view, not the true snapshot.`;
   return oldest < frame.round
     ? `${start} as far back as snapshot ${whole(oldest)}.`
     : `${start} the ${run.cost === "latency" ? "travel time" : run.cost}s of snapshot ${whole(frame.round)}.`;
@@ -51,11 +52,11 @@ function waiting(run, frame) {
   return `The barrier holds all until the slowest${who} has posted.`;
 }
 
-function publishing(run, { round, counts }) {
+function publishing(run, { round, counts, groups }) {
   const next = whole(round + 1);
   if (!counts.landed) return `Snapshot ${next} has no new post.`;
   const posts = verb(counts.landed, "The post shows", "The posts show");
-  return `${posts} one round later, in snapshot ${next}.`;
+  return `${posts} one round later, in ${groups ? "the true " : ""}snapshot ${next}.`;
 }
 
 function phasesPanel() {

@@ -33,11 +33,16 @@ function timelineLegend(run) {
     element("i", { className, style: `background: ${colour}` });
   const sign = (name, colour = INK) =>
     element("b", { style: `color: ${colour}` }, style.marks[name]);
-  const stale = frames.some((f) => f.shown.some((shown, k) => f.states.read[k] && shown < f.round));
+  const stale = frames.some((f) =>
+    f.shown.some((shown, k) => f.states.read[k] && shown < f.round && !groupOf(f, k)),
+  );
+  const [first, second] = style.groups;
+  const groups = swatch(`linear-gradient(to right, ${first} 50%, ${second} 50%)`);
   const late = frames.some((f) => f.counts.late && !onePost(f));
   const items = [
     ["reads a snapshot", swatch(style.activity.reading)],
     ["reads an old one", stale && swatch(STALE)],
+    ["reads its group’s view", frames.some((f) => f.groups) && groups],
     ["thinks", swatch(style.activity.thinking)],
     ["posts", swatch(GREEN, "dot")],
     [
@@ -49,7 +54,7 @@ function timelineLegend(run) {
     ["down", (any("down") || run.stall) && swatch(style.activity.down)],
     ["lost", any("lost") && sign("lost", RED)],
     ["late", late && sign("late")],
-    ...["swap", "crash", "recovery"].map((kind) => [
+    ...["swap", "crash", "recovery", "split", "heal"].map((kind) => [
       kind,
       run.events.some((event) => event.kind === kind) && sign(kind),
     ]),
@@ -84,12 +89,15 @@ function timelinePanel() {
     const names = [...run.agents.map(({ name }) => `▼ ${arrowed(name)}`), "snapshot"];
     const longest = most(names.map((name) => textWidth(pen, name, 0.95 * unit)));
     const reading = textWidth(pen, whole(view.frame.round + 9), 0.85 * unit) + 0.5 * unit;
-    const left = Math.min(longest + 0.5 * unit + reading / 2, 0.3 * width);
-    box = { left, right: width - reading / 2 - 0.3 * unit, top, bottom, height, unit, reading };
+    const lastGroup = most(run.frames.map((frame) => most(frame.groups ?? [])));
+    const badge = lastGroup > 0 ? textWidth(pen, groupTag(lastGroup), unit) + 0.9 * unit : 0;
+    const left = Math.min(longest + 0.5 * unit + reading / 2, 0.3 * width) + badge;
+    const right = width - reading / 2 - 0.3 * unit;
+    box = { left, right, top, bottom, height, unit, reading, badge };
   }
 
   function heading(pen, text, y, options = {}) {
-    const x = box.left - box.reading / 2 - 0.3 * box.unit;
+    const x = box.left - box.badge - box.reading / 2 - 0.3 * box.unit;
     write(pen, text, x, y, { align: "right", size: 0.9 * box.unit, room: x, ...options });
   }
 
@@ -115,7 +123,10 @@ function timelinePanel() {
     });
     each((lane, column) => lane.barrier(column, height));
     each((lane, column) => lane.signs(column));
-    for (const { agent, y } of lanes) {
+    for (const lane of lanes) {
+      const { agent, y } = lane;
+      const [group, edge] = [groupOf(view.frame, agent), box.left - box.reading / 2];
+      if (group) lane.badge(group, edge - box.badge, edge - 0.3 * unit);
       const name = (isDown(view, agent) ? "▼ " : "") + arrowed(run.agents[agent].name);
       const size = Math.min(0.9 * unit, 0.95 * height);
       heading(pen, name, y, agent === chosen ? { size, bold: true, colour: INK } : { size });

@@ -17,6 +17,7 @@ from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 
 SMALL = "grid:size=3,agents=5"
+SHARED = "parallel:agents=4"  # All its agents have a choice, so a partition matters.
 GRID = wardrop.read(SMALL)
 ANN, LINK = GRID.names[1], "r1c1->r1c2"
 ROAD = GRID.network.link(LINK)
@@ -140,6 +141,33 @@ def test_a_think_time_keeps_its_shape_with_its_distribution(distribution, shape)
     assert (part.seconds, part.distribution, part.shape) == (3, distribution, shape)
 
 
+def test_a_cut_and_its_healing_are_a_partition_and_a_scenario_repeats_it():
+    options = {"policy": "replication", "measure_every": 1}
+    lab = Lab(SHARED, **options).steps(3).do("cut").steps(3).do("heal").steps(4)
+    expected = tables(wardrop.run(SHARED, model=wardrop.Partition(2, **SPAN), rounds=12, **options))
+    assert lab.tables() == expected == tables(lab.repeated())
+    assert expected != tables(wardrop.run(SHARED, rounds=12, **options))
+
+
+def test_a_partition_of_the_scenario_can_be_healed_and_one_agent_cannot_be_cut_in_two():
+    lab = Lab(SHARED, policy="replication", model=[wardrop.Partition([[0], [1]], 1)]).steps(3)
+    assert lab.shown()[0]["partitioned"]
+    assert not lab.do("heal").shown()[0]["partitioned"]
+    model = [wardrop.Partition([[0], [1]], 1, 3)]
+    expected = wardrop.run(SHARED, policy="replication", model=model, rounds=6)
+    assert lab.steps(2).tables() == tables(expected) == tables(lab.repeated())
+    with pytest.raises(wardrop.InputError, match="at least two agents"):
+        Lab("pigou").do("cut")
+
+
+def test_a_deadline_lifts_a_stall_under_bounded_staleness_because_it_replaces_that_rule():
+    lab = Lab(model=[THINKING, wardrop.BoundedStaleness(1)])
+    assert lab.do("crash", agent=1, detected=False).steps(20).shown()[0]["stalled"]
+    stalled_in = lab.branch.round
+    assert not lab.do(**rule("deadline", 2)).steps(9).shown()[0]["stalled"]
+    assert lab.branch.round == stalled_in + 10
+
+
 def test_reviving_one_of_a_group_leaves_the_others_down():
     lab = Lab(model=[Crash(1, agents=0.6)]).steps(2)
     first, *others = np.flatnonzero(lab.branch.simulation.result().down).tolist()
@@ -164,6 +192,8 @@ def test_a_scenario_repeats_any_mix_of_changes_stalls_refusals_and_rewinds(seed,
     pool = [change for pair in CHANGES for change in pair[:2]] + [
         {"do": "crash", "agent": 2, "detected": False},
         {"do": "revive"},
+        {"do": "cut"},
+        {"do": "heal"},
         {"do": "think", "seconds": 2, "distribution": "pareto"},
         {"do": "swap", "policy": "mine.py:mine"},
         *({"do": "close", "link": link} for link in range(4)),
@@ -173,7 +203,7 @@ def test_a_scenario_repeats_any_mix_of_changes_stalls_refusals_and_rewinds(seed,
         try:
             lab.do(**(back if rng.random() < 0.12 else rng.choice(pool))).steps(rng.randrange(3))
         except wardrop.WardropError as error:
-            assert "closed" in str(error)  # noqa: PT017
+            assert "closed" in str(error) or "no partition" in str(error)  # noqa: PT017
         if count % 20 == 0:
             assert tables(lab.repeated()) == lab.tables()
 
@@ -257,6 +287,7 @@ def test_a_stall_is_shown_and_saved_and_can_be_rescued(rescue, model):
     [
         (rule("quorum", 6), "more than the 5 agents"),
         (rule("deadline", -1), "deadline must be"),
+        ({"do": "heal"}, "no partition to heal"),
         (rule("bounded-staleness", 0.5), "whole number"),
         (rule("mine.py:mine"), r"\(rule\)"),
         ({"do": "swap", "policy": "mine.py:mine"}, "Unknown policy"),

@@ -130,6 +130,18 @@ def test_each_control_makes_its_change_and_a_reload_of_the_page_loses_none(tab, 
     assert (result.flow.tolist(), result.time) == (expected.flow.tolist(), expected.time)
 
 
+def test_one_button_cuts_the_agents_in_two_and_heals_the_cut(tab):
+    tab.click("text=Cut in two")
+    made(tab, 0, "the agents are cut in two")
+    tab.click("#forward")
+    expect(tab.locator("#belief-caption")).to_have_text("Group 1 believes, round 1")
+    expect(tab.locator("#truth-caption")).to_have_text("True snapshot 1")
+    tab.click("button:text-is('Heal')")
+    made(tab, 2, "the partition heals")
+    expect(tab.locator("#belief")).to_be_hidden()
+    expect(tab.locator("#lab-partition")).to_have_text("Cut in two")
+
+
 def test_a_click_on_the_map_or_on_a_lane_chooses_a_link_or_an_agent(tab):
     tab.click("#forward")
     played(tab, 1)
@@ -181,6 +193,16 @@ def test_a_stall_is_rescued_from_its_message(tab, button, words):
     made(tab, 0, words)
     played(tab, 1)
     expect(tab.locator("#lab-alert")).to_be_hidden()
+
+
+def test_no_deadline_is_offered_when_all_agents_are_down(tab):
+    tab.click("#lab-vanish")
+    expect(tab.locator("#lab-deadline")).to_be_visible()
+    tab.select_option("#agent", label=BOB)
+    tab.click("#lab-vanish")
+    expect(tab.locator("#lab-message")).to_contain_text("who are down")
+    expect(tab.locator("#lab-revive-all")).to_be_visible()
+    expect(tab.locator("#lab-deadline")).to_be_hidden()
 
 
 def test_errors_are_shown_and_the_lab_lives_on(tab, served):

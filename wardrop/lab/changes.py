@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from billboard.model import parts, rules
+from billboard.model.groups import Partition
 from billboard.model.kinds import Lasting
 from network.base.errors import InputError, require_choice, require_count
 from wardrop.simulation.simulation import Simulation
@@ -109,6 +110,30 @@ class SetThinking(Change):
             return "no think times"
         simulation.apply(parts.ThinkTime(self.seconds, self.distribution, shape=shape))
         return f"{self.distribution} think times of {self.seconds:g} s"
+
+
+class Cut(Change):
+    """Replaces all partitions by one that parts the agents with even and odd numbers."""
+
+    do: Literal["cut"]
+
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        if len(simulation.snapshot.instance) < 2:
+            raise InputError("A partition needs at least two agents.")
+        _replace_parts(simulation, Partition, Partition(2, simulation.snapshot.number))
+        return "the agents are cut in two"
+
+
+class Heal(Change):
+    """Ends all partitions."""
+
+    do: Literal["heal"]
+
+    def apply(self, simulation: Simulation, policies: Policies) -> str:
+        if not any(isinstance(part, Partition) for part, _ in simulation.in_force()):
+            raise InputError("There is no partition to heal.")
+        _replace_parts(simulation, Partition, None)
+        return "the partition heals"
 
 
 class Crash(Change):
@@ -216,6 +241,8 @@ AnyChange = (
     | SetDelay
     | SetLosses
     | SetThinking
+    | Cut
+    | Heal
     | Crash
     | Revive
     | Slow

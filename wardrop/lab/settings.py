@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from billboard.model import parts
+from billboard.model.groups import Partition
 from billboard.model.kinds import Lasting
 from network.base.arrays import Mask
 from wardrop.lab.changes import RULES, closures
@@ -30,6 +33,8 @@ def settings(simulation: Simulation, result: Result, followed: Sequence[int]) ->
         "losses": round(100 * losses, 9),
         "think": common.seconds,
         "distribution": common.distribution,
+        "partitioned": bool(of_kind(Partition)),
+        "allDown": bool(np.any([agents for _, agents in crashes], axis=0).all()),
         "closed": [link for _, link in closures(simulation)],
         "agents": {
             int(agent): {

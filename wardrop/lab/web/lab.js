@@ -111,6 +111,7 @@ function drawModel() {
   control("think-row").hidden = !lab.think;
   drawSlider("delay", lab.delay);
   drawSlider("losses", lab.losses);
+  setText("lab-partition", lab.partitioned ? "Heal" : "Cut in two");
 }
 
 function drawAgent() {
@@ -154,7 +155,9 @@ function draw() {
   ifNew("message", message, () => (control("message").textContent = arrowed(message)));
   control("stop").hidden = !busy;
   control("dismiss").hidden = busy || !refusal;
-  control("deadline").hidden = control("revive-all").hidden = busy || !lab?.stalled;
+  control("revive-all").hidden = busy || !lab?.stalled;
+  // A deadline replaces the barrier rule, which helps only if some agent is left to post.
+  control("deadline").hidden = control("revive-all").hidden || lab.allDown;
   if (!lab) return;
   byId("play").textContent = lab.playing ? "Pause" : "Play";
   ifNew("speed", lab.speed, () => (byId("speed").value = lab.speed));
@@ -194,6 +197,7 @@ function chooseLink(index) {
 }
 
 const CLICKS = {
+  partition: () => send({ do: lab.partitioned ? "heal" : "cut" }),
   crash: () => toAgent({ do: "crash" }),
   vanish: () => toAgent({ do: "crash", detected: false }),
   revive: () => toAgent({ do: "revive" }),

@@ -202,6 +202,20 @@ def test_break_a_policy(lesson):
     assert wardrop.explore(policy="replication:rate=0.88", max_delay=3, **options).found
 
 
+def test_a_partition(lesson):
+    variables = lesson("8_a_partition")
+    *beliefs, truth = variables["billboards"].values()
+    last = variables["HEALS"] - 1
+    for history in beliefs:
+        assert np.array(history[last]) == pytest.approx(np.array([[0.55, 0.45], [1.55, 1.55]]))
+    assert np.array(truth[last]) == pytest.approx(np.array([[0.6, 0.4], [1.6, 1.5]]))
+    assert truth[-1][0] == pytest.approx([0.55, 0.45])
+
+    play = variables["play"]
+    assert play(agents=4)[last].before.flow[0] == pytest.approx(0.7, abs=1e-3)
+    assert play(at=30)[last].before.flow[0] == pytest.approx(0.55)
+
+
 def test_the_lecture_goes_as_its_plan_says():
     def scene(*parts):
         simulation = wardrop.Simulation("first-scene", rounds=60)

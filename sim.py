@@ -118,8 +118,9 @@ class Rounds:
         before, reading, instance = board.published, board.reading, board.schedule.instance
         if errors := board.posts.check():
             roster.judge(errors, before.number)
-        answers = board.posts.answers()
+        roster.batch.clear()
         activity, landed, flow = board.close()
+        answers = board.posts.answers(landed, flow)
         dags, revision = before.dags, None
         if not state.paths.fixed or instance is not before.instance:
             revision = state.paths.revised(board, flat(flow), activity)

@@ -43,6 +43,7 @@ def loop(places, agents, start, memory_start, answers, silent, {parameters}):
         a, b, m = start[k], start[k + 1], memory_start[agents[k]]
         step({arguments}, answers[a:b], work)
 """
+_NO_FLOW = np.zeros(0)
 _OWN_SHARE = {"edge": "[a:b]", "reader": "[k]", "agent": "[agents[k]]", "memory": "[m : m + b - a]"}
 
 
@@ -84,6 +85,10 @@ class Batch:
                     self.without_flow |= dict.fromkeys(readers.agents[places].tolist(), failure)
                     if is_interruption(error):
                         return
+
+    def clear(self) -> None:
+        """Free the memory of the answers, once they have been posted."""
+        self.flow, self._floats = _NO_FLOW, _NO_FLOW.data
 
     def answer(self, view: View) -> Answer:
         """Return an agent's answer. On the tasks engine, this stands in for its policy."""

@@ -10,6 +10,7 @@ from billboard.table import AgentTable
 from network.base.arrays import Floats, Ints, frozen
 from network.base.errors import WardropError
 from network.flows.feasibility import describe_fault, faulty
+from network.flows.pages import Pages, flat
 
 
 class BadPostError(WardropError):
@@ -100,9 +101,15 @@ class Posts:
             post[...] = before.flow_of(agent)
         return self.errors
 
-    def answers(self) -> tuple[Floats, dict[int, Floats]]:
-        """Return copies of this round's answers: the readers' end to end, and the stragglers'."""
-        outbox, late = self._table.outbox, {}
+    def answers(self, landed: int, flow: Floats | Pages) -> tuple[Floats, dict[int, Floats]]:
+        """Return this round's answers: the readers' end to end, and the stragglers' by agent.
+
+        `flow` is everyone's flow with the posts that have `landed`. If all agents have read and all
+        posts have landed, it is the answers, and another copy would take a tenth more memory.
+        """
+        outbox, readers, late = self._table.outbox, self._reading.readers, {}
+        if len(readers.agents) == landed == len(self._table.due):
+            return flat(flow), late
         for agent in self.answered_late:
             late[agent] = outbox[self._slices[agent]].copy()
-        return outbox[self._reading.readers.entries].copy(), late
+        return outbox[readers.entries].copy(), late

@@ -26,7 +26,7 @@ class State:
         roster: Each agent's policy and memory.
         paths: Whether the agents' DAGs are fixed, or grow.
         schedule: That of a round which has begun and is not published. If the round is given up
-            and played again, the parts are not asked twice.
+            and played again, it is used again, unless a part has failed or has been ended.
     """
 
     board: Billboard
@@ -41,7 +41,7 @@ class State:
         A growing DAG is revised by what its agent has read, once its post lands. Delays on single
         links then count from that reading, and so reach back once more.
         """
-        if self.paths.fixed:
+        if self.paths.fixed is not None:
             return lag
         table, now = self.board.table, self.board.published.number
         oldest_reading = int(table.records["seen_number"][table.stragglers].min(initial=now))
@@ -84,9 +84,14 @@ class Rounds:
         return self._close()
 
     def give_up(self) -> None:
-        """Go back to the state before a round that has failed, if one has."""
+        """Undo the swaps and freezes of a round that has failed, if one has."""
         if self.state.schedule:
             self.state.roster.roll_back(*self._roster_before)
+
+    def plan_anew(self) -> None:
+        """Drop the schedule of a round that has failed or stalled, since the model has changed."""
+        self.state.schedule = None
+        self.state.roster.batch.clear()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Return a fork. The engine holds nothing but tasks, so the copy starts one of its own."""
@@ -98,18 +103,23 @@ class Rounds:
         board, roster, model = state.board, state.roster, state.model
         self._roster_before = roster.index, roster.frozen
         schedule = state.schedule = state.schedule or Schedule(board.published, board.table.busy)
+        asked_before = schedule.next_part
         try:
             model.amend(schedule, board.published)
         except BaseException:  # The plan may be half made, so another try must begin anew.
             state.schedule = Schedule(board.published, board.table.busy)
+            roster.batch.clear()
             raise
+        # If a round is played again as it was, built-in policies must not take a second step.
+        if schedule.next_part != asked_before or schedule.swaps:
+            roster.batch.clear()
         board.open(schedule := roster.prepare(schedule))
         if "down" in schedule.copied and not board.table.unanswered():
             # A stall is found before any policy is asked.
             board.require_an_end(board.arrivals())
-            if model.last_event <= schedule.round and not model.has_users_parts:
-                board.require_a_poster()
-        if roster.built_in:
+            if not model.may_free_an_agent(after=schedule.round):
+                board.require_that_someone_can_post()
+        if roster.built_in and not roster.batch.is_complete:
             roster.batch.compute(board.reading, roster.built_in, roster.index, roster.memory)
 
     def _close(self) -> Round:
@@ -117,22 +127,22 @@ class Rounds:
         state, board, roster = self.state, self.state.board, self.state.roster
         before, reading, instance = board.published, board.reading, board.schedule.instance
         if errors := board.posts.check():
-            roster.judge(errors, before.number)
+            roster.stop_or_freeze(errors, before.number)
         roster.batch.clear()
         activity, landed, flow = board.close()
         answers = board.posts.answers(landed, flow)
         dags, revision = before.dags, None
-        if not state.paths.fixed or instance is not before.instance:
+        if state.paths.fixed is None or instance is not before.instance:
             revision = state.paths.revised(board, flat(flow), activity)
             dags, flow = revision.dags, revision.flow
         after = before.next(instance, dags, flow, activity.end, landed)
-        # Nothing can fail from here on.
         if dags is not before.dags:
             board.past.let_go_of_dags(keep_slope=state.model.has_begun(before.number))
+        # From here on the round counts.
         board.publish(after, activity, keep=state.lag_to_keep(state.model.longest_lag + 1))
         if revision and revision.old_entry is not None:
-            board.table.follow(revision.old_entry, revision.rerouted)
-            roster.memory.follow(dags, revision.old_entry, board.table.unanswered())
+            board.table.move_to_new_dags(revision.old_entry, revision.rerouted)
+            roster.memory.move_to_new_dags(dags, revision.old_entry, board.table.unanswered())
         state.schedule = None
         return Round(after, activity, roster.names, reading, *answers)
 

@@ -5,6 +5,7 @@ answers of all built-in policies together, when the round begins. A policy descr
 once, in `step_for`. Here that gets a stand-in for a view, whose attributes are whole columns.
 """
 
+import copy
 import functools
 from collections.abc import Callable
 from types import TracebackType
@@ -56,6 +57,7 @@ class Batch:
     """The built-in policies' answers in the open round.
 
     Attributes:
+        is_complete: Whether it holds all answers of a round that has not been published.
         flow: The readers' new flows, laid out like the reading. It has the old flow of an agent
             that has no new one here.
         without_flow: The agents that answer None, and those that fail, with the error and its
@@ -63,13 +65,14 @@ class Batch:
     """
 
     def __init__(self) -> None:
+        self.is_complete = False
         self.without_flow: dict[int, tuple[BaseException, TracebackType | None] | None] = {}
 
     def compute(
         self, reading: Reading, policies: dict[int, BuiltIn], policy_of: Ints, memory: Memory
     ) -> None:
         """Run each of these policies for the readers that have its number in `policy_of`."""
-        readers = reading.readers
+        readers, self.is_complete = reading.readers, False
         self.flow, self.without_flow = reading.flow.copy(), {}
         self._readers, self._floats = readers, self.flow.data
         for number, policy in policies.items():
@@ -85,10 +88,11 @@ class Batch:
                     self.without_flow |= dict.fromkeys(readers.agents[places].tolist(), failure)
                     if is_interruption(error):
                         return
+        self.is_complete = True
 
     def clear(self) -> None:
         """Free the memory of the answers, once they have been posted."""
-        self.flow, self._floats = _NO_FLOW, _NO_FLOW.data
+        self.flow, self._floats, self.is_complete = _NO_FLOW, _NO_FLOW.data, False
 
     def answer(self, view: View) -> Answer:
         """Return an agent's answer. On the tasks engine, this stands in for its policy."""
@@ -123,7 +127,7 @@ class Batch:
             self.without_flow[agent] = None
 
     def __deepcopy__(self, _: object) -> "Batch":
-        return Batch()  # A fork begins between two rounds, where no answer is needed.
+        return copy.copy(self)  # Each round gets new arrays, so a fork can share these.
 
 
 def _by_bounds(reading: Reading, places: Ints) -> list[tuple[int, Ints]]:
@@ -150,8 +154,8 @@ class _Views:
     """Stands in for a view, and gives each attribute for all readers at once.
 
     Attributes:
-        round, elasticity, max_slope: These are plain numbers, because they hold for all agents that
-            the step will run for. They know the same bounds as `anyone` of them, of this `age`.
+        round, elasticity, max_slope: These are plain numbers. The step is run only for agents that
+            know the same bounds as the agent `anyone`, whose latencies are `age` rounds old.
     """
 
     def __init__(self, reading: Reading, memory: Memory, anyone: int, age: int) -> None:

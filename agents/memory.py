@@ -65,14 +65,14 @@ class Memory:
     def edges_of(self, agent: int) -> Floats:
         return self._lent[agent] if agent in self._lent else self.edges()[self._dags.slices[agent]]
 
-    def follow(self, dags: Dags, old_entry: Ints, in_mid_call: list[int]) -> None:
+    def move_to_new_dags(self, dags: Dags, old_entry: Ints, in_mid_call: list[int]) -> None:
         """The DAGs have grown: entry k was `old_entry[k]` before, or is new if that is -1."""
         if self._edges is not None:
             self._lent = {agent: self.edges_of(agent) for agent in in_mid_call}
             self._edges = _moved(self._edges, old_entry)
         self._dags = dags
         for compartment in self._compartments.values():
-            compartment.follow(dags, old_entry, in_mid_call)
+            compartment.move_to_new_dags(dags, old_entry, in_mid_call)
 
     def take_back(self, agent: int, keep: bool) -> None:
         """An agent's call has ended. Its own DAG cannot have changed meanwhile."""

@@ -94,7 +94,7 @@ class Roster:
         if index is not self.index:
             self._assign(index)
 
-    def judge(self, errors: Mapping[int, BaseException], round: int) -> None:
+    def stop_or_freeze(self, errors: Mapping[int, BaseException], round: int) -> None:
         """Stop the run or freeze the agents. The lowest number is named, whoever failed first."""
         self.frozen = self.frozen.copy()
         for agent, error in sorted(errors.items()):

@@ -107,7 +107,7 @@ class Billboard:
         short = arrivals.alive < (self.schedule.most_posts or 0) or not len(arrivals.missing)
         raise self._stalled(np.flatnonzero(self.schedule.down) if short else arrivals.missing)
 
-    def require_a_poster(self) -> None:
+    def require_that_someone_can_post(self) -> None:
         """Raise Stalled if an undetected crash leaves no agent that could read or post."""
         schedule = self.schedule
         if len(self.posts.expected()) or not (missing := schedule.down & schedule.undetected).any():

@@ -2,7 +2,7 @@
 
 `release` begins a round, `deliver` says what becomes of each post when it closes, and `count`
 enters that in the table once the next snapshot is certain. They serve the paper's rounds and all
-others alike.
+others alike. A post that is dropped on the way, as by a crash, is taken out before `deliver`.
 
 billboard/table.py explains `queue`, `busy`, `due`, `silent`, `outbox`, `per_unit` and `records`.
 `active`, `down`, `think` and `lost` are the plan's arrays, which billboard/model/plan.py explains.

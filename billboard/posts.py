@@ -22,6 +22,7 @@ class Posts:
 
     Attributes:
         void: The agents whose posts have been dropped, so that the barrier does not wait for them.
+            They count as lost.
         errors: What went wrong, by agent. These posts are void too.
         answered_late: The stragglers whose async policies have answered in this round.
     """
@@ -92,8 +93,8 @@ class Posts:
         """Withdraw this round's infeasible posts, and return all errors."""
         before, outbox = self._reading.snapshot, self._table.outbox
         agents = self._reading.readers.agents
-        if self.answered_late:
-            agents = frozen(np.append(agents, self.answered_late))
+        if self.answered_late and (late := self._posted_late()):
+            agents = frozen(np.append(agents, late))
         for agent in faulty(before.dags, outbox, before.instance.demand, agents):
             post = outbox[self._slices[agent]]
             fault = describe_fault(before.instance, agent, before.dags[agent], post)
@@ -101,15 +102,20 @@ class Posts:
             post[...] = before.flow_of(agent)
         return self.errors
 
+    def _posted_late(self) -> list[int]:
+        """Return the stragglers that have answered in this round with a flow, and not with None."""
+        return [agent for agent in self.answered_late if not self._silent[agent]]
+
     def answers(self, landed: int, flow: Floats | Pages) -> tuple[Floats, dict[int, Floats]]:
         """Return this round's answers: the readers' end to end, and the stragglers' by agent.
 
         `flow` is everyone's flow with the posts that have `landed`. If all agents have read and all
         posts have landed, it is the answers, and another copy would take a tenth more memory.
         """
-        outbox, readers, late = self._table.outbox, self._reading.readers, {}
+        outbox, readers = self._table.outbox, self._reading.readers
+        late: dict[int, Floats] = {}
         if len(readers.agents) == landed == len(self._table.due):
             return flat(flow), late
-        for agent in self.answered_late:
+        for agent in self._posted_late() if self.answered_late else ():
             late[agent] = outbox[self._slices[agent]].copy()
         return outbox[readers.entries].copy(), late

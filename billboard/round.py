@@ -26,7 +26,7 @@ class Activity:
         readers, held_back: The agents that read, and those that a barrier rule kept from it.
         in_flight, due, outcome: The agents with a post in flight, when it arrives, and what became
             of it. billboard/delivery.py lists the outcomes.
-        void: The agents whose posts were dropped on the way.
+        void: The agents whose posts were dropped on the way. They count as lost.
     """
 
     start: float

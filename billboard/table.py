@@ -56,7 +56,7 @@ class Tally:
 
 @dataclass
 class AgentTable:
-    """What the billboard knows of each agent. No policy can reach it.
+    """What the billboard knows of each agent. A view shows none of the posts in it.
 
     A post is in flight from its agent's reading until it arrives. If that takes longer than the
     round, the agent is a straggler, and sits out the rounds that begin without it.
@@ -104,12 +104,19 @@ class AgentTable:
         tally.missed[self.stragglers] += round - self.records["read_round"][self.stragglers]
         return tally
 
+    def oldest_post(self) -> tuple[int, int] | None:
+        """Return the agent whose post is longest in flight, and the round in which it read."""
+        posting = self.stragglers[~self.silent[self.stragglers]]
+        return (
+            (int(posting[0]), int(self.records["read_round"][posting[0]])) if len(posting) else None
+        )
+
     def unanswered(self) -> list[int]:
         """Return the stragglers whose policies are still awaiting something."""
         agents: list[int] = self.stragglers[np.isinf(self.due[self.stragglers])].tolist()
         return agents
 
-    def follow(self, old_entry: Ints, rerouted: Ints) -> None:
+    def move_to_new_dags(self, old_entry: Ints, rerouted: Ints) -> None:
         """Lay the outbox out for new DAGs, whose entry k was `old_entry[k]` before."""
         self.outbox = self.outbox[old_entry] if self.queued else np.zeros(len(old_entry))
         self.rerouted = rerouted

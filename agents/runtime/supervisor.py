@@ -42,6 +42,7 @@ class Supervisor:
     ) -> None:
         self._board, self._roster, self._timeout, self._shuffle = board, roster, timeout, shuffle
         self.thinking: dict[int, asyncio.Task[object] | None] = {}
+        # The agents whose calls have been cancelled and have yet to end, each with its error.
         self._recalled: dict[int, Exception | None] = {}
         self._loop = asyncio.get_running_loop()
         self._virtual = self._loop if isinstance(self._loop, VirtualLoop) else None
@@ -142,7 +143,10 @@ class Supervisor:
         self._news.set()
 
     def _recall(self, agents: list[int], error: Exception | None = None) -> None:
-        """Cancel these agents' calls. However a call then ends, only the `error` comes of it."""
+        """Cancel these agents' calls, and ignore whatever they then return or raise.
+
+        With an `error`, each agent fails with that. With none, its post is merely dropped.
+        """
         for agent in agents:
             if task := self.thinking.get(agent):
                 if error or agent not in self._recalled:

@@ -11,8 +11,9 @@ import numpy as np
 
 from billboard.model.kinds import BuiltInPart, Event, Lasting
 from billboard.model.lookup import PartLike, kind_of, resolve_part
-from billboard.model.parts import Swap
+from billboard.model.parts import Crash, Swap
 from billboard.model.plan import InstalledPart, Plan, explained
+from billboard.model.rules import BoundedStaleness
 from billboard.model.schedule import Schedule
 from billboard.model.selection import Selections
 from billboard.snapshot import Snapshot
@@ -96,6 +97,16 @@ class RoundModel:
     def has_begun(self, round: int) -> bool:
         """Return whether any part has joined the run by this round."""
         return any((installed.since or 0) <= round for installed in self.parts)
+
+    def may_free_an_agent(self, after: int) -> bool:
+        """Return whether a later round may bring an agent back, or end a bound that holds it."""
+
+        def may(part: object) -> bool:
+            if isinstance(part, Crash | BoundedStaleness):
+                return (part.until or 0) > after
+            return isinstance(part, Swap) and part.at > after  # A swap thaws frozen agents.
+
+        return self.has_users_parts or any(may(installed.part) for installed in self._current)
 
     def in_force(self, round: int) -> list[tuple[Lasting, InstalledPart]]:
         """Return the built-in parts that last, and that act in this round."""

@@ -65,7 +65,13 @@ DEAD = Crash(4, agents=[1], detected=False)
 
 
 @pytest.mark.parametrize(
-    "rule", [[], [Deadline(2)], [Quorum(1)], [wardrop.RoundRobin(), Deadline(2)]]
+    "rule",
+    [
+        [],
+        [Deadline(2), wardrop.Noise(0.1, until=500)],
+        [Quorum(1)],
+        [wardrop.RoundRobin(), Deadline(2)],
+    ],
 )
 def test_a_run_in_which_nobody_can_post_again_has_stalled(rule):
     result = wardrop.run(THREE, model=[ThinkTime(1), BoundedStaleness(1), DEAD, *rule], rounds=99)
@@ -82,6 +88,11 @@ def test_the_advice_on_a_stall_works():
     assert "if the crash were detected, or with no bound (asynchronous)" in advice
     assert run(BoundedStaleness(1), Crash(4, agents=[1])).posts == 30
     assert run(Asynchronous(), DEAD).posts == 30
+    brief = Crash(4, until=12, agents=[1], detected=False)
+    assert "a deadline lets the rounds pass" in " ".join(
+        run(BoundedStaleness(1), brief).summary().split()
+    )
+    assert run(BoundedStaleness(1), brief, Deadline(2)).status == "completed"
     everyone = run(Crash(2, detected=False), Deadline(2))
     assert (everyone.status, everyone.rounds) == ("stalled", 2)
     assert "No agent is left" in " ".join(everyone.summary().split())
@@ -200,3 +211,47 @@ def test_the_replay_shows_a_stragglers_post_in_a_round_in_which_nobody_reads():
         "frames"
     ]
     assert np.array_equal(frames[1]["posted"], [6, 0, 0])
+
+
+@pytest.mark.parametrize("rule", [Deadline(1), Asynchronous()])
+def test_a_late_answer_of_none_is_no_post_whatever_the_demand_has_become(rule):
+    async def policy(view):
+        await asyncio.sleep(2.5 + view.agent)
+
+    model = [rule, wardrop.DemandChange(0, 2)]
+    rounds = list(wardrop.Simulation("parallel:agents=2", policy=policy, model=model, rounds=8))
+    assert rounds[-1].after.flow.sum() == pytest.approx(12)
+    assert all(np.array_equal(round.posted(1), round.before.flow_of(1)) for round in rounds)
+
+
+@both_engines
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ValueError])
+@pytest.mark.parametrize("policy", ["successive-averages", "accelerated"])
+def test_a_built_in_policy_takes_one_step_in_a_round_that_is_played_twice(policy, error, engine):
+    errors = [error]
+
+    def failing_once(view):
+        if view.round == 3 and errors:
+            raise errors.pop()
+
+    options = {"policy": [(failing_once, [0]), policy], "rounds": 8, "engine": engine}
+    simulation = wardrop.Simulation("grid:size=3,agents=4", **options)
+    with pytest.raises((wardrop.Interrupted, wardrop.RunError)):
+        simulation.run()
+    fork, unbroken = simulation.fork(), wardrop.run("grid:size=3,agents=4", **options)
+    assert simulation.run().flow.tolist() == fork.run().flow.tolist() == unbroken.flow.tolist()
+
+
+@pytest.mark.parametrize("target", [{}, {"gap": 0.01}])
+def test_the_summary_names_the_post_that_keeps_a_run_from_converging(target, tmp_path):
+    def why(*thinking):
+        options = {"policy": "greedy:step=4", "model": [Asynchronous(), *thinking], "rounds": 300}
+        wardrop.run("parallel:links=2,spacing=2,agents=4", **options, **target).save(
+            tmp_path, overwrite=True
+        )
+        return " ".join(wardrop.load(tmp_path).summary().split())
+
+    slow, starved = why(ThinkTime(1), ThinkTime(1e4, agents=[2])), why(ThinkTime(1, agents=[2]))
+    assert "the post that agent agent2 began in round 0 is still in flight" in slow
+    assert "until it lands" in slow
+    assert "1 agent is starved (agent2)" in starved

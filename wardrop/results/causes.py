@@ -15,6 +15,14 @@ _STILL = 1e-9  # A share of the demand, or of the latency, that is too small to 
 def why_not(run: Outcome) -> Iterator[str]:
     if run.converged or run.status != "completed" or not run.rounds:
         return
+    if post := _post_that_could_undo_the_target(run):
+        yield (
+            "Why: the flow meets the target, but the post that agent "
+            f"{run.instance.names[post[0]]} began in round {post[1]:,} is still in flight, and "
+            "could undo that. "
+            + (_starvation(run) or "Let the run go on until it lands, or give --hold.")
+        )
+        return
     yield f"Why: {_cause(run)}"
     if _misses_only_own_target(run):
         return
@@ -26,6 +34,32 @@ def why_not(run: Outcome) -> Iterator[str]:
             "Little flow is above its agent's own average, but shorter paths would still save "
             f"{getattr(run, stop.gap_name):.0%} of the latency."
         )
+
+
+def _post_that_could_undo_the_target(run: Outcome) -> tuple[int, int] | None:
+    """Return the oldest post in flight, if the target is met now and was not when it was begun."""
+    stop, post = run.stop, run.oldest_post
+    if post is None or stop.hold is not None:
+        return None
+    if stop.has_target:
+        return post if run.met_since is not None and run.met_since > post[1] else None
+    gaps = run.history[stop.gap_name][run.history["round"] >= post[1]]
+    meets = gaps <= stop.delta + stop.epsilon
+    return (
+        post if meets[-1] and run.expensive_share[1] <= stop.epsilon and not meets.all() else None
+    )
+
+
+def _starvation(run: Outcome) -> str:
+    """Return sentences that name the starved agents and the remedy, or none if there are none."""
+    if not (starved := [run.instance.names[agent] for agent in _starved(run)]):
+        return ""
+    names = ", ".join(starved[:4]) + ", …" * (len(starved) > 4)
+    return (
+        f"{counted(len(starved), 'agent is', 'agents are')} starved ({names}). Agents with no "
+        "think time post again and again, so the clock stands still and no other post arrives. "
+        "Give every agent a think time."
+    )
 
 
 def _misses_only_own_target(run: Outcome) -> bool:
@@ -58,13 +92,8 @@ def _cause(run: Outcome) -> str:
         return f"it has met the target since round {run.met_since:,}, but not yet for long enough."
     if by_gap and _share_of_excess(run, run.down) > 0.8:
         return "agents that are down leave their flow where it is, and most of the gap is theirs."
-    if starved := [run.instance.names[agent] for agent in _starved(run)]:
-        names = ", ".join(starved[:4]) + ", …" * (len(starved) > 4)
-        return (
-            f"{counted(len(starved), 'agent is', 'agents are')} starved ({names}). Agents with no "
-            "think time post again and again, so the clock stands still and no other post arrives. "
-            "Give every agent a think time."
-        )
+    if starvation := _starvation(run):
+        return starvation
     if by_gap and _share_of_excess(run, tally.posts == 0) > 0.8:
         count = int((tally.posts == 0).sum())
         return f"no post of {counted(count, 'agent')} has reached the billboard."

@@ -182,6 +182,7 @@ class History:
             events=self._state.model.events,
             down=self._down,
             recording=recording,
+            oldest_post=board.table.oldest_post(),
             at_its_end=self.finished
             and not (overtime or self._model_changed)
             and last.number <= stop.rounds,

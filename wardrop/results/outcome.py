@@ -43,6 +43,7 @@ class Outcome:
             the mean latency of its best single path.
         recording: What the replay shows.
         at_its_end: Whether it was played just until it was finished, and neither less nor more.
+        oldest_post: The agent whose post has been in flight longest, and the round that it began.
         potential, average_latency, gap, dag_gap: The last row of the history.
     """
 
@@ -70,6 +71,7 @@ class Outcome:
     regret: Floats
     recording: Mapping[str, Any]
     at_its_end: bool
+    oldest_post: tuple[int, int] | None = None
 
     @property
     def instance(self) -> Instance:

@@ -171,8 +171,11 @@ def _advice_on_stall(run: Outcome) -> str:
         return "No agent is left to post. It can go on only if one recovers, under a deadline."
     if "bounded-staleness" in run.model:
         quorum = " The quorum must be one that the others can meet." * ("quorum" in run.model)
+        recovery = " If it is to recover, a deadline lets the rounds pass until then."
         return (
-            "Under bounded staleness the others may not get far ahead, whatever closes the round. "
-            f"They could go on if the crash were detected, or with no bound (asynchronous).{quorum}"
+            "Under bounded staleness the others may not get far ahead of an agent that is down. "
+            "They could go on if the crash were detected, or with no bound (asynchronous)."
+            + recovery * any(at > run.rounds for at in run.events)
+            + quorum
         )
     return "A deadline, or a quorum that the others can meet, would let it go on."

@@ -109,6 +109,5 @@ class Streak:
         tally = table.tally(now)
         turns = int(tally.posts.sum() + tally.lost.sum() + tally.silent.sum())
         stale = self.oldest + int(tally.missed.sum()) / max(turns, 1)
-        posting = table.stragglers[~table.silent[table.stragglers]]
-        first_begun = int(table.records["read_round"][posting].min(initial=now))
+        _, first_begun = table.oldest_post() or (None, now)
         return max(math.ceil(4 * stale + 2) if stale else 1, now - first_begun + 1)

@@ -164,7 +164,8 @@ class Simulation:
         if not matches:
             raise InputError(f"{part!r:.80} is no built-in part that is in force in round {now:,}.")
         has_acted = state.model.end(matches[0], now)
-        state.schedule = self._history.missing = None  # A stalled round is planned anew.
+        self._rounds.plan_anew()
+        self._history.missing = None
         if not has_acted and matches[0].since is None:
             self._forget_part()
 

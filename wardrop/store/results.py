@@ -81,4 +81,5 @@ def _outcome(content: dict[str, Any], version: int) -> Outcome:
         "policy_history": by_policy | {"policy": np.array(by_policy["policy"], dtype=object)},
         "tally": Tally(**content["tally"]),
     }
+    content.setdefault("oldest_post", None)  # Earlier versions did not store it.
     return Outcome(snapshot, **{name: content[name] for name in _AS_THEY_ARE} | rebuilt)

@@ -1,5 +1,6 @@
 """What the agents may see in one round."""
 
+from operator import attrgetter
 from typing import Any
 
 from billboard.distortion import ages, mixed, noisy, stale
@@ -10,6 +11,8 @@ from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, frozen
 from network.base.lazy import lazy
 from network.dag import Subset
+
+_SHOWN = attrgetter("shown")
 
 
 class Reading:
@@ -94,14 +97,14 @@ class Reading:
 
     def has_groups(self) -> bool:
         """Return whether any snapshot that is read in this round was shown with other values."""
-        return any(values.shown for values in self._past)
+        return any(map(_SHOWN, self._past))
 
     def has_common_bounds(self) -> bool:
         """Return whether all readers know the same bounds, which are the latest."""
         if self._past[-1].max_slope is not self._past[0].max_slope:
             return False
-        shown = [values.shown for values in self._past if values.shown]
-        return not (shown and any(picture.bounds for each in shown for picture in each.pictures))
+        shown = filter(None, map(_SHOWN, self._past))
+        return not any(picture.bounds for each in shown for picture in each.pictures)
 
     def _by_edge(self, name: str) -> Floats:
         """Return one column of the link values on the readers' edges, with lags and noise."""

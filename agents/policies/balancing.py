@@ -9,7 +9,7 @@ from agents.builtin import BuiltIn, Step
 from agents.policies.shifting import refill, unload
 from agents.view import View
 from network.base.arrays import Floats, Ints
-from network.base.compiled import compiled
+from network.base.compiled import compiled, inlined
 from network.base.errors import require_choice, require_number
 from network.flows.passes import average_latency, first_edges
 from network.flows.sampling import assign, portions, sample_count, signposts, walk
@@ -47,7 +47,7 @@ class Balancing(BuiltIn):
         return balance, (*view.basics(), d, step, view.key)
 
 
-@compiled
+@inlined
 def balance(
     tail: Ints,
     head: Ints,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from network.base.arrays import Floats, Ints
-from network.base.compiled import compiled
+from network.base.compiled import compiled, inlined
 from network.flows.passes import average_latency, spread
 from network.flows.paths import Paths
 
@@ -28,7 +28,7 @@ def unload(
             removed[path[k]] += amount
 
 
-@compiled
+@inlined
 def refill(
     tail: Ints, head: Ints, flow: Floats, removed: Floats, demand: float, step: float
 ) -> Floats:

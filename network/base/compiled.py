@@ -57,6 +57,15 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(**_PUBLIC_OPTIONS)(function))
 
 
+def inlined(function: F) -> F:
+    """Like `compiled`, but a loop that calls `function` takes in its body before compiling.
+
+    Numba generates code anew at each level of calls. For a large function with one or two callers,
+    this saves a level, and so shortens the first use.
+    """
+    return cast(F, _Loop(function, inline="always")) if _dispatcher_fits() else compiled(function)
+
+
 @functools.cache
 def _dispatcher_fits() -> bool:
     """Whether `_Loop` works with this Numba. An untested release must run two small loops."""
@@ -108,10 +117,10 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
     largest = 0
     """The longest side of any array that a loop has met, which tells the size of the instance."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, inline: str = "never") -> None:
         options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
         self._callee = _Callee(function, locals={}, targetoptions=options)
-        super().__init__(function, locals={}, targetoptions=dict(_OPTIONS))
+        super().__init__(function, locals={}, targetoptions=_OPTIONS | {"inline": inline})
         self._cache = Cache(function, _OPTIONS, self.targetctx)
         self._not_cached: set[object] = set()
         self._seconds_plain = 0.0

@@ -6,11 +6,11 @@ import numpy as np
 
 from network.base.arrays import Floats, Ints
 from network.base.chance import uniform
-from network.base.compiled import compiled
+from network.base.compiled import compiled, inlined
 from network.flows.passes import first_edges, split_ratios
 
 
-@compiled
+@inlined
 def signposts(tail: Ints, flow: Floats) -> Floats:
     """Split ratios summed along each node's edges; the last edge in use takes all the rest."""
     ratio = split_ratios(tail, flow)

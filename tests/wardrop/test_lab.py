@@ -362,7 +362,9 @@ def test_a_policy_that_fails_is_shown_with_its_line_and_the_lab_goes_on(failure,
     assert tables(lab.repeated()) == lab.tables()
 
 
-@pytest.mark.parametrize("stop", [{"rounds": 7}, {"time": 6.5}, {"gap": 0.01}])
+@pytest.mark.parametrize(
+    "stop", [{"rounds": 7}, {"time": 6.5}, {"gap": 0.01}, {"target": lambda now: now.posts > 30}]
+)
 def test_playing_pauses_once_at_a_stop_that_was_named(stop):
     options = {"policy": "greedy:step=4", "model": [ThinkTime(1)], **stop}
     lab, rounds = Lab(**options).do("speed", speed=1000), wardrop.run(SMALL, **options).rounds

@@ -21,6 +21,7 @@ from wardrop.lab.branch import Branch
 from wardrop.lab.changes import AnyChange, Change, Message
 from wardrop.lab.settings import settings
 from wardrop.results.stop import NO_CAP
+from wardrop.results.targets import Targets
 from wardrop.simulation.result import Result
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.stopping import stop_rule
@@ -87,6 +88,7 @@ class Session:
         self._earlier: dict[str, Result] = {}
         self._branch_number, self._switched_at_version = 1, 0
         self._options = spec.options
+        self._targets = self._load_targets(self.branch)
 
     def handle(self, message: Message) -> None:
         """Carry out a message. If it is refused, raise an error and change nothing."""
@@ -180,11 +182,12 @@ class Session:
             self.branch = self.branch.rolled_back()
             had_reached_stop = self._has_reached_stop()
             self.branch.step()
+            has_reached_stop = self._has_reached_stop()
         except WardropError as error:
             self.trouble, self.due = error, math.inf
         else:
             self.trouble = None
-            if self._has_reached_stop() and not had_reached_stop:
+            if has_reached_stop and not had_reached_stop:
                 self.due = math.inf
 
     def _change(self, change: Change) -> None:
@@ -212,7 +215,9 @@ class Session:
         All rounds are played again with the new code, so that a scenario can still repeat them.
         """
         stuck = self.trouble is not None
-        self._switch_to(self.branch.reloaded(self.branch.round, self.branch.changes))
+        branch = self.branch.reloaded(self.branch.round, self.branch.changes)
+        self._targets = self._load_targets(branch)
+        self._switch_to(branch)
         if stuck:
             self._step()
 
@@ -225,14 +230,18 @@ class Session:
         self.branch, self.trouble, self.due = branch, None, math.inf
         self._switched_at_version = self.version
 
+    def _load_targets(self, branch: Branch) -> Targets:
+        """Return the run's targets, with the user's own from the files as `branch` has them."""
+        with branch.simulation.user_files.in_use():
+            return Targets(stop_rule(self._options), self._options.target)
+
     def _has_reached_stop(self) -> bool:
         """Return whether the run has reached the rounds, time or target that the user gave."""
         options, snapshot = self._options, self.branch.simulation.snapshot
-        named = (options.gap, options.delta, options.epsilon) != (None, None, None)
         return (
             snapshot.number >= (options.rounds or NO_CAP)
             or snapshot.time >= (options.time or math.inf)
-            or (named and stop_rule(options).is_met(snapshot))
+            or (options.names_a_target and self._targets.are_met(snapshot))
         )
 
 

@@ -111,9 +111,11 @@ class Rounds:
             roster.batch.clear()
             raise
         # If a round is played again as it was, built-in policies must not take a second step.
-        if schedule.next_part != asked_before or schedule.swaps:
+        if roster.batch.is_complete and (schedule.next_part != asked_before or schedule.swaps):
             roster.batch.clear()
-        board.open(schedule := roster.prepare(schedule))
+        if schedule.swaps or roster.frozen:
+            schedule = roster.prepare(schedule)
+        board.open(schedule)
         if "down" in schedule.copied and not board.table.unanswered():
             # A stall is found before any policy is asked.
             board.require_an_end(board.arrivals())
@@ -128,7 +130,8 @@ class Rounds:
         before, reading, instance = board.published, board.reading, board.schedule.instance
         if errors := board.posts.check():
             roster.stop_or_freeze(errors, before.number)
-        roster.batch.clear()
+        if roster.batch.is_complete:
+            roster.batch.clear()
         activity, landed, flow = board.close()
         answers = board.posts.answers(landed, flow)
         dags, revision = before.dags, None

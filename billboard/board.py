@@ -41,7 +41,8 @@ class Billboard:
         now, table = self.published, self.table
         if schedule.oldest:
             self.require_past(schedule.oldest)
-        self.past.show(schedule.shown)
+        if schedule.shown is not self.past.values[-1].shown:
+            self.past.show(schedule.shown)
         self.schedule, self._held_back, active = schedule, NOBODY, schedule.active
         if schedule.holds:
             held = self._held()
@@ -55,7 +56,9 @@ class Billboard:
         self.posts = Posts(table, self.reading, frozen(table.queue[:size].copy()))
         if schedule.oldest and size > table.queued:
             self._note_stale_readings()
-        self._void_posts()
+        self.recalled: list[int] = []
+        if "down" in schedule.copied or schedule.swaps or len(table.rerouted):
+            self._void_posts()
 
     def read(self, agents: Ints, schedule: Schedule) -> Reading:
         """Return what these agents see of the published snapshots under a schedule."""
@@ -81,14 +84,12 @@ class Billboard:
     def _void_posts(self) -> None:
         """Drop a straggler's post if it crashes, or gets another policy or another DAG."""
         schedule, table = self.schedule, self.table
-        self.recalled: list[int] = []
-        if "down" in schedule.copied or schedule.swaps or len(table.rerouted):
-            hit = np.logical_or.reduce([schedule.down, *(who for _, who, _ in schedule.swaps)])
-            hit[table.rerouted] = True
-            void = table.stragglers[hit[table.stragglers]]
-            in_mid_call = np.isinf(table.due[void])
-            self.recalled = void[in_mid_call].tolist()
-            self.posts.void.update(void[~in_mid_call].tolist())
+        hit = np.logical_or.reduce([schedule.down, *(who for _, who, _ in schedule.swaps)])
+        hit[table.rerouted] = True
+        void = table.stragglers[hit[table.stragglers]]
+        in_mid_call = np.isinf(table.due[void])
+        self.recalled = void[in_mid_call].tolist()
+        self.posts.void.update(void[~in_mid_call].tolist())
 
     def arrivals(self) -> Arrivals:
         """Return the posts that the barrier expects, as far as they are known."""

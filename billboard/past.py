@@ -72,12 +72,11 @@ class Past:
 
     def show(self, shown: Shown | None) -> None:
         """Note what agents are shown of the latest snapshot. Delayed readers will see that too."""
-        if shown is not self.values[-1].shown:
-            # Groups seldom change, and an array by agent for every snapshot would add up.
-            earlier = self.values[-2].shown if len(self.values) > 1 else None
-            if shown and earlier and np.array_equal(shown.group, earlier.group):
-                shown.group = frozen(earlier.group)
-            self.values[-1] = replace(self.values[-1], shown=shown)
+        # Groups seldom change, and an array by agent for every snapshot would add up.
+        earlier = self.values[-2].shown if len(self.values) > 1 else None
+        if shown and earlier and np.array_equal(shown.group, earlier.group):
+            shown.group = frozen(earlier.group)
+        self.values[-1] = replace(self.values[-1], shown=shown)
 
     def add(self, before: Snapshot, after: Snapshot, keep: int) -> None:
         """Add the snapshot that follows `before`, and keep `keep` earlier ones."""

@@ -89,7 +89,8 @@ class Supervisor:
         if self._virtual:
             self._virtual.jump_to(board.published.time)
         if self._barrier.intact:
-            self._recall(board.recalled)
+            if board.recalled:
+                self._recall(board.recalled)
             self._wake(readers)
 
     def _wake(self, agents: list[int]) -> None:

@@ -1,14 +1,17 @@
 """Random think times. The named distributions all have mean 1."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from network.base.arrays import Floats
+from network.base.arrays import Floats, Ints
+from network.base.compiled import compiled
 from network.base.errors import InputError, require_choice, require_number
 
 _NAMES = ("fixed", "uniform", "exponential", "lognormal", "pareto")
+_UNIFORM, _EXPONENTIAL = _NAMES.index("uniform"), _NAMES.index("exponential")
 
 
 def check_distribution(distribution: Any, shape: float | None) -> None:
@@ -24,21 +27,44 @@ def check_distribution(distribution: Any, shape: float | None) -> None:
         raise InputError("Only the distributions lognormal and pareto have a shape.")
 
 
-def quantiles(distribution: Any, shape: float | None, dice: Floats) -> Any:
-    """Turn numbers that are uniform in [0, 1) into numbers of the distribution."""
-    if distribution == "uniform":
-        return 2 * dice
-    if distribution == "exponential":
-        return -np.log1p(-dice)
-    if distribution == "pareto":
-        alpha = 1.5 if shape is None else shape
-        return (alpha - 1) / alpha * (1 - dice) ** (-1 / alpha)
+def add_think_times(
+    think: Floats,
+    agents: Ints,
+    seconds: float,
+    dice: Floats,
+    distribution: Any,
+    shape: float | None,
+) -> None:
+    """Add `seconds` times a number of the distribution to each of these agents' think times.
+
+    `dice` has a number for each agent that is uniform in [0, 1). The distribution's inverse turns
+    that into its number.
+    """
     if distribution == "lognormal":
         from scipy.special import ndtri
 
         sigma = 1.0 if shape is None else shape
-        return np.exp(sigma * ndtri(np.maximum(dice, 1e-17)) - sigma**2 / 2)
-    return distribution.ppf(dice)
+        think[agents] += seconds * np.exp(sigma * ndtri(np.maximum(dice, 1e-17)) - sigma**2 / 2)
+    elif isinstance(distribution, str):
+        alpha = 1.5 if shape is None else float(shape)
+        _add_by_formula(think, agents, seconds, dice, _NAMES.index(distribution), alpha)
+    else:
+        think[agents] += seconds * distribution.ppf(dice)
+
+
+@compiled
+def _add_by_formula(
+    think: Floats, agents: Ints, seconds: float, dice: Floats, kind: int, alpha: float
+) -> None:
+    for k, agent in enumerate(agents):
+        if kind == _UNIFORM:
+            think[agent] += seconds * (2 * dice[k])
+        elif kind == _EXPONENTIAL:
+            think[agent] += seconds * -math.log1p(-dice[k])
+        else:  # Pareto.
+            think[agent] += seconds * (
+                (alpha - 1) / alpha * math.exp(-math.log1p(-dice[k]) / alpha)
+            )
 
 
 def drawn(distribution: Callable[..., Any], rng: np.random.Generator, count: int) -> Floats:

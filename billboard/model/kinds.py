@@ -61,7 +61,7 @@ class Lasting(BuiltInPart):
             require_count(f"The round of {end}", self.until, (self.at or 0) + 1)
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
-        if self.holds_in(plan.round):
+        if (self.at is None and self.until is None) or self.holds_in(plan.round):
             self.amend(plan)
 
     def holds_in(self, round: int) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from billboard.model.distributions import check_distribution, drawn, quantiles
+from billboard.model.distributions import add_think_times, check_distribution, drawn
 from billboard.model.kinds import LONGEST, Event, Lagging, Lasting, Ongoing
 from billboard.model.plan import Plan
 from billboard.model.selection import Agents, as_given_now
@@ -227,13 +227,17 @@ class ThinkTime(Ongoing):
 
     def amend(self, plan: Plan) -> None:
         agents = (plan.select(self.agents) & ~plan.busy).nonzero()[0]
-        if self.distribution == "fixed":
-            factors: Any = 1.0
-        elif callable(self.distribution) and not hasattr(self.distribution, "ppf"):
-            factors = drawn(self.distribution, plan.rng, len(plan.instance))[agents]
+        seconds, distribution = float(self.seconds), self.distribution
+        if distribution == "fixed":
+            plan.think[agents] += seconds
+        elif callable(distribution) and not hasattr(distribution, "ppf"):
+            plan.think[agents] += (
+                seconds * drawn(distribution, plan.rng, len(plan.instance))[agents]
+            )
         else:
-            factors = quantiles(self.distribution, self.shape, plan.dice(agents))
-        plan.think[agents] += float(self.seconds) * factors
+            add_think_times(
+                plan.think, agents, seconds, plan.dice(agents), distribution, self.shape
+            )
 
 
 @dataclass(frozen=True)

@@ -136,14 +136,15 @@ def _by_bounds(reading: Reading, places: Ints) -> list[tuple[int, Ints]]:
         return []
     if reading.has_common_bounds():
         return [(0, places)]
-    if not reading.has_groups():
-        by_age = reading.ages[places]
-        return [(age, places[by_age == age]) for age in np.unique(by_age).tolist()]
-    alike: dict[tuple[int, object], list[int]] = {}
-    agents, ages = reading.readers.agents[places].tolist(), reading.ages[places].tolist()
-    for place, agent, age in zip(places.tolist(), agents, ages, strict=True):
-        alike.setdefault((age, reading.shown_bounds(agent, age)), []).append(place)
-    return [(age, np.array(members)) for (age, _), members in alike.items()]
+    groups, ages = [], reading.ages[places]
+    for age in np.unique(ages).tolist():
+        of_age = places[ages == age]
+        if shown := reading.past(age).shown:
+            kinds = shown.by_bounds(reading.readers.agents[of_age])
+            groups += [(age, of_age[kinds == kind]) for kind in np.unique(kinds)]
+        else:
+            groups.append((age, of_age))
+    return groups
 
 
 _Column = tuple[str, Any]

@@ -30,7 +30,9 @@ def stale(schedule: Schedule, agents: Ints, dags: Dags, by_link: Callable[[int],
     return frozen(values)
 
 
-def mixed(schedule: Schedule, readers: Subset, on_edges: Callable[[int], Floats]) -> Floats:
+def stale_by_group(
+    schedule: Schedule, readers: Subset, on_edges: Callable[[int], Floats]
+) -> Floats:
     """Like `stale`, where readers see different values of a link. It takes a pass for each lag."""
     lag, values = (
         _lag_by_edge(schedule, readers.agents, readers.dags),

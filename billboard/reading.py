@@ -3,7 +3,7 @@
 from operator import attrgetter
 from typing import Any
 
-from billboard.distortion import ages, mixed, noisy, stale
+from billboard.distortion import ages, noisy, stale, stale_by_group
 from billboard.model.schedule import Schedule
 from billboard.past import LinkValues
 from billboard.shown import Bounds
@@ -112,7 +112,7 @@ class Reading:
         if not (schedule.oldest and len(agents)):
             exact = self._past[0].on_edges(name, self.readers)
         elif self.has_groups():
-            exact = mixed(
+            exact = stale_by_group(
                 schedule, self.readers, lambda lag: self.past(lag).on_edges(name, self.readers)
             )
         else:

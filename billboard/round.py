@@ -133,9 +133,10 @@ class Round:
         """For each agent, 0 if it was shown the true snapshot, and else the number of its group."""
         lag = self._reading.schedule.lag
         groups = np.zeros(len(lag), dtype=np.int64)
-        for rounds in np.unique(lag).tolist() if self._reading.has_groups() else ():
+        for rounds in range(min(self.oldest_lag, self.number) + 1):
             if shown := self._reading.past(rounds).shown:
-                np.copyto(groups, shown.group, where=lag == rounds)
+                reads_it = lag == rounds if rounds < self.number else lag >= rounds
+                np.copyto(groups, shown.group, where=reads_it)
         return frozen(groups)
 
     @property

@@ -60,6 +60,8 @@ class Shown:
             changes = {"load": load, "latency": follows, "sensitivity": sensitivity}
         if latency is not None:
             changes["latency"] = _by_link("latency", latency, snapshot)
+        if bounds is not None and not (isinstance(bounds, tuple | list) and len(bounds) == 2):
+            raise InputError(f"the shown bounds are (elasticity, max_slope), not {bounds!r:.60}")
         if bounds is not None and tuple(bounds) != snapshot.bounds():
             changes["bounds"] = _checked(bounds)
         if load is not None:
@@ -85,6 +87,12 @@ class Shown:
 
     def picture_of(self, agent: int) -> Picture:
         return self.pictures[self.group.item(agent)]
+
+    def by_bounds(self, agents: Ints) -> Ints:
+        """Return a number for each of these agents, the same where they know the same bounds."""
+        numbers: dict[Bounds | None, int] = {}
+        by_picture = [numbers.setdefault(picture.bounds, len(numbers)) for picture in self.pictures]
+        return np.take(by_picture, self.group[agents])
 
     def data(self) -> dict[str, Any]:
         """Return what a checkpoint stores of it."""

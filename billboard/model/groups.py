@@ -37,13 +37,13 @@ class Partition(Lasting):
         object.__setattr__(self, "groups", _checked(self.groups))
 
     def check(self, instance: Instance) -> None:
-        _require_room(instance, self.groups, 0)
+        _check_on_instance(instance, self.groups, 0)
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
         if self.holds_in(plan.round):
             if "at the cut" not in plan.memory:
-                plan.memory["at the cut"] = _news(plan, snapshot, self.groups)
-            _show(plan, _news(plan, snapshot, self.groups), plan.memory["at the cut"])
+                plan.memory["at the cut"] = _flows_and_bounds(plan, snapshot, self.groups)
+            _show(plan, _flows_and_bounds(plan, snapshot, self.groups), plan.memory["at the cut"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +59,7 @@ class Replicas(Ongoing):
         object.__setattr__(self, "groups", _checked(self.groups))
 
     def check(self, instance: Instance) -> None:
-        _require_room(instance, self.groups, self.rounds)
+        _check_on_instance(instance, self.groups, self.rounds)
 
     @property
     def reach(self) -> int:
@@ -69,13 +69,13 @@ class Replicas(Ongoing):
         if self.holds_in(plan.round) or plan.round < (self.at or 0) <= plan.round + self.rounds:
             # By round, so that a round which is planned again does not count twice.
             recent = plan.memory.setdefault("recent", {})
-            recent[plan.round] = _news(plan, snapshot, self.groups)
+            recent[plan.round] = _flows_and_bounds(plan, snapshot, self.groups)
             recent.pop(plan.round - self.rounds - 1, None)
             if self.holds_in(plan.round):
                 _show(plan, recent[plan.round], next(iter(recent.values())))
 
 
-def _news(plan: Plan, snapshot: Snapshot, groups: Groups) -> dict[str, Any]:
+def _flows_and_bounds(plan: Plan, snapshot: Snapshot, groups: Groups) -> dict[str, Any]:
     """Return each group's flow by link in this snapshot, and the snapshot's bounds."""
     if "group" not in plan.memory:
         plan.memory["group"] = group = _numbered(groups, plan.instance, plan.select)
@@ -94,9 +94,11 @@ def _show(plan: Plan, new: dict[str, Any], old: dict[str, Any]) -> None:
 
 def _checked(groups: Any) -> Groups:
     if not isinstance(groups, list | tuple):
-        return require_count("The number of groups, unless they are a list,", groups, 1)
+        return require_count("The number of groups", groups, 1)
     if not groups:
         raise InputError("The list of groups is empty.")
+    if len({isinstance(agents, float) for agents in groups}) > 1:
+        raise InputError("Give all groups as shares, or none, since a share could take any agent.")
     return [as_given_now(agents) for agents in groups]
 
 
@@ -115,7 +117,7 @@ def _numbered(groups: Groups, instance: Instance, choose: Callable[[Agents], Mas
             else:
                 chosen = choose(agents)
         except InputError as error:
-            raise InputError(f"Group {number + 1} is empty or unclear. {error}") from None
+            raise InputError(f"Group {number + 1}: {error}") from None
         if not chosen.any():
             raise InputError(f"Group {number + 1} is empty.")
         if (twice := chosen & (group < number)).any():
@@ -126,7 +128,7 @@ def _numbered(groups: Groups, instance: Instance, choose: Callable[[Agents], Mas
     return group
 
 
-def _require_room(instance: Instance, groups: Groups, rounds: int) -> None:
+def _check_on_instance(instance: Instance, groups: Groups, rounds: int) -> None:
     """Refuse groups that do not fit the instance, or whose pictures would take too much memory."""
     count = int(_numbered(groups, instance, lambda agents: select(instance, agents, 0)).max()) + 1
     links = len(instance.network.tail)

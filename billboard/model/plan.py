@@ -12,7 +12,6 @@ from billboard.model.schedule import Hold, Rule, Schedule
 from billboard.model.selection import Agents, Links, Selections
 from billboard.shown import Bounds, Shown
 from billboard.snapshot import Snapshot
-from network.base import limits
 from network.base.arrays import Floats, Ints, Mask, frozen
 from network.base.chance import fill_uniforms, stream
 from network.base.errors import InputError, require_count, suggestion
@@ -184,8 +183,8 @@ class Plan:
             chosen = self.select(agents).nonzero()[0]
         schedule.shown = schedule.shown or Shown.truth(schedule.snapshot)
         schedule.shown.show(schedule.snapshot, chosen, load, latency, bounds)
-        groups, links = len(schedule.shown.pictures) - 1, len(schedule.snapshot.flow)
-        limits.check_shown(groups, links, limits.undeclared_lag(links))
+        if "shown" not in schedule.unchecked:
+            schedule.unchecked.append("shown")
 
     @property
     def instance(self) -> Instance:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from billboard.model.groups import Partition, Replicas
 from billboard.model.kinds import BuiltInPart, Event, Lasting
 from billboard.model.lookup import PartLike, kind_of, resolve_part
 from billboard.model.parts import Crash, Swap
@@ -76,8 +77,22 @@ class RoundModel:
             )
         for at in events:
             require_count(f"An event of the part {label}", at)
+        if isinstance(part, Partition | Replicas):
+            self._refuse_overlap(installed)
         installed.declared("check", lambda _: None)(self._instance)
         return installed
+
+    def _refuse_overlap(self, new: InstalledPart) -> None:
+        """Refuse a second partition or set of replicas, which would undo the first in silence."""
+        for old in self._current:
+            if not isinstance(old.part, Partition | Replicas):
+                continue
+            first = max(_first_round(old), _first_round(new))
+            if first < min(old.last_round, new.last_round):
+                raise InputError(
+                    f"The parts {old.label} and {new.label} would both act in round {first:,}. "
+                    "Only one can divide the agents at a time. Give it more groups, or end it."
+                )
 
     def add(self, installed: InstalledPart) -> None:
         """Put a part from `prepare` at the end of the list."""
@@ -184,7 +199,10 @@ class RoundModel:
 
     def _check(self, schedule: Schedule, name: str) -> None:
         """Refuse values that make no sense in one field of the schedule, and make it read-only."""
-        if name != "link_lags":
+        if name == "shown" and schedule.shown:
+            groups, links = len(schedule.shown.pictures) - 1, len(schedule.snapshot.flow)
+            limits.check_shown(groups, links, self.longest_lag)
+        elif name != "link_lags":
             frozen(getattr(schedule, name))
         if name == "think":
             self._check_range(name, schedule.think, limits.SECONDS)

@@ -170,8 +170,8 @@ def test_groups_go_by_count_share_name_or_number(groups, sizes, tmp_path):
     assert mixes2.digest(wardrop.resume(tmp_path, rounds=9)) == mixes2.digest(whole)
 
 
-def test_a_scenario_keeps_the_order_of_a_partition_and_replicas(tmp_path):
-    model = [Replicas(2, 1), Partition(3, at=2), Replicas(2, 3, at=6)]
+def test_a_partition_and_replicas_can_follow_each_other(tmp_path):
+    model = [Replicas(2, 1, until=2), Partition(3, at=2, until=6), Replicas(2, 3, at=6)]
     result = wardrop.run("grid:size=3,agents=6", model=model, rounds=12, out=tmp_path)
     assert np.array_equal(wardrop.run(tmp_path / "scenario.toml").flow, result.flow)
 
@@ -192,9 +192,11 @@ def test_the_traces_tell_whose_picture_was_read(tmp_path):
     ("make", "message"),
     [
         (lambda: Partition(4, at=0), "4 groups of 3 agents, one is empty"),
-        (lambda: Partition([[0], []], at=0), "Group 2 is empty"),
+        (lambda: Partition([[0], []], at=0), "Group 2: No agent is chosen"),
         (lambda: Replicas([0.9, 0.05], 1), "Group 2 is empty"),
         (lambda: Replicas([[0, 1], "agent1"], 1), "Agent agent1 is in two groups: 1 and 2"),
+        (lambda: Partition([0.5, [2]], at=0), "all groups as shares, or none"),
+        (lambda: [Partition(2, 0, 9), Replicas(3, 1, at=8)], "both act in round 8"),
         (lambda: Partition([], at=0), "list of groups is empty"),
         (lambda: Partition(0, at=0), "at least 1"),
         (lambda: Partition(2, at=5, until=5), "at least 6"),
@@ -217,6 +219,7 @@ def test_bad_groups_are_refused_before_the_run(make, message):
         ({"load": [1e299, 1]}, "too large to compute with"),
         ({"load": [1, 2, 3]}, "each of the 2 links"),
         ({"load": "many"}, "each of the 2 links"),
+        ({"load": [1, 1], "bounds": 3}, "elasticity, max_slope"),
         ({}, "needs a load or a latency"),
         ({"load": [1, 1], "agents": np.array([7])}, "no agent"),
         ({"load": [1, 1], "bounds": (0, 1)}, "elasticity"),
@@ -240,3 +243,18 @@ def test_a_part_that_shows_too_many_pictures_is_stopped(monkeypatch):
     monkeypatch.setattr(limits, "SHOWN_NUMBERS", 3 * 2 * 200)
     with pytest.raises(wardrop.RunError, match=r"round 4: Too many groups .* the limit is 3"):
         wardrop.run(two_roads(6), model=more_and_more, rounds=9)
+
+
+def test_a_long_delay_counts_toward_the_limit():
+    with pytest.raises(wardrop.RunError, match=r"round 0: Too many groups .* 10,000,200 old"):
+        wardrop.run(two_roads(2), model=[Partition(2, at=0), Delay(10**7)], rounds=9)
+
+
+@pytest.mark.parametrize(("groups", "rate", "gap"), [(2, 0.1, 1e-3), (2, 1, 5e-3), (4, 0.5, 5e-3)])
+def test_a_partitioned_flow_that_passes_through_the_target_has_not_converged(groups, rate, gap):
+    options = {"policy": f"replication:rate={rate}", "gap": gap, "rounds": 900}
+    result = wardrop.run(two_roads(4), model=Partition(groups, at=0), **options)
+    assert result.history["dag_gap"].min() < gap < result.dag_gap
+    assert not result.converged
+    assert "not shown the true billboard" in " ".join(result.summary().split())
+    assert wardrop.run(two_roads(4), model=Partition(groups, at=800), **options).converged

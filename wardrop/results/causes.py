@@ -107,6 +107,8 @@ def _cause(run: Outcome) -> str:
         if swings:
             return f"the flow swings back and forth. If the swings are dying down, it needs {more}."
         return f"the flow is still moving, so it may need {more}."
+    if (_is_at_rest(run, span) or (swings and not falls)) and _is_misled(run, span):
+        return "the agents are not shown the true billboard, and settle by what they see."
     if _is_at_rest(run, span) and not 1e-14 < gap[-1] < gap[0] * (1 - 1e-6):
         if run.average_latency <= _STILL * run.history["average_latency"].max():
             return (
@@ -115,7 +117,7 @@ def _cause(run: Outcome) -> str:
             )
         return (
             "the flow no longer moves. The policy has come to rest at a flow that misses the "
-            "target, perhaps at another kind of equilibrium."
+            "target, perhaps at another kind of equilibrium. --target can stop a run at one."
         )
     if swings and not falls:
         return "the potential keeps rising, so the policy is leading away from the equilibrium."
@@ -139,6 +141,12 @@ def _cause(run: Outcome) -> str:
         "the potential has stopped falling, but the flow still moves. If it swings between states "
         "that are equally bad, smaller steps calm it."
     )
+
+
+def _is_misled(run: Outcome, span: int) -> bool:
+    """Return whether agents were shown other values in a recorded round of the last `span`."""
+    recent = (frame for frame in run.recording["frames"] if frame["round"] >= run.rounds - span)
+    return any(np.any(frame.get("groups")) for frame in recent)
 
 
 def _recent_flows(run: Outcome, span: int) -> list[Floats]:

@@ -132,7 +132,7 @@ class History:
         """Take in whether the published snapshot meets the targets."""
         streak, board = self._streak, self._state.board
         streak.since = streak.start(board.published.number, met)
-        self._on_target = streak.is_long_enough(streak.since, self.stop, board)
+        self._on_target = streak.is_long_enough(streak.since, self.stop, self._state)
 
     def outcome(self, seed: int, trouble: str | None, recording: Mapping[str, Any]) -> Outcome:
         """Its tables end with the last snapshot, whether or not that was due to be measured."""
@@ -147,9 +147,9 @@ class History:
             met = False
         since = self._streak.start(last.number, met and stop.has_target)
         if stop.has_target:
-            met = self._streak.is_long_enough(since, stop, board)
+            met = self._streak.is_long_enough(since, stop, self._state)
         elif met and stop.strict:  # Only the gap was measured in the rounds before.
-            recent = self._rows.column("round") > last.number - self._streak.hold(stop, board)
+            recent = self._rows.column("round") > last.number - self._streak.hold(stop, self._state)
             met = bool(
                 (self._rows.column(stop.gap_name)[recent] <= stop.delta + stop.epsilon).all()
             )

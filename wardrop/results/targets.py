@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from billboard.board import Billboard
+from billboard.model.groups import Partition
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, blamed
 from network.base.plugins import Family, name_of, require_plain_function, split_named
+from sim import State
 from wardrop.results.stop import Stop
 
 Target = Callable[[Snapshot], bool | np.bool_]
@@ -94,20 +95,26 @@ class Streak:
         """What `since` becomes with one more snapshot."""
         return (number if self.since is None else self.since) if met else None
 
-    def is_long_enough(self, since: int | None, stop: Stop, board: Billboard) -> bool:
-        return since is not None and board.published.number - since + 1 >= self.hold(stop, board)
+    def is_long_enough(self, since: int | None, stop: Stop, state: State) -> bool:
+        return since is not None and state.board.published.number - since + 1 >= self.hold(
+            stop, state
+        )
 
-    def hold(self, stop: Stop, board: Billboard) -> int:
+    def hold(self, stop: Stop, state: State) -> int:
         """Return for how many rounds running the targets must be met.
 
         On readings that are K rounds old, the slowest swing takes 4K + 2 rounds. Besides, no post
         may be in flight that was begun before the targets were met, because it could undo them.
+        In a partition the flow may only be passing through them, so they must have been met for
+        over half of its age.
         """
         if stop.hold is not None:
             return stop.hold
-        table, now = board.table, board.published.number
+        table, now = state.board.table, state.board.published.number
         tally = table.tally(now)
         turns = int(tally.posts.sum() + tally.lost.sum() + tally.silent.sum())
         stale = self.oldest + int(tally.missed.sum()) / max(turns, 1)
         _, first_begun = table.oldest_post() or (None, now)
-        return max(math.ceil(4 * stale + 2) if stale else 1, now - first_begun + 1)
+        cuts = (part.at for part, _ in state.model.in_force(now) if isinstance(part, Partition))
+        since_cut = max(((now - at) // 2 + 2 for at in cuts), default=1)
+        return max(math.ceil(4 * stale + 2) if stale else 1, now - first_begun + 1, since_cut)

@@ -24,7 +24,7 @@ class Revision(NamedTuple):
 
     Attributes:
         old_entry: The place that each edge had before, or -1. None if the DAGs are the same.
-        rerouted: The agents whose DAGs were changed for them, so that no post on its way fits.
+        rerouted: The agents whose DAGs were changed for them, so that no post in flight fits.
     """
 
     dags: Dags

@@ -1,4 +1,4 @@
-"""The usual slips in a policy get a hint, and sound policies get none."""
+"""The usual mistakes in a policy get a hint, and sound policies get none."""
 
 import asyncio
 import inspect

@@ -49,6 +49,8 @@ def results():
                 f"{policy}, awkward {k}",
                 run(instance, policy=policy, rounds=10, on_error="freeze"),
             )
+    groups = [wardrop.Replicas(2, 1), wardrop.Delay(1, agents=[0]), wardrop.ThinkTime(1, "pareto")]
+    yield "in groups", run(GRID, policy="hedge", rounds=10, paths="grow", model=groups)
     for seed in range(30):
         instance, options = mix(seed)
         yield f"mix {seed}", run(instance, **options)

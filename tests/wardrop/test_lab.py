@@ -363,9 +363,11 @@ def test_a_policy_that_fails_is_shown_with_its_line_and_the_lab_goes_on(failure,
 
 
 @pytest.mark.parametrize(
-    "stop", [{"rounds": 7}, {"time": 6.5}, {"gap": 0.01}, {"target": lambda now: now.posts > 30}]
+    "stop", [{"rounds": 7}, {"time": 6.5}, {"gap": 0.01}, {"target": "mine.py:busy"}]
 )
-def test_playing_pauses_once_at_a_stop_that_was_named(stop):
+def test_playing_pauses_once_at_a_stop_that_was_named(stop, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text("def busy(snapshot): return snapshot.posts > 30")
     options = {"policy": "greedy:step=4", "model": [ThinkTime(1)], **stop}
     lab, rounds = Lab(**options).do("speed", speed=1000), wardrop.run(SMALL, **options).rounds
     lab.do("play")

@@ -100,7 +100,8 @@ def the_saved_scenario_repeats_apply_and_end(seed, folder):
     others = [part for part in mix(seed + 1)[1]["model"] if hasattr(part, "until")]
     for round in sorted(dice.one(0, dice.below(16)) for _ in range(4)):
         step_to(simulation, round)
-        if simulation.finished:
+        # A round that fails is not repeated by a scenario, and leaves its mark in the memories.
+        if simulation.finished or simulation.result().status == "failed":
             break
         # A part may be over already, or name a link that this instance lacks.
         with suppress(wardrop.InputError):

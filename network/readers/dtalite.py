@@ -16,12 +16,10 @@ from network.readers.notes import Notes
 from network.readers.tables import Table
 from network.readers.text import Text
 
-SETTINGS = {
-    "demandperiodstartinghours": 7.0,
-    "demandperiodendinghours": 8.0,
-    "firstthroughnodeid": -1.0,
-}
-"""The columns of settings.csv that are read, with DTALite's defaults."""
+_PERIOD = {"demand_period_starting_hours": 7.0, "demand_period_ending_hours": 8.0}
+_DEFAULTS = {**_PERIOD, "first_through_node_id": -1.0}
+SETTINGS = {plain(name): name for name in _DEFAULTS}
+"""The columns of settings.csv that are read, by their spelling without case and punctuation."""
 
 # Path4GMNS and older versions of DTALite put a period's number after these, as in VDF_fftt1.
 _LINK_COLUMNS = {"vdffftt", "vdfalpha", "vdfbeta", "vdfplf", "vdflengthmi", "vdffreespeedmph"}
@@ -46,7 +44,8 @@ def has_link_columns(header: Sequence[str]) -> bool:
 
 def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
     """Like DTALite, this reads the first row only."""
-    found = {word: k for k, word in enumerate(map(plain, header.cells)) if word in SETTINGS}
+    words = map(plain, header.cells)
+    found = {SETTINGS[word]: k for k, word in enumerate(words) if word in SETTINGS}
     table = Table(text, header, [], list(found.values()))
     table.columns.note_unused(notes, found.values())
     for line, row in table:
@@ -54,14 +53,20 @@ def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
             given = table.columns.reader(found, [""])(dict(enumerate(row)))
         except InputError as error:
             raise text.error(line, error) from None
-        start, end, first_through = (SETTINGS | given).values()
+        start, end, first_through = (_DEFAULTS | given).values()
+        if len(missing := _PERIOD.keys() - given.keys()) == 1:
+            name = missing.pop()
+            notes.add(
+                f"{text.name} gives no {name}, so DTALite's default of {_PERIOD[name]:g} is used."
+            )
         if end <= start:
             raise text.error(
                 line,
                 f"The demand period must end after it starts, but it runs from {start:g} to "
-                f"{end:g}. Past midnight, count on: 25 is one o'clock.",
+                f"{end:g}. For a time after midnight, add 24: write 25 for one o'clock.",
             )
         return Settings(end - start, None if first_through < 0 else first_through)
+    notes.add(f"{text.name} has no row of values, so DTALite's defaults are used.")
     return Settings()
 
 
@@ -77,7 +82,7 @@ def close_centroids(
     count = 0
     if settings and settings.first_through is not None:
         count = _rows_above(source, rows, settings.first_through)
-    elif not all(map(_has_zone, rows)):  # If every node is a zone, paths must pass through them.
+    elif not all(map(_is_own_zone, rows)):  # If every node is a zone, paths must pass through them.
         if settings:
             leading = list(takewhile(_has_zone, rows))
             count = len(leading) if all(map(_is_own_zone, leading)) else 0
@@ -88,8 +93,9 @@ def close_centroids(
             )
     if any(map(_is_unmarked, rows[:count])):
         notes.add(
-            f"As in DTALite, the nodes above {rows[count].node} in {source} are centroids. To "
-            "let paths pass through them, set first_through_node_id to 0 in settings.csv.",
+            f"As in DTALite, the nodes listed before node {rows[count].node} in {source} are "
+            "centroids. To let paths pass through them, set first_through_node_id to 0 in "
+            "settings.csv.",
             may_cut_paths=True,
         )
     centroids = (row._replace(through=False) if _is_unmarked(row) else row for row in rows[:count])
@@ -98,9 +104,10 @@ def close_centroids(
 
 def _rows_above(source: str, rows: list[NodeData], first_through: float) -> int:
     nodes: list[Hashable] = [row.node for row in rows]
-    if first_through in nodes:
+    # 0 always means that there are no centroids. So does 1, unless a node has that id.
+    if first_through != 0 and first_through in nodes:
         return nodes.index(first_through)
-    if first_through in (0, 1):  # Either is written to say that there are no centroids.
+    if first_through in (0, 1):
         return 0
     raise InputError(
         f"{source} has no node {first_through:.15g}, the first_through_node_id in the settings."

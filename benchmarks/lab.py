@@ -14,10 +14,14 @@ from wardrop.lab.branch import MAX_ROUNDS
 # From the event until the page has painted the list with the change, and the round played with it.
 TIMED = """async ([id, value]) => {
   const control = document.getElementById(`lab-${id}`), began = performance.now();
+  const list = document.getElementById("lab-changes");
   const shown = new Promise((done) =>
-    new MutationObserver(done).observe(document.getElementById("lab-made"), { childList: true }));
+    new MutationObserver(done).observe(list, { childList: true }));
   if (value === null) control.click();
   else (control.value = value), control.dispatchEvent(new Event("change"));
+  const form = { rule: "number", distribution: "think", policy: "policy" }[id];
+  const confirm = document.getElementById(`lab-${form}-form`);
+  if (confirm && !["none", "asynchronous", "barrier"].includes(value)) confirm.requestSubmit();
   await shown;
   await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
   return performance.now() - began;

@@ -70,6 +70,14 @@ def rule(name, number=0):
     return {"do": "rule", "rule": name, "number": number}
 
 
+def swap(policy, **options):
+    return {"do": "swap", "policy": policy, "options": options}
+
+
+def unpacked(values):
+    return np.frombuffer(base64.b64decode(values["float32"]), "<f4") * values["unit"]
+
+
 # A change in round 3, one that takes it back in round 7, and the parts that they should amount to.
 SPAN = {"at": 3, "until": 7}
 CHANGES = [
@@ -176,7 +184,7 @@ def test_reviving_one_of_a_group_leaves_the_others_down():
     assert [int(k) for k, agent in lab.shown()[0]["agents"].items() if agent["down"]] == others
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
 def test_a_scenario_repeats_any_mix_of_changes_stalls_refusals_and_rewinds(seed, monkeypatch):
     monkeypatch.setattr(branches, "FORK_EVERY", 3)
     monkeypatch.setattr(branches, "MAX_FORKS", 4)
@@ -196,6 +204,7 @@ def test_a_scenario_repeats_any_mix_of_changes_stalls_refusals_and_rewinds(seed,
         {"do": "heal"},
         {"do": "think", "seconds": 2, "distribution": "pareto"},
         {"do": "swap", "policy": "mine.py:mine"},
+        {"do": "swap", "policy": "greedy", "options": {"step": "3"}},
         *({"do": "close", "link": link} for link in range(4)),
     ]
     for count in range(1, 61):
@@ -215,14 +224,16 @@ def test_a_rewind_starts_a_branch_and_both_curves_are_shown():
     second = wardrop.run(SMALL, policy="greedy:step=8", model=[Crash(23, agents=ANN)], rounds=30)
     assert lab.tables() == tables(second) == tables(lab.repeated())
     state, panels = lab.shown()
-    assert state["made"] == [[23, f"{ANN} crashes"]]
+    assert state["changes"] == [[23, f"{ANN} crashes"]]
     assert [curve["label"] for curve in panels["curves"]["gap"]] == [
         f"branch 2: {ANN.replace('->', '→')} crashes",
         "branch 1: delay 3",
     ]
     for curve, result in zip(panels["curves"]["gap"], (second, first), strict=True):
-        shares = np.frombuffer(base64.b64decode(curve["values"]["float32"]), "<f4")
-        assert shares * curve["values"]["unit"] == pytest.approx(result.history["gap"])
+        assert unpacked(curve["values"]) == pytest.approx(result.history["gap"])
+    (earlier,) = panels["beside"]
+    assert [snapshot["round"] for snapshot in earlier["snapshots"]] == list(range(46))
+    assert unpacked(earlier["snapshots"][-1]["flow"]) == pytest.approx(first.flow, abs=1e-3)
 
 
 def test_a_page_is_not_sent_the_rounds_that_it_has_unless_they_are_of_another_branch():
@@ -274,12 +285,12 @@ def test_a_stall_is_shown_and_saved_and_can_be_rescued(rescue, model):
     lab = Lab().steps(2).do("play").do("crash", agent=1, detected=False).do("delay", rounds=1)
     state, _ = lab.shown()
     assert (state["round"], state["stalled"], state["playing"]) == (2, True, False)
-    assert f"waits for {ANN}" in state["trouble"]
+    assert f"waits for {ANN}" in state["error"]
     assert lab.repeated().missing == (ANN,)
     lab.do(**rescue).steps(2)
     expected = tables(wardrop.run(SMALL, model=[*model, Delay(1, at=2)], rounds=5))
     assert lab.tables() == expected == tables(lab.repeated())
-    assert not lab.shown()[0]["trouble"]
+    assert not lab.shown()[0]["error"]
 
 
 @pytest.mark.parametrize(
@@ -292,6 +303,10 @@ def test_a_stall_is_shown_and_saved_and_can_be_rescued(rescue, model):
         (rule("mine.py:mine"), r"\(rule\)"),
         ({"do": "swap", "policy": "mine.py:mine"}, "Unknown policy"),
         ({"do": "swap", "policy": "greedy:step=2"}, "Unknown policy"),
+        (swap("greedy", steps="2"), "Unknown option 'steps'. Did you mean 'step'"),
+        (swap("greedy", step="-2"), "step must be"),
+        (swap("greedy", step="mine.py:mine"), "must be a number or a word"),
+        (swap("greedy", step="2,x=3"), "must be a number or a word"),
         ({"do": "latency", "link": 0, "latency": "open('ran', 'w')"}, "Cannot read the latency"),
         ({"do": "latency", "link": 0, "latency": "exp(999x)"}, "overflow|finite|too large"),
         ({"do": "crash", "agent": 5}, "the limit is 4"),
@@ -310,7 +325,7 @@ def test_what_is_refused_changes_nothing(message, cause):
     lab = Lab(model=model).steps(3)
     with pytest.raises(wardrop.WardropError, match=cause):
         lab.do(**message)
-    assert lab.shown()[0]["made"] == []
+    assert lab.shown()[0]["changes"] == []
     assert lab.steps(2).tables() == tables(
         wardrop.run(SMALL, model=model, rounds=5, measure_every=1)
     )
@@ -350,8 +365,8 @@ def test_a_policy_that_fails_is_shown_with_its_line_and_the_lab_goes_on(failure,
     lab = Lab(policy="mine.py:mine").steps(5)
     state, _ = lab.shown()
     assert state["round"] == 2
-    assert f"Agent {ANN} (policy mine.py:mine) failed in round 2" in state["trouble"]
-    assert "mine.py, line 4: if view.round == 2" in state["trouble"]
+    assert f"Agent {ANN} (policy mine.py:mine) failed in round 2" in state["error"]
+    assert "mine.py, line 4: if view.round == 2" in state["error"]
     if mend == "reload":
         Path("mine.py").write_text(good)
         lab.do("reload")
@@ -385,7 +400,7 @@ def test_rounds_changes_forks_and_earlier_branches_are_limited(monkeypatch):
     monkeypatch.setattr(branches, "FORK_EVERY", 2)
     lab = Lab().do("delay", rounds=1).steps(70)
     assert (lab.branch.round, len(lab.branch._forks)) == (60, 4)
-    assert "60 rounds at most" in lab.shown()[0]["trouble"]
+    assert "60 rounds at most" in lab.shown()[0]["error"]
     for round in range(50, 45, -1):
         lab.do("rewind", round=round)
     assert len(lab.shown()[1]["curves"]["gap"]) == 1 + sessions.MAX_EARLIER_BRANCHES
@@ -393,7 +408,121 @@ def test_rounds_changes_forks_and_earlier_branches_are_limited(monkeypatch):
         lab.do("delay", rounds=2)
 
 
-def test_a_rewind_takes_back_the_changes_of_its_own_round():
-    lab = Lab().steps(3).do("crash", agent=1).steps(2).do("rewind", round=3)
+@pytest.mark.parametrize("round", [0, 3, branches.FORK_EVERY])
+def test_a_rewind_takes_back_the_changes_of_its_own_round(round):
+    lab = Lab().steps(round).do("crash", agent=1).steps(2).do("rewind", round=round)
     assert lab.branch.changes == []
-    assert lab.steps(3).tables() == Lab().steps(6).tables()
+    assert lab.steps(3).tables() == tables(wardrop.run(SMALL, rounds=round + 3))
+
+
+def test_the_options_of_a_policy_are_shown_set_and_saved():
+    Path("mine.py").write_text(
+        "def mine(view, share=0.1, log=None, eager=False):\n"
+        "    best = view.dag.shortest_path_flow(view.latency, view.demand)\n"
+        "    return best if eager else (1 - share) * view.flow + share * best\n"
+    )
+    first = ["mine.py:mine:share=0.2,log=a/b.txt", "hedge"]
+    lab = Lab(SHARED, policy=first).steps(2)
+    assert lab.shown()[0]["policies"]["mine.py:mine"] == {
+        "defaults": {"share": "0.1", "log": "", "eager": "false"},
+        "given": {"share": "0.2", "log": "a/b.txt"},
+    }
+    lab.do(**swap("hedge", rate="0.3")).do(**swap("mine.py:mine", share="0.5"), agent=1)
+    lab.do(**swap("mine.py:mine", share="", log="", eager="true"), agent=2).steps(2)
+    swaps = [
+        wardrop.Swap(2, "hedge:rate=0.3"),
+        wardrop.Swap(3, "mine.py:mine:share=0.5,log=a/b.txt", [1]),
+        wardrop.Swap(4, "mine.py:mine:eager=true", [2]),
+    ]
+    expected = tables(wardrop.run(SHARED, policy=first, swaps=swaps, rounds=7))
+    assert lab.tables() == expected == tables(lab.repeated())
+    state, _ = lab.shown()
+    assert state["changes"][0] == [2, "all swap to hedge:rate=0.3"]
+    assert state["agents"]["0"].items() >= {"policy": "hedge", "options": {"rate": "0.3"}}.items()
+
+
+def test_each_round_names_the_round_model_that_it_had():
+    lab = Lab().steps(1).do(**rule("quorum", 2)).do(**rule("quorum", 3)).do("delay", rounds=1)
+    lab.do(**rule("barrier")).do("latency", link=0, latency="2x").do("delay", rounds=0)
+    frames = lab.shown()[1]["runs"][0]["frames"]
+    assert [frame["roundModel"].partition(". ")[0] for frame in frames[:-1]] == [
+        "the paper's synchronous rounds",
+        "a quorum (size=2)",
+        "a quorum (size=3)",
+        "a quorum (size=3), with delay (rounds=1)",
+        "synchronous rounds, with delay (rounds=1)",
+        "synchronous rounds, with delay (rounds=1), latency-change (at=5, link=r0c0->r0c1, "
+        "latency=2x)",
+        "the paper's synchronous rounds",
+    ]
+
+
+def test_the_scales_stay_as_they_were_whatever_happens():
+    def scales():
+        shown = lab.shown()[1]["scales"]
+        return [shown[key] for key in ("low", "high", "logarithmic", "flow")], shown["clipped"]
+
+    lab = Lab("first-scene")
+    first, clipped = scales()
+    assert not clipped
+    lab.steps(30)
+    assert scales() == (first, False)
+    lab.do("latency", link=0, latency="1000x")
+    assert scales() == (first, True)
+    lab.do("rewind", round=2)
+    assert scales() == (first, False)
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("\ndef mine(view)\n", "SyntaxError: expected ':'.\nmine.py, line 2: def mine(view)"),
+        ("a = 1\n  b = 2\n", "IndentationError: unexpected indent.\nmine.py, line 2: b = 2"),
+        ("\n\nimport no_such_module\n", "mine.py, line 3: import no_such_module"),
+    ],
+)
+def test_a_file_that_does_not_load_is_shown_with_its_line(code, message):
+    Path("mine.py").write_text(POLICY.format(step=0.5))
+    lab = Lab(policy="mine.py:mine")
+    Path("mine.py").write_text(code)
+    with pytest.raises(wardrop.InputError) as refusal:
+        lab.do("reload")
+    assert sessions.describe_error(refusal.value).endswith(message)
+
+
+@pytest.mark.parametrize("model", [[], [ThinkTime(3), wardrop.Deadline(2)]])
+def test_a_policy_that_has_never_posted_gets_a_warning_until_it_does(model):
+    def warning():
+        return lab.shown()[0]["warning"]
+
+    good = POLICY.format(step=0.5)
+    Path("mine.py").write_text(good)
+    lab = Lab(policy=["mine.py:mine", "greedy"], model=model)
+    for _ in range(3):
+        assert lab.steps(1).shown()[0]["warning"] == ""
+    Path("mine.py").write_text(good.replace("return ", ""))
+    lab.do("reload")
+    assert "mine.py:mine has only returned None" in warning()
+    lab.do("swap", policy="greedy")
+    assert warning() == ""
+    # This policy posts once, in its third turn, and may well be silent after that.
+    Path("mine.py").write_text(good.replace("return ", "if calls == 3: return "))
+    lab.do("rewind", round=0).do("reload").steps(60)
+    assert warning() == ""
+    lab.do("rewind", round=2)
+    assert "lack a `return`" in warning()
+
+
+def test_every_road_of_the_city_scene_can_be_closed():
+    lab = Lab("city-scene").steps(5)
+    for link in range(len(lab.branch.simulation.snapshot.flow)):
+        assert lab.do("close", link=link).branch.simulation.snapshot.flow[link] == 0
+        lab.do("reopen", link=link)
+
+
+@pytest.mark.slow
+def test_every_road_of_sioux_falls_can_be_closed_if_paths_grow(tntp):
+    lab = Lab(tntp / "SiouxFalls", paths="grow", policy="accelerated").steps(5)
+    for link in range(76):
+        assert lab.do("close", link=link).branch.simulation.snapshot.flow[link] == 0
+        lab.do("reopen", link=link)

@@ -62,7 +62,7 @@ def tab(window, served):
 
 
 def made(tab, round, words):
-    expect(tab.locator("#lab-made li").first).to_have_text(f"{round}{words}")
+    expect(tab.locator("#lab-changes li").first).to_have_text(f"{round}{words}")
 
 
 def played(tab, rounds):
@@ -76,12 +76,15 @@ def saved(tab, button, folder):
     return file
 
 
+@pytest.mark.slow
 def test_each_control_makes_its_change_and_a_reload_of_the_page_loses_none(tab, served, tmp_path):
     tab.click("#forward")
     played(tab, 1)
     tab.select_option("#lab-distribution", "exponential")
+    tab.click("#lab-set-think")
     made(tab, 1, "exponential think times of 1 s")
     tab.select_option("#lab-rule", "deadline")
+    tab.click("#lab-set-rule")
     made(tab, 2, "deadline of 2 s")
     tab.fill("#lab-number", "3")
     tab.keyboard.press("Enter")
@@ -98,9 +101,11 @@ def test_each_control_makes_its_change_and_a_reload_of_the_page_loses_none(tab, 
     tab.press("#lab-slow", "ArrowRight")
     made(tab, 8, f"{BOB} is slower by 1 s")
     tab.select_option("#lab-policy", "greedy")
-    made(tab, 9, f"{BOB} follows greedy")
-    tab.click("#lab-everyone")
-    made(tab, 10, "everyone follows greedy")
+    tab.click("#lab-swap")
+    made(tab, 9, f"{BOB} swaps to greedy")
+    tab.fill("#lab-option-step", "4")
+    tab.keyboard.press("Enter")
+    made(tab, 10, "all swap to greedy:step=4")
     tab.select_option("#lab-link", label="s→t")
     expect(tab.locator("#lab-latency")).to_have_value("1 + x")
     tab.fill("#lab-latency", "3x")
@@ -113,16 +118,19 @@ def test_each_control_makes_its_change_and_a_reload_of_the_page_loses_none(tab, 
 
     tab.reload()
     played(tab, 14)
-    expect(tab.locator("#lab-made li")).to_have_count(13)
+    expect(tab.locator("#lab-changes li")).to_have_count(13)
     values = [tab.input_value(f"#lab-{name}") for name in ("rule", "number", "delay", "losses")]
     assert values == ["deadline", "3", "5", "5"]
-    expect(tab.locator("#model")).to_contain_text("a deadline (seconds=2 or 3) in some rounds")
+    assert tab.input_value("#lab-option-step") == "4"
+    expect(tab.locator("#model")).to_contain_text("a deadline (seconds=3), with")
+    tab.fill("#slider", "2")
+    expect(tab.locator("#model")).to_contain_text("a deadline (seconds=2), with")
     model = [
         wardrop.ThinkTime(1, "exponential", at=1),
         *(wardrop.Deadline(2, at=2, until=3), wardrop.Deadline(3, at=3)),
         *(wardrop.Delay(5, at=4), wardrop.LostPosts(0.05, at=5)),
         *(wardrop.Crash(6, 7, agents=[1]), wardrop.ThinkTime(1, agents=[1], at=8)),
-        *(wardrop.Swap(9, "greedy", [1]), wardrop.Swap(10, "greedy")),
+        *(wardrop.Swap(9, "greedy", [1]), wardrop.Swap(10, "greedy:step=4")),
         *(wardrop.LatencyChange(11, 0, "3x"), wardrop.CloseLink(12, 0, 13)),
     ]
     expected = wardrop.run(served[0] / "roads.toml", model=model, rounds=14)
@@ -130,18 +138,51 @@ def test_each_control_makes_its_change_and_a_reload_of_the_page_loses_none(tab, 
     assert (result.flow.tolist(), result.time) == (expected.flow.tolist(), expected.time)
 
 
+def test_a_rule_takes_effect_only_once_its_number_is_set(tab):
+    tab.select_option("#lab-rule", "quorum")
+    tab.fill("#lab-number", "2")
+    tab.click("#forward")
+    played(tab, 1)
+    expect(tab.locator("#lab-changes li")).to_have_count(0)
+    tab.click("#lab-set-rule")
+    made(tab, 1, "quorum of 2")
+
+
+def test_a_links_flow_is_plotted_for_this_branch_and_the_one_before(tab):
+    # The direct road starts with 1.5 of 3, and gains a tenth of the rest in each round.
+    def legend():
+        return tab.locator("#curves-legend b")
+
+    tab.click("#forward")
+    tab.click("#forward")
+    played(tab, 2)
+    tab.select_option("#lab-link", label="s→t")
+    tab.click("#lab-plot")
+    expect(tab.locator("#measure option:checked")).to_have_text("flow on s→t")
+    expect(legend().first).to_have_text("1.785")
+    tab.click("#lab-rewind")
+    expect(legend().first).to_have_text("1.5")
+    tab.click("#lab-crash")  # Now only Bob moves, who has 0.5 on the other road.
+    expect(legend().first).to_have_text("1.55")
+    expect(legend().nth(1)).to_have_text("1.65")
+    tab.select_option("#lab-link", label="s→m")
+    expect(legend().nth(1)).to_have_text("1.35")
+
+
+@pytest.mark.slow
 def test_one_button_cuts_the_agents_in_two_and_heals_the_cut(tab):
-    tab.click("text=Cut in two")
-    made(tab, 0, "the agents are cut in two")
+    tab.click("text=Split in two")
+    made(tab, 0, "partition into two groups")
     tab.click("#forward")
     expect(tab.locator("#belief-caption")).to_have_text("Group 1 believes, round 1")
     expect(tab.locator("#truth-caption")).to_have_text("True snapshot 1")
     tab.click("button:text-is('Heal')")
     made(tab, 2, "the partition heals")
     expect(tab.locator("#belief")).to_be_hidden()
-    expect(tab.locator("#lab-partition")).to_have_text("Cut in two")
+    expect(tab.locator("#lab-partition")).to_have_text("Split in two")
 
 
+@pytest.mark.slow
 def test_a_click_on_the_map_or_on_a_lane_chooses_a_link_or_an_agent(tab):
     tab.click("#forward")
     played(tab, 1)
@@ -159,6 +200,7 @@ def test_a_click_on_the_map_or_on_a_lane_chooses_a_link_or_an_agent(tab):
     expect(tab.locator("#lab-agent")).to_have_text(BOB)
 
 
+@pytest.mark.slow
 def test_it_plays_pauses_and_rewinds_with_both_curves_and_saves_a_replay(tab, tmp_path):
     tab.select_option("#speed", "60")
     tab.click("#play")
@@ -186,8 +228,9 @@ def test_it_plays_pauses_and_rewinds_with_both_curves_and_saves_a_replay(tab, tm
 @pytest.mark.parametrize(
     ("button", "words"), [("deadline", "deadline of 2 s"), ("revive-all", "all are revived")]
 )
+@pytest.mark.slow
 def test_a_stall_is_rescued_from_its_message(tab, button, words):
-    tab.click("#lab-vanish")
+    tab.click("#lab-crash-undetected")
     expect(tab.locator("#lab-message")).to_contain_text("the barrier waits for Ann")
     tab.click(f"#lab-{button}")
     made(tab, 0, words)
@@ -195,19 +238,22 @@ def test_a_stall_is_rescued_from_its_message(tab, button, words):
     expect(tab.locator("#lab-alert")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_no_deadline_is_offered_when_all_agents_are_down(tab):
-    tab.click("#lab-vanish")
+    tab.click("#lab-crash-undetected")
     expect(tab.locator("#lab-deadline")).to_be_visible()
     tab.select_option("#agent", label=BOB)
-    tab.click("#lab-vanish")
+    tab.click("#lab-crash-undetected")
     expect(tab.locator("#lab-message")).to_contain_text("who are down")
     expect(tab.locator("#lab-revive-all")).to_be_visible()
     expect(tab.locator("#lab-deadline")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_errors_are_shown_and_the_lab_lives_on(tab, served):
     message, file = tab.locator("#lab-message"), served[0] / "mine.py"
     tab.select_option("#lab-rule", "quorum")
+    tab.click("#lab-set-rule")
     made(tab, 0, "quorum of 1")
     tab.fill("#lab-number", "7")
     tab.keyboard.press("Enter")
@@ -215,7 +261,12 @@ def test_errors_are_shown_and_the_lab_lives_on(tab, served):
     expect(tab.locator("#lab-number")).to_have_value("1")
     file.write_text("def mine(view:")
     tab.click("text=Reload mine.py")
-    expect(message).to_contain_text("SyntaxError")
+    expect(message).to_contain_text(re.compile(r"^SyntaxError.*mine\.py, line 1", re.DOTALL))
+    file.write_text(POLICY.replace("return", ""))
+    tab.click("#lab-reload")
+    expect(message).to_contain_text("lack a `return`")
+    tab.click("#lab-dismiss")
+    expect(message).to_be_hidden()
     file.write_text(POLICY.replace("0.9", "(0.9 if view.round < 1 else 1 / 0)"))
     tab.click("#lab-reload")
     tab.click("#forward")
@@ -231,15 +282,23 @@ def test_errors_are_shown_and_the_lab_lives_on(tab, served):
 
 
 @pytest.mark.parametrize("size", [(1024, 768), (390, 844)])
+@pytest.mark.slow
 def test_every_control_is_whole_and_within_the_width(tab, size):
     tab.set_viewport_size({"width": size[0], "height": size[1]})
+    tab.click("#lab-partition")
+    tab.click("#forward")
+    played(tab, 2)
+    tab.select_option("#lab-rule", "bounded-staleness")
+    tab.select_option("#lab-distribution", "fixed")
     cut = """(all) => all.filter((each) => each.offsetParent && (
       each.getBoundingClientRect().right > innerWidth || each.scrollWidth > each.clientWidth + 1
-    )).map((each) => each.id)"""
-    assert tab.locator("button[id^=lab-], select[id^=lab-], fieldset").evaluate_all(cut) == []
+    )).map((each) => each.id || each.textContent)"""
+    parts = "button[id^=lab-], select[id^=lab-], fieldset, th, td, figcaption"
+    assert tab.locator(parts).evaluate_all(cut) == []
     tab.set_viewport_size({"width": 1440, "height": 900})
 
 
+@pytest.mark.slow
 def test_the_page_says_when_the_lab_has_ended(tab, served):
     served[1].terminate()
     expect(tab.locator("#lab-message")).to_contain_text("The lab does not answer")

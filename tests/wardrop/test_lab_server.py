@@ -204,6 +204,7 @@ def test_a_port_that_is_taken_or_is_none_is_refused(address):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It sends a POSIX signal.")
+@pytest.mark.slow
 def test_ctrl_c_ends_it_cleanly_even_if_a_policy_is_stuck(tmp_path):
     (tmp_path / "mine.py").write_text("def mine(view):\n    while True: open('asked', 'w').close()")
     with running(tmp_path, "pigou", "--policy", "mine.py:mine") as (process, address):

@@ -36,6 +36,7 @@ def test_the_command_writes_the_same_page_as_the_run(tmp_path):
     assert (tmp_path / "other.html").read_bytes() == direct
 
 
+@pytest.mark.slow
 def test_the_command_names_what_is_missing(tmp_path):
     ended = command("report", tmp_path)
     assert (ended.returncode, "holds no result" in ended.stderr) == (2, True)
@@ -53,6 +54,7 @@ def test_results_must_belong_together(tmp_path):
 
 
 @pytest.mark.parametrize("watch", [None, "*"])
+@pytest.mark.slow
 def test_sioux_falls_over_5000_rounds_stays_under_5_mb(tntp, tmp_path, watch):
     options = {"policy": "replication", "engine": "lockstep", "watch": watch}
     page = wardrop.run(tntp / "SiouxFalls", rounds=5000, **options).report(tmp_path / "page.html")

@@ -131,6 +131,7 @@ def readings(page, name):
     return [int(text) for text in lane(page, name) if text.isdigit()]
 
 
+@pytest.mark.slow
 def test_buttons_keys_slider_and_curves_all_move_the_round(replay):
     page = replay(wardrop.run(ROADS, policy=HALF, rounds=10))
     round = expect(page.locator("#round"))
@@ -173,13 +174,41 @@ def test_the_one_round_delay_can_be_read_off(replay):
     assert page.locator(".stale").count() == 0
 
 
+@pytest.mark.slow
+def test_the_flow_on_a_link_can_be_plotted_for_each_run(replay):
+    page = replay(wardrop.compare(ROADS, {"all": "best-response", "half": HALF}, seeds=1, rounds=6))
+    page.select_option("#measure", label="flow on s→t#0")
+    press(page, "ArrowRight")
+    assert page.locator("#curves-legend b").all_inner_texts() == ["3", "2.25"]
+
+
+def test_the_round_model_is_that_of_the_round_in_view(replay, tmp_path):
+    result = wardrop.run(ROADS, rounds=3, model=["delay:rounds=1,until=1", wardrop.Delay(2, at=2)])
+    page, lines = replay(result), []
+    for _ in range(4):
+        lines.append(page.inner_text("#model-line").partition(". ")[0])
+        press(page, "ArrowRight")
+    assert lines == [
+        "Round model: synchronous rounds, with delay (rounds=1)",
+        "Round model: the paper's synchronous rounds",
+        *["Round model: synchronous rounds, with delay (rounds=2)"] * 2,
+    ]
+    result.save(tmp_path / "run")
+    line = replay(wardrop.load(tmp_path / "run")).inner_text("#model-line")
+    assert line.startswith(
+        "Round model of the whole run: synchronous rounds, with delay (rounds=1 or"
+    )
+
+
+@pytest.mark.slow
 def test_stale_latencies_stand_out(replay):
     page = replay(wardrop.run(ROADS, policy=HALF, rounds=3, model=wardrop.Delay(1)))
     press(page, "ArrowRight")
     assert page.locator("td.stale").all_inner_texts() == ["2.5", "3.5"]
-    assert page.inner_text("#story").startswith("It read snapshot 0, which is 1 round older")
+    assert page.inner_text("#story").startswith("It read snapshot 0, which is 1 round out of date")
 
 
+@pytest.mark.slow
 def test_width_is_flow_and_colour_is_latency(replay):
     links = [("s", "t", "0"), ("s", "t", "1")]
     page = replay(wardrop.run(wardrop.Instance.from_links(links, {("s", "t"): 1}), policy=HALF))
@@ -189,6 +218,7 @@ def test_width_is_flow_and_colour_is_latency(replay):
     assert 2.3 < pixels(page, "#network", fast) / pixels(page, "#network", slow) < 3.3
 
 
+@pytest.mark.slow
 def test_the_timeline_tells_of_all_that_goes_wrong(replay):
     model = [
         wardrop.ThinkTime(1),
@@ -218,6 +248,7 @@ def test_the_timeline_tells_of_all_that_goes_wrong(replay):
     assert curves == ["all", HALF, "replication"]
 
 
+@pytest.mark.slow
 def test_a_comparison_overlays_its_curves_and_replays_each_run(replay):
     page = replay(wardrop.compare(ROADS, {"all": "best-response", "half": HALF}, seeds=1, rounds=6))
     page.select_option("#measure", "average_latency")
@@ -244,6 +275,7 @@ def test_names_stay_text(replay):
 
 
 @pytest.mark.parametrize(("width", "height"), [(1920, 1080), (1366, 768), (1024, 768)])
+@pytest.mark.slow
 def test_it_all_fits_on_one_screen(replay, width, height):
     page = replay(wardrop.run("grid", policy=HALF, rounds=3, model=wardrop.ThinkTime(1)))
     page.set_viewport_size({"width": width, "height": height})
@@ -276,6 +308,7 @@ ODD = {
 
 
 @pytest.mark.parametrize("case", ODD)
+@pytest.mark.slow
 def test_odd_runs_play_to_their_end(replay, case):
     result = ODD[case]()
     page = replay(result)
@@ -286,6 +319,7 @@ def test_odd_runs_play_to_their_end(replay, case):
     assert page.inner_text("#story").startswith("The run is over")
 
 
+@pytest.mark.slow
 def test_an_instance_too_large_to_record_still_shows_its_end(replay, monkeypatch):
     monkeypatch.setattr(recorder, "MOST_BYTES", 1)
     page = replay(wardrop.run(ROADS, policy=HALF, rounds=1))
@@ -293,6 +327,7 @@ def test_an_instance_too_large_to_record_still_shows_its_end(replay, monkeypatch
     assert table(page)[0][:4] == ["s→t#0", "2.25", "3.25", "1.5"]
 
 
+@pytest.mark.slow
 def test_chicago_plays(tntp, replay):
     options = {"paths": "grow", "policy": "accelerated", "engine": "lockstep"}
     result = wardrop.run(tntp / "Chicago-Sketch", rounds=3, **options)
@@ -305,6 +340,7 @@ def test_chicago_plays(tntp, replay):
     np.testing.assert_allclose(list(shown.values()), result.flow[links], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_labels_neither_overlap_nor_leave_the_picture(replay, town):
     for instance in (town, "braess", "parallel"):
         page = replay(wardrop.run(instance, rounds=2))
@@ -317,6 +353,7 @@ def test_labels_neither_overlap_nor_leave_the_picture(replay, town):
             assert all(b < left or right < a or abs(y - v) > 12 for a, b, v in boxes[:k])
 
 
+@pytest.mark.slow
 def test_the_first_scene_plays_by_itself(browser, tmp_path):
     with browser.new_page() as page:
         page.clock.install()
@@ -329,6 +366,7 @@ def test_the_first_scene_plays_by_itself(browser, tmp_path):
         assert page.inner_text("#round") == "Round 1 of 12"
 
 
+@pytest.mark.slow
 def test_a_post_changes_the_network_only_when_it_is_published(replay):
     page = replay(wardrop.run("first-scene"))
     assert page.inner_text("#model").startswith("synchronous rounds, with think-time")
@@ -369,6 +407,7 @@ PACES = [wardrop.ThinkTime(1, agents="Ann"), wardrop.ThinkTime(3.5, agents="Bob"
         ([wardrop.BoundedStaleness(1)], [0, 1, 3], [0, 3], ["1 post"] * 4),
     ],
 )
+@pytest.mark.slow
 def test_the_timeline_shows_who_read_what_and_what_closed_each_round(
     replay, rules, ann, bob, closers
 ):
@@ -380,6 +419,7 @@ def test_the_timeline_shows_who_read_what_and_what_closed_each_round(
     assert held_back == (rules == [wardrop.BoundedStaleness(1)])
 
 
+@pytest.mark.slow
 def test_a_stall_is_a_round_that_does_not_end(replay):
     page = replay(wardrop.run(ROADS, model=wardrop.Crash(2, agents="Bob", detected=False)))
     press(page, "End")
@@ -387,6 +427,7 @@ def test_a_stall_is_a_round_that_does_not_end(replay):
     assert (lane(page, "Ann")[-1], lane(page, "▼ Bob")[-1]) == ("waits", "never posts")
 
 
+@pytest.mark.slow
 def test_a_stragglers_post_is_shown_in_the_round_in_which_it_lands(replay):
     page = replay(wardrop.run(ROADS, policy=HALF, rounds=3, model=[*PACES, wardrop.Deadline(2)]))
     press(page, "p", "ArrowDown")
@@ -397,12 +438,14 @@ def test_a_stragglers_post_is_shown_in_the_round_in_which_it_lands(replay):
     assert "snapshot 0 back in round 0. It thought for 3.5 s" in page.inner_text("#story")
 
 
+@pytest.mark.slow
 def test_a_link_that_is_closed_from_the_start_is_drawn_as_closed(replay):
     braess = wardrop.read("braess")
     page = replay(wardrop.run(braess.with_closed([braess.network.link("a->b")]), rounds=3))
     assert page.text_content("#closed") == "✕ closed: a→b"
 
 
+@pytest.mark.slow
 def test_a_closed_link_and_an_invented_layout_are_named(replay):
     page = replay(wardrop.run("braess", rounds=3, model=wardrop.CloseLink(0, "a->b", until=2)))
     closed = []
@@ -411,9 +454,10 @@ def test_a_closed_link_and_an_invented_layout_are_named(replay):
         press(page, "ArrowRight")
     assert closed == [("", False), *[("✕ closed: a→b", True)] * 2, ("", False)]
     assert page.text_content("#invented") == ""
-    assert "layout is invented" in replay(wardrop.run(ROADS, rounds=1)).inner_text("#invented")
+    assert "positions are made up" in replay(wardrop.run(ROADS, rounds=1)).inner_text("#invented")
 
 
+@pytest.mark.slow
 def test_a_gap_that_is_zero_but_for_rounding_does_not_squash_the_curve(replay):
     result = wardrop.run("first-scene")
     ticks = [text for text, *_ in drawn(replay(result), "#curves")]
@@ -430,6 +474,7 @@ def ends(page):
     return places["s"], places["t"]
 
 
+@pytest.mark.slow
 def test_the_map_follows_the_mouse_and_the_keys(replay):
     page = replay(wardrop.run("braess", rounds=1))
     (s, t), box = ends(page), page.locator("#network").bounding_box()
@@ -453,6 +498,7 @@ def test_the_map_follows_the_mouse_and_the_keys(replay):
     assert page.inner_text("#link-facts").startswith("a→b: flow")
 
 
+@pytest.mark.slow
 def test_a_phone_shows_every_column_and_pinches_the_map(browser, tmp_path):
     with browser.new_page(
         viewport={"width": 360, "height": 740}, has_touch=True, is_mobile=True
@@ -481,6 +527,7 @@ def test_a_phone_shows_every_column_and_pinches_the_map(browser, tmp_path):
         assert ends(page)[0] == pytest.approx(near + 60, abs=2)
 
 
+@pytest.mark.slow
 def test_an_enlarged_timeline_fills_its_panel(replay):
     page = replay(wardrop.run(ROADS, policy=HALF, rounds=3))
     press(page, "4")
@@ -488,6 +535,7 @@ def test_an_enlarged_timeline_fills_its_panel(replay):
     assert rows["Bob"] - rows["Ann"] > page.locator("#timeline").bounding_box()["height"] / 3
 
 
+@pytest.mark.slow
 def test_a_result_of_version_1_has_a_page(replay):
     page = replay(wardrop.load(Path(__file__).parents[1] / "data" / "version1"))
     assert page.inner_text("#model") == "not stored with this result."
@@ -499,6 +547,7 @@ def test_a_result_of_version_1_has_a_page(replay):
     assert {row[6][0] for row in table(page)} >= {"+", "−"}
 
 
+@pytest.mark.slow
 def test_the_replay_plays_inside_a_notebooks_output(blank):
     name = '"></iframe><b>&amp;'
     instance = wardrop.Instance.from_links([("s", "t", "x")], {("s", "t"): 1}, name=name)
@@ -510,6 +559,7 @@ def test_the_replay_plays_inside_a_notebooks_output(blank):
     assert blank.locator("b").count() == 0
 
 
+@pytest.mark.slow
 def test_new_data_of_a_running_simulation_leaves_the_view_alone(blank):
     simulation = wardrop.Simulation(ROADS, policy=HALF, rounds=1000)
     simulation.observers.append(feed := Feed(simulation.snapshot))
@@ -539,6 +589,7 @@ def test_new_data_of_a_running_simulation_leaves_the_view_alone(blank):
     assert blank.inner_text("#round") == "Round 401 of 404"
 
 
+@pytest.mark.slow
 def test_a_partition_shows_what_each_group_believes_beside_the_truth(replay):
     # In round 0, Ann moves from (1, 1) to (1.5, 0.5), and Bob from (0.5, 0.5) to (0.75, 0.25).
     page = replay(wardrop.run(ROADS, policy=HALF, model=wardrop.Partition(2, 0, 2), rounds=4))
@@ -561,6 +612,7 @@ def test_a_partition_shows_what_each_group_believes_beside_the_truth(replay):
     assert len(table(page)[0]) == 9
 
 
+@pytest.mark.slow
 def test_a_lie_shows_for_the_agent_that_is_told_it_and_not_for_the_other(replay):
     def liar(plan, snapshot):
         plan.show(latency=[9, 1], agents="Bob")

@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 
 
 def catalogue() -> None:
-    """List the built-in instances, the policies, and the parts of a round model."""
+    """List the built-in instances, scenes, policies and parts of a round model."""
     from agents.lookup import FAMILY as POLICIES
     from billboard.model.lookup import FAMILY as PARTS
     from network.examples import EXAMPLES
     from wardrop.spec.sources import SCENES
 
     _section("Instances (wardrop run NAME:OPTION=VALUE,...)", EXAMPLES)
+    print("\nScenes (wardrop lab NAME, or wardrop run NAME)")
     for name, file in SCENES.items():
         print(f"  {name:<18} {file.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
     for title, family in (
@@ -26,6 +27,7 @@ def catalogue() -> None:
 
 
 def _section(title: str, makers: Mapping[str, Callable[..., object]]) -> None:
+    """Print a title, and for each maker the first line of its docstring and its options."""
     print(title)
     for name, maker in makers.items():
         about = (inspect.getdoc(maker) or "").partition("\n")[0]

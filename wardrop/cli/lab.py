@@ -1,4 +1,4 @@
-"""`wardrop lab`."""
+"""The command `wardrop lab`."""
 
 import threading
 from contextlib import suppress
@@ -10,6 +10,11 @@ from wardrop.cli.options import RunFlags, flag, switch, with_flags
 from wardrop.cli.terminal import say
 from wardrop.display.progress import waiting
 
+_SLOW_DEFAULT = (
+    "The policy balancing takes very small steps. To see more happen, give --policy accelerated, "
+    "and --paths grow to get around closed links. `wardrop list` shows ready scenes."
+)
+
 
 @with_flags
 def lab(
@@ -17,11 +22,12 @@ def lab(
     port: Annotated[int, flag("N", "The port on this machine. By default, any free one.")] = 0,
     public_url: Annotated[str | None, flag("URL", "Its address behind a proxy.")] = None,
     no_browser: Annotated[bool, switch("--no-browser", "Only print the address.")] = False,
-    watch: Annotated[list[str] | None, flag("NAME", "An agent for the page to show.")] = None,
+    watch: Annotated[list[str] | None, flag("NAME", "An agent for the page to follow.")] = None,
 ) -> None:
     """Open a page on a running simulation, to change it and ask "what if?"."""
     import webbrowser
 
+    from agents.assignment import DEFAULT_POLICY
     from wardrop.lab.job_queue import JobQueue
     from wardrop.lab.server import serving
     from wardrop.lab.session import Session
@@ -34,6 +40,8 @@ def lab(
         jobs = JobQueue(Session(spec))
     for note in spec.instance.notes:
         say(note)
+    if spec.policy_names() == DEFAULT_POLICY:
+        say(_SLOW_DEFAULT)
     with suppress(KeyboardInterrupt), serving(jobs, port, public_url) as address:
         print(address, flush=True)
         say("The lab is open at this address. Ctrl-C ends it.")

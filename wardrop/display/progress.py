@@ -8,7 +8,7 @@ from network.base.notice import is_compiling
 
 
 class _Note:
-    """Text that is looked at anew each time that a spinner turns."""
+    """A spinner's text. Whenever it is drawn, it also says whether Numba is compiling."""
 
     def __init__(self, text: str = "") -> None:
         self._text = text
@@ -19,7 +19,10 @@ class _Note:
 
 @contextmanager
 def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[int, str], None]]:
-    """A function that takes the count so far and a remark, and shows them on a terminal."""
+    """Show a progress bar, and yield a function that updates it with a count and a remark.
+
+    Nothing is shown unless standard error is a terminal.
+    """
     if not sys.stderr.isatty():
         yield lambda *_: None
         return
@@ -43,7 +46,7 @@ def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[
 
 @contextmanager
 def waiting(what: str) -> Iterator[None]:
-    """A spinner on a terminal, for work that cannot be counted."""
+    """Show a spinner on a terminal, for work that cannot be counted."""
     if not sys.stderr.isatty():
         yield
         return

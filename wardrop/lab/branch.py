@@ -3,14 +3,14 @@
 import copy
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from agents.assignment import as_pairs
-from agents.lookup import FAMILY, built_in_policies
-from billboard.model.parts import Swap
+from agents.lookup import built_in_policies
+from billboard.round import Round
 from network.base.errors import InputError
 from wardrop.display.replay.live import Feed
-from wardrop.lab.changes import Change, Policies
+from wardrop.lab.changes import Change
+from wardrop.lab.policies import offered_policies
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.options import NO_TARGET
 from wardrop.spec.run_spec import RunSpec
@@ -30,13 +30,6 @@ def _open_ended(spec: RunSpec) -> RunSpec:
     return spec.with_options(
         **NO_TARGET, rounds=MAX_ROUNDS, measures=(), series=(), measure_every=every
     )
-
-
-def _policies(spec: RunSpec) -> Policies:
-    """Return the policies that the run names and the built-in ones, by their labels."""
-    named: list[Any] = [policy for policy, _ in as_pairs(spec.options.policy)]
-    named += [part.policy for part in spec.contents() if isinstance(part, Swap)]
-    return {FAMILY.label(policy): policy for policy in (*named, *built_in_policies())}
 
 
 class AppliedChange(NamedTuple):
@@ -63,12 +56,14 @@ class Branch:
     """
 
     def __init__(self, spec: RunSpec) -> None:
-        self.spec, self.code, self.policies = spec, spec.with_code().code, _policies(spec)
+        self.spec, self.code = spec, spec.with_code().code
         self.simulation = Simulation.from_spec(_open_ended(spec))
+        self.policies = offered_policies(spec, self.simulation.user_files)
         self.feed = Feed(self.simulation.snapshot, spec.options.watch)
         self.changes: list[AppliedChange] = []
         self.dirty = False
-        self._forks: dict[int, tuple[Simulation, Feed]] = {}
+        self._has_posted: dict[str, bool] = {}  # For each of the user's policies that has answered.
+        self._forks: dict[int, tuple[Simulation, Feed, dict[str, bool]]] = {}
         self._save_fork()
 
     @property
@@ -76,12 +71,19 @@ class Branch:
         """The number of the round that is played next."""
         return self.simulation.snapshot.number
 
+    @property
+    def silent_policies(self) -> list[str]:
+        """The user's policies that are in use and have answered, but have never posted a flow."""
+        silent = [policy for policy, has_posted in self._has_posted.items() if not has_posted]
+        return [policy for policy in silent if policy in self.simulation.result().policies]
+
     def step(self) -> None:
         """Play one round. If the round raises an error, the branch is left dirty."""
         if self.round >= MAX_ROUNDS:
             raise InputError(f"The lab plays {MAX_ROUNDS:,} rounds at most. Rewind to go on.")
         self.dirty = True
-        self.feed(self.simulation.step())
+        self.feed(round := self.simulation.step())
+        self._note_posts(round)
         self.dirty = False
         if self.round % FORK_EVERY == 0:
             self._save_fork()
@@ -113,7 +115,7 @@ class Branch:
         if not forks:
             return self.reloaded(round, changes)
         branch = copy.copy(self)
-        branch.simulation, branch.feed = copy.deepcopy(forks[max(forks)])
+        branch.simulation, branch.feed, branch._has_posted = copy.deepcopy(forks[max(forks)])
         branch.changes = [each for each in changes if each.round < branch.round]
         branch.dirty, branch._forks = False, forks
         return branch._replay_to(round, changes)
@@ -141,14 +143,25 @@ class Branch:
             self.step()
         return self
 
+    def _note_posts(self, round: Round) -> None:
+        """Note which of the user's policies have answered in a round, and which have posted."""
+        activity = round.turnout
+        answered = activity.in_flight[~activity.late[activity.in_flight]]
+        posted = (activity.landed | activity.lost)[answered]
+        policies = [round.policies[agent] for agent in answered]
+        for policy, has_posted in set(zip(policies, posted.tolist(), strict=True)):
+            if policy.partition(":")[0] not in built_in_policies():
+                self._has_posted[policy] = has_posted or self._has_posted.get(policy, False)
+
     def _save_fork(self) -> None:
         """Save a copy of the present state, before any changes of this round.
 
         If there are then too many forks, one is dropped, but never the first or the newest. It is
-        the one that leaves the smallest hole for its age, so older forks lie further apart.
+        the one whose two neighbours are closest together, relative to its age. So recent rounds
+        keep many forks, and old rounds few.
         """
-        with suppress(InputError):  # If a policy is in mid-call, rewinds use an earlier fork.
-            self._forks[self.round] = copy.deepcopy((self.simulation, self.feed))
+        with suppress(InputError):  # A policy that is suspended at an `await` cannot be copied.
+            self._forks[self.round] = copy.deepcopy((self.simulation, self.feed, self._has_posted))
         if len(self._forks) > MAX_FORKS:
             rounds = list(self._forks)
 

@@ -1,31 +1,34 @@
 """The changes that the page can make to a simulation.
 
 Each change starts or ends ordinary parts of the round model, so a scenario can repeat it. A change
-holds only numbers, choices and latency formulas. It never names a part or a file, so a message
-cannot make the lab run code.
+holds only numbers, single words, choices and latency formulas. It never names a part or a file, so
+a message cannot make the lab run code.
 """
 
+import re
 from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from agents.lookup import label_of
 from billboard.model import parts, rules
 from billboard.model.groups import Partition
 from billboard.model.kinds import Lasting
 from network.base.errors import InputError, require_choice, require_count
+from network.base.spec import number_or_word
+from wardrop.lab.policies import Policies
 from wardrop.simulation.simulation import Simulation
-
-Policies = Mapping[str, str]
-"""The policies that the page offers: from the label on the page to the name in a scenario."""
 
 # The classes of all barrier rules. BoundedStaleness is a subclass of Asynchronous.
 RULES = (rules.Deadline, rules.Quorum, rules.Asynchronous)
 
 Seconds = Annotated[float, Field(ge=0, le=1e6)]
+
+# A policy's option is a number or a word, and so never a file's path. Empty means the default.
+_OPTION_VALUE = re.compile(r"([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[A-Za-z][\w-]*)?", re.ASCII)
 
 
 class Message(BaseModel):
@@ -61,11 +64,11 @@ class SetRule(Change):
                 part, words = rules.Quorum(self.number), f"quorum of {self.number:g}"
             case "bounded-staleness":
                 part = rules.BoundedStaleness(require_count("The number of steps", self.number))
-                words = f"staleness of at most {self.number}"
+                words = f"bounded staleness of {self.number}"
             case "asynchronous":
                 part, words = rules.Asynchronous(), "asynchronous"
             case "barrier":
-                part, words = None, "full barrier"
+                part, words = None, "wait for all"
         _replace_parts(simulation, RULES, part)
         return words
 
@@ -113,7 +116,7 @@ class SetThinking(Change):
 
 
 class Cut(Change):
-    """Replaces all partitions by one that parts the agents with even and odd numbers."""
+    """Replaces all partitions by one into two groups: the even and the odd agents."""
 
     do: Literal["cut"]
 
@@ -121,7 +124,7 @@ class Cut(Change):
         if len(simulation.snapshot.instance) < 2:
             raise InputError("A partition needs at least two agents.")
         _replace_parts(simulation, Partition, Partition(2, simulation.snapshot.number))
-        return "the agents are cut in two"
+        return "partition into two groups"
 
 
 class Heal(Change):
@@ -182,17 +185,25 @@ class Slow(Change):
 
 
 class Swap(Change):
-    """Swaps the policy of one agent, or of all agents if none is given."""
+    """Swaps the policy of one agent, or of all agents if none is given.
+
+    `options` has the typed text of each option that is to differ from the offered policy's.
+    """
 
     do: Literal["swap"]
     policy: str
+    options: dict[str, str] = {}
     agent: int | None = None
 
     def apply(self, simulation: Simulation, policies: Policies) -> str:
         require_choice("policy", self.policy, policies)
         who = None if self.agent is None else [_agent_name(simulation, self.agent)]
-        simulation.swap(policies[self.policy], who)
-        return f"{who[0] if who else 'everyone'} follows {self.policy}"
+        for key, text in self.options.items():
+            if not _OPTION_VALUE.fullmatch(text):
+                raise InputError(f"The option {key:.40} must be a number or a word: {text!r:.60}.")
+        values = {key: number_or_word(text) if text else None for key, text in self.options.items()}
+        simulation.swap(policy := policies[self.policy].with_options(values), who)
+        return f"{f'{who[0]} swaps' if who else 'all swap'} to {label_of(policy)}"
 
 
 class Close(Change):
@@ -217,7 +228,9 @@ class Reopen(Change):
         name, _ = _link_names(simulation, self.link)
         found = [part for part, link in closures(simulation) if link == self.link]
         if not found:
-            raise InputError(f"No part of the model keeps {name} closed.")
+            raise InputError(
+                f"{name} cannot be reopened: no part of the round model keeps it closed."
+            )
         for part in found:
             simulation.end(part)
         return f"{name} reopens"

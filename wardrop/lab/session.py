@@ -16,9 +16,11 @@ from network.base.errors import (
     require_count,
     users_frames,
 )
+from network.base.layout import is_users
 from wardrop.display.replay.page import replay
 from wardrop.lab.branch import Branch
 from wardrop.lab.changes import AnyChange, Change, Message
+from wardrop.lab.policies import as_text
 from wardrop.lab.settings import settings
 from wardrop.results.stop import NO_CAP
 from wardrop.results.targets import Targets
@@ -31,6 +33,8 @@ MAX_EARLIER_BRANCHES = 3
 
 # The longest time for which rounds are played without checking for requests from the page.
 _BURST_SECONDS = 0.05
+
+_NO_POSTS = "The policy {} has only returned None, and so posted nothing. Does it lack a `return`?"
 
 
 class Command(Message):
@@ -65,7 +69,9 @@ def parse(text: bytes | str) -> Message:
     except ValidationError as error:
         fault = error.errors()[0]
         where = f" ({fault['loc'][1]})" if fault["loc"][1:] else ""
-        raise InputError(f"That cannot be done{where:.60}: {fault['msg']:.300}.") from None
+        raise InputError(
+            f"The lab cannot use this value{where:.60}: {fault['msg']:.300}."
+        ) from None
 
 
 class Session:
@@ -76,7 +82,7 @@ class Session:
     Attributes:
         version: A counter that rises whenever the page may have something new to show.
         speed: The speed of play, in rounds per second.
-        trouble: The error that keeps the next round from being played, if there is one.
+        error: The error that keeps the next round from being played, if there is one.
         due: When the next round is to be played, on the monotonic clock. It is infinite while the
             lab is paused.
     """
@@ -84,7 +90,7 @@ class Session:
     def __init__(self, spec: RunSpec) -> None:
         self.branch, self.version = Branch(spec), 0
         self.speed, self.due = 4.0, math.inf
-        self.trouble: WardropError | None = None
+        self.error: WardropError | None = None
         self._earlier: dict[str, Result] = {}
         self._branch_number, self._switched_at_version = 1, 0
         self._options = spec.options
@@ -123,13 +129,13 @@ class Session:
         """Pause after a round, a rewind or a reload was interrupted with this error."""
         self.version, self.due = self.version + 1, math.inf
         if self.branch.dirty:
-            self.trouble = error
+            self.error = error
 
     def view(self, seen: int = -1, has: int = 0) -> str:
         """Return two lines of JSON: the state of the controls, and the data for the panels.
 
-        The page says which version it has `seen`, and how many rounds it `has`. If that version
-        belongs to the current branch, those rounds are not sent again.
+        `seen` is the version that the page last received, and `has` is how many rounds it holds. If
+        that version belongs to the current branch, those rounds are not sent again.
         """
         branch, result = self.branch, self.branch.simulation.result()
         state = settings(branch.simulation, result, branch.feed.watched) | {
@@ -137,11 +143,15 @@ class Session:
             "round": branch.round,
             "playing": self.due < math.inf,
             "speed": self.speed,
-            "trouble": describe_error(self.trouble) if self.trouble else "",
-            "stalled": isinstance(self.trouble, Stalled),
-            "made": [(change.round, change.words) for change in branch.changes],
-            "everyone": len(result.instance),
-            "policies": list(branch.policies),
+            "error": describe_error(self.error) if self.error else "",
+            "stalled": isinstance(self.error, Stalled),
+            "changes": [(change.round, change.words) for change in branch.changes],
+            "agentCount": len(result.instance),
+            "policies": {
+                label: {"defaults": as_text(offer.defaults), "given": as_text(offer.given)}
+                for label, offer in branch.policies.items()
+            },
+            "warning": "\n".join(map(_NO_POSTS.format, branch.silent_policies)),
             "files": [Path(file).name for file in branch.code],
         }
         label = self._label if self._earlier else ""
@@ -162,7 +172,7 @@ class Session:
                 f"{Path(file).name} has changed since the lab ran it, so a scenario would not "
                 "repeat this run. Reload it first."
             )
-        return branch.scenario(branch.round + isinstance(self.trouble, Stalled))
+        return branch.scenario(branch.round + isinstance(self.error, Stalled))
 
     def replay(self) -> bytes:
         """Return a replay page with the current branch and the earlier ones."""
@@ -184,9 +194,9 @@ class Session:
             self.branch.step()
             has_reached_stop = self._has_reached_stop()
         except WardropError as error:
-            self.trouble, self.due = error, math.inf
+            self.error, self.due = error, math.inf
         else:
-            self.trouble = None
+            self.error = None
             if has_reached_stop and not had_reached_stop:
                 self.due = math.inf
 
@@ -201,10 +211,10 @@ class Session:
         try:
             branch.change(change)
             branch.step()
-            self.trouble, self.due = None, max(self.due, monotonic() + 1 / self.speed)
+            self.error, self.due = None, max(self.due, monotonic() + 1 / self.speed)
         except WardropError as error:
             if isinstance(error, Stalled) or (isinstance(error, RunError) and error.agent):
-                self.trouble, self.due = error, math.inf
+                self.error, self.due = error, math.inf
             else:
                 self.branch = branch.rewound(branch.round, kept)
                 raise
@@ -214,7 +224,7 @@ class Session:
 
         All rounds are played again with the new code, so that a scenario can still repeat them.
         """
-        stuck = self.trouble is not None
+        stuck = self.error is not None
         branch = self.branch.reloaded(self.branch.round, self.branch.changes)
         self._targets = self._load_targets(branch)
         self._switch_to(branch)
@@ -227,7 +237,7 @@ class Session:
             earlier = [(self._label, self.branch.simulation.result()), *self._earlier.items()]
             self._earlier = dict(earlier[:MAX_EARLIER_BRANCHES])
             self._branch_number += 1
-        self.branch, self.trouble, self.due = branch, None, math.inf
+        self.branch, self.error, self.due = branch, None, math.inf
         self._switched_at_version = self.version
 
     def _load_targets(self, branch: Branch) -> Targets:
@@ -247,6 +257,11 @@ class Session:
 
 def describe_error(error: BaseException) -> str:
     """Return the error's message, and the line of the user's code that caused it, if any."""
-    frames = users_frames(error.__cause__) if error.__cause__ else []
+    cause = error.__cause__
+    if isinstance(cause, SyntaxError) and cause.filename and is_users(cause.filename):
+        # Code that does not compile has no traceback. The error itself has the line.
+        where = f"{Path(cause.filename).name}, line {cause.lineno}"
+        return f"{type(cause).__name__}: {cause.msg}.\n{where}: {(cause.text or '').strip()}"
+    frames = users_frames(cause) if cause else []
     lines = [f"{Path(f.filename).name}, line {f.lineno}: {f.line}" for f in frames[-1:]]
     return "\n".join([str(error), *lines])

@@ -9,7 +9,10 @@ from billboard.model import parts
 from billboard.model.groups import Partition
 from billboard.model.kinds import Lasting
 from network.base.arrays import Mask
+from network.base.errors import InputError
+from network.base.plugins import split_named
 from wardrop.lab.changes import RULES, closures
+from wardrop.lab.policies import as_text
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
 
@@ -40,15 +43,24 @@ def settings(simulation: Simulation, result: Result, followed: Sequence[int]) ->
             int(agent): {
                 "down": any(agents[agent] for _, agents in crashes),
                 "slow": sum(part.seconds for part, agents in slowing if agents[agent]),
-                "policy": result.policies[agent],
+                **_policy(result.policies[agent]),
             }
             for agent in followed
         },
     }
 
 
+def _policy(label: str) -> dict[str, Any]:
+    """Return the name and the options in a policy's label, such as "hedge:rate=0.1"."""
+    try:
+        name, options = split_named(label)
+    except InputError:  # A user's part has swapped in a function with a colon in its name.
+        name, options = label, {}
+    return {"policy": name, "options": as_text(options)}
+
+
 def _rule(part: Lasting | None) -> dict[str, Any]:
-    """Return the name of a barrier rule and its number. No part means the full barrier."""
+    """Return the name of a barrier rule and its number. With no part, the barrier waits for all."""
     if part is None:
         return {"rule": "barrier", "number": None}
     numbers = (getattr(part, name) for name in ("seconds", "size", "steps") if hasattr(part, name))

@@ -14,12 +14,15 @@ PathLike = str | os.PathLike[str]
 
 DEFAULT_INSTANCE = "grid"
 
-SCENES = {"first-scene": Path(__file__).parent / "scenario" / "first-scene.toml"}
+SCENES = {
+    name: Path(__file__).parent / "scenario" / f"{name}.toml"
+    for name in ("first-scene", "braess-scene", "city-scene", "crash-scene", "partition-scene")
+}
 """The built-in scenarios. The first line of each is what `wardrop list` shows."""
 
 
 def read_source(source: PathLike, **options: Any) -> Instance:
-    """Anything that `wardrop.read` takes, but for a scenario."""
+    """Return the instance for anything that `wardrop.read` takes, except a scenario."""
     path = Path(source)
     if is_built_in(source):
         instance = example(str(source))
@@ -48,7 +51,7 @@ def refuse_file_options(source: PathLike, options: dict[str, Any]) -> None:
 
 
 def is_built_in(source: object) -> bool:
-    """A built-in's name wins over a file of the same name, for which there is ./name."""
+    """Return whether `source` names a built-in instance. A file of that name needs ./name."""
     return isinstance(source, str) and source.partition(":")[0] in EXAMPLES
 
 

@@ -1,4 +1,4 @@
-"""Agents reading, thinking and waiting at the barrier."""
+"""The timeline figure, of agents that read, think and wait at the barrier."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,7 +17,10 @@ _MARKERS = {"lost": "X", "late": ">", "swap": "D", "crash": "v", "recovery": "^"
 
 
 def timeline(result: Outcome, ax: Axes | None = None) -> Axes:
-    """The first 20 rounds of up to 16 watched agents: in simulated time, if the rounds took any."""
+    """Draw the first 20 rounds of up to 16 watched agents, and return the axes.
+
+    The x-axis is simulated time, or rounds if those took no time.
+    """
     recording = Recording.of(result.recording)
     frames = [frame for k, frame in enumerate(recording.frames[:_ROUNDS]) if frame.round == k]
     agents = sorted(recording.in_order()[:_AGENTS], key=recording.watched.__getitem__)
@@ -84,7 +87,10 @@ def timeline(result: Outcome, ax: Axes | None = None) -> Axes:
 def _turn(
     frame: Frame, agent: int, start: float, done: float, end: float
 ) -> Iterator[tuple[str, float, float]]:
-    """What an agent did in one round, from when to when."""
+    """Yield each activity of an agent in a round, with its start and end.
+
+    `done` is when the agent finished thinking.
+    """
     read, landed, lost, late, down, blocked = frame.states[:, agent]
     if down and not read:
         yield "down", start, end

@@ -1,4 +1,4 @@
-"""What all figures need."""
+"""Axes and labels for all figures."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,6 +8,7 @@ from wardrop.results.text import printable
 
 
 def given_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    """Return the user's axes, or new ones on a figure of this size if there are none."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -23,7 +24,10 @@ def for_a_file(size: tuple[float, float]) -> Axes:
 
 
 def literal(name: object, most: int = 60) -> str:
-    """A user's name as a label, which Matplotlib neither reads as mathematics nor hides."""
+    """Return a name from the user as a label of at most `most` characters.
+
+    Matplotlib would read "$" as mathematics, and leave a label with a leading "_" out of a legend.
+    """
     text = printable(str(name)).replace("->", "→")
     text = text if len(text) <= most else f"{text[: most - 1]}…"
     return " " * text.startswith("_") + text.replace("$", r"\$")

@@ -12,13 +12,14 @@ from wardrop.display.replay import style
 from wardrop.display.replay.layout import Layout, Points
 from wardrop.results.outcome import Outcome
 
-# A link is a band with an arrowhead, which starts and ends at these two of its points.
+# A link is drawn as a band through points at these shares of its length. The point at index
+# _MIDDLE is repeated at _WING, where the band widens to form the arrowhead.
 _STOPS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.46, 0.46, 0.58, 0.7, 0.8, 0.9, 1])
 _MIDDLE, _WING = 5, 6
 
 
 def network(result: Outcome, ax: Axes | None = None) -> Axes:
-    """The last flow. Two-way links keep to the right."""
+    """Draw the last flow on the network, and return the axes."""
     ax = given_or_new(ax, (6.4, 4.8))
     graph, layout, flow = result.instance.network, Layout.of(result.instance), result.flow
     labelled = len(flow) <= style.LABELLED_LINKS
@@ -63,7 +64,7 @@ def network(result: Outcome, ax: Axes | None = None) -> Axes:
 
 
 def _centre_lines(graph: Network, layout: Layout) -> tuple[Points, Points]:
-    """By link and stop: the point on the curve, and the unit vector to its right."""
+    """Return, for each link and each of `_STOPS`, the point and the unit vector to its right."""
     a, b = layout.nodes[graph.tail, None], layout.nodes[graph.head, None]
     c, t = layout.control[:, None], _STOPS
     ahead = np.sign((1 - t) * (c - a) + t * (b - c))
@@ -82,18 +83,19 @@ def _name_nodes(ax: Axes, graph: Network, nodes: Points) -> None:
 def _label_links(
     ax: Axes, result: Outcome, layout: Layout, middle: Points, right: Points, width: Floats
 ) -> None:
+    """Write each link's flow and latency beside its middle, on the side that faces outward."""
     outward = ((middle - layout.nodes.mean()) / right).real > 1e-3
     away = np.where(outward | layout.two_way, right, -right)
     # Where other links crowd that side, the other is taken.
     others = np.concatenate((middle, layout.nodes))
     here, there = (
         np.minimum(
-            abs((middle + way * 0.5 * layout.typical)[:, None] - others), layout.typical
+            abs((middle + direction * 0.5 * layout.typical)[:, None] - others), layout.typical
         ).sum(1)
-        for way in (away, -away)
+        for direction in (away, -away)
     )
     away = np.where((there > here + 1e-6) & ~layout.two_way, -away, away)
-    for link, (point, way) in enumerate(
+    for link, (point, direction) in enumerate(
         zip(middle + away * (width / 2 + 0.025), away, strict=True)
     ):
         # Flow that has all but died away reads better as 0 than as 3.1e-09.
@@ -104,6 +106,6 @@ def _label_links(
             point.imag,
             "closed" if link in result.instance.network.closed else figures,
             size=9,
-            ha="center" if abs(way.real) < 0.3 else "left" if way.real > 0 else "right",
-            va="center" if abs(way.imag) < 0.3 else "bottom" if way.imag > 0 else "top",
+            ha="center" if abs(direction.real) < 0.3 else "left" if direction.real > 0 else "right",
+            va="center" if abs(direction.imag) < 0.3 else "bottom" if direction.imag > 0 else "top",
         )

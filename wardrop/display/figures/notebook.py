@@ -18,7 +18,7 @@ _MOST_LINKS = 10_000
 
 
 def notebook_view(result: Outcome) -> str:
-    """The summary and the replay. A picture stands by for viewers that run no scripts."""
+    """Return HTML with the summary, the replay, and a picture for viewers that run no scripts."""
     parts = [f"<pre>{html.escape(summarise(result))}</pre>"]
     if len(result.flow) <= _MOST_LINKS:
         parts += [

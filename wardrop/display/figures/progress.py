@@ -16,9 +16,10 @@ _CURVE = "wardrop-curve"
 
 
 def convergence(result: Outcome, ax: Axes | None = None, against: str = "round") -> Axes:
-    """The gap that the agents can close, or with mixed policies the gap of each.
+    """Draw the DAG gap, or the gap if paths grow, and return the axes.
 
-    Results that are drawn on one `ax` get a colour and a dash each.
+    With mixed policies, it draws the gap of each. Results that are drawn on one `ax` each get their
+    own colour and line style.
     """
     require_choice("axis", against, AXES)
     ax = given_or_new(ax, (6.4, 4))

@@ -47,7 +47,7 @@ def plot_sweep(
     numeric = [k for k in columns if all(cell is None or _is_number(cell) for cell in columns[k])]
     require_choice("column of numbers", y, numeric)
 
-    # A setting that has names, or None for its default, gets evenly spaced places.
+    # If the values of the setting x are not all numbers, they are spaced evenly along the axis.
     names = list(dict.fromkeys(columns[x]))
     lines: dict[str, dict[float, list[int]]] = {}
     for row, value in enumerate(columns[x]):
@@ -62,7 +62,7 @@ def plot_sweep(
         missed = [any(columns["status"][row] in _MISSED for row in points[p]) for p in places]
         low, middle, high = np.array(spreads).T
         look: dict[str, Any] = {"c": SERIES[k % len(SERIES)], "marker": _MARKERS[k % len(_MARKERS)]}
-        if x not in scales:  # Names have no order to draw a line along, so points stand abreast.
+        if x not in scales:  # Names have no order, so the points go side by side, with no line.
             look["ls"], places = "", places + 0.4 * ((k + 0.5) / len(lines) - 0.5)
         ax.errorbar(places, middle, (middle - low, high - middle), label=literal(label, 80), **look)
         _mark_missed(ax, places[missed], high[missed], look["c"])
@@ -95,7 +95,7 @@ def _mark_missed(ax: Axes, places: Floats, heights: Floats, colour: str) -> None
 def _spread(cells: list[Any], intervals: bool) -> tuple[float, float, float]:
     """Return the low end of a point's bar, the point, and the high end. NaN is not drawn.
 
-    There is no mean if some runs lack the figure, for that of the others would flatter the line.
+    If some runs have no value, there is no mean, because the mean of the rest would look too good.
     """
     known = [float(cell) for cell in cells if cell is not None]
     if intervals:
@@ -109,7 +109,11 @@ def _spread(cells: list[Any], intervals: bool) -> tuple[float, float, float]:
 def switching_figure(
     name: str, first: str, second: str, curves: Mapping[str, tuple[Floats, Floats, Floats]]
 ) -> Figure:
-    """`curves` has, by figure, the shares, the means and the half widths of their intervals."""
+    """Return the three plots of an experiment in which agents switch from `second` to `first`.
+
+    For each quantity, `curves` has three arrays: the shares of the agents that use `first`, the
+    means, and the half widths of their intervals.
+    """
     figure = Figure(figsize=(12, 4), layout="constrained")
     figure.suptitle(literal(f"{name}: from {second} to {first}", 110), fontweight="bold")
     gain, change, regret = figure.subplots(1, 3)
@@ -134,7 +138,7 @@ def switching_figure(
 
 
 def save_plot(figure: Any, file: Path) -> None:
-    """As a PNG that is marked as Wardrop's, so that a later plot may replace it."""
+    """Save a figure as a PNG file. It is marked as Wardrop's, so a later plot may replace it."""
     with replacing(file) as stream:
         figure.savefig(stream, format="png", dpi=110, metadata={"Software": "Wardrop plot"})
 
@@ -144,10 +148,10 @@ def _is_number(cell: object) -> bool:
 
 
 def _or_none(cell: Any) -> Any:
-    """A DataFrame has NaN for None, and NaN is not even equal to itself."""
+    """Return a cell, with None in place of a DataFrame's NaN, which cannot be compared."""
     return None if isinstance(cell, float) and np.isnan(cell) else cell
 
 
 def _in_words(cell: object) -> str:
-    """Next to a None, a DataFrame has turned 2 into 2.0."""
+    """Return a cell as text. A DataFrame turns 2 into 2.0 if the column has a None: undo that."""
     return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

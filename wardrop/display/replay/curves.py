@@ -21,23 +21,27 @@ _BUCKETS = 300
 
 
 class Curve(NamedTuple):
-    """A value is NaN in the rounds in which nobody had the policy."""
+    """A measure by round. On a policy's curve, it is NaN while no agent has that policy."""
 
     label: str
     rounds: Ints
     values: Floats
 
     def against(self, run: Outcome, column: str) -> Floats:
-        """The "time" or the "posts" at each of its rounds."""
+        """Return a column of the run's history, such as "time", at each of the curve's rounds."""
         values: Floats = run.history[column][np.searchsorted(run.history["round"], self.rounds)]
         return values
 
     def thinned(self, keep: list[int]) -> "Curve":
-        """The rounds to `keep`, and the highs and lows, on a linear or logarithmic axis alike."""
+        """Return a curve with fewer points that looks the same when it is drawn.
+
+        The rounds are divided into buckets. The highest and the lowest point of each bucket stay,
+        and so do the rounds in `keep` and the last round.
+        """
         count = len(self.rounds)
         if count <= 4 * _BUCKETS:
             return self
-        edges, rows = _edges(count), np.isin(self.rounds, [*keep, self.rounds[-1]])
+        edges, rows = _bucket_starts(count), np.isin(self.rounds, [*keep, self.rounds[-1]])
         for extreme in (np.minimum, np.maximum):
             best = np.repeat(extreme.reduceat(self.values, edges[:-1]), np.diff(edges))
             hits = np.flatnonzero((self.values == best) | np.isnan(self.values))
@@ -46,18 +50,22 @@ class Curve(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _edges(count: int) -> Ints:
-    """Of the buckets. All curves of a run have the same."""
+def _bucket_starts(count: int) -> Ints:
+    """Return where each bucket begins when a curve of `count` points is thinned, and its end.
+
+    The buckets are narrow on both a linear and a logarithmic axis.
+    """
     cuts = np.append(np.linspace(0, count, _BUCKETS), np.geomspace(1, count, _BUCKETS))
     return np.unique(cuts.round().astype(np.int64))
 
 
 def policy_label(run: Outcome) -> str:
+    """Return the names of all policies of a run, as one label."""
     return " + ".join(dict.fromkeys(run.policy_history["policy"]))
 
 
 def by_policy(run: Outcome, measure: str) -> list[Curve]:
-    """A curve for each policy, if there are several and they have this measure."""
+    """Return a curve for each policy, if there are several and each has this measure."""
     table, rounds = run.policy_history, run.history["round"]
     policies = dict.fromkeys(table["policy"])
     if len(policies) < 2 or measure not in table:

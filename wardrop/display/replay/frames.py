@@ -12,14 +12,16 @@ from network.base.arrays import Floats, Ints
 from wardrop.display.replay.recording import Frame, frame_bytes
 
 _ROWS = np.array([READ, LANDED, LOST, LATE, DOWN, BLOCKED])  # In the order of STATES.
-# A round with no more edges and old link values than this takes little memory.
+# A round counts as small if its DAGs' edges and the link values of the old snapshots that it refers
+# to are at most this many. Keeping such a round whole takes little memory.
 _SMALL_ROUND = 1_000
-# A frame holds believed billboards with up to this many links in all, but never fewer than four.
+# A frame keeps the billboards that groups believe, up to this many links in all. However large the
+# network is, it keeps four billboards.
 _BELIEVED_LINKS, _FEWEST_BELIEFS = 20_000, 4
 
 
 class Deferred(NamedTuple):
-    """A round that is kept as it is, until its frame is asked for. `nbytes` is that frame's."""
+    """A round whose frame is made only when it is needed. `nbytes` is the size of that frame."""
 
     round: int
     nbytes: int
@@ -30,8 +32,8 @@ class Deferred(NamedTuple):
 def frame_or_deferred(round: Round, watched: tuple[int, ...]) -> Frame | Deferred:
     """Return a large round's frame, and put off making that of a small round.
 
-    A frame takes nearly as long as a small round itself, and most are thinned out unseen. A
-    round with groups counts as large, because it holds a billboard for each group.
+    Making a frame takes nearly as long as playing a small round, and most frames are dropped before
+    anyone sees them. A round with groups counts as large: it holds a billboard for each group.
     """
     before = round.before
     size = len(before.dags.link) + len(before.flow) * round.oldest_lag
@@ -104,10 +106,13 @@ def _with_stragglers(round: Round, reading: Reading, posted: Floats) -> Floats:
 
 
 def _rule(schedule: Schedule, activity: Activity) -> str:
-    """Name the round's barrier rule by what it does, so that a user's may match a built-in one."""
+    """Return the name of the round's barrier rule, judged by what the rule does.
+
+    A user's own rule that acts like a built-in one therefore gets that one's name.
+    """
     arrived = len(activity.in_flight) + len(activity.void) - np.count_nonzero(activity.late)
     if len(schedule.rules) > 1 and arrived < (schedule.most_posts or 0):
-        return "other"  # It came before the rule that counts posts.
+        return "other"  # Another rule ended the round before enough posts had arrived.
     if schedule.most_posts == 1:
         return "bounded-staleness" if schedule.holds else "asynchronous"
     if schedule.most_posts:

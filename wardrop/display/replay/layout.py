@@ -15,19 +15,20 @@ from wardrop.display.replay.style import LABELLED_NODES
 
 Points = NDArray[np.complex128]
 
-_MOST_SPRINGS = 250_000
-_SMALL = 300
+_MOST_NODE_PAIRS = 250_000
+_MOST_LINKS_TO_BEND = 300
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The nodes fill a unit square along their longer side.
+    """The places of a network's nodes and links, scaled so that the longer side has length 1.
 
     Attributes:
         control: Each link is the quadratic Bézier curve with this control point.
-        two_way: Whether it shares a street with its reverse, and so keeps to the right.
+        two_way: By link, whether one other link joins the same nodes in the opposite direction.
+            Each of the two is then drawn on its right-hand side.
         typical: The median length of a link.
-        invented: How many nodes have a place that is made up here.
+        invented: How many nodes had no coordinates, and were given a place here.
     """
 
     nodes: Points
@@ -38,29 +39,33 @@ class Layout:
 
     @classmethod
     def of(cls, instance: Instance) -> "Layout":
+        """Return the layout of an instance, from its coordinates if it has any."""
         network = instance.network
-        nodes = _given(network)
+        nodes = _given_positions(network)
         if nodes is None or network.positions is None:
-            nodes, invented = _turned(_by_stress(network), instance), len(network.nodes)
+            nodes, invented = _rotated(_by_stress(network), instance), len(network.nodes)
         else:
             invented = int((~np.isfinite(network.positions.sum(axis=1))).sum())
         if len(nodes) <= LABELLED_NODES:
-            nodes = _parted(nodes, network)
+            nodes = _moved_apart(nodes, network)
         nodes = nodes - complex(nodes.real.min(), nodes.imag.min())
         nodes /= max(nodes.real.max(), nodes.imag.max())
         tail, along = nodes[network.tail], nodes[network.head] - nodes[network.tail]
         bend, two_way = _bends(network)
-        if len(tail) <= _SMALL and len(nodes) <= _SMALL:
+        if len(tail) <= _MOST_LINKS_TO_BEND and len(nodes) <= _MOST_LINKS_TO_BEND:
             bend[(bend == 0) & _crosses_a_node(tail, along, nodes)] = 0.2
         lengths = abs(along[along != 0])
         typical = float(np.median(lengths)) if len(lengths) else 1.0
-        if nodes.imag.max() < 0.05:  # A chain has room to spare on both sides.
+        if nodes.imag.max() < 0.05:  # The nodes lie in one row, so links have room to bend further.
             bend *= np.clip(0.3 / typical, 1, 3)
         return cls(nodes, tail + along * (0.5 + 2j * bend), two_way, typical, invented)
 
 
-def _given(network: Network) -> Points | None:
-    """The user's coordinates, if most nodes have them. The others go among their neighbours."""
+def _given_positions(network: Network) -> Points | None:
+    """Return the user's coordinates, or None if most nodes have none.
+
+    A node without coordinates is placed among its neighbours.
+    """
     if network.positions is None:
         return None
     known = np.isfinite(network.positions.sum(axis=1))
@@ -85,36 +90,40 @@ def _undirected(network: Network) -> "csr_array[np.float64, tuple[int, int]]":
 
 
 def _by_stress(network: Network) -> Points:
-    """Distances on the page follow those in hops, to the neighbours and to a few pivots.
+    """Return places at which the distance of two nodes is near the number of links between them.
 
+    To save time, a node is compared only with its neighbours and a sample of nodes, the pivots.
     Pivot MDS (Brandes and Pich) gives the start, and stress majorisation refines it.
     """
     graph, size, rng = _undirected(network), len(network.nodes), np.random.default_rng(0)
-    pivots = rng.permutation(size)[: max(8, _MOST_SPRINGS // size)]
+    pivots = rng.permutation(size)[: max(8, _MOST_NODE_PAIRS // size)]
     hops = dijkstra(graph, unweighted=True, indices=pivots).T
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     centred = hops**2 - (hops**2).mean(axis=0)
     axes, spread, _ = np.linalg.svd(centred - centred.mean(axis=1)[:, None], full_matrices=False)
     nodes: Points = (axes[:, :2] * np.sqrt(spread[:2])) @ np.array([1, 1j])
     nodes *= hops.mean() / abs(nodes[:, None] - nodes[pivots]).mean()
-    nodes += rng.normal(0, 0.05, (size, 2)) @ np.array([1, 1j])  # This parts twins.
+    nodes += rng.normal(0, 0.05, (size, 2)) @ np.array([1, 1j])  # No two may coincide.
 
     near, far = graph.nonzero(), np.nonzero(hops > 1)
     one: Ints = np.append(near[0], far[0])
     other: Ints = np.append(near[1], pivots[far[1]])
     length: Floats = np.append(np.ones(len(near[0])), hops[far])
-    # A pivot stands for the nodes around it, which are more the farther away it is.
+    # A distant pivot stands for more of the nodes around it than a near one, so it weighs more.
     weight = np.minimum(size / len(pivots), length) / length**2
     pulls = csr_array((weight, (one, np.arange(len(one)))), (size, len(one)))
     total = np.maximum(pulls.sum(axis=1), 1e-12)
-    for _ in range(min(150, 150 * _MOST_SPRINGS // max(len(one), 1))):
+    for _ in range(min(150, 150 * _MOST_NODE_PAIRS // max(len(one), 1))):
         apart = nodes[one] - nodes[other]
         nodes += 0.8 * (pulls @ (apart * (length / np.maximum(abs(apart), 1e-9) - 1))) / total
     return nodes
 
 
-def _turned(nodes: Points, instance: Instance) -> Points:
-    """Traffic runs from left to right if it has one direction. Else the long side lies flat."""
+def _rotated(nodes: Points, instance: Instance) -> Points:
+    """Return the nodes rotated so that their longer side is horizontal.
+
+    If all agents share one source and one sink, the traffic runs from left to right instead.
+    """
     if np.ptp(instance.source) == np.ptp(instance.sink) == 0:
         angle = np.angle(nodes[instance.sink[0]] - nodes[instance.source[0]])
     else:
@@ -123,8 +132,8 @@ def _turned(nodes: Points, instance: Instance) -> Points:
     return turned
 
 
-def _parted(nodes: Points, network: Network) -> Points:
-    """Nodes whose names would overlap are nudged apart, which makes room for their links too."""
+def _moved_apart(nodes: Points, network: Network) -> Points:
+    """Return the nodes, moved apart where their names would overlap."""
     extent = abs(nodes - nodes.mean()).max()
     lengths = abs(nodes[network.head] - nodes[network.tail])
     room = min(0.7 * float(np.median(lengths)), extent / 5)
@@ -138,7 +147,10 @@ def _parted(nodes: Points, network: Network) -> Points:
 
 
 def _bends(network: Network) -> tuple[Floats, Mask]:
-    """How far each link's middle lies to its left, as a share of its length, and `two_way`."""
+    """Return how far each link bends, so that parallel links stay apart, and `Layout.two_way`.
+
+    A bend is how far the link's middle lies to its left, as a share of the link's length.
+    """
     bend, two_way = np.zeros(len(network.tail)), np.zeros(len(network.tail), dtype=np.bool_)
     forward = network.tail < network.head
     between = defaultdict(list)
@@ -154,5 +166,6 @@ def _bends(network: Network) -> tuple[Floats, Mask]:
 
 
 def _crosses_a_node(tail: Points, along: Points, nodes: Points) -> Mask:
+    """Return, by link, whether a straight line between its ends would pass through another node."""
     seen = (nodes - tail[:, None]) / np.where(along == 0, 1e-9, along)[:, None]
     return np.asarray(((abs(seen.real - 0.5) < 0.45) & (abs(seen.imag) < 0.01)).any(axis=1))

@@ -1,4 +1,4 @@
-"""What the page needs of a run that is still going on."""
+"""The page's data for a run that is still going on, as in the lab."""
 
 import copy
 from collections import deque
@@ -8,26 +8,33 @@ from dataclasses import replace
 from billboard.model.selection import Agents
 from billboard.round import Round
 from billboard.snapshot import Snapshot
-from wardrop.display.replay.content import as_text, content
+from wardrop.display.replay.content import Scales, as_text, content
 from wardrop.display.replay.curves import policy_label
 from wardrop.display.replay.layout import Layout
 from wardrop.display.replay.recorder import MOST_BYTES, Recorder
 from wardrop.display.replay.recording import Frame
+from wardrop.display.replay.style import LABELLED_LINKS, LatencyScale
 from wardrop.results.outcome import Outcome
 
 LATEST = 40
+"""How many of the latest rounds the page can show, however long the run is."""
+
 _RUN_BYTES = 600_000
+_HEADROOM = 1.25
 
 
 class Feed:
-    """An observer that records as every run does, and also keeps the latest rounds without a gap.
+    """An observer that supplies the page's data while a run is going on.
+
+    It records as every run does, and also keeps all of the latest rounds. The scales of colour and
+    width are fixed at the start, so that a latency keeps its colour for the whole run.
 
     Copy it with `copy.deepcopy` when its simulation is forked.
     """
 
     def __init__(self, first: Snapshot, watch: Agents = None) -> None:
         self._recorder = Recorder(first, watch)
-        self._layout = Layout.of(first.instance)
+        self._layout, self._scales = Layout.of(first.instance), _steady_scales(first)
         self._latest: deque[Frame] = deque(maxlen=LATEST)
 
     @property
@@ -42,7 +49,7 @@ class Feed:
             self._latest.popleft()
 
     def __deepcopy__(self, _: object) -> "Feed":
-        """Frames and the layout never change, so the copy shares them."""
+        """Return a copy for a fork. Frames and the layout never change, so it shares them."""
         other = copy.copy(self)
         other._recorder, other._latest = copy.deepcopy(self._recorder), self._latest.copy()
         return other
@@ -50,8 +57,20 @@ class Feed:
     def json(
         self, result: Outcome, label: str = "", beside: Mapping[str, Outcome] = {}, since: int = 0
     ) -> str:
-        """For `replay.show` in the page. `content` explains `beside` and `since`."""
+        """Return the text for `replay.show` in the page. See `content` for `beside` and `since`."""
         recording = self._recorder.recording().fitted(_RUN_BYTES).with_latest(self._latest)
         shown = replace(result, recording={**result.recording, **recording.state()})
         labels = [label or policy_label(result)]
-        return as_text(content([shown], labels, self._layout, beside=beside, since=since))
+        data = content(
+            [shown], labels, self._layout, beside=beside, since=since, scales=self._scales
+        )
+        return as_text(data)
+
+
+def _steady_scales(first: Snapshot) -> Scales:
+    """Return scales that fit the first snapshot, with room for its flows and latencies to rise."""
+    # In a small network, one link may well come to carry twice as much.
+    growth = 2 if len(first.flow) <= LABELLED_LINKS else _HEADROOM
+    flow = min(growth * float(first.flow.max()), first.instance.total_demand)
+    latency = LatencyScale.of(first.latency)
+    return Scales(flow, latency._replace(high=_HEADROOM * latency.high))

@@ -21,9 +21,11 @@ _SCRIPTS = (
 
 
 def page(data: str = "null", *, style: str = "", script: str = "", controls: str = "") -> str:
-    """Without `data`, it waits for a `script` to call `replay.show`, and may talk to its server.
+    """Return the HTML of a page that shows `data`.
 
-    `style`, `script` and `controls` are code and markup. They must hold no text of a user's.
+    A page without data, such as the lab's, waits for its `script` to call `replay.show`. Only such
+    a page may connect to its server. `style`, `script` and `controls` are inserted as they are, so
+    they must never contain a user's text.
     """
     scripts = [_source(f"{name}.js") for name in _SCRIPTS]
     return Template(_source("page.html")).substitute(
@@ -38,7 +40,7 @@ def page(data: str = "null", *, style: str = "", script: str = "", controls: str
 def replay(
     results: Sequence[Outcome], labels: Sequence[str] | None = None, room: int | None = None
 ) -> str:
-    """Several results must be of one instance. Their curves are then drawn together."""
+    """Return the HTML of a replay. Several results must be of one instance, and share the page."""
     labels = [policy_label(result) for result in results] if labels is None else labels
     if not results or len(labels) != len(results):
         raise InputError("A replay needs at least one result, and one label for each.")
@@ -50,6 +52,7 @@ def replay(
 def write_report(
     results: Sequence[Outcome], path: Path, labels: Sequence[str] | None = None
 ) -> Path:
+    """Write the replay of these results to a file, and return its path."""
     require_replaceable(path, "replay")
     text = replay(results, labels)
     with replacing(path) as file:

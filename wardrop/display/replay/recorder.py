@@ -19,19 +19,25 @@ from wardrop.display.replay.recording import (
     Frame,
     Recording,
 )
-from wardrop.display.replay.watching import FEW, MOST_FOR_GROUPS, biggest, first_choice
+from wardrop.display.replay.watching import MOST_FOR_GROUPS, MOST_WATCHED, biggest, initial_agents
 
 MOST_FRAMES = 160
 MOST_BYTES = 16_000_000
 
+# The attributes that a checkpoint stores, under these names. `recruiting` says whether agents may
+# be added, and `unseen` lists the mishaps for which no agent has been added yet.
 _WATCHING = ("recruiting", "policies", "down", "unseen")
 
 
 class Recorder:
-    """Unless it is told whom to `watch`, it also takes on agents to whom something happens."""
+    """An observer that records a run's events and some of its rounds.
+
+    It keeps details only for the watched agents. Unless the user has named those in `watch`, it
+    adds agents to whom something happens, such as a crash.
+    """
 
     def __init__(self, first: Snapshot, watch: Agents) -> None:
-        self._outline = Recording(tuple(first_choice(first, watch)))  # All but the frames.
+        self._outline = Recording(tuple(initial_agents(first, watch)))  # All but the frames.
         self._frames: list[Frame | Deferred] = []
         self._bytes = 0
         self._recruiting = watch is None
@@ -50,7 +56,7 @@ class Recorder:
         if round.has_groups or self._group_count:
             self._note_groups(round)
         if self._outline.keeps(round.number):
-            self._note_trouble(round)
+            self._watch_lost_and_late(round)
             self._watch_groups(round)
             self._keep(frame_or_deferred(round, self.watched))
 
@@ -75,12 +81,12 @@ class Recorder:
 
     def frame(self, round: Round) -> Frame:
         """Return the frame of a round, whether or not the recording keeps it."""
-        self._note_trouble(round)
+        self._watch_lost_and_late(round)
         self._watch_groups(round)
         return frame_of(round, self.watched)
 
     def state(self) -> dict[str, Any]:
-        """Plain data, which `Recording.of` reads. Its arrays are never written to."""
+        """Return plain data for `restore` and `Recording.of`. Its arrays are never changed."""
         watching = {name: getattr(self, f"_{name}") for name in _WATCHING}
         return self.recording().state() | {"watching": watching}
 
@@ -97,9 +103,9 @@ class Recorder:
         self._policies = round.policies
         for policy in dict.fromkeys(round.policies):
             if not len(old):
-                self._recruit(round, new == policy)
+                self._watch_one_of(round, new == policy)
             elif (swapped := (new == policy) & (old != policy)).any():
-                self._note(round, "swap", swapped, policy)
+                self._add_event(round, "swap", swapped, policy)
 
     def _note_change(self, round: Round) -> None:
         old, new = round.before.instance, round.after.instance
@@ -107,16 +113,16 @@ class Recorder:
         for kind, links in (("closure", now - was), ("reopening", was - now)):
             if links:
                 names = ", ".join(new.network.link_names[link] for link in sorted(links))
-                self._note(round, kind, nobody, names, tuple(sorted(links)))
+                self._add_event(round, kind, nobody, names, tuple(sorted(links)))
         if new.demand is not old.demand or new.network.latencies is not old.network.latencies:
-            self._note(round, "change", nobody)
+            self._add_event(round, "change", nobody)
 
     def _note_crashes(self, round: Round) -> None:
         was, self._down = self._down, round.turnout.down
         if was.tobytes() != self._down.tobytes():
             for kind, agents in (("crash", self._down & ~was), ("recovery", was & ~self._down)):
                 if agents.any():
-                    self._note(round, kind, agents)
+                    self._add_event(round, kind, agents)
 
     def _note_groups(self, round: Round) -> None:
         """Note an event if the number of groups has changed, as when a partition begins or ends."""
@@ -124,7 +130,9 @@ class Recorder:
         was, self._group_count = self._group_count, count
         if count != was and len(self._outline.group_events()) < MOST_GROUP_EVENTS:
             self._watch_groups(round)
-            self._note(round, "split" if count > was else "heal", round.groups > 0, "", (), count)
+            self._add_event(
+                round, "split" if count > was else "heal", round.groups > 0, "", (), count
+            )
 
     def _watch_groups(self, round: Round) -> None:
         """Watch an agent of each group, and one that sees the truth, as far as there is room."""
@@ -134,33 +142,34 @@ class Recorder:
             unwatched = np.bincount(groups)
             unwatched[groups.take(self.watched)] = 0
             for group in np.flatnonzero(unwatched)[:room]:
-                self._recruit(round, groups == group)
+                self._watch_one_of(round, groups == group)
 
-    def _note_trouble(self, round: Round) -> None:
+    def _watch_lost_and_late(self, round: Round) -> None:
         """Watch one of the first agents whose post is lost, and one of the first to be late."""
         if len(self.watched) == len(self._down) or round.turnout.all_landed():
             return
         for state in self._unseen:
             if (agents := getattr(round.turnout, state)).any():
                 self._unseen = tuple(other for other in self._unseen if other != state)
-                self._recruit(round, agents)
+                self._watch_one_of(round, agents)
 
-    def _note(self, round: Round, kind: str, agents: Mask, *details: Any) -> None:
+    def _add_event(self, round: Round, kind: str, agents: Mask, *details: Any) -> None:
         if len(self._outline.events) < MOST_EVENTS:
-            self._recruit(round, agents)
+            self._watch_one_of(round, agents)
             watched = np.flatnonzero(agents.take(self.watched)).tolist()
             event = Event(round.number, kind, int(agents.sum()), watched, *details)
             self._outline = replace(self._outline, events=(*self._outline.events, event))
 
-    def _recruit(self, round: Round, agents: Mask) -> None:
-        """Make sure that one of these agents is watched."""
+    def _watch_one_of(self, round: Round, agents: Mask) -> None:
+        """Watch the largest of these agents, unless one is watched already or there is no room."""
         watched = self.watched
-        if self._recruiting and len(watched) < FEW and not agents.take(watched).any():
+        if self._recruiting and len(watched) < MOST_WATCHED and not agents.take(watched).any():
             self._outline = replace(
                 self._outline, watched=(*watched, *biggest(round.before, agents, 1))
             )
 
     def _keep(self, frame: Frame | Deferred) -> None:
+        """Add a frame, and drop others until the recording is within its limits again."""
         self._frames.append(frame)
         self._bytes += frame.nbytes
         while len(self._frames) > MOST_FRAMES or self._bytes > MOST_BYTES:

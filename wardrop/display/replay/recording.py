@@ -16,22 +16,24 @@ GROUP_EVENTS = ("split", "heal")
 """The kinds of event in which the number of groups rises and falls."""
 
 MOST_GROUP_EVENTS = 50
-"""A liar may change the groups in every round, and must leave room for the other events."""
+"""A user's part may change the groups in every round. This limit leaves room for other events."""
 
-_NEVER = 2**62
-_BYTES_PER_NUMBER = 16 / 3
+_NEVER = 2**62  # A stride that keeps no round at all.
+_BYTES_PER_NUMBER = 16 / 3  # On the page, a number is four bytes in base64.
 
 
 class Frame(NamedTuple):
-    """One round. It holds both snapshots' link values, so it shows the delay by itself.
+    """What the replay shows of one round. It needs no other frame, as it has both its snapshots.
 
     Attributes:
         flow, latency: By link, before the round and after it.
         counts: How many of all agents were in each of the `STATES`.
-        policies, states, busy, shown, sizes: By watched agent; `sizes` counts its DAG's edges.
-            Agents that came to be watched later are missing from the end.
-        links, own, seen, posted: By edge of the watched agents' DAGs, end to end. A straggler's
-            post is `posted` in the round in which it lands.
+        policies, states, busy, shown, sizes: For each watched agent: its policy, its `STATES`, the
+            seconds for which it thought, the number of the snapshot that it read, and the number
+            of edges in its DAG. Agents that were first watched in a later round are missing.
+        links, own, seen, posted: For each edge of the watched agents' DAGs, one agent after the
+            other: its link, the agent's flow, the latency that it read, and the flow that it
+            posted. A straggler's post is in the frame of the round in which it lands.
         rule: The barrier rule that applied: "everyone", "quorum", "bounded-staleness",
             "asynchronous", or some "other", such as a deadline. Version 1 did not store it.
         groups: By watched agent, its group, or 0 if it was shown the true billboard. This and the
@@ -74,11 +76,16 @@ def frame_bytes(links: int, edges: int) -> int:
 
 
 class Event(NamedTuple):
-    """A "swap", "crash" or "recovery" of some agents, a "closure", "reopening" or other "change".
+    """Something that happened in a round, and that the page marks.
 
-    `policy` names the new policy of a swap, or the `links` that close or reopen. After a
-    "split" there are more groups than before, and after a "heal" fewer. `groups` then says how
-    many, and `agents` how many agents are in them.
+    Attributes:
+        kind: A "swap", "crash" or "recovery" of agents; a "closure" or "reopening" of links; a
+            "change" of a demand or a latency; a "split" into more groups, or a "heal" into fewer.
+        agents: How many agents it concerns. For a split or a heal, those that are in groups.
+        watched: The watched agents among them, as places in `Recording.watched`.
+        policy: The new policy of a swap, or the names of the links that close or reopen.
+        links: The numbers of those links.
+        groups: How many groups there are after a split or a heal.
     """
 
     round: int
@@ -126,14 +133,16 @@ class Recording:
         return [event for event in self.events if event.kind in GROUP_EVENTS]
 
     def keeps(self, round: int) -> bool:
+        """Return whether this round should have a frame."""
         if round < self.opening or (round % self.stride == 0 and self.stride < _NEVER):
             return True
         return bool(self.events) and any(e.round == round for e in self.events[: self.opening])
 
     def sparser(self, rounds: Sequence[int]) -> "Recording":
-        """Return a recording whose rule `keeps` fewer of these rounds, and at last none.
+        """Return a recording that `keeps` fewer of these rounds. Repeated calls leave none.
 
-        It gives up regular frames or the others, whichever are more. `frames` stays as it is.
+        If most of the rounds are kept for the stride, that is tripled. Otherwise the opening is
+        halved. No frame is dropped yet: `thinned` does that.
         """
         regular = sum(round >= self.opening and round % self.stride == 0 for round in rounds)
         if len(rounds) <= 1:
@@ -149,7 +158,7 @@ class Recording:
         return replace(thin, frames=tuple(f for f in self.frames if thin.keeps(f.round)))
 
     def fitted(self, room: int) -> "Recording":
-        """Thinned until it takes about so many bytes of a page."""
+        """Return the recording, thinned until it takes at most about `room` bytes of a page."""
         if not self.frames:
             return self
         boards = {frame.round + k for frame in self.frames for k in (0, 1)}
@@ -159,17 +168,20 @@ class Recording:
         return self if numbers * _BYTES_PER_NUMBER <= room else self.thinned().fitted(room)
 
     def in_order(self) -> list[int]:
-        """Places in `watched`: first those that an event singles out, then those with a choice."""
+        """Return the order in which to list the watched agents, as places in `watched`.
+
+        Agents come first if an event concerns them and few others. Then come those with large DAGs.
+        """
         sizes = self.frames[-1].sizes.tolist() if self.frames else []
 
         def rank(agent: int) -> tuple[float, int]:
-            company = (event.agents for event in self.events if agent in event.watched)
-            return min(company, default=math.inf), -min(sum(sizes[agent : agent + 1]), 12)
+            event_sizes = (event.agents for event in self.events if agent in event.watched)
+            return min(event_sizes, default=math.inf), -min(sum(sizes[agent : agent + 1]), 12)
 
         return sorted(range(len(self.watched)), key=rank)
 
     def thinning(self, rounds: int) -> str:
-        """In words, which of so many rounds are left out."""
+        """Return a sentence on which of a run's rounds are shown, or nothing if all are."""
         if len(self.frames) == rounds:
             return ""
         if not self.frames:

@@ -18,7 +18,7 @@ ACTIVITY = {
 }
 
 LATENCY = ("#fdb92e", "#f38748", "#d9586a", "#b42e8d", "#7e03a8", "#38049a", "#10064f")
-"""From low to high. It darkens all the way, so it reads without hue too."""
+"""The colours from low to high latency. Each is darker than the last, so grey print works too."""
 
 GROUPS = ("#882255", "#117733", "#332288", "#77771f", "#aa4499", "#1f7a70")
 """The groups' colours, which repeat. They are dark, so that a white number can stand on each."""
@@ -36,12 +36,17 @@ MARKS = {
     "late": "»",
 }
 
+# Nodes and links get labels in networks that have at most so many of them.
 LABELLED_NODES = 64
 LABELLED_LINKS = 8
 
 
 class LatencyScale(NamedTuple):
-    """The range of the colours. A few jammed links must not use them all up."""
+    """The range of latencies that the colours cover.
+
+    It leaves out the highest 2%, so that a few jammed links do not make all others look alike.
+    `clipped` says whether any latency is above `high`.
+    """
 
     low: float
     high: float
@@ -59,6 +64,7 @@ class LatencyScale(NamedTuple):
 
 
 def describe(event: Event) -> str:
+    """Return an event in words."""
     if event.kind == "change":
         return "the demand or a latency changes"
     if event.kind in ("closure", "reopening"):
@@ -84,5 +90,5 @@ def _describe_groups(event: Event) -> str:
 
 
 def cost_name(run: Outcome) -> str:
-    """What the billboard shows."""
+    """Return the name of the cost that agents read on the billboard."""
     return "marginal cost" if run.instance.network.marginal else "latency"

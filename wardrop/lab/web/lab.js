@@ -4,11 +4,11 @@ const token = new URLSearchParams(location.search).get("token");
 const control = (name) => byId(`lab-${name}`);
 const GONE = "The lab does not answer. If it has ended, start it again and open its new address.";
 
-/** For each barrier rule that takes a number: its unit, and the number to begin with. */
+/** For each barrier rule that takes a number: its unit, and the number that the page suggests. */
 const RULES = {
-  deadline: ["seconds", () => 2 * (lab.think || 1)],
-  quorum: ["posts", () => Math.ceil(lab.everyone / 2)],
-  "bounded-staleness": ["steps", () => 2],
+  deadline: { unit: "seconds", suggest: () => 2 * (lab.think || 1) },
+  quorum: { unit: "posts", suggest: () => Math.max(Math.floor(0.75 * lab.agentCount), 1) },
+  "bounded-staleness": { unit: "steps", suggest: () => 2 },
 };
 const SLIDER_UNITS = { delay: "", losses: "%", slow: " s" };
 
@@ -17,8 +17,9 @@ let link = null; // The number of the chosen link.
 let refusal = ""; // Why the last request failed.
 let busy = false; // Whether the server has been busy with one job for a long time.
 let following = true; // Whether the panels move on with each new round.
-let sending = Promise.resolve();
-let drawn = {};
+let dismissed = ""; // The warning that the user has dismissed.
+let sending = Promise.resolve(); // Settles when all messages so far have been answered.
+let drawn = {}; // For each control, the value that `ifChanged` last saw, as JSON.
 
 // Talking to the server
 
@@ -29,13 +30,13 @@ async function request(path, query = {}, options = {}) {
   return response;
 }
 
-/** Show the error, and put the controls back to the lab's state. */
+/** Show the error, and put the controls back to the lab's state. Typed options stay. */
 function refuse(error) {
-  [refusal, busy, drawn] = [error.message, false, {}];
+  [refusal, busy, drawn] = [error.message, false, { policy: drawn.policy }];
   draw();
 }
 
-/** Messages go one at a time, so that they arrive in the order of the clicks. */
+/** Send a message. They go one at a time, so that they arrive in the order of the clicks. */
 function send(message) {
   refusal = "";
   following ||= !["pause", "speed"].includes(message.do);
@@ -47,7 +48,10 @@ function send(message) {
   });
 }
 
-/** Each request is answered only once the state has changed, so a slow page is never flooded. */
+/**
+ * Ask for the lab's state and draw it, for ever. The server answers only once the state has
+ * changed, and the next request follows the drawing, so a slow page is never flooded.
+ */
 async function listen() {
   for (;;) {
     let text;
@@ -79,8 +83,11 @@ async function save(name) {
 
 // Showing the lab's state
 
-/** Do something only if its value is new, so that what the user is typing or dragging stays. */
-function ifNew(name, value, action = () => (control(name).value = value)) {
+/**
+ * Update a control only if the server's `value` for it has changed, so that what the user is typing
+ * or dragging stays. By default, `action` puts the value into the control.
+ */
+function ifChanged(name, value, action = () => (control(name).value = value)) {
   const text = JSON.stringify(value);
   if (drawn[name] !== text) action();
   drawn[name] = text;
@@ -91,7 +98,7 @@ function labelSlider(name, value) {
 }
 
 function drawSlider(name, value) {
-  ifNew(name, value, () => {
+  ifChanged(name, value, () => {
     control(name).max = Math.max(control(name).max, value);
     control(name).value = value;
     labelSlider(name, value);
@@ -99,46 +106,75 @@ function drawSlider(name, value) {
 }
 
 function drawModel() {
-  const share = lab.rule === "quorum" && lab.number < 1;
-  ifNew("rule", lab.rule);
-  ifNew("number", lab.number);
-  control("number-row").hidden = !RULES[lab.rule];
-  control("unit").textContent = share ? "of all" : RULES[lab.rule]?.[0];
-  ifNew("distribution", lab.think ? lab.distribution : "none");
+  ifChanged("rule", lab.rule);
+  ifChanged("number", [lab.rule, lab.number], () => (control("number").value = lab.number));
+  const [rule, size] = [control("rule").value, valueOf("number")];
+  control("number-form").hidden = !RULES[rule];
+  setText("lab-unit", rule === "quorum" && size < 1 ? "of all" : (RULES[rule]?.unit ?? ""));
+  control("set-rule").classList.toggle("pending", rule !== lab.rule || size !== lab.number);
+
+  ifChanged("distribution", lab.think ? lab.distribution : "none");
+  ifChanged("think", lab.think);
+  const distribution = control("distribution").value;
+  const inForce = distribution === lab.distribution && valueOf("think") === lab.think;
+  control("think-form").hidden = distribution === "none";
+  control("set-think").classList.toggle("pending", !inForce);
   const own = Object.values(lab.agents).some(({ slow }) => slow);
-  ifNew("own", own, () => (control("no-thinking").text = own ? "each its own" : "none"));
-  ifNew("think", lab.think);
-  control("think-row").hidden = !lab.think;
+  ifChanged("own", own, () => (control("no-thinking").text = own ? "by agent" : "none"));
+
   drawSlider("delay", lab.delay);
   drawSlider("losses", lab.losses);
-  setText("lab-partition", lab.partitioned ? "Heal" : "Cut in two");
+  setText("lab-partition", lab.partitioned ? "Heal" : "Split in two");
+}
+
+/** Show a field for each option of a policy, filled with these values or else the defaults. */
+function drawOptions(policy, values) {
+  const rows = Object.entries(lab.policies[policy]?.defaults ?? {}).flatMap(([name, usual]) => {
+    const [id, value] = [`lab-option-${name}`, values[name] ?? usual];
+    return [
+      element("label", { htmlFor: id, title: name }, name),
+      element("input", { id, name, value, placeholder: "default", autocomplete: "off" }),
+    ];
+  });
+  control("options").replaceChildren(...rows);
+}
+
+/** Return the text of each option's field, if it differs from these values or else the default. */
+function optionsOtherThan(values) {
+  const usual = { ...lab.policies[control("policy").value]?.defaults, ...values };
+  const fields = [...control("options").querySelectorAll("input")];
+  const typed = fields.map(({ name, value }) => [name, value.trim()]);
+  return Object.fromEntries(typed.filter(([name, text]) => text !== usual[name]));
 }
 
 function drawAgent() {
   const { name, index } = replay.agent;
-  const { down, slow, policy } = lab.agents[index];
-  control("agent").textContent = arrowed(name);
-  control("crash").hidden = control("vanish").hidden = down;
+  const { down, slow, policy, options } = lab.agents[index];
+  control("agent").textContent = withArrows(name);
+  control("crash").hidden = control("crash-undetected").hidden = down;
   control("revive").hidden = !down;
   drawSlider("slow", slow);
-  // A part of the user's may have swapped in a policy that is not on offer.
-  const names = [...new Set([...lab.policies, policy])];
-  ifNew("policy", [names, policy], () => {
+  // A user's own part of the round model may have swapped in a policy that the page does not offer.
+  const names = [...new Set([...Object.keys(lab.policies), policy])];
+  ifChanged("policy", [lab.policies, policy, options, lab.changes], () => {
     control("policy").replaceChildren(...names.map((value) => element("option", { value }, value)));
     control("policy").value = policy;
+    drawOptions(policy, options);
   });
+  const edited = Object.keys(optionsOtherThan(options)).length > 0;
+  control("swap-all").classList.toggle("pending", edited || control("policy").value !== policy);
 }
 
 function drawLink() {
   if (control("link").length === 1)
     replay.links.forEach((name, value) =>
-      control("link").append(element("option", { value }, arrowed(name))),
+      control("link").append(element("option", { value }, withArrows(name))),
     );
-  ifNew("link", link ?? "");
-  for (const name of ["close", "latency", "set"]) control(name).disabled = link === null;
+  ifChanged("link", link ?? "");
+  for (const name of ["close", "plot", "latency", "set"]) control(name).disabled = link === null;
   control("close").textContent = lab.closed.includes(link) ? "Reopen" : "Close";
   // A formula that was refused stays in the field, so that the user can correct it.
-  if (!refusal) ifNew("latency", [link, lab.made], () => fetchLatency(link).catch(refuse));
+  if (!refusal) ifChanged("latency", [link, lab.changes], () => fetchLatency(link).catch(refuse));
 }
 
 async function fetchLatency(asked) {
@@ -149,18 +185,21 @@ async function fetchLatency(asked) {
 }
 
 function draw() {
-  const errors = [...new Set([refusal, lab?.trouble])].filter(Boolean).join("\n");
+  const warning = lab?.warning === dismissed ? "" : lab?.warning;
+  const errors = [...new Set([refusal, lab?.error, warning])].filter(Boolean).join("\n");
   const message = busy ? "The lab is still busy." : errors;
   control("alert").hidden = !message;
-  ifNew("message", message, () => (control("message").textContent = arrowed(message)));
+  ifChanged("message", message, () => (control("message").textContent = withArrows(message)));
   control("stop").hidden = !busy;
-  control("dismiss").hidden = busy || !refusal;
+  control("dismiss").hidden = busy || !(refusal || warning);
   control("revive-all").hidden = busy || !lab?.stalled;
   // A deadline replaces the barrier rule, which helps only if some agent is left to post.
   control("deadline").hidden = control("revive-all").hidden || lab.allDown;
   if (!lab) return;
+  if (!lab.warning) dismissed = "";
+  setText("lab-deadline", `Set a deadline of ${number(RULES.deadline.suggest())} s`);
   byId("play").textContent = lab.playing ? "Pause" : "Play";
-  ifNew("speed", lab.speed, () => (byId("speed").value = lab.speed));
+  ifChanged("speed", lab.speed, () => (byId("speed").value = lab.speed));
   control("rewind").textContent = `Rewind to ${number(rewindTo())}`;
   control("rewind").disabled = !lab.round;
   control("rewind").classList.toggle("past", !following);
@@ -169,10 +208,10 @@ function draw() {
   drawModel();
   drawAgent();
   drawLink();
-  ifNew("made", lab.made, () => {
+  ifChanged("changes", lab.changes, () => {
     const item = ([round, words]) =>
-      element("li", {}, element("b", {}, number(round)), arrowed(words));
-    control("made").replaceChildren(...lab.made.map(item).reverse());
+      element("li", {}, element("b", {}, number(round)), withArrows(words));
+    control("changes").replaceChildren(...lab.changes.map(item).reverse());
   });
 }
 
@@ -180,14 +219,33 @@ function draw() {
 
 const valueOf = (name) => Number(control(name).value);
 const toAgent = (message) => send({ ...message, agent: replay.agent.index });
-const setRule = (rule) => send({ do: "rule", rule, number: RULES[rule]?.[1]() });
 
-/** From the newest round the button leads to the start, and else to the round in view. */
+/** Return the round that Rewind leads to: the one in view, or 0 if that is the newest. */
 const rewindTo = () => (following ? 0 : replay.round);
 
-function setThinking(distribution, seconds) {
-  const none = distribution === "none";
-  send({ do: "think", distribution: none ? "fixed" : distribution, seconds: none ? 0 : seconds });
+/** Show a number's field with a suggestion. Nothing is sent until the user presses Set. */
+function askFor(name, suggestion) {
+  control(name).value = suggestion;
+  draw();
+  if (!pointing) return; // A user who moves through the list by keyboard must be able to go on.
+  control(name).focus();
+  control(name).select();
+}
+
+function chooseRule(rule) {
+  if (RULES[rule]) askFor("number", rule === lab.rule ? lab.number : RULES[rule].suggest());
+  else if (rule !== lab.rule) send({ do: "rule", rule });
+}
+
+function chooseDistribution(distribution) {
+  if (distribution !== "none") askFor("think", lab.think || 1);
+  else if (lab.think) send({ do: "think", distribution: "fixed", seconds: 0 });
+}
+
+/** Return the message that swaps in the chosen policy with the typed options. */
+function swapMessage() {
+  const policy = control("policy").value;
+  return { do: "swap", policy, options: optionsOtherThan(lab.policies[policy]?.given) };
 }
 
 function chooseLink(index) {
@@ -199,39 +257,59 @@ function chooseLink(index) {
 const CLICKS = {
   partition: () => send({ do: lab.partitioned ? "heal" : "cut" }),
   crash: () => toAgent({ do: "crash" }),
-  vanish: () => toAgent({ do: "crash", detected: false }),
+  "crash-undetected": () => toAgent({ do: "crash", detected: false }),
   revive: () => toAgent({ do: "revive" }),
-  everyone: () => send({ do: "swap", policy: control("policy").value }),
+  swap: () => toAgent(swapMessage()),
+  plot: () => {
+    replay.mark(link);
+    replay.plotFlow();
+  },
   close: () => send({ do: lab.closed.includes(link) ? "reopen" : "close", link }),
   rewind: () => send({ do: "rewind", round: rewindTo() }),
   reload: () => send({ do: "reload" }),
   scenario: () => save("lab.toml").catch(refuse),
   replay: () => save("lab.html").catch(refuse),
-  deadline: () => setRule("deadline"),
+  deadline: () => send({ do: "rule", rule: "deadline", number: RULES.deadline.suggest() }),
   "revive-all": () => send({ do: "revive" }),
   stop: () => request("stop", {}, { method: "POST" }).catch(refuse),
-  dismiss: () => refuse(new Error()),
+  dismiss: () => {
+    dismissed = lab?.warning;
+    refuse(new Error());
+  },
 };
 const CHANGES = {
-  rule: () => setRule(control("rule").value),
-  number: () => send({ do: "rule", rule: lab.rule, number: valueOf("number") }),
-  distribution: () => setThinking(control("distribution").value, lab.think || 1),
-  think: () => setThinking(lab.distribution, valueOf("think")),
+  rule: () => chooseRule(control("rule").value),
+  distribution: () => chooseDistribution(control("distribution").value),
   delay: () => send({ do: "delay", rounds: valueOf("delay") }),
   losses: () => send({ do: "losses", percent: valueOf("losses") }),
   slow: () => toAgent({ do: "slow", seconds: valueOf("slow") }),
-  policy: () => toAgent({ do: "swap", policy: control("policy").value }),
+  policy: ({ target }) => drawOptions(target.value, lab.policies[target.value]?.given ?? {}),
   link: () => chooseLink(control("link").value ? valueOf("link") : null),
+};
+/** For each form, the message that its Set button or the Enter key sends. */
+const FORMS = {
+  number: () => ({ do: "rule", rule: control("rule").value, number: valueOf("number") }),
+  think: () => ({
+    do: "think",
+    distribution: control("distribution").value,
+    seconds: valueOf("think"),
+  }),
+  policy: swapMessage,
+  latency: () => ({ do: "latency", link, latency: control("latency").value }),
 };
 for (const [name, action] of Object.entries(CLICKS)) control(name).onclick = action;
 for (const [name, action] of Object.entries(CHANGES)) control(name).onchange = action;
 for (const name in SLIDER_UNITS) control(name).oninput = () => labelSlider(name, valueOf(name));
-control("latency-form").onsubmit = (event) => {
-  event.preventDefault();
-  send({ do: "latency", link, latency: control("latency").value });
-};
+for (const [name, message] of Object.entries(FORMS)) {
+  control(`${name}-form`).oninput = draw;
+  control(`${name}-form`).onsubmit = (event) => {
+    event.preventDefault();
+    send(message());
+    event.submitter?.focus(); // In a field, Space would type a space, and not play or pause.
+  };
+}
 
-// Here the replay's player plays the simulation.
+// In the lab, the replay's Play button and its step forward run the simulation itself.
 replay.keys[" "] = () => send({ do: lab.playing ? "pause" : "play" });
 replay.on("beyond", () => {
   send({ do: "step" });
@@ -243,7 +321,8 @@ byId("speed").replaceChildren(
 byId("speed").onchange = ({ target }) => send({ do: "speed", speed: Number(target.value) });
 
 replay.on("link", chooseLink);
-// A look at the past pauses the lab, unless it is only the click on a lane that chooses an agent.
+// Looking at an earlier round pauses the lab. A click on a lane is both a "seek" and the choice of
+// an "agent", and should not pause it. So the pause is put off until both have been announced.
 replay.on("seek", () => {
   following = replay.newest;
   queueMicrotask(() => !following && lab.playing && send({ do: "pause" }));
@@ -254,11 +333,15 @@ replay.on("agent", () => {
   draw();
 });
 
-// A list or a slider that kept the focus after a click would take Space and a presenter's keys.
+// After a click, a list or a slider gives up the focus. Otherwise it would take Space, and the keys
+// of a presenter's remote. One that is worked by keyboard keeps the focus.
 let pointing = false;
 addEventListener("pointerdown", () => (pointing = true));
 addEventListener("keydown", () => (pointing = false));
-byId("controls").addEventListener("change", ({ target }) => pointing && target.blur());
+byId("controls").addEventListener("change", ({ target }) => {
+  if (pointing) target.blur();
+  draw();
+});
 
 byId("about").before(control("files"));
 byId("track").after(control("rewind"));

@@ -8,12 +8,13 @@ function nameOfReading(frame, agent) {
   return group ? `group ${whole(group)}’s view of ${snapshot}` : snapshot;
 }
 
+/** Return the sentences that tell what the chosen agent did in the round. */
 function story({ run, frame, step, agent }) {
   if (frame.end) {
     const end = run.stall
       ? "has stalled"
       : run.status === "running"
-        ? "has got this far"
+        ? "has reached this round"
         : "is over";
     return `The run ${end}. This is the last billboard, and the agent’s own flow in it.`;
   }
@@ -24,17 +25,17 @@ function story({ run, frame, step, agent }) {
   if (!turn.working) {
     const why = turn.down
       ? `is down${turn.lost ? ", and its post is lost" : ""}`
-      : "is not its turn";
+      : "has no turn in this round";
     return `It ${why}. Its flow stays as it was.`;
   }
   const [now, next] = [whole(frame.round), whole(frame.round + 1)];
   const origin = readingOf(run, step, agent);
   const age = origin ? origin.round - origin.shown[agent] : 0;
-  const unknown = frame.groups ? "the billboard as it was shown it" : "a snapshot";
+  const unknown = frame.groups ? "its group’s view" : "a snapshot";
   let start = `It read ${origin ? nameOfReading(origin, agent) : unknown}`;
   if (!turn.read)
     start += origin ? ` back in round ${whole(origin.round)}` : " in an earlier round";
-  else if (age) start += `, which is ${counted(age, "round")} older than usual`;
+  else if (age) start += `, which is ${counted(age, "round")} out of date`;
 
   if (turn.late)
     return `${start}. The round closed without it, so snapshot ${next} has its old flow.`;
@@ -43,14 +44,14 @@ function story({ run, frame, step, agent }) {
     const waited = turn.share < 0.999999 ? frame.seconds - frame.busy[agent] : 0;
     const both = [
       origin && `thought for ${number(thought, 3)} s`,
-      !onePost(frame) && `waited at the barrier for ${number(waited, 3)} s`,
+      !isOnePostRound(frame) && `waited at the barrier for ${number(waited, 3)} s`,
     ].filter(Boolean);
     if (both.length) start += `. It ${both.join(" and ")}`;
   }
   if (turn.lost) return `${start}. Its post was lost, so snapshot ${next} has its old flow.`;
   if (!turn.landed) return `${start}. It posted nothing.`;
   if (frame.groups)
-    return `${start}. Its post is in the true snapshot ${next}, but a group may not be shown it.`;
+    return `${start}. Its post is in the true snapshot ${next}, but some groups may not see it.`;
   return `${start}. Nobody sees its post in round ${now}: it first shows in snapshot ${next}.`;
 }
 
@@ -58,7 +59,10 @@ function story({ run, frame, step, agent }) {
 const byLink = (frame, agent, name) =>
   new Map(frame ? entriesOf(frame, agent).map((k) => [frame.links[k], frame[name][k]]) : []);
 
-/** The change that arrives in this round, by link. A straggler's was worked out at its `origin`. */
+/**
+ * Return by how much the post that arrives in this round changes the agent's flow, by link.
+ * `origin` is the frame in which the agent read the billboard, an earlier one for a straggler.
+ */
 function changeOf({ frame, agent }, turn, origin) {
   if (!turn.working || turn.late) return new Map();
   // A post that was lost, or stored by version 1, is known only in the round of its reading.
@@ -75,7 +79,7 @@ function edgesOf(view, turn, origin) {
   return entriesOf(frame, agent).map((entry) => {
     const [link, own] = [frame.links[entry], frame.own[entry]];
     const [seen, change] = [readings.get(link), changes.get(link)];
-    // Single precision leaves a trace where the whole flow was taken away.
+    // Where the whole flow was taken away, rounding to 32 bits would leave a tiny remainder.
     const posted = Math.abs(own + change) < 1e-6 * own ? 0 : own + change;
     const [flow, latency] = [held.flow[link], held.latency[link]];
     const [nextFlow, nextLatency] = [next?.flow[link], next?.latency[link]];
@@ -84,14 +88,14 @@ function edgesOf(view, turn, origin) {
   });
 }
 
-function fateOf(turn) {
+function postCaption(turn) {
   if (turn.lost) return "lost on the way";
   if (turn.late) return "still thinking";
   if (!turn.landed) return "nothing";
-  return turn.read ? "+ blue, − orange" : "lands only now";
+  return turn.read ? "+\u00a0blue, −\u00a0orange" : "lands only now";
 }
 
-/** One of the four pictures. `look` gives an edge's width, as a share of the widest, and colour. */
+/** Draw one of the four pictures. `look` returns an edge's width, from 0 to 1, and its colour. */
 function picture(id, caption, edges, ends, look) {
   const canvas = byId(id).querySelector("canvas");
   const label = byId(id).querySelector("span");
@@ -99,17 +103,17 @@ function picture(id, caption, edges, ends, look) {
   if (!edges.length) return surface(canvas);
   const links = edges.map((edge) => edge.link);
   const margin = Math.max(1.1 * rem(), 0.1 * Math.min(canvas.clientWidth, canvas.clientHeight));
-  // Links between two nodes have no shape to lose.
+  // A network of only two nodes can be stretched further without looking wrong.
   const chart = new Chart(canvas, links, {
     margin,
     stretch: network.nodeNames.length > 2 ? 2.2 : 4.5,
   });
   for (const edge of edges) chart.link(edge.link, ...look(edge));
-  chart.dots(ends);
+  chart.drawNodes(ends);
 }
 
 function tableRow(edge, trend) {
-  const cell = (value, className = "", digits = Math.abs(value) < 0.01 ? 3 : 4) =>
+  const cell = (value, className = "", digits = Math.abs(value) < 0.1 ? 2 : 4) =>
     element("td", { className }, number(value, digits));
   const name = linkName(edge.link);
   const change = cell(trend || edge.change === undefined ? edge.change : 0, trend, 2);
@@ -157,7 +161,7 @@ function drawAgent(view) {
     e.own / fullWidth,
     e.seen === undefined ? RULE : shade(e.seen),
   ]);
-  picture("posted", fateOf(turn), posted, ends, (e) => [
+  picture("posted", postCaption(turn), posted, ends, (e) => [
     e.posted / fullWidth,
     { more: BLUE, less: RED }[trend(e)] ?? style.activity.down,
   ]);

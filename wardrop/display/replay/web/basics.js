@@ -1,8 +1,9 @@
-// What all panels draw and write with. Names reach the page only as text.
+// Helpers for numbers, elements and canvases, which all panels use. A name from the user is always
+// inserted as text, never as HTML.
 
 const byId = (id) => document.getElementById(id);
 
-/** Tell those who listen with `replay.on`. */
+/** Call the listeners that were registered under this name with `replay.on`. */
 const announce = (name, detail) =>
   document.dispatchEvent(new CustomEvent(`replay-${name}`, { detail }));
 
@@ -23,15 +24,17 @@ const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
 const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 const distance = ([x, y], [u, v]) => Math.hypot(x - u, y - v);
+/** Return a whole number as text, with commas between the thousands. */
 const whole = new Intl.NumberFormat("en-US").format;
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
-const arrowed = (name) => name.replaceAll("->", "→");
+const withArrows = (name) => name.replaceAll("->", "→");
 
-// Making a format takes far longer than using one.
+// A format for each number of significant digits. They are made once, because that is slow.
 const FORMATS = range(10).map(
   (k) => new Intl.NumberFormat("en-US", { maximumSignificantDigits: k + 1 }),
 );
 
+/** Return a number as text, with so many significant digits. */
 function number(value, digits = 4) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
@@ -48,7 +51,8 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-// These three leave alone what has not changed, so that new data closes no open list.
+// These three change an element only if its content differs. Otherwise each new round in the lab
+// would close a list that the user has opened.
 function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
 }
@@ -63,13 +67,13 @@ function setOptions(id, options) {
   byId(id).replaceChildren(...options.map(([value, text]) => element("option", { value }, text)));
 }
 
-/** The place in `values` of the one that is closest to `target`. */
+/** Return the index of the value that is closest to `target`. */
 function nearest(values, target) {
   const off = (k) => Math.abs(values[k] - target);
   return range(values.length).reduce((best, k) => (off(k) < off(best) ? k : best), 0);
 }
 
-/** Clear a canvas, and give it as many pixels as it has on the screen. */
+/** Clear a canvas and match it to its size on the screen. Return that size and the 2D context. */
 function surface(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const [across, down] = [width, height].map((length) => Math.floor(length * devicePixelRatio));
@@ -86,7 +90,7 @@ function textWidth(pen, text, size) {
   return pen.measureText(text).width;
 }
 
-/** Text at a point, cut short to fit its `room`. */
+/** Draw text at a point. If it is wider than `room` pixels, it is cut short. */
 function write(pen, text, x, y, options = {}) {
   const { align = "center", size = 0.9 * rem(), colour = QUIET, bold, room, outline } = options;
   pen.font = `${bold ? "bold " : ""}${size}px ${FONT}`;

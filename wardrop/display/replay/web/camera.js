@@ -32,7 +32,7 @@ const camera = {
 };
 
 /** One pointer drags the map, and two pinch it. A press that does neither is passed to `onTap`. */
-function steerCamera(canvas, onTap) {
+function attachCamera(canvas, onTap) {
   const pointers = new Map();
   let travelled = 0;
   const fromMiddle = ({ offsetX, offsetY }) => [
@@ -61,7 +61,7 @@ function steerCamera(canvas, onTap) {
   canvas.ondblclick = (event) => camera.zoomBy(2, ...fromMiddle(event));
 
   const onWheel = (event) => {
-    // Where the wheel is needed to get past the map, it zooms only with Ctrl, or once zoomed in.
+    // If the page itself scrolls, the wheel zooms only with Ctrl, or once the map is zoomed in.
     const scrolls = window !== top || document.documentElement.scrollHeight > innerHeight;
     if (scrolls && !event.ctrlKey && camera.zoom === 1) return;
     event.preventDefault();

@@ -1,9 +1,12 @@
 // Which rounds the timeline has in view, and where each lies.
 
-/** How much of a column's width, beyond its reading, a round gets at least and on average. */
+/**
+ * The width of a round's column, in units and without its reading: the least, and the usual width
+ * for rounds of one post, for rounds of many posts, and when the user steps by phases.
+ */
 const ROOM = { least: 1.3, onePost: 2, many: 6, byPhase: 12 };
 
-/** The first step in view stays as it is for as long as the present round is well inside. */
+/** Return the first step in view. It changes only when the present round comes near an edge. */
 function firstInView(first, step, count, steps) {
   const [behind, ahead] = [Math.floor(count / 3), Math.floor(count / 4)];
   const kept = clamp(first, step - count + 1 + ahead, step - behind);
@@ -11,14 +14,15 @@ function firstInView(first, step, count, steps) {
 }
 
 /**
- * A column for each frame in view, between `left` and `right`. Reading takes no simulated time,
- * but a fixed width, and so does every round. The rest is shared out by simulated time.
+ * Return a column for each frame in view, between `left` and `right`. Each column gets a minimum
+ * width, which includes its reading. The remaining width is shared out by simulated time.
  */
 function columnsOf({ run, step, phase }, first, { left, right, reading, unit }) {
   // A stall is drawn as a round that does not end.
   const steps = run.frames.length - (run.stall ? 0 : 1);
   const last = run.frames[Math.min(step, run.frames.length - 2)];
-  const room = last && onePost(last) ? ROOM.onePost : phase === null ? ROOM.many : ROOM.byPhase;
+  const room =
+    last && isOnePostRound(last) ? ROOM.onePost : phase === null ? ROOM.many : ROOM.byPhase;
   const nearby = run.frames.slice(Math.max(step - 4, 0), step + 9);
   const thinned = nearby.at(-1).round - nearby[0].round >= nearby.length;
   const usual = reading + room * unit + (thinned ? reading : 0);
@@ -47,14 +51,14 @@ function columnsOf({ run, step, phase }, first, { left, right, reading, unit }) 
   });
 }
 
-/** Where a snapshot was published: at the edge of a column, or else just before those after it. */
+/** Return the x at which a snapshot was published. If not in view, it goes before the next. */
 function placeOfSnapshot(columns, snapshot) {
   const closing = columns.find(({ frame }) => !frame.end && frame.round + 1 === snapshot);
   const next = columns.find(({ frame }) => frame.round >= snapshot);
   return closing?.end ?? (next.frame.round === snapshot ? next.start : next.start - rem());
 }
 
-/** How far the present phase has got, as the chosen agent lives through it. */
+/** Return the x that the present phase has reached in the chosen agent's lane. */
 function placeOfNow({ run, frame, agent, phase, progress }, { start, thinks, end, at }) {
   const done = at(turnOf(run, frame, agent).share);
   const [from, to] = [

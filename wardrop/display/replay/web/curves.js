@@ -2,13 +2,37 @@
 
 const DASHES = [[], [7, 4], [2, 3], [10, 3, 2, 3]];
 
-/** A smaller gap is zero but for rounding, and would squash the rest of a logarithmic axis. */
+/** A smaller gap is only a rounding error. On a logarithmic axis it would squeeze all the rest. */
 const ROUNDING = 1e-15;
+
+/** The entry in the list of measures that stands for the flow on the chosen link. */
+const LINK_FLOW = "link-flow";
 
 const byTime = () => byId("axis").value === "times";
 
 /** Where a frame lies on the chosen axis. */
 const placeOf = (frame) => (byTime() ? frame.start : frame.round);
+
+/** Return the recorded snapshots of a run in order, each with its round, time and flows. */
+function snapshotsOf(run) {
+  const times = new Map();
+  for (const { round, start, seconds, end } of run.frames) {
+    times.set(round, start);
+    if (!end) times.set(round + 1, start + seconds);
+  }
+  return [...times].map(([round, time]) => ({ round, time, flow: run.boards[round].flow }));
+}
+
+/** Return a curve of the flow on one link for each run. It has only the recorded rounds. */
+function flowCurves(link) {
+  const runs = data.runs.map((run) => ({ label: run.label, snapshots: snapshotsOf(run) }));
+  return [...runs, ...data.beside].map(({ label, snapshots }) => ({
+    label,
+    rounds: snapshots.map(({ round }) => round),
+    times: snapshots.map(({ time }) => time),
+    values: snapshots.map(({ flow }) => flow[link]),
+  }));
+}
 
 function linearTicks(low, high, count) {
   const rough = (high - low) / count;
@@ -18,7 +42,7 @@ function linearTicks(low, high, count) {
   return range(Math.floor(high / step) - first + 1).map((k) => (first + k) * step + 0);
 }
 
-/** An axis has ticks, and tells what share of its length lies before a value. */
+/** Return the x-axis: its `ticks`, and a function `share` that maps a value to between 0 and 1. */
 function axisAcross(last, logarithmic, timed) {
   if (!logarithmic || last < 1) {
     const ticks = linearTicks(0, last, 6).filter((tick) => timed || Number.isInteger(tick));
@@ -28,6 +52,7 @@ function axisAcross(last, logarithmic, timed) {
   return { share: (t) => Math.log1p(t) / Math.log1p(last), ticks: [0, ...powers] };
 }
 
+/** Return the y-axis, in the same form, with about `count` ticks. */
 function valueAxis(values, logarithmic, count) {
   const positive = values.filter((value) => value > ROUNDING);
   if (logarithmic && most(positive) > 10 * least(positive)) {
@@ -59,8 +84,10 @@ function curvesPanel() {
   choice.append(
     ...Object.entries(data.measures).map(([value, name]) => element("option", { value }, name)),
   );
+  const flowOption = choice.appendChild(element("option", { value: LINK_FLOW }));
+  let plottedLink = 0; // The link that was last chosen. A click beside all links leaves it.
   choice.value = mixed ? "gap" : data.measure;
-  // Rounds mean different things under different barrier rules, so a race of those goes by time.
+  // Rounds mean different things under different barrier rules, so compare such runs by time.
   const models = new Set(data.runs.map((run) => run.model.join()));
   axis.value = models.size > 1 && data.runs.every((run) => run.timed) ? "times" : "rounds";
   logRounds.checked = most(lengths()) > 10 * least(lengths());
@@ -68,12 +95,16 @@ function curvesPanel() {
   canvas.onpointerdown = canvas.onpointermove = ({ buttons, offsetX }) =>
     buttons === 1 && seek({ step: nearest(places, offsetX) });
 
-  return ({ run, frame: present, published }) => {
+  return ({ run, frame: present, published, link }) => {
+    plottedLink = link ?? plottedLink;
+    const flowName = `flow on ${linkName(plottedLink)}`;
+    if (flowOption.textContent !== flowName) flowOption.textContent = flowName;
+    const plotsFlow = choice.value === LINK_FLOW;
     const next = { round: present.round + 1, start: present.start + present.seconds };
     const frame = published ? next : present;
     axis.hidden = !data.runs.some((run) => run.timed);
     const { pen, width, height } = surface(canvas);
-    const curves = data.curves[choice.value];
+    const curves = plotsFlow ? flowCurves(plottedLink) : data.curves[choice.value];
     const values = curves.flatMap((curve) => [...curve.values]).filter(Number.isFinite);
     const [left, right, top, bottom] = [
       4.8 * rem(),
@@ -118,7 +149,11 @@ function curvesPanel() {
       const points = along.map((place, i) =>
         Number.isFinite(values[i]) ? [x(place), y(values[i])] : null,
       );
-      line(pen, points, colour, weight, dashes);
+      // A line across rounds that were not recorded would hide the swings of a flow, or invent some.
+      const startsAnew = (i) => plotsFlow && i > 0 && rounds[i] > rounds[i - 1] + 1;
+      const pieces = points.flatMap((point, i) => (startsAnew(i) ? [null, point] : [point]));
+      line(pen, pieces, colour, weight, dashes);
+      points.forEach((point, i) => startsAnew(i) && disc(pen, ...point, 0.7 * weight, colour));
 
       const now = along.findLastIndex((place) => place <= placeOf(frame) * (1 + 1e-12));
       if (points[now]) disc(pen, ...points[now], 0.32 * rem(), colour);
@@ -127,7 +162,7 @@ function curvesPanel() {
       legend.append(element("span", {}, sample, ` ${label} `, element("b", {}, value), when));
       return [colour, weight, dashes];
     });
-    // Measuring a sample lays out the page, so they are drawn once the legend is whole.
+    // Asking a canvas for its size lays out the page, so the legend's lines are drawn last.
     looks.forEach((look, k) => {
       const key = surface(samples[k]);
       segment(key.pen, [0, key.height / 2], [key.width, key.height / 2], ...look);

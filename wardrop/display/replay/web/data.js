@@ -1,6 +1,8 @@
-// What is on show, as content.py wrote it, and what the panels ask of it.
+// The data that content.py wrote, and the functions with which the panels look things up in it.
+// A "frame" is one recorded round, and a "board" is the flows and latencies of one snapshot. An
+// `agent` is an index into the agents that the replay follows, and a `step` is one into the frames.
 
-/** The data, its parts, and what follows from them. `load` sets them all. */
+/** The data, and short names for some of it. `load` sets them all. */
 let data, network, scales, style, ALL_LINKS, BLUE, RED, GREEN;
 
 /** Arrays of numbers come as base64. Each is decoded in place. */
@@ -16,7 +18,7 @@ function unpack(value) {
   return value;
 }
 
-/** A frame that is a mere number was sent before, with its boards. */
+/** Complete a run from the `earlier` data, since the lab sends each frame and board only once. */
 function fillIn(run, earlier) {
   const known = new Map(earlier?.frames.filter((f) => !f.end).map((f) => [f.round, f]));
   run.frames = run.frames.flatMap((f) => (typeof f === "number" ? (known.get(f) ?? []) : f));
@@ -26,23 +28,24 @@ function fillIn(run, earlier) {
 }
 
 function load(json) {
-  const earlier = data?.runs[0];
+  const earlier = data;
   data = unpack(JSON.parse(json));
-  fillIn(data.runs[0], earlier);
+  fillIn(data.runs[0], earlier?.runs[0]);
+  data.beside ??= earlier.beside;
   ({ network, scales, style } = data);
   ALL_LINKS = range(network.tail.length);
   [BLUE, RED, GREEN] = style.series;
 }
 
-/** Where there is only one pair of ends, the name that the user gave a link is enough. */
+/** In a network of two nodes, return a link's key if it is a word: "bridge" for "s->t#bridge". */
 const roadName = (link) =>
   network.nodeNames.length === 2
     ? network.linkNames[link].match(/#(\p{L}[^#]*)$/u)?.[1]
     : undefined;
 
-const linkName = (link) => roadName(link) ?? arrowed(network.linkNames[link]);
+const linkName = (link) => roadName(link) ?? withArrows(network.linkNames[link]);
 
-/** The places of an agent's DAG edges in a frame's flat arrays. */
+/** Return the indices of an agent's edges in a frame's arrays, which hold all agents' edges. */
 function entriesOf(frame, agent) {
   const first = sum(frame.sizes.slice(0, agent));
   return range(frame.sizes[agent] ?? 0).map((k) => first + k);
@@ -57,11 +60,11 @@ function turnOf(run, frame, agent) {
   const turn = Object.fromEntries(states.map(([state, agents]) => [state, Boolean(agents[agent])]));
   turn.working = turn.read || (!turn.down && (turn.landed || turn.lost || turn.late));
   turn.share = frame.seconds && turn.working ? frame.busy[agent] / frame.seconds : 0.5;
-  if (turn.late || (turn.working && onePost(frame))) turn.share = 1;
+  if (turn.late || (turn.working && isOnePostRound(frame))) turn.share = 1;
   return turn;
 }
 
-/** The frame of the reading that an agent is working on, unless that was thinned away. */
+/** Return the frame in which an agent began its present turn, if that round was recorded. */
 function readingOf(run, step, agent) {
   const [frame, before] = [run.frames[step], run.frames[step - 1]];
   if (frame.states?.read[agent]) return frame;
@@ -84,10 +87,10 @@ function ruleOf(run, frame) {
 }
 
 /** Whether each post is published by itself, so that it is normal to be late for a round. */
-const onePost = ({ rule }) => rule === "asynchronous" || rule === "bounded-staleness";
+const isOnePostRound = ({ rule }) => rule === "asynchronous" || rule === "bounded-staleness";
 
-/** Whether a round closed with somebody still out, or long after all who are up had posted. */
-const cutShort = ({ counts, busy, seconds }) =>
+/** Whether time ended a round: some agent was late, or the barrier waited for a crashed one. */
+const endedByTime = ({ counts, busy, seconds }) =>
   counts.late > 0 ||
   (counts.down > 0 && busy.length === data.agents && most(busy) < 0.999999 * seconds);
 

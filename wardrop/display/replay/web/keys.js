@@ -29,7 +29,7 @@ const KEYS = {
   p: () => seek({ phase: state.phase === null ? READ : null }),
   ArrowUp: () => choose(cycled(state.run.order, state.agent, -1)),
   ArrowDown: () => choose(cycled(state.run.order, state.agent, 1)),
-  r: () => turnTo(cycled(data.runs, state.run, 1)),
+  r: () => switchRun(cycled(data.runs, state.run, 1)),
   "+": () => camera.zoomBy(1.5),
   "=": () => camera.zoomBy(1.5),
   "-": () => camera.zoomBy(1 / 1.5),
@@ -60,10 +60,10 @@ for (const button of document.querySelectorAll("[data-key]"))
 byId("pace").onchange = () => KEYS.p();
 byId("slider").oninput = ({ target }) => seek({ step: Number(target.value) });
 byId("agent").onchange = ({ target }) => choose(Number(target.value));
-byId("run").onchange = ({ target }) => turnTo(data.runs[target.value]);
+byId("run").onchange = ({ target }) => switchRun(data.runs[target.value]);
 byId("about").onclick = () => byId("help").showModal();
 byId("close").onclick = () => byId("help").close();
 
-// Legends and notes take their room only once they are filled, so each stage is watched.
+// Filling a legend or a note resizes the canvases beside it, which must then be drawn again.
 const resized = new ResizeObserver(redrawSoon);
 for (const stage of document.querySelectorAll(".stage")) resized.observe(stage);

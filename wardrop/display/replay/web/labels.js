@@ -10,8 +10,8 @@ function overlap(a, b) {
 
 const titleOf = (link) => (roadName(link)?.length <= 12 ? `${roadName(link)}: ` : "");
 
-/** Boxes that cover the links and the nodes. */
-function inked(chart) {
+/** Return boxes that cover the links and the nodes, which labels should avoid. */
+function obstacles(chart) {
   return ALL_LINKS.flatMap((link) => {
     const curve = chart.curve(link);
     return range(13).map((k) => {
@@ -21,8 +21,8 @@ function inked(chart) {
   });
 }
 
-/** Where a label might stand: within the canvas, and best at the link's middle, facing outward. */
-function spots(chart, link, width, height) {
+/** Return the possible boxes for a link's label. The best, outside the link's middle, is first. */
+function candidateBoxes(chart, link, width, height) {
   const { clientWidth: right, clientHeight: bottom } = chart.pen.canvas;
   const [x, y, dx, dy] = middle(chart.curve(link));
   const outward = -dy * (x - right / 2) + dx * (y - bottom / 2) > 1 ? 1 : -1;
@@ -43,12 +43,13 @@ function spots(chart, link, width, height) {
 }
 
 /**
- * Each label takes its freest spot, and gives up its formula or some size if that frees it.
- * Room is kept for typical figures, not for this round's, so that labels stay put during play.
+ * Return a box for each link's label: the one that overlaps least with links and other labels. A
+ * label loses its formula or shrinks if that helps. Boxes are sized for typical numbers and not for
+ * this round's, so that labels do not move during play.
  */
 function placeLabels(chart, run, links) {
   const { pen } = chart;
-  const [ink, placed] = [inked(chart), []];
+  const [ink, placed] = [obstacles(chart), []];
   const sizes = [Math.max(rem(), pen.canvas.clientHeight / 32), 0.85 * rem()];
   const covered = (box, others) => others.reduce((sum, other) => sum + overlap(box, other), 0);
   for (const link of links) {
@@ -57,7 +58,8 @@ function placeLabels(chart, run, links) {
     const choices = forms.flatMap(([lead, size]) => {
       const lines = [`${titleOf(link)}flow 0.000`, `${run.cost} ${lead}0.000`];
       const width = most(lines.map((text) => textWidth(pen, text, size)));
-      const boxes = lead && width > 16 * size ? [] : spots(chart, link, width, 2.4 * size);
+      const tooWide = width > Math.min(16 * size, pen.canvas.clientWidth);
+      const boxes = lead && tooWide ? [] : candidateBoxes(chart, link, width, 2.4 * size);
       return boxes.map((box) => ({ ...box, lead, size }));
     });
     const costs = choices.map((box) => covered(box, ink) + 20 * covered(box, placed));

@@ -58,7 +58,7 @@ class Lane {
       this.label(missing ? "never posts" : "waits", start, end, missing ? "white" : INK);
   }
 
-  /** The reading, with the number of its snapshot, the post, and whatever befell the agent. */
+  /** Draw the reading, with the number of its snapshot, the post, and the marks of its events. */
   signs({ frame, start, thinks, end, at }) {
     if (frame.end) return;
     const { run, agent, unit } = this;
@@ -76,7 +76,7 @@ class Lane {
       disc(this.pen, x, this.y, this.dot, GREEN);
     }
     if (turn.lost) this.mark(style.marks.lost, Math.min(done, end - 0.5 * unit), RED);
-    if (turn.late && !onePost(frame)) this.mark(style.marks.late, end - 0.5 * unit);
+    if (turn.late && !isOnePostRound(frame)) this.mark(style.marks.late, end - 0.5 * unit);
     const events = run.events.filter((e) => e.round === frame.round && e.watched.includes(agent));
     const first = turn.read ? thinks : start;
     events.forEach((event, k) => this.mark(style.marks[event.kind], first + (0.6 + k) * unit));
@@ -94,10 +94,10 @@ class Lane {
   }
 
   /**
-   * From the snapshot that it read down to its reading. An old one is reached by a long curve.
+   * Draw a line from the snapshot that the agent read to its reading, curved if that is an old one.
    * An agent in a group did not read the true snapshot, so it gets no line.
    */
-  tieReading(columns, { frame, start, thinks }, weight) {
+  connectReading(columns, { frame, start, thinks }, weight) {
     if (!frame.states?.read[this.agent] || groupOf(frame, this.agent)) return;
     const [pen, shown] = [this.pen, frame.shown[this.agent]];
     const [x, top] = [(start + thinks) / 2, this.y - this.height / 2];
@@ -122,8 +122,8 @@ class Lane {
       Object.assign(pen, { strokeStyle, lineWidth }).stroke();
   }
 
-  /** From its post along the wait, and up the barrier to the snapshot in which that first shows. */
-  tiePost({ frame, end, at }) {
+  /** Draw an arrow from the agent's post to the first snapshot that includes it. */
+  connectPost({ frame, end, at }) {
     if (!frame.states?.landed[this.agent]) return;
     const { pen, board } = this;
     const [x, y] = [end - 0.35 * this.unit, this.y + 0.38 * this.height];
@@ -153,8 +153,8 @@ class Lane {
 
   /** The barrier stands across the lanes of those who had to wait for it to open. */
   barrier({ frame, end }, height) {
-    if (frame.end || onePost(frame) || frame.states.late[this.agent]) return;
-    const colour = ruleOf(this.run, frame) === "deadline" && cutShort(frame) ? RED : INK;
+    if (frame.end || isOnePostRound(frame) || frame.states.late[this.agent]) return;
+    const colour = ruleOf(this.run, frame) === "deadline" && endedByTime(frame) ? RED : INK;
     segment(this.pen, [end, this.y - height / 2], [end, this.y + height / 2], colour, 3);
   }
 }

@@ -1,5 +1,6 @@
 // Drawing links and nodes, for the whole network and for an agent's DAG alike.
 
+/** Return the colour of a latency. */
 function shade(latency) {
   const scaled = scales.logarithmic ? Math.log : Number;
   const [value, low, high] = [latency, scales.low, scales.high].map(scaled);
@@ -33,8 +34,9 @@ function curveOf(link) {
 }
 
 /**
- * A canvas that is fitted to some links, and then seen through a `camera`. With `lanes`, two-way
- * links keep to the right. To fill the canvas, the picture may `stretch` by this much one way.
+ * A map of some links that fills a canvas. `camera` zooms and moves it. With `lanes`, each direction
+ * of a two-way road is drawn on its right. `stretch` is the factor by which the width or the height
+ * may be stretched to fill the canvas.
  */
 class Chart {
   constructor(
@@ -56,6 +58,7 @@ class Chart {
     ];
     this.nodes = [...new Set(links.flatMap((link) => [network.tail[link], network.head[link]]))];
     this.typical = network.typical * scale;
+    // Only links that are long on the screen get arrowheads and dashes.
     this.long = this.typical > 1.5 * rem();
     const side = Math.min(width, height);
     this.widest = clamp(0.17 * this.typical, 0.014 * side, (lanes ? 0.05 : 0.08) * side);
@@ -117,7 +120,7 @@ class Chart {
   }
 
   /** Nodes, with their names where there is room. The agent's source and sink stand out. */
-  dots({ source, sink }) {
+  drawNodes({ source, sink }) {
     this.pen.setLineDash([]);
     const at = (node) => this.place([network.nodes.x[node], network.nodes.y[node]]);
     const apart = (point, k, all) =>

@@ -14,11 +14,11 @@ function boardInView({ run, frame, published, progress }) {
 
 function layoutNote() {
   if (network.invented < network.nodeNames.length)
-    return network.invented ? `The place of ${counted(network.invented, "node")} is invented.` : "";
-  return "The layout is invented, for lack of coordinates.";
+    return network.invented ? `Made-up positions: ${counted(network.invented, "node")}.` : "";
+  return "The positions are made up: the nodes have no coordinates.";
 }
 
-/** Return a function that draws a board on this canvas, and tells of the marked link in `facts`. */
+/** Return a function that draws a board on this canvas, and describes the marked link in `facts`. */
 function networkMap(canvas, facts) {
   let curves = new Map();
   let describe;
@@ -34,7 +34,7 @@ function networkMap(canvas, facts) {
     const link = buttons ? null : linkAt([offsetX, offsetY]);
     canvas.title = link === null ? "" : describe(link);
   };
-  steerCamera(canvas, (point) => {
+  attachCamera(canvas, (point) => {
     const index = linkAt(point);
     go({ link: index });
     if (index !== null) announce("link", index);
@@ -71,7 +71,7 @@ function networkMap(canvas, facts) {
     camera.scale = chart.scale;
     canvas.classList.toggle("zoomed", camera.zoom > 1);
     drawLinks(chart, view, board, closed);
-    chart.dots(run.agents[agent]);
+    chart.drawNodes(run.agents[agent]);
     for (const link of closed) {
       const look = { colour: INK, size: 1.4 * rem(), bold: true, outline: true };
       if (curves.has(link)) write(chart.pen, "✕", ...pointOn(curves.get(link), 0.5), look);
@@ -91,7 +91,7 @@ function writeNetworkLegend({ run, phase, frame }, board) {
     closed.size > 3 ? counted(closed.size, "link") : [...closed].map(linkName).join(", ");
   setText("closed", names && `✕ closed: ${names}`);
   setText("invented", layoutNote());
-  setText("most-flow", number(scales.flow, 3));
+  setText("most-flow", number(scales.flow, 3) + (scales.flowClipped ? "+" : ""));
   setText("low", `${run.cost} ${number(scales.low, 3)}`);
   const beyond = (scales.clipped ? "+" : "") + (scales.logarithmic ? " (log)" : "");
   setText("high", number(scales.high, 3) + beyond);
@@ -105,7 +105,7 @@ function networkPanel() {
   return (view) => {
     const { frame, agent } = view;
     const belief = beliefOf(frame, agent);
-    // A belief belongs beside the snapshot of its own round, also where the lab has a newer one.
+    // A belief is compared with the snapshot of its own round, even if the lab has a newer one.
     const board = boardInView(belief ? { ...view, published: view.phase === PUBLISH } : view);
     // The captions and the legend change the size of the maps, so they are written first.
     writeNetworkLegend(view, board);

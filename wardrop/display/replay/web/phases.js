@@ -12,19 +12,20 @@ function reading(run, frame) {
   const oldest = least(frame.shown.filter((_, agent) => frame.states.read[agent]));
   const start = `${some(read)} ${verb(read, "reads", "read")}`;
   if (frame.groups) return `${start}. A group sees its own view, not the true snapshot.`;
+  const costs = run.cost === "latency" ? "latencies" : `${run.cost}s`;
   return oldest < frame.round
     ? `${start} as far back as snapshot ${whole(oldest)}.`
-    : `${start} the ${run.cost === "latency" ? "travel time" : run.cost}s of snapshot ${whole(frame.round)}.`;
+    : `${start} the ${costs} of snapshot ${whole(frame.round)}.`;
 }
 
 function thinking(run, frame) {
-  if (!run.timed) return "Each picks its routes alone, here in no time.";
+  if (!run.timed) return "Each picks its paths alone. There are no think times.";
   const { read, landed, lost, late } = frame.counts;
   const times = frame.busy.filter((_, agent) => frame.states.read[agent]);
   if (late || !read || read !== times.length || read !== landed + lost)
-    return "Each picks its routes alone, at its own pace.";
+    return "Each picks its paths alone, at its own pace.";
   const span = new Set([least(times), most(times)].map((time) => number(time, 2)));
-  return `Each picks its routes alone, in ${[...span].join(" to ")} seconds.`;
+  return `Each picks its paths alone, in ${[...span].join(" to ")} seconds.`;
 }
 
 function posting(run, { counts: { landed, lost } }) {
@@ -39,16 +40,16 @@ function waiting(run, frame) {
   const without = late ? `, without ${counted(late, "agent")}` : "";
   const rule = ruleOf(run, frame);
   if (rule === "asynchronous") return "There is no barrier, and nobody waits.";
-  if (rule === "quorum") return `The barrier opens once a quorum is in${without}.`;
+  if (rule === "quorum") return `The barrier opens once a quorum has posted${without}.`;
   if (rule === "bounded-staleness")
     return blocked
-      ? `${some(blocked)} ${verb(blocked, "is", "are")} too far ahead, and held back.`
+      ? `${some(blocked)} ${verb(blocked, "is", "are")} too far ahead, and must wait.`
       : "Nobody is too far ahead, so nobody waits.";
   if (rule === "other") return `A custom rule opens the barrier${without}.`;
-  if (rule === "deadline" && cutShort(frame))
+  if (rule === "deadline" && endedByTime(frame))
     return `The deadline opens the barrier after ${number(frame.seconds, 3)} s${without}.`;
   const last = run.agents.filter((_, agent) => frame.busy[agent] > 0.999999 * frame.seconds);
-  const who = last.length === 1 && last[0].name.length < 16 ? `, ${arrowed(last[0].name)},` : "";
+  const who = last.length === 1 && last[0].name.length < 16 ? `, ${withArrows(last[0].name)},` : "";
   return `The barrier holds all until the slowest${who} has posted.`;
 }
 
@@ -61,13 +62,13 @@ function publishing(run, { round, counts, groups }) {
 
 function phasesPanel() {
   const buttons = [...byId("phases").children];
-  const tellers = [reading, thinking, posting, waiting, publishing];
+  const describers = [reading, thinking, posting, waiting, publishing];
   buttons.forEach((button, phase) => {
     button.onclick = () => seek({ phase: state.phase === phase ? null : phase });
   });
 
   return ({ run, frame, phase }) => {
-    const texts = tellers.map((tell) => (frame.end ? "" : tell(run, frame)));
+    const texts = describers.map((tell) => (frame.end ? "" : tell(run, frame)));
     if (run.stall && frame.end) texts[WAIT] = "The barrier never opens.";
     else if (frame.end)
       texts[READ] =
@@ -78,6 +79,6 @@ function phasesPanel() {
       button.ariaPressed = k === present;
       button.disabled = Boolean(frame.end);
     });
-    setText("phase-text", texts[present] ?? "Tap a phase to step within the round.");
+    setText("phase-text", texts[present] ?? "Choose a phase to step within the round.");
   };
 }

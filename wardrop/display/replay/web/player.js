@@ -1,15 +1,15 @@
 // The player. It holds what is in view, moves through the run, and has the panels draw.
 
-/** A paused phase is shown this far on. */
+/** How far through a phase the picture stands while the player is paused, from 0 to 1. */
 const PAUSED = 0.7;
 
-/** A run of so few agents with think times opens within its first round, and plays by itself. */
+/** A run with think times and at most so many agents opens in steps of phases, and plays. */
 const MOST_AGENTS_IN_A_SCENE = 6;
 
 const state = {
   run: null,
   step: 0,
-  phase: null, // It is null where the steps are whole rounds.
+  phase: null, // It is null while the user steps by whole rounds.
   progress: PAUSED,
   agent: 0,
   link: null, // The one that was clicked.
@@ -33,16 +33,19 @@ function redrawSoon() {
   redrawing = requestAnimationFrame(() => go({}));
 }
 
+/** Change the state, and draw the page again. */
 function go(changes) {
   const { run } = Object.assign(state, changes);
   if (!run) return;
   state.step = clamp(state.step, 0, run.frames.length - 1);
-  const { end, round } = run.frames[state.step];
+  const { end, round, roundModel } = run.frames[state.step];
   const where = end
     ? `After ${counted(run.rounds, "round")}`
     : `Round ${whole(round)} of ${whole(run.rounds)}`;
   Object.assign(byId("slider"), { value: state.step, ariaValueText: where });
   setText("round", where);
+  setText("model-title", run.modelByRound ? "Round model:" : "Round model of the whole run:");
+  setText("model", roundModel);
   setValue("agent", state.agent);
   setValue("pace", state.phase === null ? "rounds" : "phases");
   draw();
@@ -51,7 +54,7 @@ function go(changes) {
 const toStart = () => ({ step: 0, phase: state.phase === null ? null : READ });
 const atEnd = () => state.step === state.run.frames.length - 1;
 
-/** The place that is one round, or within rounds one phase, ahead (1) or back (-1). */
+/** Return the step and phase after moving one round or one phase ahead (1) or back (-1). */
 function stepped(by) {
   const { step, phase } = state;
   if (phase === null) return { step: step + by };
@@ -97,7 +100,7 @@ function choose(agent) {
   announce("agent");
 }
 
-/** A mark above the slider for each event. Buttons are reused, so new data swallows no click. */
+/** Put a mark above the slider for each event. Buttons are reused, so that no click is lost. */
 function showEvents(run) {
   const marks = byId("marks");
   while (marks.children.length > run.events.length) marks.lastChild.remove();
@@ -113,7 +116,7 @@ function showEvents(run) {
   });
 }
 
-/** Turn to a run, and keep the agent as far as it has it. */
+/** Show a run at a step. The chosen agent stays, if this run follows it too. */
 function showRun(run, step) {
   const name = state.run?.agents[state.agent].name;
   const same = run.agents.findIndex((agent) => agent.name === name);
@@ -125,19 +128,18 @@ function showRun(run, step) {
   ];
   setValue("run", data.runs.indexOf(run));
   setText("facts", facts.join(" · "));
-  setText("model", run.roundModel);
   setText("summary", run.summary);
   setText("notes", run.notes);
   setOptions(
     "agent",
-    run.order.map((agent) => [agent, arrowed(run.agents[agent].name)]),
+    run.order.map((agent) => [agent, withArrows(run.agents[agent].name)]),
   );
   byId("slider").max = run.frames.length - 1;
   showEvents(run);
   go({ run, step, agent: same < 0 ? early : same });
 }
 
-/** Another run of a comparison, at the same round or time. */
-function turnTo(run) {
+/** Show another run of a comparison, at the same round or time. */
+function switchRun(run) {
   showRun(run, nearest(run.frames.map(placeOf), placeOf(state.run.frames[state.step])));
 }

@@ -1,4 +1,4 @@
-// The start of the page, and all that a script from outside, such as the lab's, may ask of it.
+// Starts the page, and defines `replay`: the interface for an added script, such as the lab's.
 
 const stepOf = (run, round) =>
   nearest(
@@ -35,6 +35,12 @@ const replay = {
   /** Outline a link on the map, or none with null. */
   mark: (link) => go({ link }),
 
+  /** Draw the flow on the marked link in the Convergence panel. */
+  plotFlow() {
+    setValue("measure", LINK_FLOW);
+    go({});
+  },
+
   get links() {
     return network.linkNames;
   },
@@ -54,7 +60,10 @@ const replay = {
     return { name, index };
   },
 
-  /** Listen for the user's choice of an "agent" or a "link", a "seek", or a step "beyond" the newest. */
+  /**
+   * Call `listener` when the user chooses an "agent" or a "link", moves to another round ("seek"),
+   * or steps forward from the newest round ("beyond").
+   */
   on(name, listener) {
     document.addEventListener(`replay-${name}`, (event) => listener(event.detail));
   },

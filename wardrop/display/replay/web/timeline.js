@@ -1,10 +1,11 @@
 // The rounds around the present one: the snapshots on top, and below a lane for each agent.
 
-function turnout({ run, frame }) {
+/** Return the line above the timeline: the round's events, what the agents did, and its time. */
+function roundSummary({ run, frame }) {
   if (frame.end) return run.stall || `${run.status} after ${counted(run.rounds, "round")}`;
   const events = run.events.filter((event) => event.round === frame.round);
   const counts = Object.entries(frame.counts).filter(([state, count]) => count || state === "read");
-  const words = { blocked: "held back", late: onePost(frame) ? "thinking on" : "late" };
+  const words = { blocked: "too far ahead", late: isOnePostRound(frame) ? "still thinking" : "late" };
   return [
     ...events.map((event) => `${style.marks[event.kind]} ${event.text}`),
     counts.map(([state, count]) => `${whole(count)} ${words[state] ?? state}`).join(", "),
@@ -14,11 +15,11 @@ function turnout({ run, frame }) {
   ].join(" · ");
 }
 
-/** What ended a round, in more words and in fewer. */
+/** Return what ended a round, as texts from the longest to the shortest. */
 function closedBy(run, frame) {
   if (frame.end) return ["nothing: stalled", "stalled"];
   const rule = ruleOf(run, frame);
-  if (rule === "deadline" && cutShort(frame)) return ["the deadline", "deadline", "time"];
+  if (rule === "deadline" && endedByTime(frame)) return ["the deadline", "deadline", "time"];
   if (rule === "quorum") return ["a quorum", "quorum"];
   if (rule === "other") return ["a custom rule", "rule"];
   if (rule === "everyone" || rule === "deadline") return ["the last post", "last post", "all"];
@@ -38,24 +39,25 @@ function timelineLegend(run) {
   );
   const [first, second] = style.groups;
   const groups = swatch(`linear-gradient(to right, ${first} 50%, ${second} 50%)`);
-  const late = frames.some((f) => f.counts.late && !onePost(f));
+  const late = frames.some((f) => f.counts.late && !isOnePostRound(f));
   const items = [
     ["reads a snapshot", swatch(style.activity.reading)],
-    ["reads an old one", stale && swatch(STALE)],
+    ["reads a stale one", stale && swatch(STALE)],
     ["reads its group’s view", frames.some((f) => f.groups) && groups],
     ["thinks", swatch(style.activity.thinking)],
     ["posts", swatch(GREEN, "dot")],
     [
       "waits",
-      (run.stall || !frames.every(onePost)) && swatch(style.activity["waiting at the barrier"]),
+      (run.stall || !frames.every(isOnePostRound)) &&
+        swatch(style.activity["waiting at the barrier"]),
     ],
-    ["barrier", frames.some((f) => !onePost(f)) && swatch(INK, "upright")],
-    ["held back", any("blocked") && swatch(HELD_BACK)],
+    ["barrier", frames.some((f) => !isOnePostRound(f)) && swatch(INK, "upright")],
+    ["too far ahead", any("blocked") && swatch(HELD_BACK)],
     ["down", (any("down") || run.stall) && swatch(style.activity.down)],
     ["lost", any("lost") && sign("lost", RED)],
     ["late", late && sign("late")],
     ...["swap", "crash", "recovery", "split", "heal"].map((kind) => [
-      kind,
+      { split: "groups split", heal: "groups join" }[kind] ?? kind,
       run.events.some((event) => event.kind === kind) && sign(kind),
     ]),
   ];
@@ -86,7 +88,7 @@ function timelinePanel() {
     const unit = rem() * clamp(Math.min(scroller.clientHeight / 26, width / 50) / rem(), 1, 1.6);
     const [top, bottom] = [3.7 * unit, scroller.clientHeight - 1.5 * unit];
     const height = Math.max((bottom - top) / count, rem());
-    const names = [...run.agents.map(({ name }) => `▼ ${arrowed(name)}`), "snapshot"];
+    const names = [...run.agents.map(({ name }) => `▼ ${withArrows(name)}`), "snapshot"];
     const longest = most(names.map((name) => textWidth(pen, name, 0.95 * unit)));
     const reading = textWidth(pen, whole(view.frame.round + 9), 0.85 * unit) + 0.5 * unit;
     const lastGroup = most(run.frames.map((frame) => most(frame.groups ?? [])));
@@ -115,11 +117,11 @@ function timelinePanel() {
     for (const { start, end, frame } of columns)
       for (const x of frame.end ? [] : [start, end]) segment(pen, [x, 2 * unit], [x, bottom], RULE);
     each((lane, column) => lane.turn(column));
-    // All lines at once would be a tangle, so there are those of this round and of this agent.
+    // Lines for all agents and rounds would be a tangle, so only this round and this agent get them.
     each((lane, column) => {
       const [now, mine] = [column.step === step, lane.agent === chosen];
-      if (now || mine) lane.tieReading(columns, column, now && mine ? 2.5 : 1.2);
-      if (mine || (now && lanes.length <= 8)) lane.tiePost(column);
+      if (now || mine) lane.connectReading(columns, column, now && mine ? 2.5 : 1.2);
+      if (mine || (now && lanes.length <= 8)) lane.connectPost(column);
     });
     each((lane, column) => lane.barrier(column, height));
     each((lane, column) => lane.signs(column));
@@ -127,7 +129,7 @@ function timelinePanel() {
       const { agent, y } = lane;
       const [group, edge] = [groupOf(view.frame, agent), box.left - box.reading / 2];
       if (group) lane.badge(group, edge - box.badge, edge - 0.3 * unit);
-      const name = (isDown(view, agent) ? "▼ " : "") + arrowed(run.agents[agent].name);
+      const name = (isDown(view, agent) ? "▼ " : "") + withArrows(run.agents[agent].name);
       const size = Math.min(0.9 * unit, 0.95 * height);
       heading(pen, name, y, agent === chosen ? { size, bold: true, colour: INK } : { size });
     }
@@ -155,7 +157,7 @@ function timelinePanel() {
       const round = whole(frame.round);
       write(
         pen,
-        fitting(onePost(frame) ? [round] : [`round ${round}`, round]),
+        fitting(isOnePostRound(frame) ? [round] : [`round ${round}`, round]),
         (start + end) / 2,
         above,
         look,
@@ -194,7 +196,7 @@ function timelinePanel() {
     if (next.run !== view?.run)
       byId("timeline-legend").replaceChildren(...timelineLegend(next.run));
     view = next;
-    setText("turnout", turnout(view));
+    setText("turnout", roundSummary(view));
     measure();
     const { height, top, bottom } = box;
     const hidden = Math.floor(view.run.order.length * height - (bottom - top));

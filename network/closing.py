@@ -13,11 +13,14 @@ from network.instance import Instance
 from network.shortest import shortest_tree
 
 _FIRST_SHARE = 0.01
-"""A reopened edge gets this share of its node's flow. The paper's policies revive no empty one."""
+"""The share of its tail node's flow that an edge gets when its link is reopened.
+
+It must be above 0, because the paper's policies never move flow to an empty edge.
+"""
 
 
 def open_part(dag: Dag, closed: Mask) -> GivenDag | None:
-    """The paths of `dag` that use no `closed` link, or None if there are none."""
+    """Return the DAG of the paths in `dag` that use no `closed` link, or None if there are none."""
     cost = np.where(closed[dag.links], np.inf, 0.0)
     to_sink = least_to_sink(dag.tail, dag.head, cost)
     if to_sink[0]:
@@ -29,7 +32,7 @@ def open_part(dag: Dag, closed: Mask) -> GivenDag | None:
 
 
 def open_given(instance: Instance) -> dict[int, GivenDag]:
-    """The DAGs that the user gave, without closed links."""
+    """Return the DAGs that the user gave, by agent, with their closed links removed."""
     if not instance.network.closed:
         return dict(instance.given)
     closed = instance.network.mask(instance.network.closed)
@@ -40,11 +43,13 @@ def open_given(instance: Instance) -> dict[int, GivenDag]:
 def reroute(
     instance: Instance, changed: Mask, dags: Dags, flow: Floats, fixed: Dags | None, cost: Floats
 ) -> tuple[Dags, Floats, Ints, Ints]:
-    """Fit DAGs and flows to an instance whose `changed` links have been closed or reopened.
+    """Adapt the DAGs and the flow after the `changed` links have been closed or reopened.
 
-    Agents keep to the `fixed` DAGs. If that is None, they look for paths by
-    themselves, and one that has none left takes the shortest by `cost`. Returns the DAGs, the flow,
-    the place that each entry had before or -1, and the agents whose DAGs have changed.
+    If there are `fixed` DAGs, each agent gets the open part of its fixed DAG. If `fixed` is None,
+    the DAGs grow, and an agent that has no path left gets the shortest path under `cost`.
+
+    Returns the new DAGs, the new flow, the index that each of its entries had in the old flow (-1
+    for a new edge), and the agents whose DAGs have changed.
     """
     closed = instance.network.mask(instance.network.closed)
     whole, old_entry = fixed or dags, np.arange(len(flow))
@@ -60,10 +65,10 @@ def reroute(
         if not new:
             new = _no_path(instance, agent) if fixed or given else _shortest(instance, agent, cost)
         if not np.array_equal(new.link, dags[agent].links):
-            place = dict(
+            entry_of_link = dict(
                 zip(dags[agent].links.tolist(), old_entry[dags.span(agent)].tolist(), strict=True)
             )
-            entries = np.array([place.get(link, -1) for link in new.link.tolist()])
+            entries = np.array([entry_of_link.get(link, -1) for link in new.link.tolist()])
             weight = np.where(entries < 0, 0.0, flow[entries])
             through = np.bincount(new.tail, weight)[new.tail]
             weight = np.where(entries < 0, _FIRST_SHARE * through, weight)
@@ -78,6 +83,7 @@ def reroute(
 
 
 def _shortest(instance: Instance, agent: int, cost: Floats) -> GivenDag:
+    """Return a DAG that holds only the agent's shortest path under `cost`."""
     graph, links = instance.network.topology, []
     via = shortest_tree(graph, frozen(cost), int(instance.source[agent]))[1]
     node = instance.sink[agent]
@@ -89,6 +95,7 @@ def _shortest(instance: Instance, agent: int, cost: Floats) -> GivenDag:
 
 
 def _no_path(instance: Instance, agent: int) -> GivenDag:
+    """Raise the error for an agent whose DAG has no open path. This never returns."""
     names = ", ".join(instance.network.link_names[link] for link in sorted(instance.network.closed))
     advice = "" if agent in instance.given else " With --paths grow, it would find a way around."
     raise InputError(

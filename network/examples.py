@@ -1,7 +1,7 @@
 """Built-in instances. The first line of each docstring is what `wardrop list` shows.
 
-Those that can be large are built from arrays. `Instance.from_links` checks row after row, which
-would take seconds before a run could even be refused as too large.
+Instances that can be large are built directly from arrays. `Instance.from_links` checks every row,
+so it would take seconds before a run could be refused as too large.
 """
 
 import functools
@@ -37,11 +37,12 @@ def grid(
     row, column = np.divmod(np.arange(size * size), size)
     start, down = np.nonzero(np.column_stack((column, row)) < size - 1)
     streets = np.column_stack((start, start + np.where(down, size, 1)))
-    # One call draws, street by street, the 53 bits of a fraction and then a capacity.
+    # Each street draws two numbers: 53 random bits for its free-flow time, and a tenth of its
+    # capacity. The order of the draws must stay, or a seed would give another city.
     bits, tens = rng.integers((0, 10), (2**53, 30), size=streets.shape).T
     times = [round(time, 2) for time in (1 + 2 * (bits / 2**53)).tolist()]
-    kind = functools.cache(lambda time, capacity: bpr(time, capacity, 0.5, power))
-    latencies = [kind(*street) for street in zip(times, (10 * tens).tolist(), strict=True)]
+    shared_bpr = functools.cache(lambda time, capacity: bpr(time, capacity, 0.5, power))
+    latencies = [shared_bpr(*street) for street in zip(times, (10 * tens).tolist(), strict=True)]
     # Nodes are numbered in the order in which the streets first reach them.
     crossing = np.argsort(np.unique(streets, return_index=True)[1])
     node, y, x = np.argsort(crossing), row[crossing], column[crossing]
@@ -72,8 +73,8 @@ def braess(demand: float = 1, shortcut: int = 1, agents: int = 1) -> Instance:
     """Braess's paradox: a free shortcut slows everyone down. shortcut=0 closes it."""
     links = [("s", "a", "x"), ("s", "b", "1"), ("a", "t", "1"), ("b", "t", "x")]
     links += [("a", "b", "0")] * require_count("shortcut", shortcut, 0, 1)
-    places = {**_LEFT_TO_RIGHT, "a": (1, 0.6), "b": (1, -0.6)}
-    return _shared(Network.from_links(links, positions=places), demand, agents)
+    positions = {**_LEFT_TO_RIGHT, "a": (1, 0.6), "b": (1, -0.6)}
+    return _split_demand(Network.from_links(links, positions=positions), demand, agents)
 
 
 def parallel(links: int = 3, demand: float = 6, spacing: float = 1, agents: int = 1) -> Instance:
@@ -83,7 +84,7 @@ def parallel(links: int = 3, demand: float = 6, spacing: float = 1, agents: int 
     rise = Term(1.0, power=1.0)
     require_number("The last link's latency", 1 + (count - 1) * float(spacing))
     roads = [Formula((Term(1.0 + k * spacing), rise)) for k in range(count)]
-    return _shared(_chain(["s", "t"], list(_LEFT_TO_RIGHT.values()), roads), demand, agents)
+    return _split_demand(_chain(["s", "t"], list(_LEFT_TO_RIGHT.values()), roads), demand, agents)
 
 
 def layered(
@@ -100,27 +101,29 @@ def layered(
     terms = [(term(round(base, 2), 0), term(round(rise, 2), degree)) for base, rise in draws]
     # With degree 0 both terms are constants, which `formula` adds up.
     roads = [Formula(pair) if degree else formula(pair) for pair in terms]
-    places = np.column_stack((np.arange(layers + 1), np.zeros(layers + 1)))
-    return _shared(_chain(nodes, places, roads), 1, agents)
+    positions = np.column_stack((np.arange(layers + 1), np.zeros(layers + 1)))
+    return _split_demand(_chain(nodes, positions, roads), 1, agents)
 
 
 def _network(
-    nodes: list[str], places: ArrayLike, tail: Ints, head: Ints, latencies: Sequence[Latency]
+    nodes: list[str], positions: ArrayLike, tail: Ints, head: Ints, latencies: Sequence[Latency]
 ) -> Network:
-    """A network without zones, whose parallel links are still to be told apart by keys."""
+    """Return a network without zones. All keys are 0, so parallel links still need their own."""
     tail, head = (frozen(ends.astype(np.int32)) for ends in (tail, head))
-    through, positions = frozen(np.ones(len(nodes), np.bool_)), frozen(np.array(places, np.float64))
-    return Network(tuple(nodes), tail, head, (0,) * len(tail), tuple(latencies), through, positions)
+    through, xy = frozen(np.ones(len(nodes), np.bool_)), frozen(np.array(positions, np.float64))
+    return Network(tuple(nodes), tail, head, (0,) * len(tail), tuple(latencies), through, xy)
 
 
-def _chain(nodes: list[str], places: ArrayLike, latencies: Sequence[Latency]) -> Network:
-    """Equally many parallel links lead from each node to the next."""
+def _chain(nodes: list[str], positions: ArrayLike, latencies: Sequence[Latency]) -> Network:
+    """Return a chain of nodes, with the same number of parallel links between neighbours."""
     layer, key = np.divmod(np.arange(len(latencies)), len(latencies) // (len(nodes) - 1))
-    return replace(_network(nodes, places, layer, layer + 1, latencies), keys=tuple(key.tolist()))
+    return replace(
+        _network(nodes, positions, layer, layer + 1, latencies), keys=tuple(key.tolist())
+    )
 
 
-def _shared(network: Network, demand: float, agents: int) -> Instance:
-    """The demand from s to t, in equal parts."""
+def _split_demand(network: Network, demand: float, agents: int) -> Instance:
+    """Return the instance in which the agents share the demand from s to t equally."""
     require_count("agents", agents, 1, _MOST_LINKS)
     part = require_number("demand", demand, above=True) / agents
     source, sink = (np.full(agents, network.nodes.index(end)) for end in "st")
@@ -134,7 +137,7 @@ EXAMPLES: dict[str, Callable[..., Instance]] = {
 
 
 def example(spec: str) -> Instance:
-    """The built-in instance that `spec` names, such as "grid:size=20"."""
+    """Return the built-in instance that `spec` names, such as "grid:size=20"."""
     name, options = split_spec(spec)
     require_choice("instance", name, EXAMPLES)
     try:

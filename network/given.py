@@ -1,4 +1,4 @@
-"""DAGs that users spell out link by link."""
+"""DAGs that the user gives as a list of links."""
 
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from network.graph import LinkRef, Network
 
 
 class GivenDag(NamedTuple):
-    """A DAG in the order that `network.dag.Dag` describes."""
+    """A DAG whose nodes and edges are numbered as `network.dag.Dag` describes."""
 
     link: Ints
     tail: Ints
@@ -21,7 +21,11 @@ class GivenDag(NamedTuple):
 def check_given(
     network: Network, source: Hashable, sink: Hashable, refs: Iterable[LinkRef]
 ) -> GivenDag:
-    """Put the links in order, if they form a DAG in which each is on a source–sink path."""
+    """Return the DAG that these links form.
+
+    Raises an InputError if they form a cycle, pass through a zone, or include a link that is on no
+    path from the source to the sink.
+    """
     import networkx as nx
 
     links = sorted({network.link(ref) for ref in refs})
@@ -34,14 +38,14 @@ def check_given(
         raise InputError(f"Its links form the cycle {'->'.join([*cycle, cycle[0]])}.")
     after, before = nx.descendants(graph, s) | {s}, nx.ancestors(graph, t) | {t}
     if t not in after:
-        raise InputError(f"Its links hold no path from {source} to {sink}.")
+        raise InputError(f"Its links form no path from {source} to {sink}.")
     for link, (u, v) in ends.items():
         if u not in after or v not in before:
             name = network.link_names[link]
             raise InputError(f"Its link {name} is on no path from {source} to {sink}.")
         if u != s and not network.through[u]:
             raise InputError(f"Its links pass through the zone {network.nodes[u]}.")
-    place = {node: k for k, node in enumerate(nx.lexicographical_topological_sort(graph))}
-    rows = sorted((place[u], link, place[v]) for link, (u, v) in ends.items())
+    position = {node: k for k, node in enumerate(nx.lexicographical_topological_sort(graph))}
+    rows = sorted((position[u], link, position[v]) for link, (u, v) in ends.items())
     tail, ordered, head = np.array(rows, dtype=np.int32).T.copy()
     return GivenDag(ordered, tail, head)

@@ -16,14 +16,15 @@ from network.latency.functions import Latency, as_latency
 from network.latency.table import LatencyTable
 
 LinkRef = int | str | tuple[Hashable, ...]
-"""A link's place in the input, its name ("a->b"), (tail, head) or (tail, head, key)."""
+"""The ways to refer to a link: its number, its name ("a->b"), (tail, head) or (tail, head, key)."""
 
 
 class Topology(NamedTuple):
-    """The graph as compiled loops take it.
+    """The graph as plain arrays, for compiled loops.
 
-    The links out of node v are out_link[out_first[v]:out_first[v + 1]], and likewise those in.
-    Closed links are not among them.
+    The links that leave node v are out_link[out_first[v]:out_first[v + 1]]. `in_first` and
+    `in_link` give the links that enter it in the same way. Closed links are in neither list.
+    `tail`, `head` and `through` are those of the `Network`.
     """
 
     tail: Ints
@@ -37,12 +38,12 @@ class Topology(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """Nodes and links are numbered in input order.
+    """A directed graph with a latency on each link. Nodes and links are numbered in input order.
 
     Attributes:
         nodes: The nodes' names.
         tail, head: The numbers of the nodes that each link leaves and enters.
-        keys: What tells parallel links apart.
+        keys: A label for each link, which differs between links with the same two ends.
         through: Whether paths may pass through each node. A zone can only start or end them.
         positions: Coordinates to draw the nodes at, NaN where unknown.
         marginal: Whether agents are shown marginal costs in place of the latencies.
@@ -68,7 +69,7 @@ class Network:
         zones: Iterable[Hashable] = (),
         positions: Mapping[Any, Sequence[float]] | None = None,
     ) -> "Network":
-        """Build from rows (tail, head, latency) or (tail, head, latency, key)."""
+        """Build a network from rows (tail, head, latency) or (tail, head, latency, key)."""
         number = {node: index for index, node in enumerate(dict.fromkeys(nodes))}
         ends, keys, latencies = [], [], []
         parallel: Counter[tuple[int, int]] = Counter()
@@ -101,9 +102,9 @@ class Network:
                 raise InputError(f"The zone {zone!r} is not a node of the network.")
             through[number[zone]] = False
         tails, heads = (frozen(column.copy()) for column in np.array(ends, dtype=np.int32).T)
-        places = _places(number, positions) if positions else None
+        coordinates = _position_array(number, positions) if positions else None
         return cls(
-            tuple(number), tails, heads, tuple(keys), tuple(latencies), frozen(through), places
+            tuple(number), tails, heads, tuple(keys), tuple(latencies), frozen(through), coordinates
         )
 
     def __repr__(self) -> str:
@@ -111,13 +112,14 @@ class Network:
 
     @cached_property
     def table(self) -> LatencyTable:
-        """The functions that routing goes by."""
+        """The latencies that agents are shown: the marginal costs if `marginal` is set."""
         if self.marginal:
             return LatencyTable([latency.marginal() for latency in self.latencies])
         return self.true_table
 
     @cached_property
     def true_table(self) -> LatencyTable:
+        """The real latencies, even if agents are shown marginal costs."""
         return LatencyTable(self.latencies)
 
     @cached_property
@@ -127,18 +129,20 @@ class Network:
 
     @cached_property
     def topology(self) -> Topology:
-        def star(ends: Ints) -> tuple[Ints, Ints]:
+        """The open links as plain arrays, for compiled loops."""
+
+        def adjacency(ends: Ints) -> tuple[Ints, Ints]:
             order = np.argsort(ends, kind="stable")
             order = order[~self.mask(self.closed)[order]]
             first = np.searchsorted(ends[order], np.arange(len(self.nodes) + 1))
             return frozen(first.astype(np.int32)), frozen(order.astype(np.int32))
 
         tail, head, through = frozen(self.tail), frozen(self.head), frozen(self.through)
-        return Topology(tail, head, *star(tail), *star(head), through)
+        return Topology(tail, head, *adjacency(tail), *adjacency(head), through)
 
     @cached_property
     def link_names(self) -> tuple[str, ...]:
-        """ "tail->head", with "#key" where links are parallel."""
+        """Each link's name: "tail->head", followed by "#key" if it has parallel links."""
         pairs = list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
         count = Counter(pairs)
         return tuple(
@@ -158,12 +162,13 @@ class Network:
         return links
 
     def mask(self, links: Iterable[int]) -> Mask:
+        """Return an array with one truth value per link, which is true for these links."""
         marked = np.zeros(len(self.tail), dtype=np.bool_)
         marked[list(links)] = True
         return marked
 
     def node(self, name: Hashable) -> int:
-        """The number of the node called `name`."""
+        """Return the number of the node called `name`."""
         try:
             return self._node_numbers[name]
         except (KeyError, TypeError):
@@ -171,7 +176,7 @@ class Network:
             raise InputError(f"The network has no node {name!r}.{hint}") from None
 
     def link(self, ref: LinkRef) -> int:
-        """The number of the one link that `ref` means."""
+        """Return the number of the link that `ref` refers to. It must match exactly one."""
         found: list[int] = []
         if (
             isinstance(ref, Integral)
@@ -193,12 +198,13 @@ class Network:
         return found[0]
 
 
-def _places(nodes: Iterable[Hashable], positions: Mapping[Any, Sequence[float]]) -> Floats:
-    places = []
+def _position_array(nodes: Iterable[Hashable], positions: Mapping[Any, Sequence[float]]) -> Floats:
+    """Return a row (x, y) for each node, with NaN where `positions` does not have the node."""
+    coordinates = []
     for node in nodes:
         try:
             x, y = positions.get(node, (np.nan, np.nan))
-            places.append((float(x), float(y)))
+            coordinates.append((float(x), float(y)))
         except (TypeError, ValueError):
             raise InputError(f"The position of {node!r} is not a pair of numbers.") from None
-    return frozen(np.array(places))
+    return frozen(np.array(coordinates))

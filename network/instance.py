@@ -22,7 +22,7 @@ from network.shortest import Origins, reachable
 
 @dataclass(frozen=True)
 class Commodity:
-    """A demand r_i from a source to a sink, which one agent routes.
+    """An amount of traffic to be taken from a source to a sink. One agent routes it.
 
     Attributes:
         name: By default "source->sink".
@@ -48,8 +48,9 @@ class Instance:
 
     Attributes:
         source, sink: Node numbers, by commodity.
-        notes: What was left out or assumed on the way in.
-        named, given, starts: The names, DAGs and starting flows that commodities came with.
+        notes: What was left out or assumed while the instance was read or built.
+        named, given, starts: The name, the DAG and the starting flow of each commodity for which
+            the user gave one, by the commodity's number.
         tolls: By link, the part of its latency that `with_tolls` has added, if that was used.
     """
 
@@ -75,7 +76,7 @@ class Instance:
         positions: Mapping[Any, Sequence[float]] | None = None,
         drop_unreachable: bool = False,
     ) -> "Instance":
-        """Build from rows (tail, head, latency), with a key as an optional fourth item."""
+        """Build an instance from rows (tail, head, latency) or (tail, head, latency, key)."""
         network = Network.from_links(links, zones=zones, positions=positions)
         return from_commodities(network, demand, name=name, drop_unreachable=drop_unreachable)
 
@@ -90,16 +91,17 @@ class Instance:
 
     @cached_property
     def total_demand(self) -> float:
-        """R, which the paper sets to 1."""
+        """The sum of all demands. The paper scales it to 1."""
         return float(self.demand.sum())
 
     @cached_property
     def elasticity(self) -> float:
-        """The bound d that agents are told."""
+        """An upper bound, at least 1, on the elasticity of every link. The paper calls it d."""
         return self.network.table.elasticity(self.total_demand)
 
     @cached_property
     def origins(self) -> Origins:
+        """The commodities, grouped by their source."""
         return _by_source(self.source)
 
     @cached_property
@@ -117,7 +119,7 @@ class Instance:
         return tuple(names)
 
     def agent(self, ref: int | str) -> int:
-        """The number of the commodity with this name or number."""
+        """Return the number of the commodity with this name or number."""
         if isinstance(ref, int | np.integer) and not isinstance(ref, bool) and 0 <= ref < len(self):
             return int(ref)
         if not isinstance(ref, str) or ref not in self.names:
@@ -125,6 +127,7 @@ class Instance:
         return self.names.index(ref)
 
     def commodity(self, ref: int | str) -> Commodity:
+        """Return the commodity with this name or number."""
         agent, nodes = self.agent(ref), self.network.nodes
         return Commodity(
             nodes[self.source[agent]],
@@ -136,18 +139,18 @@ class Instance:
         )
 
     def marginal(self) -> "Instance":
-        """The instance under marginal costs, whose equilibrium is this one's optimum."""
+        """Return a copy in which agents see marginal costs. Its equilibrium is the optimum."""
         return _checked(replace(self, network=replace(self.network, marginal=True)))
 
     def with_tolls(self, tolls: ArrayLike) -> "Instance":
-        """The instance with a constant added to each link's latency."""
+        """Return a copy with a constant toll added to each link's latency."""
         old = self.network.latencies
         each = _one_each(tolls, len(old), "toll", "links")
         tolled = self.with_latencies({e: old[e].plus(toll) for e, toll in enumerate(each.tolist())})
         return replace(tolled, tolls=frozen(each + (0 if self.tolls is None else self.tolls)))
 
     def with_latencies(self, changes: Mapping[Any, LatencyLike]) -> "Instance":
-        """The instance with other latencies on some links, which lose their tolls."""
+        """Return a copy with new latencies on some links. These links lose their tolls."""
         if not isinstance(changes, Mapping):
             raise InputError(f"Give the changes as {{link: latency}}, not {changes!r:.60}.")
         latencies = list(self.network.latencies)
@@ -159,7 +162,7 @@ class Instance:
         return _checked(replace(self, network=network, tolls=tolls))
 
     def with_closed(self, links: Iterable[LinkRef]) -> "Instance":
-        """The instance with these links closed, and all others open."""
+        """Return a copy in which these links are closed, and all others are open."""
         network = replace(self.network, closed=frozenset(map(self.network.link, links)))
         if not (connected := _connected(network, self.source, self.sink)).all():
             names = ", ".join(network.link_names[link] for link in sorted(network.closed))
@@ -169,7 +172,7 @@ class Instance:
         return replace(self, network=network)
 
     def with_demand_times(self, factor: float | Floats) -> "Instance":
-        """The instance with its demands scaled, by one factor or by one each."""
+        """Return a copy with the demands multiplied by one factor, or by one factor per agent."""
         each = _one_each(factor, len(self), "factor", "agents")
         with np.errstate(over="ignore"):
             demand = frozen(self.demand * each)
@@ -185,7 +188,7 @@ class Instance:
 def from_commodities(
     network: Network, demand: Demand, *, name: str = "instance", drop_unreachable: bool = False
 ) -> Instance:
-    """An instance from commodities that name their nodes."""
+    """Build an instance from commodities that give their nodes by name."""
     commodities = _as_commodities(demand)
     instance, kept = _routable(
         network,
@@ -225,12 +228,13 @@ def from_arrays(
     notes: Iterable[str] = (),
     drop_unreachable: bool = False,
 ) -> Instance:
-    """An instance from node numbers, and demands that are known to be finite and not negative."""
+    """Build an instance from node numbers, and demands that must be finite and at least 0."""
     instance, _ = _routable(network, source, sink, demand, drop_unreachable)
     return replace(instance, name=name, notes=(*notes, *instance.notes))
 
 
 def _one_each(values: ArrayLike, count: int, what: str, whom: str) -> Floats:
+    """Return `count` numbers from one or from `count`. `what` and `whom` word the error."""
     try:
         return np.broadcast_to(np.asarray(values, dtype=np.float64), count)
     except (TypeError, ValueError):
@@ -254,7 +258,7 @@ def _label(commodity: Commodity) -> str:
 def _routable(
     network: Network, source: Ints, sink: Ints, demand: Floats, drop_unreachable: bool
 ) -> tuple[Instance, Mask]:
-    """The instance of the pairs that have something to route, and which pairs those are."""
+    """Return the instance of the pairs that have trips and a path, and a mask of those pairs."""
     limits.check("agents", int(np.count_nonzero(demand)), limits.AGENTS)
     notes = []
     if (local := (source == sink) & (demand > 0)).any():
@@ -286,7 +290,11 @@ def _by_source(source: Ints) -> Origins:
 
 
 def _connected(network: Network, source: Ints, sink: Ints) -> Mask:
-    """Most pairs are joined through any one central node. Only the rest need a search each."""
+    """Return, for each pair, whether a path leads from its source to its sink.
+
+    Most pairs are connected by way of one central node, which two searches show. Only the sources
+    of the remaining pairs need a search of their own.
+    """
     g, connected = network.topology, np.zeros(len(source), dtype=np.bool_)
     if g.through[hub := int((np.diff(g.out_first) * g.through).argmax())]:
         backward = Topology(
@@ -302,7 +310,11 @@ def _connected(network: Network, source: Ints, sink: Ints) -> Mask:
 
 
 def _checked(instance: Instance) -> Instance:
-    """Formulas are sound by construction. Users' functions are tried on all flows up to R."""
+    """Return the instance, after checking that its latencies are not negative and never decrease.
+
+    Formulas were checked when they were built. A user's own function is tested here, at sample
+    flows from 0 to the total demand.
+    """
     with np.errstate(over="ignore"):
         if not math.isfinite(instance.total_demand):
             raise InputError("The total demand is too large to compute with.")

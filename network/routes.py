@@ -1,4 +1,4 @@
-"""Which paths each commodity may use at first, and its flow on them before the first round."""
+"""Building each commodity's first DAG, and its flow on that DAG before the first round."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -19,31 +19,44 @@ from network.graph import Topology
 from network.instance import Instance
 from network.shortest import reachable, shortest_tree
 
-_NEW, _OPEN = -1, -2
+# A node's state in the depth-first search, until it gets its position in the order.
+_UNVISITED, _ON_STACK = -1, -2
 _BATCH = 256
 _MOST_PROBES = 200
 
 
 class _Search(NamedTuple):
-    """Working space for one commodity's DAG. `place` is _NEW for all nodes between searches."""
+    """Work arrays for the depth-first search that builds one commodity's DAG.
 
-    place: Ints
+    Attributes:
+        position: Each node's index in `order`. Between searches, it is _UNVISITED for all nodes.
+        order: The nodes that are finished, in topological order.
+        stack: The nodes on the path that the search is following.
+        cursor: For each node on the stack, the index of its next incoming link to try.
+    """
+
+    position: Ints
     order: Ints
     stack: Ints
     cursor: Ints
 
 
 def fixed_dags(instance: Instance) -> Dags:
-    """The paper's model, in which each commodity keeps one DAG.
+    """Return the DAGs for the paper's model, in which a commodity's DAG never changes.
 
-    That is the user's; or else all paths from source to sink, if no cycle is on the way; or else
-    the links that lead away from the source in free-flow distance.
+    A commodity gets the DAG that the user gave, if there is one. Otherwise it gets all paths from
+    its source to its sink, if these contain no cycle. Otherwise it gets the paths on which every
+    link leads further from the source, measured in free-flow time.
     """
     return _build(instance, open_given(instance), single_path=False)
 
 
 def seed_dags(instance: Instance) -> Dags:
-    """What grown DAGs start as: the user's DAG or starting flow, or else a shortest path."""
+    """Return the DAGs from which growing DAGs start.
+
+    Each is the DAG that the user gave, or else the links of the user's starting flow, or else one
+    shortest path.
+    """
     given = open_given(instance)
     for agent in sorted(instance.starts.keys() - given.keys()):
         c = instance.commodity(agent)
@@ -55,9 +68,9 @@ def seed_dags(instance: Instance) -> Dags:
 
 
 def starting_flow(instance: Instance, dags: Dags) -> Floats:
-    """The user's starting flows, and elsewhere every path equally likely."""
+    """Return the flow before the first round: the user's, or else equal flow on every path."""
     flow = _uniform_flows(dags.start, dags.tail, dags.head, instance.demand)
-    network, stranded = instance.network, []
+    network, with_empty_edges = instance.network, []
     for agent, start in instance.starts.items():
         links = dags[agent].links.tolist()
         if outside := start.keys() - set(links):
@@ -67,30 +80,37 @@ def starting_flow(instance: Instance, dags: Dags) -> Floats:
             )
         flow[dags.span(agent)] = [start.get(link, 0.0) for link in links]
         if len(start) < len(links):
-            stranded.append(instance.names[agent])
+            with_empty_edges.append(instance.names[agent])
     given = frozen(np.array(sorted(instance.starts), dtype=np.int64))
     for agent in faulty(dags, flow, instance.demand, given) if instance.starts else ():
         fault = describe_fault(instance, agent, dags[agent], flow[dags.span(agent)])
         raise InputError(f"The starting flow of {instance.names[agent]} {fault}.")
-    if stranded:
+    if with_empty_edges:
         warnings.warn(
-            f"The starting flow of {', '.join(stranded[:5])} leaves edges empty. "
-            "The paper's policies never revive an empty edge.",
+            f"The starting flow of {', '.join(with_empty_edges[:5])} leaves edges empty. "
+            "The paper's policies never move flow to an empty edge.",
             stacklevel=2,
         )
     return frozen(flow)
 
 
 def _build(instance: Instance, given: dict[int, GivenDag], single_path: bool) -> Dags:
-    """Search twice: to count the entries, and then, if there is room, to write them."""
+    """Return the `given` DAGs together with new ones for all other agents.
+
+    The graph is searched twice. The first pass only counts the edges, so that too large a problem
+    is refused before its memory is taken. The second pass writes them.
+    """
     network, origins = instance.network, instance.origins
-    search = _Search(*np.full((4, len(network.nodes)), _NEW, dtype=np.int32))
+    search = _Search(*np.full((4, len(network.nodes)), _UNVISITED, dtype=np.int32))
     derived, size = np.ones(len(instance), dtype=np.bool_), np.zeros(len(instance), dtype=np.int64)
     for agent, dag in given.items():
         derived[agent], size[agent] = False, len(dag.link)
 
     def visit(start: Ints, table: Ints) -> Iterator[tuple[int, int]]:
-        """Yields how many agents and entries each batch has. Any first few are a fair sample."""
+        """Build the DAGs in batches, and yield each batch's numbers of agents and edges.
+
+        The order is random, so that the first batches can be used to estimate the total.
+        """
         rng = np.random.default_rng(0)
         for k in rng.permutation(len(origins.node)).tolist():
             source, agents = (
@@ -101,18 +121,22 @@ def _build(instance: Instance, given: dict[int, GivenDag], single_path: bool) ->
             agents = rng.permutation(agents[derived[agents]])
             for batch in np.split(agents, range(_BATCH, len(agents), _BATCH)):
                 tree = network.topology, source, via, rank
-                _derive(*tree, batch, instance.sink, single_path, search, size, start, table)
+                _build_for_source(
+                    *tree, batch, instance.sink, single_path, search, size, start, table
+                )
                 yield len(batch), int(size[batch].sum())
 
     no_start, no_table = np.zeros(0, dtype=np.int64), np.zeros((3, 0), dtype=np.int32)
 
     def probe() -> Iterator[int]:
-        """Yields the sizes of the DAGs of agents that are drawn at random."""
+        """Yield the number of edges in the DAGs of agents that are drawn at random."""
         for one in np.random.default_rng(0).choice(np.flatnonzero(derived), (_MOST_PROBES, 1)):
             source = int(instance.source[one[0]])
             _, via, rank = shortest_tree(network.topology, network.free_flow, source)
             tree = network.topology, source, via, rank
-            _derive(*tree, one, instance.sink, single_path, search, size, no_start, no_table)
+            _build_for_source(
+                *tree, one, instance.sink, single_path, search, size, no_start, no_table
+            )
             yield int(size[one[0]])
 
     agents = int(derived.sum())
@@ -133,11 +157,12 @@ def _build(instance: Instance, given: dict[int, GivenDag], single_path: bool) ->
 
 
 def _mean_is_surely_above(sizes: Iterable[int], allowed: float) -> bool:
-    """A quick test on random `sizes`, which wrongly says yes once in a million times at most.
+    """Return whether a random sample of `sizes` shows that their mean is above `allowed`.
 
-    It bets on large sizes: four fifths of the stake are multiplied by size / allowed each time.
-    If the mean is allowed, the bet is at best fair, and a fair bet multiplies a stake by a million
-    with a probability of at most a millionth (Ville's inequality).
+    This is a sequential test in the form of a bet. For each size, four fifths of the stake are
+    multiplied by size / allowed. If the true mean is at most `allowed`, the stake does not grow on
+    average. By Ville's inequality, it then reaches a million with a probability of at most one in a
+    million. So a wrong "yes" is at most that likely.
     """
     stake = 1.0
     for size in sizes:
@@ -148,7 +173,11 @@ def _mean_is_surely_above(sizes: Iterable[int], allowed: float) -> bool:
 
 
 def _count_is_above(batches: Iterator[tuple[int, int]], agents: int, limit: int) -> bool:
-    """Counting up to the limit takes long, so a sample that is far beyond it is enough."""
+    """Return whether the batches of (agents, edges) have more than `limit` edges in all.
+
+    Counting all the way to the limit is slow. So the answer is also yes if the batches so far
+    predict a total that is far above it.
+    """
     seen = entries = 0
     for more_agents, more_entries in batches:
         seen, entries = seen + more_agents, entries + more_entries
@@ -158,7 +187,7 @@ def _count_is_above(batches: Iterator[tuple[int, int]], agents: int, limit: int)
 
 
 @compiled
-def _derive(
+def _build_for_source(
     graph: Topology,
     source: int,
     via: Ints,
@@ -171,7 +200,11 @@ def _derive(
     start: Ints,
     table: Ints,
 ) -> None:
-    """Size the DAGs of agents that share a source, and write them if there is a `start`."""
+    """Find the DAGs of agents that share a source, and put their numbers of edges into `size`.
+
+    Unless `start` is empty, their edges are also written to `table`, whose rows are link, tail and
+    head. `via` and `rank` come from `shortest_tree`.
+    """
     everywhere = rank >= 0
     for agent in agents:
         t = sink[agent]
@@ -180,23 +213,23 @@ def _derive(
             if len(start):
                 _write_path(graph, via, t, table[:, start[agent] : start[agent + 1]])
         else:
-            # In a city, a cycle shows up within a few steps among the nodes nearer than the sink.
-            # Only if none does is it worth looking at all that the source can reach.
-            nodes = _sort(graph, source, t, everywhere, rank, rank[t], False, search)
+            # First look for a cycle among the nodes that are nearer than the sink. In a city, this
+            # finds one in a few steps. Only if it finds none are all reachable nodes searched.
+            nodes = _topological_sort(graph, source, t, everywhere, rank, rank[t], False, search)
             if nodes:
-                _forget(search, nodes)
+                _reset(search, nodes)
                 within = reachable(graph, source, t)
-                nodes = _sort(graph, source, t, within, rank, len(rank), False, search)
+                nodes = _topological_sort(graph, source, t, within, rank, len(rank), False, search)
             outward = nodes == 0
             if outward:
-                nodes = _sort(graph, source, t, everywhere, rank, rank[t], True, search)
+                nodes = _topological_sort(graph, source, t, everywhere, rank, rank[t], True, search)
             own = table[:, start[agent] : start[agent + 1]] if len(start) else table[:, :0]
             size[agent] = _write_edges(graph, nodes, rank, outward, search, own)
-            _forget(search, nodes)
+            _reset(search, nodes)
 
 
 @compiled
-def _sort(
+def _topological_sort(
     graph: Topology,
     source: int,
     sink: int,
@@ -206,52 +239,54 @@ def _sort(
     outward: bool,
     search: _Search,
 ) -> int:
-    """Order the nodes that lead to the sink, by a depth-first search back from it.
+    """Sort the nodes that lead to the sink, by a depth-first search backwards from the sink.
 
-    It takes nodes `within` of a rank `below` the given one and, if `outward`, only links that
-    rise in rank. Returns the number of nodes, or 0 if there is a cycle.
+    The search visits only nodes for which `within` is true and whose rank is less than `below`. If
+    `outward` is true, it follows only links from a lower rank to a higher one. The order is left in
+    `search`. Returns the number of nodes, or 0 if there is a cycle.
     """
-    place, order, stack, cursor = search
-    place[sink], stack[0], cursor[0] = _OPEN, sink, graph.in_first[sink]
+    position, order, stack, cursor = search
+    position[sink], stack[0], cursor[0] = _ON_STACK, sink, graph.in_first[sink]
     top = nodes = 0
     while top >= 0:
         v = stack[top]
         if v == source or cursor[top] == graph.in_first[v + 1]:
-            place[v], order[nodes] = nodes, v
+            position[v], order[nodes] = nodes, v
             nodes, top = nodes + 1, top - 1
             continue
         u = graph.tail[graph.in_link[cursor[top]]]
         cursor[top] += 1
         if u in (v, np.int32(sink)) or not within[u] or rank[u] >= (rank[v] if outward else below):
             continue
-        if place[u] == _OPEN:
-            _forget(search, nodes)
+        if position[u] == _ON_STACK:
+            _reset(search, nodes)
             for k in range(top + 1):
-                place[stack[k]] = _NEW
+                position[stack[k]] = _UNVISITED
             return 0
-        if place[u] == _NEW and (u == source or graph.through[u]):
+        if position[u] == _UNVISITED and (u == source or graph.through[u]):
             top += 1
-            place[u], stack[top], cursor[top] = _OPEN, u, graph.in_first[u]
+            position[u], stack[top], cursor[top] = _ON_STACK, u, graph.in_first[u]
     return nodes
 
 
 @compiled
-def _forget(search: _Search, nodes: int) -> None:
+def _reset(search: _Search, nodes: int) -> None:
+    """Mark the first `nodes` nodes of the order as unvisited, ready for the next search."""
     for k in range(nodes):
-        search.place[search.order[k]] = _NEW
+        search.position[search.order[k]] = _UNVISITED
 
 
 @compiled
 def _write_edges(
     graph: Topology, nodes: int, rank: Ints, outward: bool, search: _Search, table: Ints
 ) -> int:
-    """Count the links that run forward among the sorted nodes; write them if `table` has room."""
+    """Count the links that lead forward in the nodes' order. Write them unless `table` is empty."""
     edges = 0
     for tail in range(nodes - 1):
         u = search.order[tail]
         for k in range(graph.out_first[u], graph.out_first[u + 1]):
             link = graph.out_link[k]
-            head = search.place[graph.head[link]]
+            head = search.position[graph.head[link]]
             if head > tail and (not outward or rank[graph.head[link]] > rank[u]):
                 if table.shape[1]:
                     table[0, edges], table[1, edges], table[2, edges] = link, tail, head
@@ -261,7 +296,7 @@ def _write_edges(
 
 @compiled
 def _write_path(graph: Topology, via: Ints, sink: int, table: Ints) -> int:
-    """Count the links of the tree's path to `sink`; write them if `table` has room."""
+    """Count the links on the tree's path to `sink`. Write them unless `table` is empty."""
     link, edges = via[sink], 0
     while link >= 0:
         edges += 1
@@ -274,6 +309,7 @@ def _write_path(graph: Topology, via: Ints, sink: int, table: Ints) -> int:
 
 @compiled
 def _uniform_flows(start: Ints, tail: Ints, head: Ints, demand: Floats) -> Floats:
+    """Return the flat flow in which each agent puts equal flow on all of its paths."""
     flow = np.empty(len(tail))
     for agent in range(len(demand)):
         a, b = start[agent], start[agent + 1]

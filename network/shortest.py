@@ -21,24 +21,25 @@ class Origins(NamedTuple):
 
 @compiled
 def shortest_tree(graph: Topology, latency: Floats, source: int) -> tuple[Floats, Ints, Ints]:
-    """Dijkstra's algorithm.
+    """Find the shortest paths from `source` to all nodes, by Dijkstra's algorithm.
 
-    Returns each node's distance, the link by which it is reached, and its rank in the order in
-    which nodes were settled. Link and rank are -1 where there is none.
+    Returns three arrays with one value per node: its distance, the last link on its shortest path
+    (`via`), and its position when the nodes are sorted by distance (`rank`). The source has no
+    link, so its `via` is -1. A node that cannot be reached has -1 for both.
     """
     size = len(graph.through)
-    # In a small network, making an array takes as long as searching from several nodes.
+    # Two allocations serve all five arrays, as allocating is a large cost in a small network.
     floats = np.empty(size + len(latency) + 2)
     ints = np.empty(2 * size + len(latency) + 2, np.int32)
     distance, keys = floats[:size], floats[size:]
     via, rank, nodes = ints[:size], ints[size : 2 * size], ints[2 * size :]
-    for v in range(size):  # This compiles much sooner than np.full.
+    for v in range(size):  # This loop compiles much faster than np.full.
         distance[v], via[v], rank[v] = np.inf, -1, -1
     distance[source], keys[1], nodes[1] = 0.0, 0.0, source
     queued, settled = 1, 0
     while queued:
         u = nodes[1]
-        # Pop: the binary heap's last entry sinks from the root to its place.
+        # Pop: the binary heap's last entry sinks from the root to its index.
         key, node, slot = keys[queued], nodes[queued], 1
         queued -= 1
         while 2 * slot <= queued:
@@ -68,7 +69,7 @@ def shortest_tree(graph: Topology, latency: Floats, source: int) -> tuple[Floats
 
 @compiled
 def reachable(graph: Topology, source: int, stop: int) -> Mask:
-    """The nodes that a path from `source` can reach without passing through `stop`."""
+    """Return a mask of the nodes that `source` can reach without passing through `stop`."""
     seen, stack = np.zeros(len(graph.through), np.bool_), np.empty(len(graph.through), np.int32)
     seen[source], stack[0], height = True, source, 1
     while height:
@@ -84,7 +85,7 @@ def reachable(graph: Topology, source: int, stop: int) -> Mask:
 
 
 class Trees(NamedTuple):
-    """A row for each origin, with each node's distance and the link by which it is reached."""
+    """The distances and links from `shortest_tree`, with a row for each origin."""
 
     distance: Floats
     via: Ints
@@ -95,16 +96,20 @@ class Trees(NamedTuple):
 
 
 class LastSearch:
-    """The trees by which the gap was last measured. Growing DAGs need the very same ones next."""
+    """Keeps the shortest-path trees from the last measurement of the gap.
+
+    Growing the DAGs needs the same trees next, and can take them from here to save a search.
+    """
 
     def __init__(self) -> None:
         self._kept: tuple[Topology, Floats, Trees] | None = None
 
     def keep(self, graph: Topology, latency: Floats, trees: Trees) -> None:
+        """Store the trees that were found for this graph and these latencies."""
         self._kept = graph, latency, trees
 
     def take(self, graph: Topology, latency: Floats) -> Trees:
-        """They have no rows unless they are for these latencies."""
+        """Remove and return the trees. They are empty unless kept for these two objects."""
         kept, self._kept = self._kept, None
         return kept[2] if kept and kept[0] is graph and kept[1] is latency else _NO_TREES
 
@@ -118,7 +123,7 @@ _NO_TREES = Trees.empty()
 def shortest_latencies(
     graph: Topology, latency: Floats, origins: Origins, sink: Ints, last: LastSearch | None = None
 ) -> Floats:
-    """The least latency from each commodity's source to its sink. `last` gets the trees."""
+    """Return each commodity's least latency. The trees are stored in `last`, if it is given."""
     least, shape = np.empty(len(sink)), (len(origins.node), len(graph.through))
     trees = Trees.empty(*shape) if last and shape[0] * shape[1] <= limits.KEPT_TREES else _NO_TREES
     in_chunks(
@@ -142,9 +147,10 @@ def _fill_least(
     least: Floats,
     trees: Trees,
 ) -> None:
+    """Search from the origins first:end, and fill in `least`, and `trees` unless they are empty."""
     for k in range(first, end):
         distance, via, _ = shortest_tree(graph, latency, origins.node[k])
-        for place in range(origins.first[k], origins.first[k + 1]):
-            least[origins.agent[place]] = distance[sink[origins.agent[place]]]
+        for index in range(origins.first[k], origins.first[k + 1]):
+            least[origins.agent[index]] = distance[sink[origins.agent[index]]]
         for node in range(trees.via.shape[1]):
             trees.distance[k, node], trees.via[k, node] = distance[node], via[node]

@@ -1,1 +1,1 @@
-"""What all of Wardrop builds on: arrays, chance, compiling, errors, limits and threads."""
+"""Tools for all of Wardrop: arrays, random numbers, compilation, errors, limits and threads."""

@@ -1,4 +1,8 @@
-"""Compiling loops with Numba once that pays, and timing work apart from compilation.
+"""Compiling loops with Numba when that saves time, and a clock that leaves out compilation.
+
+Compiling a function takes seconds, which is longer than a small run takes as plain Python. So a
+function that is marked `@compiled` (a "loop") is loaded from the disk cache if it is there. If it
+is not, it runs as plain Python at first, and is compiled once it has had enough work.
 
 `_Loop` extends Numba's dispatcher, which is private and may change with any release. Where it no
 longer fits, loops are made with plain `numba.njit`. They give the same results and run as fast, but
@@ -35,21 +39,22 @@ _NEWEST_TESTED_NUMBA = (0, 68)
 _PUBLIC_OPTIONS = {"nogil": True, "error_model": "numpy"}
 _OPTIONS = {"nopython": True, **_PUBLIC_OPTIONS, "no_cfunc_wrapper": True}
 
-# Compiling takes about so many seconds per instruction of a loop and its callees.
+# About how many seconds it takes to compile one bytecode instruction.
 _SECONDS_PER_INSTRUCTION = 0.002
-# While no array has been longer than _TINY, a loop may run plain for as long as compiling it would
-# take. After that it may do so for a small share of that time, and never on an array over _HUGE.
+# How long a loop may run as plain Python before it is compiled. If no loop has met an array longer
+# than _TINY, it may run for as long as compiling it would take. Otherwise it may run for _SHARE of
+# that time. It is compiled at once if it gets an array with more than _HUGE elements.
 _TINY, _HUGE, _SHARE = 300, 4_000, 0.04
-# Once a single plain call has taken so many seconds, what it calls is compiled.
+# If one call in plain Python takes this many seconds, the loops that it calls are compiled.
 _LONG_CALL = 2.0
 
 
 def compiled(function: F) -> F:
-    """Make `function` a loop that is compiled, free of the GIL, and cached on disk.
+    """Return `function` as a loop that Numba compiles, that releases the GIL, and that is cached.
 
     While it is not in the cache and has had little to do, it runs as plain Python. Both forms must
-    give the same bits. So write x * x and not x ** 2, and take int() of an array's element before
-    a product that may pass 32 bits.
+    give exactly the same result. So write x * x and not x ** 2. And apply int() to an element of an
+    array before a multiplication whose result may need more than 32 bits.
     """
     if _dispatcher_fits():
         return cast(F, _Loop(function))
@@ -58,17 +63,17 @@ def compiled(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Like `compiled`, but a loop that calls `function` takes in its body before compiling.
+    """Work like `compiled`, but let Numba copy the function's body into each loop that calls it.
 
-    Numba generates code anew at each level of calls. For a large function with one or two callers,
-    this saves a level, and so shortens the first use.
+    Numba generates a function's machine code again for each level of calls above it. For a large
+    function with one or two callers, inlining removes one level, and so shortens the compilation.
     """
     return cast(F, _Loop(function, inline="always")) if _dispatcher_fits() else compiled(function)
 
 
 @functools.cache
 def _dispatcher_fits() -> bool:
-    """Whether `_Loop` works with this Numba. An untested release must run two small loops."""
+    """Return whether `_Loop` works with this Numba. A newer release is tried on two small loops."""
 
     def double(x: float) -> float:
         return 2 * x
@@ -91,17 +96,20 @@ def _dispatcher_fits() -> bool:
 
 
 class _Callee(CPUDispatcher):  # type: ignore[misc]
-    """A loop as other compiled loops call it. They hold a copy, so it needs no cache."""
+    """The form of a loop that other compiled loops call.
+
+    Its machine code becomes part of theirs, so it needs no cache of its own.
+    """
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Numba would compile it anew for each constant argument and each width of integer."""
+        """Widen the argument types, or Numba would compile for each constant and int size."""
         types = numba.types
         general = [types.int64 if kind == types.int32 else types.unliteral(kind) for kind in args]
         return super().get_call_template(tuple(general), kws)
 
 
 class _Call(threading.local):
-    """The time after which this thread's running plain loop has its callees compiled."""
+    """Per thread, the time after which a loop in plain Python has its callees compiled."""
 
     deadline = 0.0
 
@@ -110,12 +118,15 @@ _call = _Call()
 
 
 class _Loop(CPUDispatcher):  # type: ignore[misc]
-    """A loop as Python calls it. Numba goes straight to a compiled form that it has in memory."""
+    """The form of a loop that Python calls. It decides between plain Python and compiled code.
+
+    Once Numba has compiled code for the argument types in memory, it calls that code directly.
+    """
 
     at_once = os.environ.get("WARDROP_COMPILE") == "always"
     """Whether to compile every loop at its first call."""
     largest = 0
-    """The longest side of any array that a loop has met, which tells the size of the instance."""
+    """The longest dimension of any array that a loop has met. It shows the instance's size."""
 
     def __init__(self, function: Any, inline: str = "never") -> None:
         options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
@@ -133,7 +144,7 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
         return str(self.__qualname__)
 
     def _compile_for_args(self, *args: Any) -> Any:
-        """Numba asks this what to call, when it has no compiled form for the arguments."""
+        """Return the function to call. Numba asks if it has no code for these arguments."""
         if numba.config.DISABLE_JIT:
             return self._interpret
         kinds, size, length = _types_and_size(args)
@@ -148,6 +159,7 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
             return super()._compile_for_args(*args)
 
     def _interpret(self, *args: Any) -> Any:
+        """Run the loop as plain Python, and add the time taken to its total."""
         began, outer = time.thread_time(), _call.deadline
         _call.deadline = time.perf_counter() + _LONG_CALL
         try:
@@ -158,7 +170,7 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
             _call.deadline = outer
 
     def as_callee(self, *args: Any) -> Any:
-        """What a plain loop calls. If that takes unexpectedly long, its callees are compiled."""
+        """Run this loop for a caller in plain Python. Compile it if the caller runs long."""
         if time.perf_counter() < _call.deadline or numba.config.DISABLE_JIT:
             return self._plain(*args)
         self._seconds_plain = np.inf
@@ -179,10 +191,12 @@ class _Loop(CPUDispatcher):  # type: ignore[misc]
 
 
 def _callees(loop: _Loop) -> dict[str, _Loop]:
+    """Return the loops that this loop calls directly, by name."""
     return {name: x for name, x in globals_of(loop.py_func).items() if isinstance(x, _Loop)}
 
 
 def _with_all_callees(loop: _Loop) -> set[_Loop]:
+    """Return this loop and all loops that it calls, directly or indirectly."""
     return {loop}.union(*map(_with_all_callees, _callees(loop).values()))
 
 
@@ -201,7 +215,7 @@ def _types_and_size(value: Any) -> tuple[object, int, int]:
 
 @contextmanager
 def always_compiled() -> Iterator[None]:
-    """Run no loop as plain Python, so that it can be timed."""
+    """Within the block, compile every loop at its first call. This is for timing."""
     before, _Loop.at_once = _Loop.at_once, True
     try:
         yield
@@ -211,7 +225,7 @@ def always_compiled() -> Iterator[None]:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Ctrl-C during a compiled call can come out as a SystemError. Turn it back."""
+    """Raise KeyboardInterrupt for the SystemError that Ctrl-C can cause during a compiled call."""
     try:
         yield
     except SystemError as error:
@@ -243,5 +257,5 @@ event.register("numba:compiler_lock", _compile_time)
 
 
 def work_clock() -> float:
-    """Seconds on a clock that stands still during compilation."""
+    """Return the seconds on a clock that stands still during compilation."""
     return time.perf_counter() - _compile_time.seconds

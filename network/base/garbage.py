@@ -10,7 +10,7 @@ class no_garbage_collection:  # noqa: N801  (It is used like a function.)
     """
 
     def __enter__(self) -> None:
-        # If it is off, another thread may be about to turn it on, and that must last.
+        # If it is off already, leave it alone: another thread may be about to turn it on again.
         self._was_on = gc.isenabled()
         if self._was_on:
             gc.disable()

@@ -1,7 +1,8 @@
-"""Where Wardrop's code is, and whose a file is.
+"""Where Wardrop's code is, and whether a file belongs to Wardrop, a library or the user.
 
-In a checkout, the inner modules lie beside the package `wardrop`. A wheel has them inside it, in
-`wardrop._core`. Everywhere else in the source, modules and files go by their names in the checkout.
+The inner modules are `agents`, `billboard`, `network` and `sim`. In a checkout of the repository,
+they lie beside the package `wardrop`. An installed wheel has them inside it, in `wardrop._core`.
+The rest of the source always uses the names that modules and files have in a checkout.
 """
 
 import importlib
@@ -22,13 +23,13 @@ def own_module(name: str) -> ModuleType:
 
 
 def inner_name(module: str) -> str | None:
-    """An inner module's name in a checkout, and None for any other module."""
+    """Return the name that an inner module has in a checkout, or None for any other module."""
     name = module.removeprefix(_PREFIX)
     return name if module.startswith(_PREFIX) and name.partition(".")[0] in _INNER else None
 
 
 def own_file(file: str) -> str | None:
-    """The path of one of our files in a checkout, such as "agents/view.py", and else None."""
+    """Return a Wardrop file's path in a checkout, such as "agents/view.py", and else None."""
     path = Path(file)
     if path.is_relative_to(_CORE):
         inner = path.relative_to(_CORE).as_posix()
@@ -38,7 +39,7 @@ def own_file(file: str) -> str | None:
 
 
 def is_users(file: str) -> bool:
-    """Whether a file belongs neither to Wardrop, nor to Python or an installed library."""
+    """Return whether a file is the user's: not part of Wardrop, Python or an installed library."""
     libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     libraries.append(site.getusersitepackages())
     return not own_file(file) and not any(map(Path(file).is_relative_to, libraries))

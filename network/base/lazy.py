@@ -1,4 +1,4 @@
-"""Attributes that are worked out when they are first asked for."""
+"""Attributes that are computed when they are first used."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -7,7 +7,10 @@ T = TypeVar("T")
 
 
 class lazy(Generic[T]):  # noqa: N801  (It is a decorator.)
-    """Like `functools.cached_property`, whose lock in Python 3.11 costs a small round a tenth."""
+    """A decorator like `functools.cached_property`, but without a lock.
+
+    In Python 3.11, that lock takes a tenth of the time of a small round.
+    """
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__

@@ -14,21 +14,30 @@ FIXED_DAG_ENTRIES = 200_000_000
 GROWN_DAG_ENTRIES = 1_000_000_000
 SWEEP_RUNS = 100_000
 SERIES_NUMBERS = 20_000_000
+"""How many measured numbers a run may record."""
 SHOWN_NUMBERS = 20_000_000
-"""Groups times links times the snapshots that are kept, at 24 bytes each."""
+"""The limit on groups of agents × links × kept snapshots. Each number takes 24 bytes."""
 NOISE = 100
+"""The most noise that a round model may add to latencies."""
 SECONDS = 1e15
+"""The longest think time, in simulated seconds."""
 KEPT_TREES = 16_000_000
-"""Origins times nodes, at 12 bytes each, up to which growth reuses the gap's searches."""
+"""Shortest-path trees are kept for reuse up to this many origins × nodes. Each takes 12 bytes."""
 
 
 def undeclared_lag(links: int) -> int:
-    """How many old snapshots every run keeps: 200, or as many as fit into 72 MB."""
+    """Return how many old snapshots every run keeps: 200, or as many as fit into 72 MB.
+
+    So a part of a round model can delay readings by this many rounds without declaring it first.
+    """
     return min(200, 3_000_000 // links)
 
 
 def check_shown(groups: int, links: int, snapshots: int) -> None:
-    """Refuse to show so many groups pictures of their own, if those would fill the memory."""
+    """Raise an InputError if separate latencies for this many groups would take too much memory.
+
+    A group is a set of agents that all see the same latencies.
+    """
     if groups > (most := SHOWN_NUMBERS // (links * max(snapshots, 1))):
         raise InputError(
             f"Too many groups see different things: {groups:,}, where the limit is {most:,} with "
@@ -37,5 +46,6 @@ def check_shown(groups: int, links: int, snapshots: int) -> None:
 
 
 def check(what: str, count: int, limit: int) -> None:
+    """Raise an InputError if `count` is above `limit`. `what` names the things that are counted."""
     if count > limit:
         raise InputError(f"Too many {what}: {count:,}, where the limit is {limit:,}.")

@@ -1,4 +1,4 @@
-"""Saying that loops are being compiled, which can take some seconds."""
+"""Telling the user that loops are being compiled, which can take some seconds."""
 
 import functools
 import sys
@@ -10,12 +10,13 @@ _compilers: set[int] = set()
 
 
 def is_compiling() -> bool:
-    """A terminal's spinner asks this."""
+    """Return whether any thread is compiling. The progress display in a terminal shows this."""
     return bool(_compilers)
 
 
 @contextmanager
 def compiling() -> Iterator[None]:
+    """Mark this thread as compiling within the block. In a notebook, also print a message once."""
     if "ipykernel" in sys.modules:
         _tell_the_notebook()
     _compilers.add(threading.get_ident())

@@ -1,8 +1,9 @@
-"""Running a loop as plain Python, with the very results that its compiled form would give.
+"""Running a loop as plain Python, with exactly the results that its compiled form would give.
 
-Compiled arithmetic never raises: 1 / 0 is inf, and log(-1) is nan. NumPy's numbers behave like
-that and Python's do not, so a plain loop is given NumPy's floats. Its `math` stays the C library's,
-which compiled code calls too, whereas `np.exp` and `np.log` can differ in the last bit.
+Compiled arithmetic never raises an exception: 1 / 0 is inf, and log(-1) is nan. NumPy's floats
+behave like that and Python's do not, so a loop in plain Python is given NumPy's floats. It still
+uses the functions of `math`, because compiled code calls the same C library. `np.exp` and `np.log`
+can differ from those in the last bit.
 """
 
 import dis
@@ -16,6 +17,8 @@ import numpy as np
 
 
 def _never_raising(exact: Callable[[float], float], otherwise: np.ufunc) -> Callable[..., Any]:
+    """Return a function that calls `exact`, or `otherwise` if `exact` raises an exception."""
+
     def function(x: float) -> Any:
         try:
             return np.float64(exact(x))
@@ -31,33 +34,37 @@ for _name in ("cos", "exp", "log", "log1p", "log2", "sqrt"):
 
 
 def globals_of(function: Any) -> dict[str, Any]:
-    """The functions, modules and constants that `function` takes from its file."""
+    """Return the functions, modules and constants that `function` takes from its file, by name."""
     known = function.__globals__
     return {name: known[name] for name in _global_names(function.__code__) if name in known}
 
 
 @functools.cache
 def _global_names(code: Any) -> list[str]:
+    """Return the global names that this code uses, including those in its nested functions."""
     names = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
     inner = [constant for constant in code.co_consts if isinstance(constant, type(code))]
     return names + [name for constant in inner for name in _global_names(constant)]
 
 
 def plain_form(function: Any, callees: dict[str, Any]) -> Callable[..., Any]:
-    """A copy of `function` that calls these callees. Call it with NumPy's warnings off."""
+    """Return a copy of `function` that uses NumPy's floats, and calls `callees` in place of loops.
+
+    Call the copy with NumPy's warnings turned off.
+    """
     names = function.__globals__ | callees | {"math": _MATH, "float": np.float64}
     return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
 
 
 def to_numpy(value: Any) -> Any:
-    """An argument as a plain loop needs it."""
+    """Return an argument with Python's floats replaced by NumPy's, also within tuples."""
     if type(value) is tuple:
         return tuple(map(to_numpy, value))
     return np.float64(value) if type(value) is float else value
 
 
 def to_python(value: Any) -> Any:
-    """A result as a compiled loop returns it."""
+    """Return a result with NumPy's numbers replaced by Python's, as a compiled loop gives them."""
     if type(value) is tuple:
         return tuple(map(to_python, value))
     return value.item() if isinstance(value, np.generic) else value

@@ -13,12 +13,13 @@ Options = dict[str, Any]
 
 
 def split_spec(spec: str) -> tuple[str, Options]:
+    """Return the name and the options in text such as `grid:size=20`."""
     name, _, options = spec.partition(":")
     return name.strip(), parse_options(options)
 
 
 def parse_options(text: str) -> Options:
-    """Read `a=1,b=0.5,c=word`."""
+    """Return the options in text such as `a=1,b=0.5,c=word`, as a dict."""
     options: Options = {}
     for item in filter(None, map(str.strip, text.replace(":", ",").split(","))):
         key, equals, value = (part.strip() for part in item.partition("="))
@@ -31,7 +32,7 @@ def parse_options(text: str) -> Options:
 
 
 def call_with(name: str, maker: Callable[..., T], options: Options) -> T:
-    """`maker(**options)`, with a helpful error for an option that it does not take."""
+    """Return `maker(**options)`. An unknown or missing option raises an error about `name`."""
     parameters = inspect.signature(maker).parameters
     if all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
         for key in sorted(options.keys() - parameters.keys()):
@@ -44,7 +45,7 @@ def call_with(name: str, maker: Callable[..., T], options: Options) -> T:
 
 
 def with_option(spec: str, key: str, value: object) -> str:
-    """`spec` with one option set, whether or not it had it. None takes the option out."""
+    """Return `spec` with one option added or replaced. A value of None removes the option."""
     name, options = split_spec(spec)
     if not (key := key.replace("-", "_")).isidentifier():
         raise InputError(f"{key!r} cannot be the name of an option of {name}.")
@@ -57,6 +58,7 @@ def with_option(spec: str, key: str, value: object) -> str:
 
 
 def number_or_word(text: str) -> int | float | str:
+    """Return the text as a bool, an int or a float if it is one, and otherwise unchanged."""
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     for kind in (int, float):

@@ -1,4 +1,4 @@
-"""Sharing a compiled loop among threads, so that their number never changes its result."""
+"""Running compiled loops in several threads. The number of threads never changes a result."""
 
 import functools
 import os
@@ -16,11 +16,11 @@ T = TypeVar("T")
 _WORTH_A_THREAD = 100_000
 
 LONGEST_WAIT = 0.1
-"""On Windows, Ctrl-C wakes neither a lock nor `select`, so no single wait takes more seconds."""
+"""The most seconds that one wait may take. On Windows, Ctrl-C is noticed only between waits."""
 
 
 def thread_count() -> int:
-    """The variable WARDROP_THREADS, or else the number of cores that this process may use."""
+    """Return the variable WARDROP_THREADS, or else the number of cores available."""
     if text := os.environ.get("WARDROP_THREADS"):
         return require_count("WARDROP_THREADS", int(text) if text.isdecimal() else text, 1, 1024)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -29,7 +29,8 @@ def thread_count() -> int:
 def in_chunks(loop: Callable[[int, int], T], count: int, steps: float) -> list[T]:
     """Call `loop(first, last)` on chunks that cover range(count); return the results in order.
 
-    `steps` estimates the whole work. What `loop` does for one index must not depend on the others.
+    `steps` estimates the total number of simple steps, which decides whether threads are used.
+    What `loop` does for one index must not depend on the other indices.
     """
     if steps < _WORTH_A_THREAD or count < 2 or (threads := thread_count()) == 1:
         return [loop(0, count)]
@@ -40,7 +41,10 @@ def in_chunks(loop: Callable[[int, int], T], count: int, steps: float) -> list[T
 
 
 def abandonable(work: Callable[[], T]) -> T:
-    """Do long compiled work in another thread, for Ctrl-C cannot reach a thread that is in it."""
+    """Run `work` in another thread, and return its result.
+
+    Ctrl-C cannot interrupt compiled code. This way it interrupts the waiting thread instead.
+    """
     outcome: Future[T] = Future()
 
     def do() -> None:
@@ -54,7 +58,7 @@ def abandonable(work: Callable[[], T]) -> T:
 
 
 def result_of(future: Future[T]) -> T:
-    """Wait for another thread, in a way that Ctrl-C can end."""
+    """Wait for a future and return its result. Ctrl-C can interrupt the wait."""
     while not wait([future], timeout=LONGEST_WAIT).done:
         pass
     return future.result()
@@ -62,5 +66,5 @@ def result_of(future: Future[T]) -> T:
 
 @functools.cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One pool per process, because a forked child inherits a pool without its threads."""
+    """Return this process's thread pool. A forked child inherits no threads, so needs its own."""
     return ThreadPoolExecutor(threads, thread_name_prefix=f"wardrop-{process}")

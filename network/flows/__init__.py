@@ -1,1 +1,1 @@
-"""One commodity's flow on its DAG: passes over it, its paths, and whether it is feasible."""
+"""Algorithms for a commodity's flow on its DAG: finding its paths, and checking its feasibility."""

@@ -1,4 +1,11 @@
-"""Four ways to take an edge flow apart into paths, for users and studies. Rounds list no paths."""
+"""Four methods to decompose a flow on edges into flows on paths.
+
+These are for users and experiments. A round of the simulation never lists paths.
+
+The usual method is the implicit decomposition (Definition 4 of the paper). In it, the traffic at
+each node splits in proportion to the flow on the edges that leave the node, wherever it came from.
+An edge's share of this split is its split ratio.
+"""
 
 import heapq
 import math
@@ -41,8 +48,8 @@ class Decomposition:
     """Paths with their flows, the slowest first.
 
     Attributes:
-        average_latency: L_i, of the whole flow.
-        unbalancedness: Σ f_P max(0, ℓ_P − L_i).
+        average_latency: The average latency L_i of the whole flow.
+        unbalancedness: How far the paths are above that average: Σ f_P max(0, ℓ_P − L_i).
     """
 
     paths: tuple[PathFlow, ...]
@@ -67,11 +74,12 @@ class HeavyPath:
 def decompose(
     dag: Dag, flow: ArrayLike, latency: ArrayLike, method: str = "implicit", *, seed: int = 0
 ) -> Decomposition:
-    """Take a flow apart into paths. `flow` and `latency` have one value per edge of the DAG.
+    """Decompose a flow into paths. `flow` and `latency` have one value per edge of the DAG.
 
     Args:
-        method: "implicit" is Definition 4, and lists at most 100,000 paths. "randomised" is what
-            one round of Algorithm 2 samples, which covers about a seventh of the flow at most.
+        method: "implicit" splits the traffic at each node in proportion to the edges' flows, and
+            lists at most 100,000 paths. "randomised" gives the paths that one round of the paper's
+            Algorithm 2 samples, which cover about a seventh of the flow at most.
             "greedy" takes the longest path first. "mincost" has the largest unbalancedness.
         seed: The seed of "randomised".
     """
@@ -106,7 +114,10 @@ def decompose(
 
 
 def heaviest_paths(state: FlowState, agent: int, count: int) -> list[HeavyPath]:
-    """The agent's `count` heaviest paths under the implicit decomposition, or all in use."""
+    """Return the agent's `count` paths with the most flow, or all paths in use if they are fewer.
+
+    The flows are those of the implicit decomposition.
+    """
     require_count("count", count, 1, _MOST_PATHS)
     network, dag = state.instance.network, state.dags[agent]
     flow, demand = state.entry_flow[state.dags.span(agent)], state.instance.demand.item(agent)
@@ -121,10 +132,10 @@ def heaviest_paths(state: FlowState, agent: int, count: int) -> list[HeavyPath]:
 
 
 def _demand(dag: Dag, flow: Floats) -> float:
-    """The volume of a flow, which must be conserved."""
+    """Return the amount that leaves the source. Raise an error if the flow is not conserved."""
     out, into = (np.bincount(end, flow, dag.head[-1] + 1) for end in (dag.tail, dag.head))
     if not out[0] > 0:
-        raise InputError("No flow leaves the source, so there is nothing to take apart.")
+        raise InputError("No flow leaves the source, so there is nothing to decompose.")
     if (leaks := np.flatnonzero(np.abs(out - into)[1:-1] > TOLERANCE * out[0])).size:
         node = leaks[0] + 1
         raise InputError(
@@ -135,12 +146,13 @@ def _demand(dag: Dag, flow: Floats) -> float:
 
 
 def _implicit(dag: Dag, flow: Floats, demand: float) -> _Volumes:
-    ways = [1] + [0] * dag.head[-1]
+    """Return all paths of the implicit decomposition, unless there are too many to list."""
+    path_count = [1] + [0] * dag.head[-1]
     for e in np.flatnonzero(passes.split_ratios(dag.tail, flow)).tolist():
-        ways[dag.head[e]] += ways[dag.tail[e]]
-    if ways[-1] > _MOST_PATHS:
+        path_count[dag.head[e]] += path_count[dag.tail[e]]
+    if path_count[-1] > _MOST_PATHS:
         raise InputError(
-            f"The implicit decomposition has 2^{math.log2(ways[-1]):.1f} paths, and at most "
+            f"The implicit decomposition has 2^{math.log2(path_count[-1]):.1f} paths, and at most "
             f"{_MOST_PATHS:,} can be listed. Choose another method, or ask a result for its "
             "heaviest `paths`."
         )
@@ -150,10 +162,12 @@ def _implicit(dag: Dag, flow: Floats, demand: float) -> _Volumes:
 def _heaviest_first(
     dag: Dag, flow: Floats, demand: float
 ) -> Iterator[tuple[tuple[int, ...], float]]:
-    """The paths of the implicit decomposition, at a cost of O(m log m) or so for each.
+    """Yield the paths of the implicit decomposition with their flows, the largest flow first.
 
-    A path's flow is a product of split ratios, so the heaviest is the shortest under −log. The
-    heap holds the turnings not yet taken. Each leads to a whole path, however many paths tie.
+    A path's flow is the demand times the product of its split ratios. So the path with the most
+    flow is the shortest path when each edge costs −log(ratio), and this is a search for the k
+    shortest paths. The heap holds the deviations from earlier paths that have not been followed
+    yet. Following one always gives a new whole path, in about O(m log m) time for m edges.
     """
     ratio = passes.split_ratios(dag.tail, flow)
     with np.errstate(divide="ignore"):
@@ -165,28 +179,29 @@ def _heaviest_first(
         sorted((e for e in range(a, b) if share[e] > 0), key=detour.__getitem__)
         for a, b in pairwise(passes.first_edges(dag.tail).tolist())
     ]
-    # A turning is: its detours in all, a path found earlier, the place to leave it, and the edge.
+    # A deviation is (its extra cost over the shortest path, the index of a path in `found`, how
+    # many edges of that path it keeps, the edge that it takes next).
     found: list[tuple[int, ...]] = [()]
-    turnings = [(detour[e], 0, 0, e) for e in choices[0]]
-    while turnings:
-        so_far, earlier, place, edge = heapq.heappop(turnings)
-        path = [*found[earlier][:place], edge]
+    deviations = [(detour[e], 0, 0, e) for e in choices[0]]
+    while deviations:
+        so_far, earlier, kept, edge = heapq.heappop(deviations)
+        path = [*found[earlier][:kept], edge]
         while head[path[-1]] != head[-1]:
             best, *others = choices[head[path[-1]]]
             for e in others:
-                heapq.heappush(turnings, (so_far + detour[e], len(found), len(path), e))
+                heapq.heappush(deviations, (so_far + detour[e], len(found), len(path), e))
             path.append(best)
         found.append(tuple(path))
         yield found[-1], demand * math.prod(share[e] for e in path)
 
 
 def _sampled(dag: Dag, flow: Floats, demand: float, seed: int) -> _Volumes:
-    """Lines 2 to 4 and 8 of Algorithm 2, with the random numbers of agent 0 in round 0."""
-    first, post = passes.first_edges(dag.tail), sampling.signposts(dag.tail, flow)
+    """Yield the paths that lines 2 to 4 and 8 of Algorithm 2 sample for agent 0 in round 0."""
+    first, cumulative = passes.first_edges(dag.tail), sampling.signposts(dag.tail, flow)
     portion, unassigned = sampling.portions(flow, demand), flow.copy()
     key, path = stream(seed, 0, 0), np.empty(dag.head[-1], np.int64)
     for sample in range(sampling.sample_count(len(dag))):
-        length = sampling.walk(dag.head, first, post, key, sample, path)
+        length = sampling.walk(dag.head, first, cumulative, key, sample, path)
         volume, alive = sampling.assign(path, length, portion, unassigned)
         yield tuple(path[:length].tolist()), volume
         if not alive:
@@ -194,10 +209,10 @@ def _sampled(dag: Dag, flow: Floats, demand: float, seed: int) -> _Volumes:
 
 
 def _greedy(dag: Dag, flow: Floats, latency: Floats, parts: list[Floats]) -> _Volumes:
-    """Each part of `flow`, the longest path first."""
+    """Decompose each of the `parts` of `flow`, and yield its paths, the longest first."""
     for part in parts:
         paths = longest_first(dag.tail, dag.head, part, latency, -math.inf)
         for (a, b), volume in zip(pairwise(paths.first), paths.volume.tolist(), strict=True):
             edges = paths.edge[a:b]
-            if volume > 1e-13 * flow[edges].min():  # Else it is what rounding left behind.
+            if volume > 1e-13 * flow[edges].min():  # A smaller volume is a rounding error.
                 yield tuple(edges.tolist()), volume

@@ -8,9 +8,9 @@ from network.dag import Dag, Dags
 from network.instance import Instance
 
 TOLERANCE = 1e-9
-"""The imbalance that is put down to rounding at one node, as a share of the demand."""
-_DUST = 1e-12
-"""Likewise for a flow below zero."""
+"""By how much a node's inflow and outflow may differ through rounding, as a share of the demand."""
+_BELOW_ZERO = 1e-12
+"""How far below zero a flow may be through rounding, as a share of the demand."""
 
 
 def faulty(dags: Dags, flow: Floats, demand: Floats, agents: Ints) -> list[int]:
@@ -24,6 +24,7 @@ def faulty(dags: Dags, flow: Floats, demand: Floats, agents: Ints) -> list[int]:
 
 
 def is_feasible(dag: Dag, flow: Floats, demand: float) -> bool:
+    """Return whether this is a feasible flow of the demand on one DAG."""
     alone = Dags(np.array([0, len(dag)]), dag.links, dag.tail, dag.head)
     return not faulty(alone, flow.copy(), frozen(np.array([demand])), everyone(1))
 
@@ -32,34 +33,38 @@ def is_feasible(dag: Dag, flow: Floats, demand: float) -> bool:
 def _find_faulty(
     start: Ints, tail: Ints, head: Ints, flow: Floats, demand: Floats, agents: Ints, found: Ints
 ) -> int:
+    """Write the agents whose flow is infeasible into `found`, and return how many they are."""
     count = most = 0
     for agent in agents:
         most = max(most, start[agent + 1] - start[agent])
-    surplus = np.zeros(most + 1)  # By node, the flow in less the flow out.
+    surplus = np.zeros(most + 1)  # Each node's inflow minus its outflow.
     for agent in agents:
         r, sink = demand[agent], head[start[agent + 1] - 1]
-        surplus[0], surplus[sink], sound = r, -r, True
+        surplus[0], surplus[sink], feasible = r, -r, True
         for e in range(start[agent], start[agent + 1]):
             if flow[e] < 0:
-                if flow[e] < -_DUST * r:
-                    sound = False
+                if flow[e] < -_BELOW_ZERO * r:
+                    feasible = False
                 else:
                     flow[e] = 0.0
             surplus[tail[e]] -= flow[e]
             surplus[head[e]] += flow[e]
         for node in range(sink + 1):
-            sound &= abs(surplus[node]) <= TOLERANCE * r  # False for NaN too.
+            feasible &= abs(surplus[node]) <= TOLERANCE * r  # False for NaN too.
             surplus[node] = 0.0
-        if not sound:
+        if not feasible:
             found[count] = agent
             count += 1
     return count
 
 
 def describe_fault(instance: Instance, agent: int, dag: Dag, flow: Floats) -> str:
-    """What is wrong with an infeasible flow, to follow "The flow"."""
+    """Return what is wrong with an infeasible flow, as words that complete "The flow …"."""
     network, demand = instance.network, instance.demand[agent]
-    for wrong, what in ((~np.isfinite(flow), "not finite"), (flow < -_DUST * demand, "negative")):
+    for wrong, what in (
+        (~np.isfinite(flow), "not finite"),
+        (flow < -_BELOW_ZERO * demand, "negative"),
+    ):
         if wrong.any():
             e = wrong.argmax()
             return f"is {what} on link {network.link_names[dag.links[e]]} ({flow[e]:g})"

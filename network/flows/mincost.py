@@ -1,11 +1,13 @@
-"""The part of a flow that its most unbalanced decomposition puts above the average (section 5.2).
+"""Finding the part of a flow that its most unbalanced decomposition puts on above-average paths.
 
-It is the sub-flow 0 ≤ g ≤ f that maximises Σ ℓ_e g_e − L_i |g|: a min-cost flow, found here by
-augmenting along longest paths while they are longer than L_i.
+See section 5.2 of the paper. Let f be the flow, ℓ_e the latency of edge e, and L_i the flow's
+average latency. The part is the flow g, with 0 ≤ g ≤ f, that maximises Σ ℓ_e g_e − L_i |g|, where
+|g| is the amount that it carries. This is a min-cost flow problem. It is solved by augmenting g
+along longest paths, for as long as they are longer than L_i.
 
-Two things make that safe on floats. Lengths are whole numbers, so rounding cannot make a cycle
-look profitable. And of the longest paths we take one with the fewest edges, and leave its
-bottleneck at exactly 0, which is all that Edmonds and Karp's proof of termination needs.
+Two things make this safe in floating point. Lengths are scaled to whole numbers, so rounding cannot
+give a cycle a positive length. And each step takes a longest path with the fewest edges, and leaves
+exactly 0 on its bottleneck. Edmonds and Karp's proof of termination needs no more.
 """
 
 import numpy as np
@@ -18,12 +20,16 @@ _UNREACHED = -(2**62)
 
 @compiled
 def above_average(tail: Ints, head: Ints, flow: Floats, latency: Floats, average: float) -> Floats:
-    """g. However it is taken apart, no path is below `average`; in f − g, none is above."""
+    """Return the part g of the flow f that is on paths above the `average` latency.
+
+    However g is decomposed, none of its paths is below the average. No path of f − g is above it.
+    """
     m, sink = len(flow), head[-1]
     taken, left = np.zeros(m), flow.copy()
     if average <= 0:
         return taken
-    # L_i is the unit. An edge longer than that is taken whole, so its length may be cut short.
+    # The average latency is scaled to `unit`. All flow on an edge that is longer than that ends up
+    # in g anyway, so lengths can be capped at two units, which prevents an overflow.
     unit, length = 2**60 // (int(sink) + 1), np.empty(m, np.int64)
     for e in range(m):
         length[e] = int(min(latency[e] / average, 2.0) * unit)
@@ -47,10 +53,13 @@ def above_average(tail: Ints, head: Ints, flow: Floats, latency: Floats, average
 def _longest_residual_path(
     tail: Ints, head: Ints, length: Ints, left: Floats, taken: Floats, via: Ints
 ) -> int:
-    """Its length. `via` gets the edge by which it reaches each node, forward or backward.
+    """Return the length of the longest path from source to sink in the residual graph.
 
-    Bellman–Ford, in which one sweep in topological order settles a whole run of forward edges,
-    and one in reverse a run of backward edges.
+    The path may follow an edge forward if it has flow `left`, and backward if flow was `taken` from
+    it. `via` gets the edge by which the path reaches each node.
+
+    This is the Bellman–Ford algorithm. One pass in topological order handles any sequence of
+    forward edges, and one pass in reverse order any sequence of backward edges.
     """
     most, steps = np.full(len(via), _UNREACHED), np.zeros(len(via), np.int64)
     most[0], again = 0, True
@@ -67,7 +76,7 @@ def _longest_residual_path(
 
 @compiled
 def _improves(most: Ints, steps: Ints, u: int, v: int, length: int) -> bool:
-    """Go to v by way of u, if that is longer, or as long in fewer steps."""
+    """Reach v from u if that path is longer, or as long with fewer edges. Return whether it is."""
     gain = most[u] + length - most[v]
     if most[u] == _UNREACHED or gain < 0 or (gain == 0 and steps[u] + 1 >= steps[v]):
         return False

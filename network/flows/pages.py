@@ -1,4 +1,8 @@
-"""Everyone's flow in pages, so that a few agents can change theirs without a copy of it all."""
+"""The flow of all agents, cut into pages so that a small change needs no copy of the whole.
+
+The flat flow has one entry for each edge of each agent's DAG. A page is a block of consecutive
+entries. When a few agents change their flows, only their pages are copied (copy on write).
+"""
 
 import math
 from typing import NamedTuple, Self
@@ -12,12 +16,13 @@ _LEAST_PAGE, _LEAST_PAGES = 2048, 8
 
 
 class Pages(NamedTuple):
-    """A flat flow, cut up. A changed one shares all pages but the changed with the original.
+    """A flat flow in pages. A changed copy shares all unchanged pages with the original.
 
     Attributes:
         link: The link of each entry.
-        totals: By page and link, the flow. Summing these keeps a tiny flow exact, which adding
-            and subtracting changes to a running total would not.
+        size: The number of entries in a page.
+        totals: The flow that each page puts on each link. Summing these keeps a tiny flow exact.
+            A running total, with each change added or subtracted, would lose it to rounding.
     """
 
     link: Ints
@@ -27,6 +32,7 @@ class Pages(NamedTuple):
 
     @classmethod
     def of(cls, link: Ints, flow: Floats, links: int) -> Self:
+        """Cut a flat flow into pages. `links` is the number of links in the network."""
         size = _page_size(len(flow), links)
         pages = [flow[first : first + size] for first in range(0, len(flow), size)]
         whole = cls(link, size, pages, np.empty((len(pages), links)))
@@ -35,24 +41,28 @@ class Pages(NamedTuple):
         return whole
 
     def at(self, entries: Ints) -> Floats:
+        """Return the flow at these entries."""
         values = np.empty(len(entries))
-        for number, here, places in self._by_page(entries):
-            values[here] = self.pages[number][places]
+        for number, here, offsets in self._by_page(entries):
+            values[here] = self.pages[number][offsets]
         return values
 
     def changed(self, entries: Ints, values: Floats) -> "Pages":
+        """Return a copy in which these entries have these values."""
         new = Pages(self.link, self.size, self.pages.copy(), self.totals.copy())
-        for number, here, places in self._by_page(entries):
+        for number, here, offsets in self._by_page(entries):
             new.pages[number] = self.pages[number].copy()
-            new.pages[number][places] = values[here]
+            new.pages[number][offsets] = values[here]
             new._add_up(number)
         return new
 
     def _by_page(self, entries: Ints) -> list[tuple[int, np.ndarray, Ints]]:
-        numbers, places = np.divmod(entries, self.size)
-        return [(k, here := numbers == k, places[here]) for k in set(numbers.tolist())]
+        """Return (page number, mask of its entries, their offsets) for the entries' pages."""
+        numbers, offsets = np.divmod(entries, self.size)
+        return [(k, here := numbers == k, offsets[here]) for k in set(numbers.tolist())]
 
     def _add_up(self, number: int) -> None:
+        """Compute one page's row of `totals`."""
         link = self.link[number * self.size : (number + 1) * self.size]
         self.totals[number] = 0
         add_by_link(link, frozen(self.pages[number]), self.totals[number])
@@ -64,11 +74,14 @@ def flat(flow: Floats | Pages) -> Floats:
 
 
 def worth_pages(agents: int, entries: int, links: int) -> bool:
-    """Whether it pays to change the flows of so many agents page by page."""
+    """Return whether changing this many agents' flows is faster in pages than in a full copy."""
     room = entries // (_LEAST_PAGES * (agents or 1))
     return room >= _LEAST_PAGE and room >= _page_size(entries, links)
 
 
 def _page_size(entries: int, links: int) -> int:
-    """Adding up one page, and then all pages' totals, is least work where both take as long."""
+    """Return the page size for which a change is least work.
+
+    A change sums one page, and then the totals of all pages. The two should take equally long.
+    """
     return max(_LEAST_PAGE, math.isqrt(entries * links // 4))

@@ -1,4 +1,4 @@
-"""O(m) passes over one commodity's DAG. None of them lists paths.
+"""Passes over one commodity's DAG. Each takes linear time, and none of them lists paths.
 
 Every function takes the DAG as `tail` and `head`. Nodes are numbered in topological order, from
 the source 0 to the sink head[-1], and edges are sorted by tail. So a loop over the edges is a
@@ -14,13 +14,13 @@ from network.base.compiled import compiled
 
 FLOOR = 1e-100
 """The least share of the demand on an edge in use. Without it, flows underflow to zero."""
-_TRACE = 1e-250
-"""The weight of an empty edge in a mean, or else the way through an empty node would look free."""
+_EMPTY_WEIGHT = 1e-250
+"""The weight of an empty edge in a mean. With 0, a node without flow would have no mean latency."""
 
 
 @compiled
 def split_ratios(tail: Ints, weight: Floats) -> Floats:
-    """Each edge's share of the weight out of its tail; even shares where there is no weight."""
+    """Return each edge's share of the weight leaving its tail. Without weight, shares are equal."""
     ratio = np.empty(len(tail))
     first, total = 0, 0.0
     for e in range(len(tail)):
@@ -34,9 +34,9 @@ def split_ratios(tail: Ints, weight: Floats) -> Floats:
 
 @compiled
 def spread(tail: Ints, head: Ints, weight: Floats, demand: float) -> Floats:
-    """Send the demand from the source, splitting it at each node in proportion to `weight`.
+    """Return the flow that splits the demand at each node in proportion to `weight`.
 
-    The result is feasible to the last bit or so, whatever errors `weight` has gathered.
+    The result is feasible up to rounding in the last bits, even if `weight` is far from feasible.
     """
     flow = weight.copy()
     spread_in_place(tail, head, flow, demand, work_space(head[-1]))
@@ -45,13 +45,17 @@ def spread(tail: Ints, head: Ints, weight: Floats, demand: float) -> Floats:
 
 @compiled
 def work_space(sink: int) -> Floats:
-    """Four numbers per node. On a small DAG, allocating them takes as long as using them."""
+    """Return a work array with four numbers per node, which other passes take as `at`.
+
+    Callers reuse it, because on a small DAG allocating it takes as long as a pass.
+    """
     return np.empty((sink + 1, 4))
 
 
 @compiled
 def spread_in_place(tail: Ints, head: Ints, weight: Floats, demand: float, at: Floats) -> None:
-    total, degree, through = 0, 1, 2
+    """Replace `weight` by the flow that `spread` would return. `at` comes from `work_space`."""
+    total, degree, through = 0, 1, 2  # Columns of `at`: outgoing weight, outgoing edges, inflow.
     for node in range(head[-1] + 1):
         at[node, total] = at[node, degree] = at[node, through] = 0.0
     for e in range(len(tail)):
@@ -68,7 +72,7 @@ def spread_in_place(tail: Ints, head: Ints, weight: Floats, demand: float, at: F
 
 @compiled
 def log_path_counts(tail: Ints, head: Ints) -> Floats:
-    """The logarithm of the number of paths from each node to the sink."""
+    """Return the logarithm of the number of paths from each node to the sink."""
     count = np.full(head[-1] + 1, -np.inf)
     count[-1] = 0.0
     for e in range(len(tail) - 1, -1, -1):
@@ -78,7 +82,7 @@ def log_path_counts(tail: Ints, head: Ints) -> Floats:
 
 @compiled
 def uniform_flow(tail: Ints, head: Ints, demand: float) -> Floats:
-    """The flow under which all paths are equally likely."""
+    """Return the flow that puts the same share of the demand on every path."""
     count, weight = log_path_counts(tail, head), np.empty(len(tail))
     for e in range(len(tail)):
         weight[e] = max(math.exp(count[head[e]] - count[tail[e]]), FLOOR)
@@ -89,21 +93,24 @@ def uniform_flow(tail: Ints, head: Ints, demand: float) -> Floats:
 def path_means(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, mean: Floats, at: Floats
 ) -> None:
-    """Fill `mean` with L_e of Eq. (2), the mean latency of the paths through e = (u, v).
+    """Fill `mean` with the flow-weighted mean latency of the paths through each edge.
 
-    It is A(u) + ℓ_e + B(v), where A and B are the mean latencies before u and after v.
+    This is L_e in Eq. (2) of the paper. For the edge e = (u, v) it is A(u) + ℓ_e + B(v), where A is
+    the mean latency from the source to a node, and B the mean latency from a node to the sink. `at`
+    comes from `work_space`.
     """
-    out, after, into, before = 0, 1, 2, 3  # Flow out of a node, and times B; flow in, and times A.
+    # The columns of `at` hold each node's outflow, outflow × B, inflow, and inflow × A.
+    out, after, into, before = 0, 1, 2, 3
     for node in range(head[-1] + 1):
         at[node, out] = at[node, after] = at[node, into] = at[node, before] = 0.0
     at[head[-1], out] = at[0, into] = 1.0
     for e in range(len(tail) - 1, -1, -1):
-        weight = max(flow[e], _TRACE)
+        weight = max(flow[e], _EMPTY_WEIGHT)
         mean[e] = latency[e] + at[head[e], after] / at[head[e], out]
         at[tail[e], out] += weight
         at[tail[e], after] += weight * mean[e]
     for e in range(len(tail)):
-        weight, so_far = max(flow[e], _TRACE), at[tail[e], before] / at[tail[e], into]
+        weight, so_far = max(flow[e], _EMPTY_WEIGHT), at[tail[e], before] / at[tail[e], into]
         at[head[e], into] += weight
         at[head[e], before] += weight * (so_far + latency[e])
         mean[e] += so_far
@@ -111,7 +118,7 @@ def path_means(
 
 @compiled
 def average_latency(flow: Floats, latency: Floats, demand: float) -> float:
-    """L_i."""
+    """Return the commodity's average latency, which the paper calls L_i."""
     total = 0.0
     for e in range(len(flow)):
         total += flow[e] * latency[e]
@@ -120,7 +127,7 @@ def average_latency(flow: Floats, latency: Floats, demand: float) -> float:
 
 @compiled
 def least_to_sink(tail: Ints, head: Ints, cost: Floats) -> Floats:
-    """The least cost from each node to the sink."""
+    """Return the least cost from each node to the sink."""
     least = np.full(head[-1] + 1, np.inf)
     least[-1] = 0.0
     for e in range(len(tail) - 1, -1, -1):
@@ -130,7 +137,7 @@ def least_to_sink(tail: Ints, head: Ints, cost: Floats) -> Floats:
 
 @compiled
 def most_to_sink(tail: Ints, head: Ints, cost: Floats) -> Floats:
-    """The greatest cost from each node to the sink. An edge of cost -inf is closed."""
+    """Return the greatest cost from each node to the sink. Edges that cost -inf are not used."""
     most = np.full(head[-1] + 1, -np.inf)
     most[-1] = 0.0
     for e in range(len(tail) - 1, -1, -1):
@@ -140,7 +147,7 @@ def most_to_sink(tail: Ints, head: Ints, cost: Floats) -> Floats:
 
 @compiled
 def best_path(tail: Ints, head: Ints, cost: Floats, to_sink: Floats) -> Ints:
-    """The edges of the first path that attains `to_sink`, the least or the greatest cost."""
+    """Return the edges of the first path with the cost in `to_sink`, the least or the greatest."""
     path = np.empty(head[-1], np.int64)
     node = length = 0
     for e in range(len(tail)):
@@ -152,7 +159,10 @@ def best_path(tail: Ints, head: Ints, cost: Floats, to_sink: Floats) -> Ints:
 
 @compiled
 def route_in_place(tail: Ints, head: Ints, values: Floats, demand: float) -> bool:
-    """Replace latencies by the whole demand on one shortest path. False if one is not finite."""
+    """Replace the latencies in `values` by the flow that puts the demand on one shortest path.
+
+    Returns True. If a latency is not finite, it changes nothing and returns False.
+    """
     if not is_usable(values, True):
         return False
     least, node = least_to_sink(tail, head, values), 0
@@ -164,7 +174,7 @@ def route_in_place(tail: Ints, head: Ints, values: Floats, demand: float) -> boo
 
 @compiled
 def is_usable(values: Floats, signed: bool) -> bool:
-    """Whether all are finite and, unless they may be `signed`, not negative."""
+    """Return whether all values are finite and, unless `signed` is true, not negative."""
     usable = True
     for value in values:
         usable &= -np.inf < value < np.inf and (signed or value >= 0)
@@ -173,7 +183,7 @@ def is_usable(values: Floats, signed: bool) -> bool:
 
 @compiled
 def first_edges(tail: Ints) -> Ints:
-    """The edges out of node v are first[v]:first[v + 1]."""
+    """Return the array `first` for which the edges that leave node v are first[v]:first[v + 1]."""
     first = np.empty(tail[-1] + 2, np.int64)
     first[-1] = len(tail)
     for e in range(len(tail) - 1, -1, -1):

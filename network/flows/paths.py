@@ -1,4 +1,4 @@
-"""Lists of paths with volumes, and the greedy way to take a flow apart into one."""
+"""The greedy decomposition of a flow into paths."""
 
 from typing import NamedTuple
 
@@ -19,9 +19,10 @@ class Paths(NamedTuple):
 
 @compiled
 def longest_first(tail: Ints, head: Ints, flow: Floats, latency: Floats, above: float) -> Paths:
-    """Give the longest path that has flow its bottleneck, and repeat while it is `above` this.
+    """Decompose a flow greedily, and return the paths whose latency is greater than `above`.
 
-    Each path empties an edge, so there are at most m of them.
+    Each step finds the longest path that still has flow, and gives it the least flow that is left
+    on any of its edges. This empties an edge, so there are at most as many paths as edges.
     """
     m, count = len(flow), 0
     left, cost = flow.copy(), np.empty(m)

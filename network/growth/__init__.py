@@ -1,1 +1,1 @@
-"""DAGs that grow toward the true equilibrium."""
+"""Growing DAGs: adding shorter paths to them, so that agents can reach the true equilibrium."""

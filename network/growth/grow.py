@@ -1,4 +1,4 @@
-"""Growing DAGs: each agent takes in the network's shortest path, and drops what it has left."""
+"""Growing all DAGs: each agent adds its shortest path, and drops edges that it hardly uses."""
 
 import numpy as np
 
@@ -16,18 +16,30 @@ from network.shortest import Origins, Trees, shortest_tree
 def grow(
     instance: Instance, dags: Dags, flow: Floats, seen: Seen, posted: Mask, trees: Trees
 ) -> tuple[Dags, Floats, Ints | None]:
-    """Revise the DAGs of the agents that have `posted`. `trees` saves the search, if it has rows.
+    """Revise the DAGs of the agents that have `posted`, except DAGs that the user gave.
 
-    Returns the DAGs, the flat flow on them, and for each entry its place in the old DAGs, or -1.
-    If no DAG changes, `dags`, `flow` and None come back. A DAG that the user gave never does.
+    `trees` holds the shortest paths from all origins. If it is empty, they are searched for here.
+
+    Returns the new DAGs, the flat flow on them, and the index that each of its entries had in the
+    old flow (-1 for a new edge). If no DAG changes, it returns `dags`, `flow` and None.
     """
-    graph, origins, free = instance.network.topology, instance.origins, posted.copy()
-    free[list(instance.given)] = False
+    graph, origins, may_change = instance.network.topology, instance.origins, posted.copy()
+    may_change[list(instance.given)] = False
     old = Entries(dags.start, dags.link, dags.tail, dags.head, flow)
     size, revised = np.diff(dags.start), np.zeros(len(dags), dtype=np.bool_)
     parts = in_chunks(
         lambda first, last: _revise_all(
-            graph, origins, first, last, old, seen, trees, instance.demand, free, size, revised
+            graph,
+            origins,
+            first,
+            last,
+            old,
+            seen,
+            trees,
+            instance.demand,
+            may_change,
+            size,
+            revised,
         ),
         len(origins.node),
         steps=10 * (len(origins.node) * len(graph.tail) + len(flow)),
@@ -59,18 +71,22 @@ def _revise_all(
     seen: Seen,
     trees: Trees,
     demand: Floats,
-    free: Mask,
+    may_change: Mask,
     size: Ints,
     revised: Mask,
 ) -> tuple[Ints, Ints, Floats]:
-    """For some origins: the agents whose DAG changes, and their new rows and flows end to end."""
+    """Revise the DAGs of the agents at the origins first:last, and update `size` and `revised`.
+
+    Returns the agents whose DAG has changed, a table of their edges, and the flows on these edges.
+    The table has four numbers per edge: its link, tail, head and old entry.
+    """
     draft = draft_for(graph)
     agents, count = np.empty(origins.first[last] - origins.first[first], np.int64), 0
     table, flows, used = np.empty(0, np.int32), np.empty(0), 0
     for k in range(first, last):
         members, wanted = origins.agent[origins.first[k] : origins.first[k + 1]], False
         for agent in members:
-            wanted |= free[agent]
+            wanted |= may_change[agent]
         if not wanted:
             continue
         if len(trees.via):
@@ -78,7 +94,7 @@ def _revise_all(
         else:
             distance, via, _ = shortest_tree(graph, seen.latency, origins.node[k])
         for agent in members:
-            if not free[agent]:
+            if not may_change[agent]:
                 continue
             a, b = old.start[agent], old.start[agent + 1]
             if b - a == old.head[b - 1]:  # Most agents have one path, and it is still the shortest.
@@ -102,6 +118,7 @@ def _revise_all(
 def _copy_kept(
     old: Entries, revised: Mask, first: int, last: int, new: Entries, old_entry: Ints
 ) -> None:
+    """Copy the DAGs and flows of the unrevised agents among first:last from `old` to `new`."""
     for agent in range(first, last):
         if not revised[agent]:
             shift = new.start[agent] - old.start[agent]
@@ -113,6 +130,7 @@ def _copy_kept(
 
 @compiled
 def _copy_revised(agents: Ints, table: Ints, flows: Floats, new: Entries, old_entry: Ints) -> None:
+    """Copy the DAGs and flows that `_revise_all` has returned into `new`."""
     row = 0
     for agent in agents:
         for k in range(new.start[agent], new.start[agent + 1]):

@@ -19,27 +19,27 @@ class Latency(ABC):
 
     @abstractmethod
     def __call__(self, x: float) -> float:
-        """ℓ(x)."""
+        """Return the latency ℓ(x) at flow x."""
 
     @abstractmethod
     def slope(self, x: float) -> float:
-        """ℓ'(x)."""
+        """Return the derivative ℓ'(x)."""
 
     @abstractmethod
     def integral(self, x: float) -> float:
-        """The integral of ℓ from 0 to x."""
+        """Return the integral of ℓ from 0 to x."""
 
     @abstractmethod
     def elasticity(self, up_to: float) -> float:
-        """A bound on x ℓ'(x) / ℓ(x) for flows from 0 to `up_to` (Definition 3)."""
+        """Return an upper bound on the elasticity x ℓ'(x) / ℓ(x), for flows from 0 to `up_to`."""
 
     @abstractmethod
     def marginal(self) -> "Latency":
-        """The marginal cost ℓ(x) + x ℓ'(x)."""
+        """Return the marginal cost, which is the function ℓ(x) + x ℓ'(x)."""
 
     @abstractmethod
     def plus(self, toll: float) -> "Latency":
-        """This latency with a constant added."""
+        """Return this latency with a constant added."""
 
 
 LatencyLike = Latency | float | str | Callable[[float], float]
@@ -52,13 +52,13 @@ class Formula(Latency):
     terms: tuple[Term, ...]
 
     def __call__(self, x: float) -> float:
-        return float(values_and_slopes(*tabulate([self]), _one(x))[0][0])
+        return float(values_and_slopes(*tabulate([self]), _as_array(x))[0][0])
 
     def slope(self, x: float) -> float:
-        return float(values_and_slopes(*tabulate([self]), _one(x))[1][0])
+        return float(values_and_slopes(*tabulate([self]), _as_array(x))[1][0])
 
     def integral(self, x: float) -> float:
-        return float(integrals(*tabulate([self]), _one(x))[0])
+        return float(integrals(*tabulate([self]), _as_array(x))[0])
 
     def elasticity(self, up_to: float) -> float:
         # A sum's elasticity is a weighted mean of its terms' elasticities.
@@ -85,7 +85,7 @@ class Formula(Latency):
 
 
 def formula(terms: Iterable[Term]) -> Formula:
-    """The sum of `terms`. Constants may be negative as long as their sum is not."""
+    """Return the sum of `terms` as a latency. Constants may be negative if their sum is not."""
     constant, varying = 0.0, []
     for term in terms:
         c, scale, power, rate = term
@@ -108,12 +108,12 @@ def formula(terms: Iterable[Term]) -> Formula:
 
 
 def polynomial(*coefficients: float) -> Latency:
-    """a0 + a1 x + a2 x² + …"""
+    """Return the latency a0 + a1 x + a2 x² + …, for the coefficients a0, a1, a2, …"""
     return formula(Term(a, power=power) for power, a in enumerate(coefficients))
 
 
 def bpr(free_flow_time: float, capacity: float, b: float = 0.15, power: float = 4) -> Latency:
-    """The Bureau of Public Roads function, free_flow_time (1 + b (x / capacity)^power)."""
+    """Return the Bureau of Public Roads latency, free_flow_time (1 + b (x / capacity)^power)."""
     time = require_number("The free-flow time", free_flow_time)
     rise = time * require_number("B", b)
     capacity = require_number("The capacity", capacity, above=True)
@@ -121,7 +121,10 @@ def bpr(free_flow_time: float, capacity: float, b: float = 0.15, power: float = 
 
 
 class CustomLatency(Latency):
-    """A user's own function. Whatever is not given is found numerically."""
+    """A latency from a user's own function.
+
+    Its slope, its integral and its elasticity are computed numerically, unless they are given.
+    """
 
     def __init__(
         self,
@@ -137,26 +140,26 @@ class CustomLatency(Latency):
         self._elasticity = elasticity
 
     def __call__(self, x: float) -> float:
-        return _ask(self._function, x)
+        return _call_users(self._function, x)
 
     def slope(self, x: float) -> float:
         if self._slope:
-            return _ask(self._slope, x)
+            return _call_users(self._slope, x)
         if x <= 0:
             return max(0.0, (self(1e-8) - self(0)) / 1e-8)
-        # From below, because the function need not be defined beyond the total demand.
+        # Use only smaller flows, because the function need not be defined above the total demand.
         step = 1e-5 * x
         return max(0.0, (3 * self(x) - 4 * self(x - step) + self(x - 2 * step)) / (2 * step))
 
     def integral(self, x: float) -> float:
         if self._integral:
-            return _ask(self._integral, x)
+            return _call_users(self._integral, x)
         from scipy.integrate import quad
 
         return float(quad(self, 0, max(x, 0.0), epsabs=0, epsrel=1e-11, full_output=1)[0])
 
     def elasticity(self, up_to: float) -> float:
-        """The bound that was given, or else the largest elasticity at the sample flows."""
+        """Return the bound that was given, or else the largest elasticity at the sample flows."""
         if self._elasticity is not None:
             return self._elasticity
         return max((x * self.slope(x) / y for x in samples(up_to) if (y := self(x))), default=0.0)
@@ -177,13 +180,13 @@ class CustomLatency(Latency):
 
 
 def samples(up_to: float) -> list[float]:
-    """The flows at which a function that has no closed form is examined."""
+    """Return the flows from 0 to `up_to` at which a user's own function is examined."""
     shares = np.union1d(np.linspace(0, 1, 65), np.geomspace(1e-6, 1, 25))
     return [float(share * up_to) for share in shares]
 
 
 def as_latency(given: object) -> Latency:
-    """Accept a latency, a number, text such as "1 + 2x^2", or a function of the flow."""
+    """Convert a number, text such as "1 + 2x^2", or a function of the flow to a latency."""
     if isinstance(given, Latency):
         return given
     if isinstance(given, str):
@@ -198,18 +201,22 @@ def as_latency(given: object) -> Latency:
 
 
 def tabulate(latencies: Iterable[Latency]) -> tuple[Ints, Floats]:
-    """The table that `network.latency.terms` works on. A latency that is no formula has no rows."""
+    """Return the arrays `first` and `terms` that the functions in `network.latency.terms` take.
+
+    A latency that is not a formula has no rows in `terms`.
+    """
     rows = [latency.terms if isinstance(latency, Formula) else () for latency in latencies]
     first = np.cumsum([0, *map(len, rows)], dtype=np.int64)
     terms = np.fromiter(chain.from_iterable(chain.from_iterable(rows)), np.float64).reshape(-1, 4)
     return frozen(first), frozen(terms)
 
 
-def _one(x: float) -> Floats:
+def _as_array(x: float) -> Floats:
     return frozen(np.array([x], dtype=np.float64))
 
 
-def _ask(function: Callable[[float], float], x: float) -> float:
+def _call_users(function: Callable[[float], float], x: float) -> float:
+    """Return a user's function at flow x, or at 0 if x is negative. A failure is an InputError."""
     try:
         return float(function(max(float(x), 0.0)))
     except InputError:

@@ -15,6 +15,8 @@ from network.base.compiled import compiled
 
 
 class Term(NamedTuple):
+    """One term of a formula: coefficient × (x / scale)^power × exp(rate × x)."""
+
     coefficient: float
     scale: float = 1.0
     power: float = 0.0
@@ -23,7 +25,7 @@ class Term(NamedTuple):
 
 @compiled
 def _raised(base: float, power: float) -> float:
-    """base^power. Small whole powers are the rule, and multiplying is several times as fast."""
+    """Return base^power. Most powers are small whole numbers, for which multiplying is faster."""
     if power > 8 or power != int(power):
         return float(base**power)
     product = 1.0
@@ -34,7 +36,7 @@ def _raised(base: float, power: float) -> float:
 
 @compiled
 def value_and_slope(first: Ints, terms: Floats, link: int, flow: float) -> tuple[float, float]:
-    """ℓ(x) and ℓ'(x) of one link. A flow that rounding has left below zero counts as zero."""
+    """Return ℓ(x) and ℓ'(x) of one link. A flow that rounding made negative counts as zero."""
     x = max(flow, 0.0)
     value = slope = 0.0
     for row in range(first[link], first[link + 1]):
@@ -90,6 +92,7 @@ def integrals(first: Ints, terms: Floats, flow: Floats) -> Floats:
 
 @compiled
 def add_integrals(first: Ints, terms: Floats, flow: Floats, area: Floats) -> None:
+    """Add the integral of each link's latency, from 0 to its flow, to `area`."""
     for link in range(len(flow)):
         x = max(flow[link], 0.0)
         for row in range(first[link], first[link + 1]):

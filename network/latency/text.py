@@ -28,7 +28,12 @@ _Parsed = tuple[list[Term], int]
 
 
 def parse_terms(text: str) -> list[Term]:
-    """Read sums and products of numbers, powers of x and exp(kx), and multiply out brackets."""
+    """Return the terms of a formula, with its brackets multiplied out.
+
+    A formula has sums and products of numbers, powers of x and exp(kx). It is read by recursive
+    descent: `_sum`, `_product` and `_factor` each parse from the index `at`, within `depth`
+    brackets.
+    """
     if len(text) > 10_000 or re.search(r"[\d.]\s+[\d.]|[²³⁴]\s*[\d.²³⁴]", text):
         raise _unreadable(text)
     compact = "".join(text.lower().translate(_SPELLINGS).split()).replace("**", "^")
@@ -57,11 +62,12 @@ def _product(text: str, at: int, depth: int) -> _Parsed:
         if join in "0123456789.":
             raise ValueError("x2 might be x^2 or 2x")
         factor, at = _factor(text, at + (join in "*/"), depth)
-        terms = _over(terms, factor) if join == "/" else _times(terms, factor)
+        terms = _divided(terms, factor) if join == "/" else _times(terms, factor)
     return terms, at
 
 
 def _factor(text: str, at: int, depth: int) -> _Parsed:
+    """Parse a number, x, an exponential, a root or a bracket, with any power that follows it."""
     if depth > _DEEPEST or not (atom := _ATOM.match(text, at)):
         raise ValueError("no factor")
     at = atom.end()
@@ -85,7 +91,7 @@ def _factor(text: str, at: int, depth: int) -> _Parsed:
 
 
 def _times(left: list[Term], right: list[Term]) -> list[Term]:
-    """The product, with like terms gathered."""
+    """Return the product of two sums of terms, with like terms combined."""
     if len(left) * len(right) > _MOST_TERMS:
         raise ValueError("too many terms")
     gathered: dict[tuple[float, float, float], float] = {}
@@ -97,13 +103,15 @@ def _times(left: list[Term], right: list[Term]) -> list[Term]:
     return [Term(coefficient, *shape) for shape, coefficient in gathered.items()]
 
 
-def _over(terms: list[Term], divisor: list[Term]) -> list[Term]:
+def _divided(terms: list[Term], divisor: list[Term]) -> list[Term]:
+    """Return the terms divided by a single term. A divisor of several terms raises a ValueError."""
     ((coefficient, scale, power, rate),) = divisor
     quotient = _times(terms, [Term(1.0, scale, -power, -rate)])
     return [term._replace(coefficient=term.coefficient / coefficient) for term in quotient]
 
 
 def _raised(terms: list[Term], exponent: float) -> list[Term]:
+    """Return a power of a sum. For several terms, the exponent must be one of 1, 2, …, 16."""
     if len(terms) == 1:
         coefficient, scale, power, rate = terms[0]
         return [Term(math.pow(coefficient, exponent), scale, power * exponent, rate * exponent)]
@@ -120,7 +128,7 @@ def _unreadable(text: str) -> InputError:
 
 
 def format_terms(terms: Iterable[Term]) -> str:
-    """Text that `parse_terms` reads back to the very same numbers."""
+    """Return text that `parse_terms` reads back to exactly the same numbers."""
     return " + ".join(map(_format_term, terms)) or "0"
 
 

@@ -1,4 +1,8 @@
-"""What can be measured of all commodities' flow together."""
+"""Measures of the flow of all commodities, such as the potential, the gap and expensive paths."""
 
 NOTIONS = ("average", "own", "shortest")
-"""A path is δ-expensive above L_i + δ L (Definition 2), (1 + δ) L_i, or the least latency + δ L."""
+"""The thresholds above which a path's latency counts as δ-expensive.
+
+With L_i for the agent's average latency and L for that of all traffic, "average" is L_i + δ L
+(Definition 2 of the paper), "own" is (1 + δ) L_i, and "shortest" is the least latency + δ L.
+"""

@@ -1,8 +1,10 @@
-"""Proven bounds on the flow whose path is longer than a threshold.
+"""Lower and upper bounds on the share of an agent's flow that is on paths above a threshold.
 
-Under the implicit decomposition this is a counting problem as hard as knapsack. A search that
-prunes with the least and greatest remaining latency answers it exactly where it ends within its
-budget. Elsewhere, latencies are rounded down and up on a grid, which brackets the answer.
+Path flows are those of the implicit decomposition, in which the traffic at each node splits in
+proportion to the edges' flows. Computing the share exactly is as hard as counting the solutions of
+a knapsack problem. So there are two methods. First, a depth-first search tries to find the exact
+share. It skips a node if all paths from there end above the threshold, or all below it. If that
+takes too many steps, latencies are rounded down and then up to a grid, which gives two bounds.
 """
 
 import math
@@ -15,13 +17,13 @@ from network.base.threads import in_chunks
 from network.dag import Dags
 from network.flows.passes import first_edges, least_to_sink, most_to_sink, split_ratios
 
-# Grid cells times edges, over all agents: about a tenth of a second's work.
+# The budget for grid cells × edges, summed over all agents. It takes about a tenth of a second.
 _EFFORT = 200_000_000
-_TIE = 1 + 1e-13  # A path that ties with the threshold but for rounding is not above it.
+_TIE = 1 + 1e-13  # A path that is above the threshold only by rounding does not count.
 
 
 def expensive_volume(dags: Dags, flow: Floats, latency: Floats, threshold: Floats) -> Floats:
-    """Two rows, low and high: the share of each agent's demand on paths above its threshold."""
+    """Return a row of lower and a row of upper bounds on each agent's share above its threshold."""
     bounds = np.empty((2, len(dags)))
     cells = min(max(_EFFORT // len(flow), 64), 4096)
     flat = dags.start, dags.link, dags.tail, dags.head, flow
@@ -30,7 +32,7 @@ def expensive_volume(dags: Dags, flow: Floats, latency: Floats, threshold: Float
         len(dags),
         steps=5 * len(flow),
     )
-    # Most runs never get here, and so never compile the grid.
+    # Most runs never need the grid method, and so never compile it.
     if len(left := np.flatnonzero(bounds[0] < 0)):
         in_chunks(
             lambda a, b: _fill_from_grid(*flat, latency, threshold, cells, left[a:b], bounds),
@@ -54,7 +56,7 @@ def _fill_exact(
     last: int,
     bounds: Floats,
 ) -> None:
-    """Give both bounds of these agents the exact share, or -1 where the search takes too long."""
+    """Set both bounds of the agents first:last to the exact share, or -1 if that is too slow."""
     for agent in range(first, last):
         a, b = start[agent], start[agent + 1]
         tail, head, cost = tails[a:b], heads[a:b], np.empty(b - a)
@@ -92,7 +94,7 @@ def _fill_from_grid(
 def _search(
     tail: Ints, head: Ints, ratio: Floats, cost: Floats, least: Floats, limit: float, budget: int
 ) -> float:
-    """The exact share, or -1 if it takes more than `budget` steps."""
+    """Return the exact share of the flow above `limit`, or -1 if that takes over `budget` steps."""
     most, first = most_to_sink(tail, head, cost), first_edges(tail)
     nodes, rest = np.empty(len(tail) + 1, np.int64), np.empty((len(tail) + 1, 2))
     nodes[0], rest[0, 0], rest[0, 1] = 0, limit, 1.0
@@ -124,10 +126,12 @@ def _on_grid(
     cells: int,
     round_up: bool,
 ) -> float:
-    """The share above the limit when each edge's detour is rounded to whole cells.
+    """Return the share of the flow above `limit`, with each edge's detour rounded to whole cells.
 
-    An edge's detour is what it adds to the shortest way on. A path is above the limit once its
-    detours add up to more than the limit's slack over the shortest path, which `cells` cells span.
+    An edge's detour is how much longer the shortest path from its tail becomes if it must use this
+    edge. A path's latency is the least latency plus its detours. The range from the least latency
+    to the limit is cut into `cells` cells. share[v, k] is the share of the flow that reaches node v
+    with detours of k cells in all.
     """
     cell = (limit - least[0]) / cells
     share = np.zeros((len(least), cells + 1))

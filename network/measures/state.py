@@ -22,12 +22,13 @@ _max_slopes = WeakKeyDictionary[Dags, tuple[Instance, float]]()
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FlowState:
-    """Nothing in it ever changes, so each measure is taken once, when first asked for.
+    """A flow of all agents, with its measures. It never changes, so each is computed at most once.
 
     Attributes:
-        stored: f_{e,i}, flat like `dags` or in pages. `entry_flow` always has it flat.
-        flow, latency: x_e and ℓ_e(x_e), by link.
-        sensitivity: s_e = x_e ℓ'_e(x_e), by link.
+        stored: Each agent's flow on each edge of its DAG, as one array laid out like `dags` or as
+            `Pages`. `entry_flow` always gives it as one array.
+        flow, latency: The total flow on each link, and the link's latency at that flow.
+        sensitivity: Each link's flow times the slope of its latency.
         last_search: If DAGs grow, measuring the gap leaves its shortest paths here for reuse.
     """
 
@@ -75,12 +76,12 @@ class FlowState:
 
     @lazy
     def potential(self) -> float:
-        """Φ."""
+        """The potential Φ: the sum over the links of the integral of the latency up to the flow."""
         return self.instance.network.table.potential(self.flow)
 
     @lazy
     def true_latency(self) -> Floats:
-        """`latency`, but not the marginal cost where agents are shown that."""
+        """Each link's real latency. It differs from `latency` if agents see marginal costs."""
         network = self.instance.network
         return (
             frozen(network.true_table.evaluate(self.flow)[0]) if network.marginal else self.latency
@@ -88,32 +89,33 @@ class FlowState:
 
     @lazy
     def average_latency(self) -> float:
-        """L, under the true latencies."""
+        """The average real latency of all traffic, which the paper calls L."""
         return dot(self.flow, self.true_latency) / self.instance.total_demand
 
     @lazy
     def agent_latency(self) -> Floats:
-        """L_i, under the true latencies."""
+        """Each agent's average real latency, which the paper calls L_i."""
         if not self.instance.network.marginal:
             return self._by_agent[0]
-        return self._survey(self.true_latency)[0]
+        return self._mean_and_least(self.true_latency)[0]
 
     @property
     def agent_cost(self) -> Floats:
-        """L_i, under the latencies that agents are shown."""
+        """Each agent's average of the latencies that it is shown, which may be marginal costs."""
         return self._by_agent[0]
 
     @lazy
     def least_cost(self) -> Floats:
-        """Each agent's shortest path in the network, which is its DAG if the user gave that."""
+        """The cost of each agent's shortest path in the network, or in a DAG from the user."""
         return self._least_anywhere(self.latency, self._by_agent[1])
 
     def least_under(self, cost: Floats, *, within_dags: bool) -> Floats:
-        """Each agent's shortest path, by a cost for each link."""
-        within = self._survey(cost)[1]
+        """Return the cost of each agent's shortest path, given a cost for each link."""
+        within = self._mean_and_least(cost)[1]
         return within if within_dags else self._least_anywhere(cost, within)
 
     def _least_anywhere(self, cost: Floats, within: Floats) -> Floats:
+        """Return each agent's least cost in the network, or `within` for a user's DAG."""
         instance = self.instance
         if len(instance.given) == len(instance):
             return within
@@ -130,15 +132,16 @@ class FlowState:
 
     @lazy
     def dag_gap(self) -> float:
-        """The same, for the shortest path within each agent's DAG."""
+        """The gap, counting only the paths within each agent's DAG."""
         return relative_gap(self.instance.demand, *self._by_agent)
 
     def expensive_share(
         self, delta: float, notion: str = "average", *, within_dags: bool = True
     ) -> tuple[float, float]:
-        """Proven bounds on the share of the demand that is on δ-expensive paths.
+        """Return a lower and an upper bound on the share of the demand on δ-expensive paths.
 
-        `within_dags` says where the notion "shortest" looks for the least latency.
+        `notion` is one of `NOTIONS`. `within_dags` says whether the notion "shortest" looks for the
+        least latency in the agent's DAG or in the whole network.
         """
         require_number("delta", delta)
         require_choice("notion", notion, NOTIONS)
@@ -157,9 +160,10 @@ class FlowState:
 
     @lazy
     def _by_agent(self) -> tuple[Floats, Floats]:
-        return self._survey(self.latency)
+        """Each agent's mean cost, and the least cost within its DAG."""
+        return self._mean_and_least(self.latency)
 
-    def _survey(self, cost: Floats) -> tuple[Floats, Floats]:
+    def _mean_and_least(self, cost: Floats) -> tuple[Floats, Floats]:
         return mean_and_least(self.dags, self.entry_flow, cost, self.instance.demand)
 
 
@@ -183,7 +187,7 @@ def latencies_at(instance: Instance, flow: Floats) -> tuple[Floats, Floats]:
 
 
 def max_slope(instance: Instance, dags: Dags) -> float:
-    """Return ℓ'max: a bound on the slope of any admissible path, per unit of the total demand.
+    """Return ℓ'max: a bound on the slope of any path in the DAGs, if the total demand were 1.
 
     It is slow to compute, so it is cached until the instance or the DAGs change.
     """
@@ -213,7 +217,7 @@ def relative_gap(demand: Floats, cost: Floats, least: Floats) -> float:
     for agent in range(len(demand)):
         total += demand[agent] * cost[agent]
         excess += demand[agent] * (cost[agent] - least[agent])
-    # Flows are checked, so an agent is below its shortest path by rounding alone.
+    # Flows are feasible, so only rounding can make the excess negative.
     return max(excess, 0.0) / total if total else 0.0
 
 
@@ -238,11 +242,12 @@ def _fill_mean_and_least(
     mean: Floats,
     least: Floats,
 ) -> None:
+    """Fill in each agent's flow-weighted mean path cost, and the least path cost in its DAG."""
     to_sink = np.empty(len(cost) + 1)  # No DAG has more nodes than this.
     for agent in range(len(demand)):
         a, b, total, best = start[agent], start[agent + 1], 0.0, np.inf
         to_sink[head[b - 1]] = 0.0
-        for e in range(b - 1, a - 1, -1):  # Back from the sink, but the total is summed forward.
+        for e in range(b - 1, a - 1, -1):  # `to_sink` is filled backward, and `total` forward.
             total += flow[a + b - 1 - e] * cost[link[a + b - 1 - e]]
             best = np.inf if e == b - 1 or tail[e] != tail[e + 1] else best
             to_sink[tail[e]] = best = min(best, cost[link[e]] + to_sink[head[e]])

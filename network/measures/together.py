@@ -1,8 +1,9 @@
 """Measuring many flows of one small instance together.
 
-Measured one by one, as `FlowState` does it, the gaps take a fifth of a small round. Here one pass
-over the graph serves all the flows. The innermost loops run over the flows, and the processor does
-several of those at a time. The sums are the same and in the same order, so the bits are too.
+If `FlowState` measures the gaps one flow at a time, they take a fifth of a small round's time. Here
+one pass over the graph serves all the flows. The innermost loops run over the flows, so the
+processor can use vector instructions. The sums are done in the same order as in `FlowState`, so the
+results are exactly the same.
 """
 
 from collections.abc import Sequence
@@ -45,7 +46,7 @@ def measure_together(states: Sequence[FlowState]) -> Measured:
     cost, (in_dag, anywhere) = latency.T.copy(), np.empty((2, len(instance), len(states)))
     _least_in_dags(*dags.arrays, cost, in_dag)
     _least_anywhere(network.topology, instance.origins, instance.sink, latency[0], cost, anywhere)
-    anywhere[list(instance.given)] = in_dag[list(instance.given)]  # These have no other paths.
+    anywhere[list(instance.given)] = in_dag[list(instance.given)]  # They must stay in their DAGs.
 
     area, mean = np.zeros(load.shape), np.empty((len(states), len(instance)))
     total, gap, dag_gap = figures = np.empty((3, len(states)))
@@ -107,7 +108,7 @@ def _least_anywhere(
                         over = distance[u, k] + cost[link, k]
                         shorter |= over < distance[v, k]
                         distance[v, k] = min(over, distance[v, k])
-                    again |= shorter and rank[v] < rank[u]  # This pass has left v behind.
+                    again |= shorter and rank[v] < rank[u]  # v was visited earlier in this pass.
         for agent in origins.agent[origins.first[origin] : origins.first[origin + 1]]:
             for k in range(flows):
                 least[agent, k] = distance[sink[agent], k]

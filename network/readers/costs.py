@@ -12,7 +12,7 @@ from network.readers.names import COEFFICIENTS
 from network.readers.notes import Notes
 
 _FORMS = {name: rank for rank, name in enumerate(["latency", "free_flow_time", *COEFFICIENTS])}
-"""The values from which a latency can be made. Those of a lower rank go first."""
+"""The values from which a latency can be made. If a link has several, the lowest rank is used."""
 
 
 class MissingValueError(InputError):
@@ -29,7 +29,8 @@ class Costs:
 
     Attributes:
         toll_weight, distance_weight: None if no weight was given, which counts as 0.
-        minutes: Gives the time for a unit of length at a unit of speed, if the units are stated.
+        minutes: A function that returns the minutes needed for one unit of length at one unit of
+            speed, or None if the units are not stated.
         hours: The length of the period that the demand is for, if capacities are for one hour.
     """
 
@@ -46,7 +47,7 @@ class Costs:
                 require_number(f"The {what} weight", weight)
 
     def take_weights(self, tags: Mapping[str, float]) -> None:
-        """Take a TNTP file's weights where there are none yet."""
+        """Take the toll and distance weights from a TNTP file's tags, unless already set."""
 
         def weight(given: float | None, tag: str) -> float | None:
             stated = tags.get(tag)
@@ -58,7 +59,7 @@ class Costs:
         self.distance_weight = weight(self.distance_weight, "DISTANCE FACTOR")
 
     def latency(self, link: Mapping[str, Any]) -> Latency:
-        """The latency of a link whose values have the standard names."""
+        """Return the latency of a link whose values have the standard names."""
         latency, extra = self._travel_time(link), 0.0
         if link.get("toll"):
             if self.toll_weight is None:
@@ -76,6 +77,7 @@ class Costs:
         return latency.plus(extra) if extra else latency
 
     def _travel_time(self, link: Mapping[str, Any]) -> Latency:
+        """Return a link's latency without its toll and distance."""
         forms = sorted(_FORMS.keys() & link, key=_FORMS.__getitem__)
         if not forms:
             return self._bpr(self._time_from_speed(link), link)
@@ -91,6 +93,7 @@ class Costs:
         )
 
     def _time_from_speed(self, link: Mapping[str, Any]) -> float:
+        """Return a link's free-flow time in minutes, from its length and speed."""
         if "speed" not in link or "length" not in link:
             lacks = " It has a speed but no length." if "speed" in link else ""
             raise MissingValueError(f"The link has no latency.{lacks}", *_FORMS, "speed", "length")
@@ -106,6 +109,7 @@ class Costs:
         return require_number("The length", link["length"]) / speed * minutes
 
     def _bpr(self, time: float, link: Mapping[str, Any]) -> Latency:
+        """Return the BPR latency of a link with this free-flow time."""
         for name, label, usual in (("b", "B", 0.15), ("power", "the power", 4)):
             if name not in link:
                 self.notes.add(f"Where it is not given, {label} is taken as {usual}.")
@@ -114,7 +118,7 @@ class Costs:
             capacity = link["lane_capacity"] * require_number("The lanes", link.get("lanes", 1))
             self.notes.add("Capacities are for one lane. A link that states no lanes has one.")
         if b == 0 and not capacity:
-            capacity = 1  # It plays no part, and files leave it at 0.
+            capacity = 1  # With b = 0 the capacity has no effect, and files often give 0.
         elif capacity is None:
             raise MissingValueError(
                 "The link has a free-flow time but no capacity.", "capacity", "lane_capacity"

@@ -22,11 +22,14 @@ _OTHER = {".": ",", ",": "."}
 
 
 class Decimals:
-    """Reads the numbers of one table. For one like 1,234 its other numbers must settle the mark.
+    """Reads the numbers of one table.
+
+    A number such as 1,234 is ambiguous. It is read only if other numbers in the table show whether
+    the comma or the point is the decimal mark.
 
     Args:
-        cells: Gives all of the table's numeric cells. It is called once at most.
-        separator: That of the table. Semicolons suggest decimal commas.
+        cells: A function that returns all of the table's numeric cells. It is called once at most.
+        separator: The table's field separator. Semicolons suggest decimal commas.
         commas: Whether any cell may have a comma in it.
     """
 
@@ -36,36 +39,38 @@ class Decimals:
         self.note = ""
 
     def numbers(self, what: str, cells: list[str]) -> list[float]:
-        """A row's numbers, with 0 for an empty cell."""
+        """Return a row's numbers, with 0 for an empty cell."""
         if self._point_is_sure and "_" not in "".join(cells):
             with suppress(ValueError):
                 return [float(cell or 0) for cell in cells]
         return [self.number(what, cell or "0") for cell in cells]
 
     def number(self, what: str, text: str) -> float:
-        # Nearly every cell ends here.
+        """Return the number in one cell. `what` names it in an error."""
+        # This is the fast path, which nearly every cell takes.
         if (self._point_is_sure or text[-4:-3] != ".") and "_" not in text:
             try:
                 if math.isfinite(value := float(text)):
                     return value
             except ValueError:
                 pass
-        plain = self._plain(text.translate(_FULL_WIDTH))
+        standard = self._standard_form(text.translate(_FULL_WIDTH))
         try:
-            return number(what, plain)
+            return number(what, standard)
         except InputError:
             raise not_a_number(what, text) from None
 
     def formula(self, text: str) -> str:
-        """Latency text with its numbers written plainly."""
+        """Return a latency's text with decimal points and no thousands marks in its numbers."""
         text = text if text.isascii() else text.translate(_FULL_WIDTH)
         if _SPACED.fullmatch(text):
-            return self._plain(text)
+            return self._standard_form(text)
         if self._point_is_sure and not _TWO_POINTS.search(text):
             return text
-        return _NUMERAL.sub(lambda numeral: self._plain(numeral[0]), text)
+        return _NUMERAL.sub(lambda numeral: self._standard_form(numeral[0]), text)
 
-    def _plain(self, text: str) -> str:
+    def _standard_form(self, text: str) -> str:
+        """Return a number's text with a decimal point and no thousands marks."""
         if _SPACED.fullmatch(text):
             return re.sub(r"[\s'’]", "", text).replace(",", ".")
         ambiguous = _AMBIGUOUS.fullmatch(text)
@@ -73,6 +78,7 @@ class Decimals:
         return text.replace(_OTHER[mark], "").replace(mark, ".") if mark else text
 
     def _resolve_mark(self, text: str, sign: str) -> str:
+        """Return the decimal mark for an ambiguous number, which has the comma or point `sign`."""
         if sign == "." and self._point_is_usual and "," not in self._marks:
             return "."
         whole, decimal = text.replace(sign, ""), text.replace(sign, ".")
@@ -95,6 +101,7 @@ class Decimals:
 
 
 def _decimal_mark(text: str) -> str | None:
+    """Return the decimal mark that an unambiguous number implies, or None if it implies none."""
     for mark, grouped in _GROUPED.items():
         if grouped.fullmatch(text):
             return mark

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from network.readers.values import NO, YES
 
+# The usual names of the two columns with the ends of a link or of a pair.
 ENDS = [
     pair.split("/")
     for pair in """from/to fromnode/tonode fromnodeid/tonodeid fromid/toid initnode/termnode
@@ -17,6 +18,7 @@ ENDS = [
     fromtaz/totaz origzone/destzone
     startnode/endnode anode/bnode node1/node2 start/end o/d u/v i/j a/b""".split()  # noqa: SIM905
 ]
+# For each standard name, the column names that mean it, separated by spaces.
 SPELLINGS = {
     "latency": "latency costfunction delayfunction",
     "free_flow_time": "freeflowtime freeflowtraveltime freeflow fft fftt fftime t0 vdffftt "
@@ -40,21 +42,24 @@ SPELLINGS = {
     "zone_id": "zoneid zone taz",
 }
 FALLBACKS = {"latency": "cost time traveltime delay weight", "demand": "flow volume count value"}
-"""Spellings that are taken only where nothing better is there."""
+"""Vague column names, which are used only if no column has a name from SPELLINGS."""
 LOOKALIKES = {
     "capacity": "^(link|road|total)?capacity",
     "b": "alpha|^(bpr)?coef(f|ficient)?$|^bprfactor",
     "power": "beta|power$|exponent|^(bpr)?(n|p|exp|pow)$",
 }
-"""Patterns of column names that may mean a BPR parameter, so that its default would be a guess."""
+"""Patterns of column names that may mean a parameter of the BPR latency function.
+
+If a parameter is missing but such a column exists, the file is refused instead of using a default.
+"""
 
 Sides = tuple[str, ...]
-"""The ways that a link runs: "ab" from its first node to its second, and "ba" back."""
+"""The directions in which a link runs: "ab" from its first node to its second, and "ba" back."""
 FORWARD, BACKWARD, BOTH, UNCLEAR = ("ab",), ("ba",), ("ab", "ba"), ()
 
 
 def _meanings(forward: str = "", backward: str = "", both: str = "") -> dict[str, Sides]:
-    """Words that are clear in any column of directions, and these further ones."""
+    """Return the directions that each word means: the common words, and the ones given here."""
     lists = {
         FORWARD: f"forward,oneway,one-way,one way,one_way,directed,{forward}",
         BACKWARD: f"backward,{backward}",
@@ -66,6 +71,7 @@ def _meanings(forward: str = "", backward: str = "", both: str = "") -> dict[str
 _YES, _NO = ",".join(YES), ",".join(NO)
 _DIRECTED, _TWO_WAY = _meanings(_YES, both=_NO), _meanings(_NO, both=_YES)
 _DIRECTION = _meanings("ab,ft,->,1", "reverse,ba,tf,<-", "<->")
+# For each name of a column of directions, the meaning of each of its values.
 DIRECTIONS = {
     **dict.fromkeys(["directed", "isdirected"], _DIRECTED),
     **dict.fromkeys(["oneway", "isoneway"], _DIRECTED | {"-1": BACKWARD}),  # OpenStreetMap
@@ -75,8 +81,8 @@ DIRECTIONS = {
 }
 MAY_BE_LABELS = ("direction", "dir", "type")
 """With none of the words above in it, such a column is a label, as in "north" or "motorway"."""
-WAY_BACK = {"backward": "forward", "reverse": "forward", "ba": "ab", "tf": "ft", "-1": "1"}
-"""The marks of the two rows of one street, where a table has a row for each way."""
+OPPOSITE = {"backward": "forward", "reverse": "forward", "ba": "ab", "tf": "ft", "-1": "1"}
+"""In a table with a row for each direction: a backward row's word, and that of its forward row."""
 
 UNSET = ("", "None")
 """igraph and OSMnx write Python's None as text."""
@@ -92,8 +98,9 @@ class Dialect:
     Attributes:
         marks: The columns that identify the program.
         spellings, directions: These replace the general ones.
-        unset: Values that stand for none.
-        mode_letters: The pattern of uses that are a string of letters, in which c is for cars.
+        unset: Values that mean an empty cell.
+        mode_letters: A regular expression for allowed uses that are written as one letter per
+            mode of transport, such as "cwb". The letter c means cars.
         neutral: Columns that are not modelled, each with the value at which it has no effect.
         toll_advice: What to tell a user who gives no toll weight, if the program charges tolls.
     """
@@ -135,4 +142,4 @@ _PGROUTING = Dialect("reversecost", neutral={"reversecost": -1})
 # Gephi takes r, g and b for an edge's colour.
 _GEPHI = Dialect("r g b", spellings={"b": "bprb alpha bpralpha α bpra"})
 DIALECTS = (PATH4GMNS, GMNS, _AEQUILIBRAE, _PGROUTING, _GEPHI, Dialect())
-"""A file is in the first of these whose marks it has."""
+"""A file's dialect is the first of these for which it has all the columns in `marks`."""

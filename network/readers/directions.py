@@ -1,4 +1,4 @@
-"""Which ways a car may travel along each of a file's links, if at all."""
+"""The directions in which cars may travel along each of a file's links, if they may use it."""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from network.base.errors import InputError
 from network.readers import dialects
 from network.readers.dialects import BACKWARD, BOTH, FORWARD, Sides
-from network.readers.names import dialect_of, plain
+from network.readers.names import dialect_of, normalised
 from network.readers.notes import Notes
 from network.readers.records import Columns, Edge
 
@@ -39,7 +39,7 @@ class Directions:
         known = {**dialects.DIRECTIONS, **self._dialect.directions}
         self._directions = {
             index: known[word]
-            for index, word in enumerate(map(plain, columns.header))
+            for index, word in enumerate(map(normalised, columns.header))
             if word in known
             and index not in found.values()
             and not self._is_only_a_label(index, known[word])
@@ -47,7 +47,8 @@ class Directions:
         self.are_stated, self.used = bool(self._directions), {*self._directions}
         self._uses: int | None = None
         if "uses" in found:
-            # If the links are all alike or all closed to cars, the demand is not one of cars.
+            # The column is ignored if all links have the same uses, or if none allows cars. The
+            # demand is then taken to be for the uses that the links do allow.
             lists = {self._word(edge, found["uses"]) for edge in edges}
             self._for_cars = {listed: self._admits_cars(listed, use_groups) for listed in lists}
             if len(lists) > 1 and set(self._for_cars.values()) != {False}:
@@ -55,14 +56,14 @@ class Directions:
                 self.used.add(self._uses)
 
     def of(self, edge: Edge) -> Sides:
-        """The ways that cars may take: none if the link is closed, and one at most for a loop."""
+        """Return the directions open to cars: none for a closed link, at most one for a loop."""
         if edge.directed and not self.used:
             return FORWARD
         header = self._columns.header
         if self._uses is not None and not self._for_cars[listed := self._word(edge, self._uses)]:
             if self._for_cars[listed] is None:
                 raise InputError(
-                    f"Cannot tell whether the use {listed[:40]!r} takes in cars. "
+                    f"Cannot tell whether the use {listed[:40]!r} includes cars. "
                     "Write auto if it does and none if it does not, or list it in use_group.csv."
                 )
             self._notes.add(f"Links without cars among their {header[self._uses]} are left out.")
@@ -80,44 +81,49 @@ class Directions:
         if len(said) > 1:
             raise InputError(
                 f"Which way the link runs is unclear, as {' contradicts '.join(said.values())}. "
-                "Give each way as a directed link, or remove what is wrong."
+                "Give each direction as a directed link, or remove what is wrong."
             )
         sides = next(iter(said), FORWARD)
         if sides == BOTH:
             self._notes.add("Each undirected edge is a link each way, with a flow of its own.")
         elif sides == BACKWARD:
-            self._notes.add("Links that are marked as backward are turned round.")
+            self._notes.add("Links that are marked as backward are reversed.")
         return sides[:1] if edge.tail == edge.head else sides
 
     def _word(self, edge: Edge, index: int) -> str:
+        """Return an edge's value in one column as lower-case text, or "" if it has none."""
         value = self._columns.cell(edge.attributes, index, self._dialect.unset)
         word = "" if value is None else str(value)
         return word.strip().lower().replace("−", "-").removesuffix(".0")
 
     def _rows(self, index: int) -> dict[_Row, None]:
-        """The ends and the value of each directed edge that has a value in this column."""
+        """Return the ends and the value of each directed edge that has a value in this column."""
         rows = ((e.tail, e.head, self._word(e, index)) for e in self._edges if e.directed)
         return {row: None for row in rows if row[2]}
 
     def _is_only_a_label(self, index: int, meanings: Mapping[str, Sides]) -> bool:
-        """Whether a column that is named like a direction leaves the links as they are."""
+        """Return whether a column that is named like a direction only describes the links.
+
+        That is so if it holds labels such as "north", or if each direction has its own row already.
+        """
         header = self._columns.header
-        name = plain(header[index])
+        name = normalised(header[index])
         if name in dialects.MAY_BE_LABELS:
             words = {self._word(edge, index) for edge in self._edges}
             has_bearings = any(re.fullmatch(r"[1-9][0-9]+(\.[0-9]+)?", word) for word in words)
             if has_bearings or words.isdisjoint(meanings):
                 return True
         if name == "oneway" and "osmid" in header:
-            return True  # OSMnx has an edge for each way that is open, and routes by those alone.
+            return True  # OSMnx already has a separate edge for each open direction.
         if name in self._dialect.directions:
             # AequilibraE's graphs and GMNS exports have a row for each way, under one link_id.
             links = self._rows(header.index("link_id")) if "link_id" in header else {}
             return any(u != v and (v, u, link) in links for u, v, link in links)
         # In other tables with a row for each way, every row that is not forward has a partner.
+        # `examples` gets a row that has one under True, and a row that has none under False.
         rows = self._rows(index)
         examples = {
-            (v, u, dialects.WAY_BACK.get(word, word)) in rows: f"{u}->{v}"
+            (v, u, dialects.OPPOSITE.get(word, word)) in rows: f"{u}->{v}"
             for u, v, word in rows
             if u != v and word in meanings and meanings[word] != FORWARD
         }
@@ -131,7 +137,7 @@ class Directions:
         return True in examples
 
     def _admits_cars(self, listed: str, groups: Mapping[str, str]) -> bool | None:
-        """Whether a list of uses includes cars, or None if that depends on an unknown use."""
+        """Return whether a list of uses includes cars, or None if an unknown use decides it."""
         named = _with_members(listed, groups)
         listed = ",".join(name for name in named if name not in groups) or listed
         uses = set(re.findall(r"[\w+]+", listed))
@@ -140,12 +146,12 @@ class Directions:
         others = uses - dialects.OTHER_USES
         if not others or re.fullmatch(self._dialect.mode_letters, listed):
             return "c" in "".join(others)
-        # A group that is called "auto" takes in cars, whatever it calls them.
+        # A group with a name such as "auto" includes cars, even if its members are unknown.
         return True if dialects.CAR_USES.intersection(named) else None
 
 
 def _with_members(listed: str, groups: Mapping[str, str]) -> set[str]:
-    """The names in a list of uses, and the members of its groups, which may be groups again."""
+    """Return the names in a list of uses, and the members of its groups and their subgroups."""
     named: set[str] = set()
     lists = [listed]
     while lists:

@@ -1,7 +1,10 @@
-"""What DTALite adds to GMNS: a file of settings, and centroids that go by the order of the nodes.
+"""What the traffic assignment program DTALite adds to GMNS: a settings file, and centroids.
 
-This is the DTALite whose settings.csv is a header and one row. Its assignment is also published
-under the name TAPLite.
+A centroid is a node where a zone's trips start and end, and which no path may pass through. DTALite
+recognises centroids by their position: they are listed first in node.csv.
+
+This follows the versions of DTALite whose settings.csv is a header and one row. Their assignment is
+also published under the name TAPLite.
 """
 
 from collections.abc import Hashable, Sequence
@@ -10,7 +13,7 @@ from itertools import takewhile
 
 from network.base.errors import InputError
 from network.readers.header import Header
-from network.readers.names import plain
+from network.readers.names import normalised
 from network.readers.nodes import NodeData
 from network.readers.notes import Notes
 from network.readers.tables import Table
@@ -18,7 +21,7 @@ from network.readers.text import Text
 
 _PERIOD = {"demand_period_starting_hours": 7.0, "demand_period_ending_hours": 8.0}
 _DEFAULTS = {**_PERIOD, "first_through_node_id": -1.0}
-SETTINGS = {plain(name): name for name in _DEFAULTS}
+SETTINGS = {normalised(name): name for name in _DEFAULTS}
 """The columns of settings.csv that are read, by their spelling without case and punctuation."""
 
 # Path4GMNS and older versions of DTALite put a period's number after these, as in VDF_fftt1.
@@ -31,7 +34,8 @@ class Settings:
 
     Attributes:
         hours: The length of the period that the demand is for.
-        first_through: The first node that is no centroid. None leaves that to the nodes' zones.
+        first_through: The id of the first node in node.csv that is not a centroid. If it is None,
+            this is the first node without a zone.
     """
 
     hours: float = 1
@@ -39,12 +43,13 @@ class Settings:
 
 
 def has_link_columns(header: Sequence[str]) -> bool:
-    return not _LINK_COLUMNS.isdisjoint(map(plain, header))
+    """Return whether a table of links has any column that shows it to be DTALite's."""
+    return not _LINK_COLUMNS.isdisjoint(map(normalised, header))
 
 
 def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
-    """Like DTALite, this reads the first row only."""
-    words = map(plain, header.cells)
+    """Return the settings in settings.csv. Like DTALite, this reads the first row only."""
+    words = map(normalised, header.cells)
     found = {SETTINGS[word]: k for k, word in enumerate(words) if word in SETTINGS}
     table = Table(text, header, [], list(found.values()))
     table.columns.note_unused(notes, found.values())
@@ -73,15 +78,15 @@ def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
 def close_centroids(
     source: str, rows: list[NodeData], settings: Settings | None, notes: Notes
 ) -> list[NodeData]:
-    """The rows of a GMNS node file, with DTALite's centroids closed to through traffic.
+    """Return the rows of a GMNS node file, with DTALite's centroids closed to through traffic.
 
-    These are the rows above the first through node. Unless the settings name that node, it is the
-    first that has no zone. A row that says itself whether it is a centroid keeps what it says.
-    `settings` is None if nothing shows that the files are DTALite's. Then no node is closed.
+    The centroids are the rows before the first through node. Unless the settings name that node, it
+    is the first that has no zone. A row's own `through` or `is_centroid` has priority. `settings`
+    is None if nothing shows that the files are DTALite's. Then no node is closed.
     """
     count = 0
     if settings and settings.first_through is not None:
-        count = _rows_above(source, rows, settings.first_through)
+        count = _rows_before(source, rows, settings.first_through)
     elif not all(map(_is_own_zone, rows)):  # If every node is a zone, paths must pass through them.
         if settings:
             leading = list(takewhile(_has_zone, rows))
@@ -102,7 +107,8 @@ def close_centroids(
     return [*centroids, *rows[count:]]
 
 
-def _rows_above(source: str, rows: list[NodeData], first_through: float) -> int:
+def _rows_before(source: str, rows: list[NodeData], first_through: float) -> int:
+    """Return how many rows come before that of the first through node."""
     nodes: list[Hashable] = [row.node for row in rows]
     # 0 always means that there are no centroids. So does 1, unless a node has that id.
     if first_through != 0 and first_through in nodes:
@@ -123,4 +129,5 @@ def _is_own_zone(row: NodeData) -> bool:
 
 
 def _is_unmarked(row: NodeData) -> bool:
+    """Return whether the row has no value for `through` and none for `is_centroid`."""
     return row.through is None and row.centroid is None

@@ -21,7 +21,7 @@ class File:
     """A file that is not read yet.
 
     Attributes:
-        read: Gives at most so many bytes from its start.
+        read: A function that takes a size, and returns at most that many bytes from the start.
         depth: How many folders of an archive it lies within.
     """
 
@@ -30,19 +30,20 @@ class File:
     depth: int = 0
 
     def whole(self) -> bytes:
+        """Return all bytes of the file. Raise an error if it is larger than the limit."""
         data = self.read(limits.FILE_BYTES + 1)
         check_size(self.name, len(data))
         return data
 
 
 def open_path(path: Path) -> File | list[File]:
-    """The file at `path`, or the files in it."""
+    """Return the file at `path`, or the list of its files if it is a folder or a zip archive."""
     try:
         if path.is_dir():
             return in_folder(path)
     except OSError as error:
         raise unreadable(str(path), error) from None
-    # A pipe can be read only once.
+    # Read all of it now and keep it, because the path may be a pipe, which can be read only once.
     data = File(str(path), partial(read_bytes, path)).whole()
     file = File(str(path), lambda size: data[:size])
     if is_spreadsheet(file):
@@ -53,13 +54,17 @@ def open_path(path: Path) -> File | list[File]:
 
 
 def in_folder(folder: Path) -> list[File]:
+    """Return a folder's files in the order of their names, without hidden and backup files."""
     paths = sorted(path for path in folder.iterdir() if not _hidden(path.name) and path.is_file())
     limits.check(f"files in {folder}", len(paths), limits.FILES)
     return [File(str(path), partial(read_bytes, path)) for path in paths]
 
 
 def is_spreadsheet(file: File) -> bool:
-    """Some programs give plain text a spreadsheet's name, and that can be read."""
+    """Return whether a file has both the suffix and the first bytes of a spreadsheet.
+
+    The suffix is not enough, because some programs save plain text under a name such as links.xls.
+    """
     if Path(file.name).suffix.lower() in (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"):
         with suppress(InputError):
             return file.read(2) in (b"PK", b"\xd0\xcf")
@@ -67,15 +72,19 @@ def is_spreadsheet(file: File) -> bool:
 
 
 def save_as_csv(name: str) -> InputError:
-    return InputError(f"{name} is a spreadsheet or the like. Save each table as CSV first.")
+    return InputError(
+        f"{name} is a spreadsheet or a similar document. Save each table as CSV first."
+    )
 
 
 def unpacked(file: File) -> list[File]:
+    """Return the files in a zip archive."""
     return list(_in_archive(file.name, file.whole()))
 
 
 def _in_archive(name: str, data: bytes) -> Iterator[File]:
-    # Opening an archive makes an object of each entry in its directory.
+    """Yield the files in a zip archive, without folders and hidden files."""
+    # Count the entries before opening the archive, because opening takes memory for each of them.
     limits.check(f"files in {name}", data.count(b"PK\x01\x02"), limits.FILES)
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
@@ -91,7 +100,8 @@ def _in_archive(name: str, data: bytes) -> Iterator[File]:
 
 
 def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str, size: int) -> bytes:
-    # The other methods unpack all that they are given, however much that is.
+    """Return at most `size` unpacked bytes from the start of a file in an archive."""
+    # With other compression methods, zipfile cannot limit how much it unpacks at once.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{name} is packed by an unusual method. Unpack the archive first.")
     if member.flag_bits & 1:

@@ -11,13 +11,13 @@ from network.base.errors import InputError
 from network.readers import geojson, graphml, tntp
 from network.readers.files import File, is_spreadsheet, save_as_csv, unpacked
 from network.readers.header import Header, find_header
-from network.readers.names import Names, plain
+from network.readers.names import Names, normalised
 from network.readers.text import Text, decode_start
 
 _START_BYTES = 2**18
 _ROLE_WORD = re.compile("net|network|links?|edges?|trips?|demands?|od|matrix|nodes?")
 _RESULTS = {"iterationno", "routekey"}
-"""DTALite's results repeat its links and pairs. These columns tell them from its input."""
+"""Columns that mark DTALite's result files, which otherwise look like links or demand."""
 _EXPECTED = {
     "network": "a TNTP network, GraphML, or CSV with a header such as from,to,latency",
     "demand": "TNTP trips, CSV with a header such as origin,destination,demand, "
@@ -40,7 +40,7 @@ class FileInfo:
     Attributes:
         role: "network", "demand", "nodes", "flows" or "units"; None if it is none of these.
         form: "tntp", "graphml", "geojson", or a table's header.
-        error: What kept it from having a role, if that is known.
+        error: Why it has no role, if that is known.
         columns: The names of its columns or properties.
     """
 
@@ -76,6 +76,7 @@ class Finder:
     names: Names
 
     def inspect(self, file: File) -> FileInfo:
+        """Return what a file holds, judged by its start. An error is stored there, not raised."""
         if is_spreadsheet(file):
             return FileInfo(file, error=save_as_csv(file.name))
         try:
@@ -87,6 +88,7 @@ class Finder:
             return FileInfo(file, error=error)
 
     def _identify(self, file: File, text: Text) -> FileInfo:
+        """Try each format in turn on the start of a file, and return what the file holds."""
         if graphml.is_graphml(text):
             return FileInfo(file, "network", "graphml")
         if geojson.has_points(text):
@@ -100,17 +102,21 @@ class Finder:
         return FileInfo(file, tntp.untagged_kind(text), "tntp")
 
     def with_role(self, files: Iterable[FileInfo], role: str) -> list[FileInfo]:
-        """The files in this role that lie least deep. Zip files are opened if there is none."""
+        """Return the files with this role. In an archive, only the least deeply nested count.
+
+        If no network or demand is found, the zip files among `files` are searched too.
+        """
         found = [info for info in files if info.role == role]
         if not found and role in ("network", "demand"):
             for archive in (info.file for info in files if info.file.name.endswith(".zip")):
                 with suppress(InputError):
                     found += [k for k in map(self.inspect, unpacked(archive)) if k.role == role]
-        found = [k for k in found if _RESULTS.isdisjoint(map(plain, k.columns))] or found
+        found = [k for k in found if _RESULTS.isdisjoint(map(normalised, k.columns))] or found
         depth = min((info.file.depth for info in found), default=0)
         return [info for info in found if info.file.depth == depth]
 
     def only_with_role(self, files: list[FileInfo], role: str, place: Path) -> FileInfo:
+        """Return the one file with this role. `place` names their folder in an error."""
         found = self.with_role(files, role)
         if len(found) == 1:
             return found[0]
@@ -124,10 +130,10 @@ class Finder:
 
 
 def companions(network: FileInfo, others: list[FileInfo], *, alone: bool) -> list[FileInfo]:
-    """The files that go with `network` by name, as X_trips with X_net.
+    """Return the files that belong to `network` by their names, as X_trips belongs to X_net.
 
-    If there is none and it is the only network in its folder (`alone`), these are all files that
-    are not named for another network.
+    If there are none, and it is the only network in its folder (`alone`), return all files that are
+    not named for another network.
     """
     prefix = name_prefix(network.file)
     same = [info for info in others if name_prefix(info.file) == prefix]
@@ -138,6 +144,7 @@ def companions(network: FileInfo, others: list[FileInfo], *, alone: bool) -> lis
 
 
 def is_named_for_nodes(file: File) -> bool:
+    """Return whether the file has a name such as node.csv or X_nodes.tntp."""
     return bool(re.fullmatch(r"(?i)(.*[\W_])?nodes?\.(csv|tntp|(geo)?json)", Path(file.name).name))
 
 
@@ -146,18 +153,19 @@ def file_names(files: Iterable[FileInfo]) -> str:
 
 
 def likely_error(files: list[FileInfo]) -> str:
-    """The error of a file that may be the missing one, as a sentence to append, or nothing."""
+    """Return the error of a file that may be the missing one, as a sentence to append, or ""."""
     named = [info for info in files if info.error and _has_role_word(info.file)]
     sheets = [info for info in files if is_spreadsheet(info.file)]
     return next((f" {info.error}" for info in named + sheets), "")
 
 
 def name_words(file: File) -> list[str]:
+    """Return the words of a file's name in lower case, without its suffix."""
     return re.findall(r"[^\W_]+", Path(file.name).stem.casefold())
 
 
 def name_prefix(file: File) -> list[str]:
-    """The words of a file's name before one such as net or trips: ["x"] for X_net.csv."""
+    """Return the words of a file's name before one such as net or trips: ["x"] for X_net.csv."""
     return list(
         takewhile(lambda w: not _ROLE_WORD.fullmatch(w) and w != "config", name_words(file))
     )

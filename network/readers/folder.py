@@ -21,11 +21,15 @@ _DATA_SUFFIXES = (".csv", ".tsv", ".tntp", ".yml", ".yaml")
 
 
 def inspect_all(finder: Finder, files: list[File], passed_over: Collection[Path]) -> list[FileInfo]:
+    """Return what each file holds, for all files that are not in `passed_over`."""
     return [finder.inspect(file) for file in files if Path(file.name) not in passed_over]
 
 
 def named_file(finder: Finder, path: Path, role: str) -> FileInfo:
-    """The file that an option names, or the only one in this role in the folder that it names."""
+    """Return the file that an option such as --demand names. It must have this role.
+
+    If the option names a folder or an archive, return the only file in it that has the role.
+    """
     opened = open_path(path)
     if isinstance(opened, File):
         return finder.inspect(opened).require(role)
@@ -60,7 +64,11 @@ class InputFiles:
         return [info for info in self.folder if Path(info.file.name).parent == folder]
 
     def extras(self, *, any_name: bool) -> list[FileInfo]:
-        """The data files that go with the network and hold no links, demand, flows or units."""
+        """Return the node files and unidentified data files that belong to the network.
+
+        Beside X_net, these are the files whose names begin with X. With `any_name`, or if the user
+        named the folder, they are all such files.
+        """
         prefix = [] if any_name or self._is_folder else name_prefix(self.network.file)
         return [
             info
@@ -71,12 +79,12 @@ class InputFiles:
         ]
 
     def called(self, name: str) -> FileInfo | None:
-        """The file with a fixed name such as settings.csv. Beside X_link, X_settings goes first."""
+        """Return the file with a name such as settings.csv. Beside X_link, X_settings wins."""
         by_name = {Path(info.file.name).name.casefold(): info for info in self.siblings}
         return by_name.get("_".join([*name_prefix(self.network.file), name])) or by_name.get(name)
 
     def files(self, role: str | None) -> list[FileInfo]:
-        """The files in this role that go with the network. None gives those without a role."""
+        """Return the network's files with this role. For None, return the unidentified ones."""
         unknown = [info for info in self.folder if info.role is None]
         found = [info for info in self.folder if info.role == role]
         if not self._is_folder:
@@ -86,6 +94,7 @@ class InputFiles:
         return self._finder.with_role(found + unknown, role) if role else unknown
 
     def demand(self, notes: Notes) -> FileInfo:
+        """Return the network's demand file. Raise an error unless there is exactly one."""
         if self._is_folder:
             return self._finder.only_with_role(self.folder, "demand", self._path)
         found = self.files("demand")

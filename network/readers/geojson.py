@@ -18,12 +18,12 @@ def has_points(text: Text) -> bool:
 
 
 def property_names(text: Text) -> list[str]:
-    """The names in the start of a file, which cannot be parsed as it is cut short."""
+    """Return the JSON keys in the start of a file, which is cut short and cannot be parsed."""
     return sorted({name.decode() for name in re.findall(rb'"(\w+)"\s*:', text.data)})
 
 
 def read_points(text: Text, names: Names, notes: Notes) -> Iterator[NodeData]:
-    """A point is named by a property such as id or node_id, or else by its feature's id."""
+    """Read the points as nodes, named by a property such as node_id, or by the feature's id."""
     limits.check(f"values in {text.name}", text.data.count(b","), limits.LINES)
     points = {}
     try:

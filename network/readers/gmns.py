@@ -1,11 +1,14 @@
-"""The small tables of a GMNS folder: its units and its groups of uses."""
+"""The small tables of a GMNS folder: its units and its groups of uses.
+
+GMNS is the General Modeling Network Specification. A use is a kind of traffic, such as "bike".
+"""
 
 import re
 
 from network.base.errors import InputError
 from network.readers.files import File
 from network.readers.header import Header
-from network.readers.names import plain
+from network.readers.names import normalised
 from network.readers.tables import Table
 from network.readers.text import Text
 
@@ -20,7 +23,7 @@ _SPECIAL_EVENT = re.compile(rb"(?im)^[ \t]*enable: *(true|yes|on)\b")
 
 
 def read_minutes(text: Text, header: Header) -> float | None:
-    """The time for a unit of length at a unit of speed, from the one row of config.csv."""
+    """Return the minutes for one unit of length at one unit of speed, from config.csv."""
     length, speed = _column_numbers(text, header, "long_length", "speed")
     for line, row in Table(text, header, [length, speed]):
         try:
@@ -32,13 +35,13 @@ def read_minutes(text: Text, header: Header) -> float | None:
 
 
 def read_use_groups(text: Text, header: Header) -> dict[str, str]:
-    """Each group in use_group.csv with its list of uses, in lower case."""
+    """Return each group in use_group.csv with its list of uses, in lower case."""
     group, uses = _column_numbers(text, header, "use_group", "uses")
     return {row[group].lower(): row[uses].lower() for _, row in Table(text, header, [group, uses])}
 
 
 def refuse_special_event(settings: File) -> None:
-    """Path4GMNS's settings.yml can enable an event that lowers some links' capacities."""
+    """Raise an error if Path4GMNS's settings.yml enables an event, which would lower capacities."""
     if _SPECIAL_EVENT.search(settings.whole()):
         raise InputError(
             f"{settings.name} enables a special event, which is not read. "
@@ -47,14 +50,16 @@ def refuse_special_event(settings: File) -> None:
 
 
 def _column_numbers(text: Text, header: Header, *columns: str) -> list[int]:
-    words = [plain(cell) for cell in header.cells]
+    """Return the index of each of these columns. Raise an error if one is missing."""
+    words = [normalised(cell) for cell in header.cells]
     for column in columns:
-        if plain(column) not in words:
+        if normalised(column) not in words:
             raise text.error(header.line, f"There is no column {column!r}.")
-    return [words.index(plain(column)) for column in columns]
+    return [words.index(normalised(column)) for column in columns]
 
 
 def _size(what: str, unit: str, sizes: dict[str, float]) -> float:
+    """Return the size of a unit, from a table whose keys list the spellings of each unit."""
     for spellings, size in sizes.items():
         if unit.lower() in spellings.split():
             return size

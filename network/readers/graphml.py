@@ -1,4 +1,8 @@
-"""GraphML. NetworkX's reader is not used: it reorders edges, knows no lines and has no limits."""
+"""Reading GraphML files.
+
+NetworkX's reader is not used, because it reorders the edges, gives no line numbers for errors, and
+has no limits on size.
+"""
 
 import re
 from collections.abc import Collection, Hashable, Mapping
@@ -54,7 +58,7 @@ def read_network(
 def _by_name(
     document: "_Document", chosen: str | None, wanted: Collection[Hashable], notes: Notes
 ) -> tuple[Mapping[Hashable, Attributes], list[Edge]]:
-    """The graph's nodes and edges, with the nodes renamed if their ids are not their names.
+    """Return the graph's nodes and edges, with the nodes renamed if their ids are not their names.
 
     igraph numbers its nodes n0, n1, … and keeps what they are called in `name`.
     yEd and Gephi show a label for each node, and a user may not know the ids at all.
@@ -87,7 +91,11 @@ def _by_name(
 
 
 class _Element(NamedTuple):
-    """An open XML element. `data` is that of the node, edge or graph that it is or lies in."""
+    """An XML element whose end tag has not been reached yet.
+
+    `given` has its XML attributes, and `content` the pieces of its text. `data` collects the values
+    of the innermost node, edge or graph, which may be this element itself.
+    """
 
     tag: str
     given: dict[str, str]
@@ -111,6 +119,7 @@ class _Document:
         self._parser = expat.ParserCreate("utf-8", intern=self._xml_names)
 
     def parse(self, text: Text) -> None:
+        """Parse the text into `nodes`, `edges` and `graph`."""
         parser, data, step = self._parser, text.data, limits.LINE_BYTES
         parser.buffer_text = True
         parser.StartDoctypeDeclHandler = self._doctype
@@ -136,15 +145,17 @@ class _Document:
         return self._parser.CurrentLineNumber + self._lines_above
 
     def _doctype(self, _name: object, _system: object, _public: object, declares: int) -> None:
+        """Refuse a document that declares XML entities, which could expand without limit."""
         if declares:
             raise InputError("XML entities are not read. Remove them and the <!DOCTYPE>.")
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
+        """Handle a start tag."""
         limits.check("nested elements", len(self._open), _DEPTH)
         parent, tag = self._open[-1], tag.rpartition(":")[2]
         data = parent.data
         try:
-            # What stands within <data> belongs to some other program.
+            # Elements inside <data> are extensions by other programs, such as yEd's drawings.
             if parent.tag.startswith("data"):
                 tag = f"data/{tag}"
                 if tag == "data/Geometry":
@@ -179,7 +190,7 @@ class _Document:
 
     def _edge(self, given: dict[str, str], data: dict[str, str]) -> None:
         if not self._directed:
-            raise InputError("An edge must stand within a <graph>.")
+            raise InputError("An edge must be inside a <graph>.")
         directed = (
             truth("directed", given["directed"]) if "directed" in given else self._directed[-1]
         )
@@ -198,6 +209,7 @@ class _Document:
             element.content.append(content)
 
     def _end(self, _: str) -> None:
+        """Handle an end tag. Store the element's text if it is a value, a label or a default."""
         tag, given, data, parts = self._open.pop()
         parent, content = self._open[-1], "".join(parts)
         if tag == "graph":
@@ -217,14 +229,20 @@ class _Document:
 
 
 def _read_box(box: Mapping[str, str], data: dict[str, Any]) -> None:
-    """yEd gives the top left corner of a node's box, with y growing downwards."""
+    """Store the centre of a yEd node as its position.
+
+    yEd gives the top left corner of the node's box, with y growing downwards.
+    """
     with suppress(ValueError):
         x, y, width, height = (float(box.get(name, 0)) for name in ("x", "y", "width", "height"))
         data.setdefault("pos", (x + width / 2, -y - height / 2))
 
 
 def _as_drawn(edge: Edge, arrows: Mapping[str, str]) -> Edge:
-    """yEd saves an edge as directed from where it was begun, whatever arrowheads it shows."""
+    """Return a yEd edge with the direction that its arrowheads show.
+
+    yEd saves an edge as directed from the node where the user began to draw it, whatever it shows.
+    """
     source, target = arrows.get("source", "none"), arrows.get("target", "none")
     if edge.directed and source == target == "none" and edge.tail != edge.head:
         raise InputError(

@@ -13,7 +13,7 @@ from network.readers.nodes import read_nodes, with_node_data
 from network.readers.records import Attributes, Columns, Edge
 from network.readers.zones import Zones
 
-_OF_ANY_GRAPH = ("name", "id", "marginal", "node_default", "edge_default")
+_KNOWN_GRAPH_ATTRIBUTES = ("name", "id", "marginal", "node_default", "edge_default")
 
 
 def renamed(
@@ -22,11 +22,11 @@ def renamed(
     attribute: str,
     as_name: Callable[[Any], Hashable] = lambda value: value,
 ) -> tuple[dict[Hashable, Attributes], list[Edge]]:
-    """The graph with each node called by its value of `attribute`."""
+    """Return the nodes and the edges, with each node renamed to its value of `attribute`."""
     old: dict[Hashable, Hashable] = {}
     for node, given in nodes.items():
         if not isinstance(value := given.get(attribute), Hashable) or value in (None, ""):
-            raise InputError(f"The node {node} has no {attribute} to be called by.")
+            raise InputError(f"The node {node} has no {attribute} to use as its name.")
         if (other := old.setdefault(as_name(value), node)) != node:
             raise InputError(f"The nodes {other} and {node} both have the {attribute} {value!r}.")
     new = {node: name for name, node in old.items()}
@@ -53,7 +53,7 @@ def build_network(
         raise InputError(f"{name}: {error}") from None
     marginal = str(graph.get("marginal")).strip().lower() in ("true", "1")
     network = replace(links.network(edges, nodes), marginal=marginal)
-    others = (str(key) for key in graph if key not in _OF_ANY_GRAPH)
+    others = (str(key) for key in graph if key not in _KNOWN_GRAPH_ATTRIBUTES)
     costs.notes.not_used(name, "graph attributes", others)
     if not any(nodes.values()):
         return network, {}

@@ -8,7 +8,7 @@ from itertools import islice
 
 from network.base.errors import InputError
 from network.readers.dialects import ENDS
-from network.readers.names import COEFFICIENTS, Names, has_capacity, has_latency, plain
+from network.readers.names import COEFFICIENTS, Names, has_capacity, has_latency, normalised
 from network.readers.text import Text
 
 _SEPARATORS = ",;\t|"
@@ -35,7 +35,7 @@ class Header:
 
 
 def find_header(text: Text, names: Names) -> Header | None:
-    """The file's first header. If a line is nearly one, an error says what it lacks."""
+    """Return the file's first header, or None. If a line is nearly one, raise what it lacks."""
     start, near_miss = _first_lines(text), None
     for index, (line, content) in enumerate(start):
         for separator, cells in _splits(content):
@@ -49,6 +49,7 @@ def find_header(text: Text, names: Names) -> Header | None:
             ):
                 rows = []
             try:
+                # A matrix has an empty corner, and the same names along its top and down its side.
                 if (
                     not cells[0]
                     and len(rows) == 2
@@ -71,22 +72,22 @@ def find_header(text: Text, names: Names) -> Header | None:
 
 
 def header_with(text: Text, words: Collection[str]) -> Header | None:
-    """The first line that has one of these columns, in a file that is known by its name."""
+    """Return the first line that has one of these columns, for a file that is known by its name."""
     for line, content in _first_lines(text):
         for separator, cells in _splits(content):
-            if not content.startswith("#") and any(plain(cell) in words for cell in cells):
+            if not content.startswith("#") and any(normalised(cell) in words for cell in cells):
                 return Header("", line, separator, cells)
     return None
 
 
 def _first_lines(text: Text) -> list[tuple[int, str]]:
-    """The lines that a header may be among, with their numbers."""
+    """Return the first non-empty lines, with their numbers. A header must be among them."""
     filled = (row for row in enumerate(text.lines(), 1) if row[1].strip(",;| \t\n"))
     return list(islice(filled, _TITLE_LINES))
 
 
 def _splits(content: str) -> Iterator[tuple[str, list[str]]]:
-    """The ways to split a line that may be a header. Spaces separate only if nothing else does."""
+    """Yield each possible separator of a line, with the cells. A space is the last resort."""
     if content.lstrip().startswith("~"):
         return  # A TNTP comment, which may name the columns wrongly.
     for separator in [separator for separator in _SEPARATORS if separator in content] or " ":
@@ -105,6 +106,7 @@ def _split(content: str, separator: str) -> list[str]:
 
 
 def _kind(cells: list[str], names: Names) -> str | None:
+    """Return the kind of table that has these columns (see `Header`), or None if they fit none."""
     if len(cells) > _MOST_COLUMNS:
         return None
     link, pair = names.link(cells), names.pair(cells)
@@ -116,7 +118,7 @@ def _kind(cells: list[str], names: Names) -> str | None:
     ):
         # With one column of times and one of amounts, this is more likely a result or demand.
         amounts = cells[pair["demand"]]
-        if names.is_fallback("demand", amounts) and plain(amounts) in ("flow", "volume"):
+        if names.is_fallback("demand", amounts) and normalised(amounts) in ("flow", "volume"):
             return "flows"
         if names.is_fallback("latency", cells[link["latency"]]):
             return "demand"
@@ -125,7 +127,7 @@ def _kind(cells: list[str], names: Names) -> str | None:
         pair = {name: k for name, k in pair.items() if not names.is_fallback("demand", cells[k])}
     if is_link or len(pair) == 3:
         return "network" if is_link else "demand"
-    words, node = set(map(plain, cells)), names.node(cells).keys()
+    words, node = set(map(normalised, cells)), names.node(cells).keys()
     if "node" in node and ({"x", "y"} <= node or "through" in node):
         return "nodes"
     if "nodeid" in words and node & {"zone_id", "is_centroid"}:
@@ -134,17 +136,17 @@ def _kind(cells: list[str], names: Names) -> str | None:
 
 
 def _matrix_top(cells: list[str], rows: list[list[str]], names: Names) -> list[str] | None:
-    """The corner and the destinations, if `rows` are the first of a matrix."""
+    """Return the corner cell and the destinations if these rows start a matrix, else None."""
     if not (rows and _has_amounts(rows[0])):
         return None
-    corner, labels = plain(cells[0]), [row[0] for row in rows if row]
+    corner, labels = normalised(cells[0]), [row[0] for row in rows if row]
     if len(labels) == 2 and labels == cells[:2] and len(rows[0]) == len(cells) + 1:
         return ["", *cells]  # R leaves the corner out.
-    # Nodes may well be called A and B, but not origin and destination.
-    if any(end == 0 or len(plain(cells[end])) > 1 for end in _ends(cells, names)):
+    # Columns such as origin and destination show a table of pairs. A and B may be a matrix's nodes.
+    if any(end == 0 or len(normalised(cells[end])) > 1 for end in _ends(cells, names)):
         return None
-    # pandas may name the top in the corner, and the side in an otherwise empty row below it.
-    below = "" if any(rows[0][1:]) else plain(labels[0])
+    # pandas may write "destination" in the corner, and "origin" in an otherwise empty row below.
+    below = "" if any(rows[0][1:]) else normalised(labels[0])
     if _TRANSPOSED.fullmatch(corner):
         if below and _CORNER.fullmatch(below):
             return cells
@@ -162,12 +164,12 @@ def _matrix_top(cells: list[str], rows: list[list[str]], names: Names) -> list[s
 
 
 def _has_amounts(row: list[str]) -> bool:
-    """Whether `row` is a label and then numbers."""
+    """Return whether `row` is a label followed by numbers."""
     return len(row) > 1 and bool(row[0]) and all(map(_AMOUNT.fullmatch, row[1:]))
 
 
 def _ends(cells: list[str], names: Names) -> list[int]:
-    """The columns of a link's or a pair's two ends, if both are there."""
+    """Return the indices of the columns with a link's or a pair's two ends, or else []."""
     if len(cells) <= _MOST_COLUMNS:
         found = names.link(cells) | names.pair(cells)
         for ends in ("from", "to"), ("origin", "destination"):
@@ -191,7 +193,7 @@ def _explain_missing_end(cells: list[str], names: Names) -> None:
     if _ends(cells, names):
         return
     names.require_chosen(cells, *ends)
-    words = {word for word in map(plain, cells) if word not in ("a", "b")}
+    words = {word for word in map(normalised, cells) if word not in ("a", "b")}
     missing = [
         end
         for k, end in enumerate(ends)
@@ -205,10 +207,11 @@ def _explain_missing_end(cells: list[str], names: Names) -> None:
 
 
 def _explain_missing_values(cells: list[str], names: Names) -> None:
+    """Refuse a header that has both ends, but neither latencies nor demand."""
     if ends := _ends(cells, names):
         names.require_chosen(cells, "link" if has_latency(names.chosen) else "demand")
         links, pairs = names.no_latency(cells), "Pairs need a demand (--attribute demand=COLUMN)."
         if has_capacity(names.link(cells)):
             raise InputError(links)
-        is_origin = plain(cells[ends[0]]).startswith("o")
+        is_origin = normalised(cells[ends[0]]).startswith("o")
         raise InputError(f"{pairs} {links}" if is_origin else f"{links} {pairs}")

@@ -17,8 +17,8 @@ from network.readers.names import (
     dialect_of,
     has_capacity,
     has_latency,
+    normalised,
     option,
-    plain,
 )
 from network.readers.records import Columns, Edge
 
@@ -45,15 +45,16 @@ class Links:
         self._indices = {side: self._needed(found[side]) for side in BOTH}
         self._refuse_lookalikes({index for side in BOTH for index in found[side].values()})
         power = None if "power" in names.chosen else self._indices["ab"].get("power")
-        self._b_is_power = power is not None and plain(header[power]) in ("b", "bprb")
+        self._b_is_power = power is not None and normalised(header[power]) in ("b", "bprb")
         # Each further column for a BPR parameter, with the name of that parameter.
         self._duplicates = [(n, n.partition("#")[0]) for s in BOTH for n in found[s] if "#" in n]
         self._capacity_is_for_link = self._has_osm2gmns_capacity()
-        # A VDF_cap is for a whole demand period already.
+        # The capacities that are for one hour. A column VDF_cap is for the whole demand period.
         self._hourly = [
             name
             for name in ("capacity", "lane_capacity")
-            if name in self._found and not plain(header[self._found[name]]).startswith("vdfcap")
+            if name in self._found
+            and not normalised(header[self._found[name]]).startswith("vdfcap")
         ]
         self.numeric = [index for side in BOTH for index in self._indices[side].values()]
 
@@ -83,31 +84,32 @@ class Links:
         return network
 
     def _has_osm2gmns_capacity(self) -> bool:
-        """Whether a GMNS `capacity`, which should be that of one lane, is that of the whole link.
+        """Return whether a GMNS `capacity` is that of the whole link, and not that of one lane.
 
-        osm2gmns writes it so since version 1, which also has the column facility_type. A file with
-        VDF columns has been prepared for DTALite or Path4GMNS since, and they go by the lane.
+        Version 1 of osm2gmns writes it that way, and is recognised by its column facility_type. A
+        file that also has VDF columns was later prepared for DTALite or Path4GMNS, which count per
+        lane.
         """
         header, index = self._columns.header, self._indices["ab"].get("lane_capacity")
-        words = set(map(plain, header))
+        words = set(map(normalised, header))
         if index is None or "osmwayid" not in words or "lane_capacity" in self._names.chosen:
             return False
         if "lane" in (column := header[index]).lower():
             return False
         if "facilitytype" in words and not any(word.startswith("vdf") for word in words):
             self._costs.notes.add(
-                f"{column!r} is taken as that of the whole link, as osm2gmns 1 writes it. If it is "
-                f"that of one lane, give {option('lane_capacity', column)}."
+                f"{column!r} is taken to be for the whole link, as osm2gmns 1 writes it. If it is "
+                f"for one lane, give {option('lane_capacity', column)}."
             )
             return True
         self._costs.notes.add(
-            f"{column!r} is taken as that of one lane, as in GMNS. If it is that of the whole "
+            f"{column!r} is taken to be for one lane, as in GMNS. If it is for the whole "
             f"link, as osm2gmns 1 writes it, give {option('capacity', column)}."
         )
         return False
 
     def _needed(self, found: Mapping[str, int]) -> dict[str, int]:
-        """The columns that latencies depend on."""
+        """Return the columns that latencies depend on, and those that must have a neutral value."""
         unused = {"from", "to", "uses"}
         if "free_flow_time" not in found and "speed" not in found:
             unused.update(_CONGESTION, (name for name in found if "#" in name))
@@ -115,7 +117,7 @@ class Links:
             unused.add("lanes")
         if not self._costs.distance_weight and "speed" not in found:
             unused.add("length")
-        words = enumerate(map(plain, self._columns.header))
+        words = enumerate(map(normalised, self._columns.header))
         neutral = {word: index for index, word in words if word in self._dialect.neutral}
         return {name: index for name, index in found.items() if name not in unused} | neutral
 
@@ -131,13 +133,14 @@ class Links:
             missing.add("capacity")
         for name in sorted(missing):
             for k, cell in enumerate(header):
-                if k not in known and re.search(LOOKALIKES[name], plain(cell)):
+                if k not in known and re.search(LOOKALIKES[name], normalised(cell)):
                     raise InputError(
                         f"{cell!r} may be the BPR function's {name}. "
                         f"If so, give {option(name, cell)}. If not, rename it."
                     )
 
     def _note_choices(self) -> None:
+        """Add a note for each column whose meaning was assumed, with the option that changes it."""
         found, indices, note = self._found, self._indices["ab"], self._costs.notes.add
         column = {name: self._columns.header[index] for name, index in found.items()}
         if "latency" in indices and self._names.is_fallback("latency", column["latency"]):
@@ -147,17 +150,18 @@ class Links:
                 f"{column['latency']!r} is the whole latency, whatever the capacity. If it is the "
                 f"time on an empty link, give {option('free_flow_time', column['latency'])}."
             )
-        if "b" in indices and plain(column["b"]) == "a" and not self._b_is_power:
+        if "b" in indices and normalised(column["b"]) == "a" and not self._b_is_power:
             note(f"The BPR factor is {column['b']!r}.")
         if "capacity" in indices and "lanes" in found and "lanes" not in indices:
             note(
-                f"{column['capacity']!r} is taken as that of the whole link. If it is that of "
+                f"{column['capacity']!r} is taken to be for the whole link. If it is for "
                 f"one lane, give {option('lane_capacity', column['capacity'])}."
             )
         if self._costs.toll_weight and "toll" not in indices:
             note("The toll weight has no effect, as the links have no tolls.")
 
     def _links(self, edges: Iterable[Edge], directions: Directions) -> Iterator[tuple[Any, ...]]:
+        """Yield (tail, head, latency) or (tail, head, latency, key) for each link open to cars."""
         alike, count = self._indices["ab"] == self._indices["ba"], 0
         read = {
             side: self._columns.reader(self._indices[side], self._dialect.unset) for side in BOTH
@@ -179,7 +183,7 @@ class Links:
             raise InputError(f"{self._columns.source} has no links{which}.")
 
     def _latency(self, link: dict[str, Any], indices: Mapping[str, int]) -> Latency | None:
-        """The latency of a link with these values, or None if the link has no lanes."""
+        """Return the latency of a link with these values, or None if the link has no lanes."""
         dialect, header = self._dialect, self._columns.header
         for other, name in self._duplicates:
             if other in link and link[other] != link.get(name):
@@ -194,7 +198,7 @@ class Links:
                 )
         if dialect.toll_advice and link.get("toll") and self._costs.toll_weight is None:
             raise InputError(
-                f"The link has a toll. Give --toll-weight, if only 0. {dialect.toll_advice}"
+                f"The link has a toll. Give --toll-weight, which may be 0. {dialect.toll_advice}"
             )
         if link.get("lanes") == 0 and "capacity" not in link and link.get("b") != 0:
             self._costs.notes.add("Links with 0 lanes are left out.")
@@ -211,6 +215,7 @@ class Links:
             raise InputError(f"{error}{''.join(causes)}") from None
 
     def _scale_to_period(self, link: dict[str, Any]) -> None:
+        """Multiply a link's hourly capacities by the hours of the demand period."""
         for name in link.keys() & self._hourly:
             link[name] *= self._costs.hours
             self._costs.notes.add(
@@ -219,7 +224,11 @@ class Links:
             )
 
     def _check_power(self, link: dict[str, Any], factor: str, b: str) -> None:
-        """A b beside a factor is the power, but one below 1 is more likely the factor again."""
+        """Check a column called b that is taken as the BPR power, because `factor` is the factor.
+
+        A power below 1 is unlikely. Such a value is ignored if it repeats the factor, and else
+        refused.
+        """
         if link["power"] >= 1:
             self._costs.notes.add(f"The BPR factor is {factor!r}, and the power is {b!r}.")
         elif link.pop("power") != link.get("b"):
@@ -248,7 +257,7 @@ def count_links(name: str, ends: Iterable[Sequence[Hashable]]) -> int:
 def _count_terms(name: str, latencies: Iterable[object]) -> None:
     """Refuse formulas with too many terms before any is parsed. `Costs` keeps the exact count.
 
-    Each + adds a term, and the nth power of a sum at least n - 1 more.
+    This count is an estimate: each + adds a term, and the nth power of a sum adds n - 1 more.
     """
     count = sum(
         text.count("+") + sum(int(power) - 1 for power in _POWER_OF_SUM.findall(text))

@@ -15,11 +15,12 @@ COEFFICIENTS = {f"a{power}": power for power in range(100)}
 _LINK = ("latency", *BPR, "lane_capacity", "lanes", "toll", "length")
 _NODE = ("x", "y", *CLOSES_NODE, "zone_id")
 _ALL = ("from", "to", *_LINK, "origin", "destination", "demand", "node", *_NODE)
+# If several columns match one of these names, the first spelling is used. Otherwise it is an error.
 _FIRST_MATCH_WINS = (*BPR, "node", "zone_id", "lanes", "lane_capacity", "uses")
 _SIDE = re.compile(r"^(ab|ba)[_ ]|[_ ](ab|ba)$", re.IGNORECASE)
 
 LATENCY_FUNCTION = "latency_function"
-"""The attribute that holds the function where `latency` holds its value at some flow."""
+"""The attribute for a link's latency function, if `latency` holds only its value at some flow."""
 
 
 class Names:
@@ -36,11 +37,14 @@ class Names:
                 require_choice("attribute", name, _ALL)
 
     def link(self, header: Sequence[str], *, ends: bool = True, side: str = "ab") -> dict[str, int]:
-        """Of two columns such as capacity_ab and capacity_ba, that for `side` is found."""
+        """Find the columns of a table of links. Without `ends`, from and to are not looked for.
+
+        `side` is "ab" or "ba". It selects between two columns such as capacity_ab and capacity_ba.
+        """
         spellings = {**SPELLINGS, **dialect_of(header).spellings}
         header = self._one_side(header, side)
         found = self._ends(header, "from", "to") if ends else {}
-        powers = COEFFICIENTS.keys() & {*map(plain, header), *self.chosen}
+        powers = COEFFICIENTS.keys() & {*map(normalised, header), *self.chosen}
         names = [*_LINK, "uses", *sorted(powers)]
         self._add(found, header, names, spellings)
         if "capacity" in self.chosen:
@@ -51,7 +55,7 @@ class Names:
         if "latency" not in self.chosen:
             if self.chosen.keys() & {"free_flow_time", *powers}:
                 found.pop("latency", None)
-            elif indices := _matching_columns(header, [plain(LATENCY_FUNCTION)], found):
+            elif indices := _matching_columns(header, [normalised(LATENCY_FUNCTION)], found):
                 found["latency"] = indices[0]
             elif not has_latency(found) and not has_capacity(found):
                 # Beside a capacity, "time" might as well be the free-flow time.
@@ -61,6 +65,7 @@ class Names:
         return found
 
     def pair(self, header: Sequence[str]) -> dict[str, int]:
+        """Find the columns of a table of demand: origin, destination and demand."""
         found = self._ends(header, "origin", "destination")
         self._add(found, header, ["demand"])
         self._add(found, header, ["demand"], FALLBACKS)
@@ -70,16 +75,20 @@ class Names:
         return found
 
     def node(self, header: Sequence[str], *, named: bool = True) -> dict[str, int]:
+        """Find the columns of a table of nodes. If it is `named`, one has the node's name."""
         found: dict[str, int] = {}
         self._add(found, header, ["node"] * named + [*_NODE])
         return found
 
     def chosen_for_links(self) -> set[str]:
+        """Return the standard names of link values for which the user chose a column."""
         return {name for name in self.chosen if name in _LINK or name in COEFFICIENTS}
 
     def is_fallback(self, name: str, column: str) -> bool:
-        """Whether `column` is a vague word for `name`, such as "time", that nobody chose."""
-        return name not in self.chosen and plain(_SIDE.sub("", column)) in FALLBACKS[name].split()
+        """Return whether `column` is a vague word for `name`, like "time", and was not chosen."""
+        return (
+            name not in self.chosen and normalised(_SIDE.sub("", column)) in FALLBACKS[name].split()
+        )
 
     def require_chosen(self, header: Sequence[str], *groups: str) -> None:
         """Raise an error if the header lacks a column that the user chose for one of `groups`."""
@@ -92,7 +101,7 @@ class Names:
                 )
 
     def no_latency(self, header: Sequence[str]) -> str:
-        """The message for links without a latency. It names the option that supplies one."""
+        """Return the message for links without a latency. It names the option that supplies one."""
         there = ", ".join(cell for cell in header if cell)[:200] or "no attributes"
         name, column, what = "latency", "COLUMN", "latency"
         if has_capacity(self.link(header, ends=False)):
@@ -106,38 +115,49 @@ class Names:
         )
 
     def _chosen(self, header: Sequence[str], name: str) -> list[int]:
+        """Return the indices of the columns that match the user's choice for `name`."""
         column = str(self.chosen[name])
         exact = [k for k, cell in enumerate(header) if cell == column]
-        exact = exact or _matching_columns(header, [plain(column)], {})
-        return exact or _matching_columns(header, [plain(_SIDE.sub("", column))], {})
+        exact = exact or _matching_columns(header, [normalised(column)], {})
+        return exact or _matching_columns(header, [normalised(_SIDE.sub("", column))], {})
 
     def _one_side(self, header: Sequence[str], side: str) -> list[str]:
-        """The header as a link in one direction sees it: for "ab", capacity_ab is the capacity."""
-        cells, words = list(header), set(map(plain, header))
+        """Return the header for one direction: for "ab", capacity_ab becomes capacity.
+
+        The columns for the other direction get an empty name.
+        """
+        cells, words = list(header), set(map(normalised, header))
         for k, cell in enumerate(header):
-            if (mark := _SIDE.search(cell)) and plain(stem := _SIDE.sub("", cell)) not in words:
+            if (mark := _SIDE.search(cell)) and normalised(
+                stem := _SIDE.sub("", cell)
+            ) not in words:
                 own = (mark[1] or mark[2]).lower()
                 if own == "ab" or cell not in self.chosen.values():
                     cells[k] = stem if own == side else ""
         return cells
 
     def _resolve_b(self, found: dict[str, int], header: Sequence[str]) -> None:
-        """Beside a power, b is the factor. Beside only a factor such as a, it is the power."""
+        """Decide whether a column called b is the BPR function's factor or its power.
+
+        It is the factor if there is a column for the power. It is the power if there is none, and
+        another column, such as a or alpha, is the factor. `found` is changed in place.
+        """
         if "b" not in found:
             return
         if "power" in found:
-            if "b#1" in found and plain(header[found["b#1"]]) == "a":
+            if "b#1" in found and normalised(header[found["b#1"]]) == "a":
                 del found["b#1"]
         elif "b" in self.chosen:
             if indices := _matching_columns(header, ["b", "bprb"], found):
                 found["power"] = indices[0]
-        elif "b#1" in found and plain(header[found["b"]]) in ("b", "bprb"):
+        elif "b#1" in found and normalised(header[found["b"]]) in ("b", "bprb"):
             found["power"], found["b"] = found["b"], found.pop("b#1")
 
     def _ends(self, header: Sequence[str], *ends: str) -> dict[str, int]:
+        """Find the two columns with the ends, and return them under the two names in `ends`."""
         found: dict[str, int] = {}
         self._add(found, header, [end for end in ends if end in self.chosen])
-        words = [plain(cell) for cell in header]
+        words = [normalised(cell) for cell in header]
         missing = [k for k, end in enumerate(ends) if end not in self.chosen]
         spelled = set(words)
         for pair in ENDS:
@@ -158,6 +178,7 @@ class Names:
         names: Iterable[str],
         spellings: Mapping[str, str] = SPELLINGS,
     ) -> None:
+        """Add the column for each of `names` to `found`, if there is one that is not taken yet."""
         taken = {f"chosen {name}": k for name in self.chosen for k in self._chosen(header, name)}
         for name in [name for name in names if name not in found]:
             if name in self.chosen:
@@ -170,7 +191,9 @@ class Names:
                     found |= {f"{name}#{n}": index for n, index in enumerate(indices) if n}
                 if name in _FIRST_MATCH_WINS:
                     indices = indices[:1]
-                indices = [k for k in indices if plain(header[k]) == plain(name)] or indices
+                indices = [
+                    k for k in indices if normalised(header[k]) == normalised(name)
+                ] or indices
             if len(indices) > 1:
                 raise both_could_be(name, header[indices[0]], header[indices[1]])
             if indices:
@@ -178,7 +201,7 @@ class Names:
 
 
 def option(name: str, column: str) -> str:
-    """What to type on the command line to choose a column."""
+    """Return the command-line option that chooses `column` for `name`."""
     return (
         f"--attribute {name}={column}"
         if column.isidentifier()
@@ -187,6 +210,7 @@ def option(name: str, column: str) -> str:
 
 
 def both_could_be(name: str, first: str, second: str) -> InputError:
+    """Return the error for two columns that could both hold `name`."""
     return InputError(
         f"Both {first!r} and {second!r} could be the {name}. "
         f"Rename one, or choose with --attribute {name}=COLUMN."
@@ -194,11 +218,13 @@ def both_could_be(name: str, first: str, second: str) -> InputError:
 
 
 def dialect_of(header: Sequence[str]) -> Dialect:
-    words = set(map(plain, header))
+    """Return the dialect of the program that writes these columns, or the general one."""
+    words = set(map(normalised, header))
     return next(dialect for dialect in DIALECTS if words.issuperset(dialect.marks.split()))
 
 
 def has_latency(found: Iterable[str]) -> bool:
+    """Return whether a latency can be made from columns with these standard names."""
     return any(n in ("latency", "free_flow_time", "speed") or n in COEFFICIENTS for n in found)
 
 
@@ -207,8 +233,8 @@ def has_capacity(found: Collection[str]) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def plain(cell: str) -> str:
-    """A column's name without case, punctuation and a unit in brackets."""
+def normalised(cell: str) -> str:
+    """Return a column's name without case, punctuation and a unit in brackets."""
     bare = re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKC", cell[:200]))
     return re.sub(r"[\W_]", "", bare).casefold()
 
@@ -216,6 +242,8 @@ def plain(cell: str) -> str:
 def _matching_columns(
     header: Sequence[str], words: Sequence[str], taken: Mapping[str, int]
 ) -> list[int]:
-    """The free columns that are spelled as one of `words`, in the order of those."""
-    free = (k for k, cell in enumerate(header) if plain(cell) in words and k not in taken.values())
-    return sorted(free, key=lambda k: words.index(plain(header[k])))
+    """Return the columns that are not `taken` and match one of `words`, in the order of `words`."""
+    free = (
+        k for k, cell in enumerate(header) if normalised(cell) in words and k not in taken.values()
+    )
+    return sorted(free, key=lambda k: words.index(normalised(header[k])))

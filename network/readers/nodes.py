@@ -19,9 +19,10 @@ from network.readers.zones import Zones
 
 
 class NodeData(NamedTuple):
-    """What a file says of a node. None is for what it leaves open.
+    """What a file says about one node. A value is None if the file does not give it.
 
-    `where` starts any message about the node, and `through` goes before `centroid`.
+    `where` is the file and line, for messages. If both `through` and `centroid` are given,
+    `through` decides whether paths may pass through the node.
     """
 
     where: str
@@ -40,7 +41,7 @@ def read_nodes(
     *,
     named: bool,
 ) -> Iterator[NodeData]:
-    """Read rows of (where, node, attributes). If they are `named`, an attribute gives the node."""
+    """Yield the data in rows of (where, node, attributes). If `named`, a column has the node."""
     try:
         found = names.node(columns.header, named=named)
         if named and "node" not in found:
@@ -61,6 +62,7 @@ def read_nodes(
 
 
 def _node_data(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> NodeData:
+    """Return a node's data from its values. `pos` is its position if the values have no x and y."""
     position = None
     if "x" in values or "y" in values:
         try:
@@ -86,7 +88,7 @@ def _node_data(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> 
 def with_node_data(
     network: Network, source: str, node_data: Iterable[NodeData], notes: Notes
 ) -> tuple[Network, Zones]:
-    """The network with these nodes' data, and its zones. Nodes without a link are skipped."""
+    """Return the network with these nodes' data, and its zones. Unlinked nodes are skipped."""
     numbers = {node: number for number, node in enumerate(network.nodes)}
     seen: dict[int, NodeData] = {}
     unlinked = []

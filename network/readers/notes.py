@@ -5,20 +5,23 @@ import unicodedata
 from collections.abc import Collection, Hashable, Iterable
 
 _MOST_SIMILAR_NAMES = 5
-# Accents, leading zeros of a whole number, and marks between words. 1-12 and 11-2 stay apart.
-_SLIGHT = re.compile(r"[\u0300-\u036f]|^0+(?=\d+$)|(?<=\D)[ _.-]|(?<=\d)[ _.-](?!\d)")
+# What is ignored when names are compared: accents, leading zeros of a whole number, and spaces or
+# punctuation. Punctuation between two digits counts, so that 1-12 and 11-2 are not similar.
+_IGNORED = re.compile(r"[\u0300-\u036f]|^0+(?=\d+$)|(?<=\D)[ _.-]|(?<=\d)[ _.-](?!\d)")
 
 
 class Notes(dict[str, bool]):
-    """Sentences for the user. Each is kept once, in the order of their first mention.
+    """Sentences for the user, as the keys of a dict. Each is kept once, in the order of adding.
 
-    A note's value says whether it could explain why no path joins a pair.
+    A note's value is true if the note could explain why a pair has no path. Such notes are added to
+    the error about that pair.
     """
 
     def add(self, note: str, *, may_cut_paths: bool = False) -> None:
         self[note] = may_cut_paths
 
     def not_used(self, source: str, what: str, names: Iterable[str]) -> None:
+        """Note that these columns, attributes or tags of `source` are not used, if any."""
         if listed := ", ".join(names):
             self.add(f"{source}: These {what} are not used: {listed}.")
 
@@ -29,7 +32,7 @@ class Notes(dict[str, bool]):
         first: dict[str, Hashable] = {}
         pairs = []
         for node in nodes:
-            key = _SLIGHT.sub("", unicodedata.normalize("NFKD", str(node).casefold()))
+            key = _IGNORED.sub("", unicodedata.normalize("NFKD", str(node).casefold()))
             if (other := first.setdefault(key, node)) != node:
                 pairs.append(f"{other!r} and {node!r}")
         if pairs:
@@ -42,6 +45,6 @@ class Notes(dict[str, bool]):
 
 
 def shortened(items: list[str], most: int, separator: str = ", ") -> str:
-    """The first items as one text, with a count of the others."""
+    """Return the first `most` items as one text, with a count of the others."""
     more = [f"and {len(items) - most:,} more"] if len(items) > most else []
     return separator.join(items[:most] + more)

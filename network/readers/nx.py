@@ -1,4 +1,4 @@
-"""To and from NetworkX."""
+"""Converting between instances and NetworkX graphs."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -30,7 +30,7 @@ def from_networkx(
     distance_weight: float | None = None,
     drop_unreachable: bool = False,
 ) -> Instance:
-    """An instance from a graph of any of the four classes. Undirected edges run both ways.
+    """Build an instance from any kind of NetworkX graph. Undirected edges run both ways.
 
     Edges need a `latency`, or `a0`, `a1`, …, or `free_flow_time` and `capacity`. Nodes may have
     `x` and `y` or `pos`, and `through=False` makes one a zone.
@@ -73,7 +73,7 @@ def from_networkx(
 
 
 def to_networkx(instance: Instance, /, **per_link: ArrayLike) -> "nx.MultiDiGraph[Any]":
-    """The instance's network, as a graph that `from_networkx` reads back.
+    """Return the instance's network as a graph that `from_networkx` reads back.
 
     Each keyword, such as `flow=result.flow`, gives the edges an attribute. A formula is stored as
     text in `latency`, or in `latency_function` if that is one of the keywords.

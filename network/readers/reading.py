@@ -20,7 +20,7 @@ from network.readers.finding import (
 )
 from network.readers.folder import InputFiles, inspect_all, named_file
 from network.readers.header import Header, header_with
-from network.readers.names import CLOSES_NODE, Names, dialect_of, plain
+from network.readers.names import CLOSES_NODE, Names, dialect_of, normalised
 from network.readers.nodes import NodeData, with_node_data
 from network.readers.notes import Notes, shortened
 from network.readers.text import PathLike, Text, check_encoding, decode
@@ -47,18 +47,19 @@ def read_instance(
     Args:
         path: A network in TNTP, CSV or GraphML, or a folder or zip archive that has one.
         demand: TNTP trips or CSV. By default, the file that is found with the network.
-        nodes: The nodes' coordinates and zones, in TNTP, CSV or GeoJSON. Found likewise.
+        nodes: The nodes' coordinates and zones, in TNTP, CSV or GeoJSON. By default, the file that
+            is found with the network, if there is one.
         toll_weight, distance_weight: The latency that a unit of toll or of length adds.
-        drop_unreachable: Leave out pairs that no path joins, in place of refusing them.
-        encoding: That of files which do not state theirs.
+        drop_unreachable: Leave out pairs that no path joins, instead of refusing them.
+        encoding: The text encoding of files that do not state their own.
         attributes: Column or attribute names, such as {"latency": "delay"}.
-        passed_over: Files in the network's folder that are no input, whatever they look like.
+        passed_over: Files in the network's folder to ignore, even if they look like input.
     """
     if encoding is not None:
         check_encoding(encoding)
     finder, costs = Finder(encoding, Names(attributes)), Costs(toll_weight, distance_weight)
-    reader, place = _Reader(finder, costs), Path(path)
-    inputs = InputFiles(finder, place, passed_over)
+    reader, location = _Reader(finder, costs), Path(path)
+    inputs = InputFiles(finder, location, passed_over)
     # The demand comes first, as it may hold the weights and show what nodes are called.
     trips = reader.trips(
         inputs.demand(costs.notes) if demand is None else named_file(finder, Path(demand), "demand")
@@ -71,12 +72,12 @@ def read_instance(
     if network.positions is None and finder.names.chosen.keys() & {"x", "y"}:
         raise InputError("No node has the coordinates that --attribute names. Give --nodes.")
     notes = reader.notes(inputs)
-    name = place.resolve().name if place.is_dir() else place.stem
+    name = location.resolve().name if location.is_dir() else location.stem
     return trips.instance(name, network, zones, notes, drop_unreachable)
 
 
 def holds_input(folder: Path, passed_over: Collection[Path]) -> bool:
-    """Whether there is a network or demand among the folder's other files."""
+    """Return whether the folder has a network or demand, apart from the files in `passed_over`."""
     finder = Finder(None, Names())
     files = inspect_all(finder, in_folder(folder), passed_over)
     return any(info.role == "demand" for info in files) or bool(finder.with_role(files, "network"))
@@ -94,6 +95,7 @@ class _Reader:
         self._nodes_read = False
 
     def trips(self, info: FileInfo) -> Trips:
+        """Read the demand from TNTP trips, a matrix, or a table with a row for each pair."""
         text = self._text(info)
         if not isinstance(info.form, Header):
             return tntp.read_trips(text)
@@ -102,8 +104,9 @@ class _Reader:
         return tables.read_pairs(text, info.form, self._names)
 
     def network(self, inputs: InputFiles, trips: Trips) -> tuple[Network, Zones]:
+        """Read the network. Return it with the zones that its own file defines, if any."""
         text, form, costs = self._text(inputs.network), inputs.network.form, self._costs
-        # As in tap-b, the weights in the trips go before those in the network.
+        # As in the solver tap-b, weights in the trips file override those in the network file.
         costs.take_weights(trips.tags)
         if form == "graphml":
             return graphml.read_network(text, self._names, costs, trips.numbers.by_name)
@@ -120,6 +123,7 @@ class _Reader:
         return tntp.read_network(text, costs), {}
 
     def nodes(self, info: FileInfo, network: Network, zones: Zones) -> tuple[Network, Zones]:
+        """Read a node file, and return the network and the zones with its data applied."""
         text = self._text(info)
         node_data: Iterable[NodeData]
         if isinstance(info.form, Header):
@@ -139,13 +143,19 @@ class _Reader:
     def nearby_nodes(
         self, inputs: InputFiles, network: Network, zones: Zones, *, by_zone: bool
     ) -> tuple[Network, Zones]:
-        """Apply the node file beside the network. A broken one is skipped if it only draws."""
-        by_zone |= self._dtalite is not None  # Its centroids go by the nodes' zones.
+        """Apply the node file beside the network, if there is one, as `nodes` does.
+
+        A broken node file is an error if it affects the routes. If it only gives coordinates for
+        drawing, it is skipped with a note. `by_zone` says that the demand is between zones.
+        """
+        by_zone |= self._dtalite is not None  # DTALite's centroids depend on the nodes' zones.
         found = inputs.files("nodes")
         routing = [*CLOSES_NODE, "zone_id"] if by_zone else CLOSES_NODE
         words = {word for name in routing for word in SPELLINGS[name].split()}
-        words |= {plain(str(column)) for n, column in self._names.chosen.items() if n in routing}
-        needed = [info for info in found if not words.isdisjoint(map(plain, info.columns))]
+        words |= {
+            normalised(str(column)) for n, column in self._names.chosen.items() if n in routing
+        }
+        needed = [info for info in found if not words.isdisjoint(map(normalised, info.columns))]
         if by_zone:  # GMNS has other tables with coordinates and a zone_id, such as its zones'.
             needed = [info for info in needed if is_named_for_nodes(info.file)] or needed
         found = needed or [info for info in found if info.form != "geojson"] or found
@@ -162,7 +172,7 @@ class _Reader:
         return network, zones
 
     def notes(self, inputs: InputFiles) -> Notes:
-        """All notes, after one that names the files which may matter but were not read."""
+        """Return all notes. The first names the files that may matter but were not read."""
         notes = Notes()
         extras = (Path(info.file.name) for info in inputs.extras(any_name=self._is_gmns))
         if unread := [path.name for path in extras if path.resolve() not in self._files_read]:
@@ -174,6 +184,7 @@ class _Reader:
         return notes
 
     def _read_gmns_settings(self, inputs: InputFiles, links: Header) -> None:
+        """Read the settings files beside a GMNS network, and prepare to read its units."""
         self._is_gmns = True
         self._costs.minutes = cache(lambda: self._minutes(inputs.files("units")))
         if path4gmns := inputs.called("settings.yml"):
@@ -185,7 +196,7 @@ class _Reader:
             self._dtalite = dtalite.Settings()
 
     def _table(self, info: FileInfo | None, words: Collection[str]) -> tuple[Text, Header] | None:
-        """A file's text and header, if it has one of these columns. Else it counts as not read."""
+        """Return a file's text and header, or None unless it has one of these columns."""
         if info is None:
             return None
         with suppress(InputError):
@@ -196,6 +207,7 @@ class _Reader:
         return None
 
     def _minutes(self, found: list[FileInfo]) -> float | None:
+        """Return the minutes for one unit of length at one unit of speed, or None without units."""
         if len(found) > 1:
             raise InputError(f"Several files state the units: {file_names(found)}. Keep one.")
         if found and isinstance(header := found[0].form, Header):
@@ -203,6 +215,7 @@ class _Reader:
         return None
 
     def _text(self, info: FileInfo) -> Text:
+        """Return a file's text, and record that it has been read."""
         name, data = info.file.name, info.file.whole()
         text = decode(name, data, self._encoding, has_names=info.form != "tntp")
         self._files_read.add(Path(name).resolve())

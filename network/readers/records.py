@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from network.base.errors import InputError
-from network.readers.names import plain
+from network.readers.names import normalised
 from network.readers.notes import Notes
 from network.readers.values import finite
 
@@ -17,7 +17,18 @@ LINK_ORDER = "link_number"
 """The attribute that keeps the links' order, as NetworkX lists edges by their tails."""
 
 _NOT_NUMBERS = {"latency", "through", "is_centroid", "node_type", "zone_id"}
-_LABELS = ("", "id", "link", "linkid", "name", "label", "key", "unnamed0", "pos", plain(LINK_ORDER))
+_LABELS = (
+    "",
+    "id",
+    "link",
+    "linkid",
+    "name",
+    "label",
+    "key",
+    "unnamed0",
+    "pos",
+    normalised(LINK_ORDER),
+)
 
 
 class Edge(NamedTuple):
@@ -33,11 +44,11 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True)
 class Columns:
-    """The names of the values that rows, edges or nodes have, and how to read those.
+    """The column names of a table, or the attribute names of a graph, and how to read their values.
 
     Attributes:
         source: The file or graph, for messages.
-        in_table: Whether attributes go by their index in `header`, and not by their name.
+        in_table: Whether values are looked up by their index in `header`, and not by their name.
         number: Parses a number. Its first argument is the column's name, for messages.
         formula: Rewrites a latency's text so that its numbers have decimal points.
     """
@@ -50,15 +61,17 @@ class Columns:
 
     @classmethod
     def of(cls, source: str, items: Iterable[Attributes]) -> "Columns":
+        """Return the columns for a graph's edges or nodes: all attribute names that they have."""
         names = dict.fromkeys(chain.from_iterable(items))
         return cls(source, [name for name in names if isinstance(name, str)])
 
     def cell(self, given: Attributes, index: int, unset: Collection[str]) -> Any:
+        """Return a row's value in one column, or None if it is missing or one of `unset`."""
         value = given.get(index if self.in_table else self.header[index])
         return None if isinstance(value, str) and value.strip() in unset else value
 
     def reader(self, indices: Mapping[str, int], unset: Collection[str]) -> Reader:
-        """A function that reads these columns of a row into a dict, without the empty ones."""
+        """Return a function that reads these columns of a row into a dict, except empty ones."""
         fields = [
             (name, index if self.in_table else self.header[index], self.header[index])
             for name, index in indices.items()
@@ -80,11 +93,15 @@ class Columns:
         return read
 
     def error(self, edge: Edge, cause: object) -> InputError:
+        """Return an InputError that names the source, the edge or its line, and the cause."""
         where = f", line {edge.line}" if edge.line else ""
         where += "" if self.in_table else f", edge {edge.tail}->{edge.head}"
         return InputError(f"{self.source}{where}: {cause}")
 
     def note_unused(self, notes: Notes, used: Collection[int], whose: str = "") -> None:
+        """Note the columns that are not `used`, except mere labels. `whose` is "edge" or "node"."""
         others = (cell for k, cell in enumerate(self.header) if k not in used)
         what = "columns" if self.in_table else f"{whose} attributes"
-        notes.not_used(self.source, what, (cell for cell in others if plain(cell) not in _LABELS))
+        notes.not_used(
+            self.source, what, (cell for cell in others if normalised(cell) not in _LABELS)
+        )

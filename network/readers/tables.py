@@ -13,7 +13,7 @@ from network.readers.costs import Costs
 from network.readers.decimals import Decimals
 from network.readers.header import Header
 from network.readers.links import Links, count_links
-from network.readers.names import Names, plain
+from network.readers.names import Names, normalised
 from network.readers.notes import Notes
 from network.readers.records import Columns, Edge
 from network.readers.text import Text
@@ -39,6 +39,7 @@ class Table:
         self.columns = Columns(text.name, header.cells, True, decimals.number, decimals.formula)
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row's line number and cells. Empty rows and comments are skipped."""
         header = self.header
         width, line = len(header.cells), header.line + 1
         last = max([*self.named, *self.numeric])
@@ -60,7 +61,7 @@ class Table:
             raise self.text.error(line, "A field is too long. Is a quotation left open?") from None
 
     def _has_open_quote(self, row: list[str], last: int) -> bool:
-        """Whether a field of several lines has swallowed rows, and is not just a long remark."""
+        """Return whether a field of several lines seems to hold rows, as after an open quote."""
         later = (part for cell in row for part in cell.split("\n")[1:])
         return any(part.count(self.header.separator) >= last for part in later)
 
@@ -77,7 +78,7 @@ class Table:
 
 
 class _Edges:
-    """A table's rows as edges. They are read afresh for each pass, which saves memory."""
+    """A table's rows as edges. They are read again for each pass, which saves memory."""
 
     def __init__(self, table: Table, tail: int, head: int) -> None:
         self._table, self._tail, self._head, self._node = table, tail, head, cache(node_name)
@@ -94,6 +95,7 @@ class _Edges:
 def read_network(
     text: Text, header: Header, names: Names, costs: Costs, use_groups: Mapping[str, str]
 ) -> Network:
+    """Read a table with a row for each link. `use_groups` comes from GMNS's use_group.csv."""
     found = names.link(header.cells)
     tail, head = found["from"], found["to"]
     table = Table(text, header, [tail, head])
@@ -110,10 +112,11 @@ def read_network(
 
 
 def read_pairs(text: Text, header: Header, names: Names) -> Trips:
+    """Read demand from a table with a row for each origin and destination."""
     columns = names.pair(header.cells)
     origin, destination, demand = (columns[name] for name in ("origin", "destination", "demand"))
     table = Table(text, header, [origin, destination], [demand])
-    trips, number = Trips(text, plain(header.cells[origin])), table.decimals.number
+    trips, number = Trips(text, normalised(header.cells[origin])), table.decimals.number
     for line, row in table:
         try:
             trips.add_one(line, row[origin], row[destination], number("demand", row[demand]))
@@ -125,9 +128,9 @@ def read_pairs(text: Text, header: Header, names: Names) -> Trips:
 
 
 def read_matrix(text: Text, header: Header) -> Trips:
-    """An empty cell is a pair without trips. So is NA, but only on the diagonal."""
+    """Read demand from a matrix. An empty cell means no trips, and so does NA on the diagonal."""
     width, sinks = len(header.cells), header.cells[1:]
-    trips = Trips(text, plain(header.cells[0]))
+    trips = Trips(text, normalised(header.cells[0]))
     table = Table(text, header, [0], range(1, width))
     diagonal = {sink: k for k, sink in enumerate(sinks, 1)}
     for line, row in table:
@@ -143,6 +146,7 @@ def read_matrix(text: Text, header: Header) -> Trips:
 
 
 def read_nodes(text: Text, header: Header, names: Names, notes: Notes) -> Iterator[nodes.NodeData]:
+    """Read a table with a row for each node."""
     try:
         names.require_chosen(header.cells, "x", "y", "through", "is_centroid", "zone_id")
     except InputError as error:

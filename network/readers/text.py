@@ -1,4 +1,4 @@
-"""Bytes into text: the one place that knows of encodings, line ends and the size of a file."""
+"""Decoding bytes into text. This handles encodings, line ends and the limit on a file's size."""
 
 import codecs
 import io
@@ -24,7 +24,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w.-]+)", re.IGNORECASE)
-# Runs of high bytes come from other scripts, and these pairs from UTF-8 with a stray byte in it.
+# Signs that a file is not Windows-1252: four non-ASCII bytes in a row, as in Cyrillic or Chinese,
+# or a pair of bytes that is common in UTF-8, which suggests a damaged UTF-8 file.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5\xe2][\x80-\x9f\xa1-\xbf]")
 _CHUNK = 2**20
 
@@ -34,7 +35,7 @@ class Text:
     """A file's content, kept as UTF-8 because a `str` may take four bytes a character.
 
     Attributes:
-        guessed: Whether nothing told the encoding, so that Windows-1252 was assumed.
+        guessed: Whether the encoding was unknown, so that Windows-1252 was assumed.
     """
 
     name: str
@@ -42,7 +43,7 @@ class Text:
     guessed: bool = False
 
     def lines(self) -> Iterator[str]:
-        """The lines, each with its end."""
+        """Yield the lines, each with its newline."""
         limits.check(f"lines in {self.name}", self.data.count(b"\n"), limits.LINES)
         read = partial(io.BytesIO(self.data).readline, limits.LINE_BYTES)
         for number, line in enumerate(iter(read, b""), 1):
@@ -51,11 +52,12 @@ class Text:
             yield line.decode()
 
     def error(self, line: int, cause: object) -> InputError:
+        """Return an InputError that names this file, the line and the cause."""
         return InputError(f"{self.name}, line {line}: {cause}")
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
-    """The text of a file in UTF-8, UTF-16 or the given encoding, with plain line ends."""
+    """Return the text of a file in UTF-8, UTF-16 or the given encoding, with Unix line ends."""
     name, data = os.fspath(path), read_bytes(Path(path), limits.FILE_BYTES + 1)
     check_size(name, len(data))
     return _as_utf8(name, data, _stated_encoding(data) or encoding or "utf-8").decode()
@@ -88,9 +90,10 @@ def check_encoding(encoding: str, where: str = "") -> None:
 
 
 def decode(name: str, data: bytes, encoding: str | None, *, has_names: bool = True) -> Text:
-    """Decode by the encoding that the file states, or else by `encoding`, UTF-8 or Windows-1252.
+    """Decode a file by the encoding that it states, or else by `encoding`, UTF-8 or Windows-1252.
 
-    In a format without names, only comments can be in a code page, so any code page will do.
+    Set `has_names` to false for a format whose data are all numbers, such as TNTP. Only its
+    comments can have non-ASCII text, so a wrong encoding does no harm and is accepted.
     """
     known = _stated_encoding(data) or encoding
     try:
@@ -116,15 +119,18 @@ def decode_start(name: str, start: bytes, encoding: str | None) -> Text:
 
 
 class _UndecodableError(InputError):
+    """The bytes are not valid in the encoding that was tried."""
+
     pass
 
 
 def _stated_encoding(data: bytes) -> str | None:
+    """Return the encoding shown by a byte order mark, UTF-16's zeros or XML, or else None."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     start = data[:400]
-    # Digits, separators and line ends leave every other byte of UTF-16 empty.
+    # In UTF-16, every second byte of digits, separators and line ends is zero.
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 + 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -133,14 +139,15 @@ def _stated_encoding(data: bytes) -> str | None:
 
 
 def _as_utf8(name: str, data: bytes, encoding: str, *, whole: bool = True) -> bytes:
+    """Convert `data` to UTF-8 with Unix line ends. Unless `whole`, it may end in mid-character."""
     check_encoding(encoding, f" for {name}")
-    # U+FFFF is no character, so it can stand for the bytes that the encoding has no place for.
+    # The error handler replaces invalid bytes by U+FFFF, which never occurs in real text.
     decoder = codecs.getincrementaldecoder(encoding)("wardrop.flag")
-    plain, out = io.IncrementalNewlineDecoder(decoder, translate=True), io.BytesIO()
+    newlines, out = io.IncrementalNewlineDecoder(decoder, translate=True), io.BytesIO()
     for start in range(0, len(data), _CHUNK):
         last = whole and start + _CHUNK >= len(data)
         try:
-            part = plain.decode(data[start : start + _CHUNK], last)
+            part = newlines.decode(data[start : start + _CHUNK], last)
             encoded = part.replace("\ufeff", "").encode()
         except UnicodeError:
             raise _UndecodableError(f"{name} is not {encoding} text.") from None
@@ -158,9 +165,9 @@ def _as_utf8(name: str, data: bytes, encoding: str, *, whole: bool = True) -> by
     return out.getvalue().removesuffix(b"\x1a")
 
 
-def _flag(error: UnicodeError) -> tuple[str, int]:
-    """Give up on the rest of the chunk at the first fault."""
+def _mark_invalid(error: UnicodeError) -> tuple[str, int]:
+    """Handle a decoding error by replacing the rest of the chunk with U+FFFF."""
     return "\uffff", len(getattr(error, "object", b""))
 
 
-codecs.register_error("wardrop.flag", _flag)
+codecs.register_error("wardrop.flag", _mark_invalid)

@@ -1,4 +1,4 @@
-"""The TNTP format: network, trips and node files."""
+"""The TNTP format of Transportation Networks for Research: network, trips and node files."""
 
 import math
 import re
@@ -36,7 +36,7 @@ _COLUMNS = {
 
 
 class _DataLines:
-    """The lines that hold data, with their numbers. The `wanted` tags are gathered on the way."""
+    """Iterates over the numbered lines that hold data, and collects the `wanted` tags."""
 
     def __init__(self, text: Text, wanted: tuple[str, ...] = ()) -> None:
         self.text, self._wanted = text, wanted
@@ -62,6 +62,7 @@ class _DataLines:
         notes.not_used(self.text.name, "tags", (f"<{name}>" for name in self._others))
 
     def _tag(self, line: int, content: str) -> None:
+        """Store the value of a wanted tag, or the name of an unknown one."""
         if not (tag := _TAG.match(content)):
             raise self.text.error(line, f"The tag {content[:40]!r} has no closing '>'.")
         name = " ".join(tag[1].upper().split()).replace("THROUGH", "THRU")
@@ -79,7 +80,7 @@ class _DataLines:
 
 
 def kind(text: Text) -> str | None:
-    """Which TNTP file this is the start of, if its tags or its look leave no doubt."""
+    """Return "network", "demand", "nodes" or "flows" if the text is clearly TNTP, and else None."""
     tags = b"".join(re.findall(rb"(?m)^[ \t]*<[^>\n]*>", text.data)).decode().lower()
     rows = _first_rows(text)
     if re.search("<(number of|end of metadata|first thr|total od flow)", tags):
@@ -90,13 +91,13 @@ def kind(text: Text) -> str | None:
             return "nodes"
         return "flows" if "volume" in first[:4] or ":" in first[:3] else "network"
     if rows[:1] == [["node", "x", "y"]] and re.match(rb"(?i)\s*node\s", text.data):
-        # A table with these columns may have names and decimal commas.
+        # If it has names or decimal commas, it is left to the CSV reader.
         return "nodes" if all(map(_is_numeric, rows[1:])) else None
     return None
 
 
 def untagged_kind(text: Text) -> str | None:
-    """Which TNTP file this is the start of, given that it has neither tags nor a header."""
+    """Return the kind of a TNTP file without tags or a header, or None if it fits no kind."""
     rows = _first_rows(text)
     if rows and re.fullmatch(r"origin ?\d+( \d+ ?:.*|:)?", " ".join(rows[0])):
         return "demand"
@@ -106,6 +107,7 @@ def untagged_kind(text: Text) -> str | None:
 
 
 def _first_rows(text: Text) -> list[list[str]]:
+    """Return the fields of the first 20 lines of data, in lower case."""
     lines = (line.partition("~")[0].strip().lower() for line in text.lines())
     rows = (_fields(line) for line in lines if not line.startswith(("<", "#")))
     return list(islice(filter(None, rows), 20))
@@ -116,6 +118,7 @@ def _is_numeric(fields: list[str]) -> bool:
 
 
 def read_network(text: Text, costs: Costs) -> Network:
+    """Read a TNTP network. The nodes below its <FIRST THRU NODE> become zones."""
     body = _DataLines(text, _NETWORK_TAGS)
     count = count_links(text.name, (content.split(None, 2)[:2] for _, content in body))
     body.note_other_tags(costs.notes)
@@ -135,6 +138,7 @@ def read_network(text: Text, costs: Costs) -> Network:
 
 
 def _links(body: _DataLines, costs: Costs, tolled: bool) -> Iterator[tuple[int, int, Latency]]:
+    """Yield each link's tail, head and latency. `tolled` says whether the ninth field is a toll."""
     first = width = 0
     for line, content in body:
         fields = _fields(content)
@@ -163,6 +167,7 @@ def _links(body: _DataLines, costs: Costs, tolled: bool) -> Iterator[tuple[int, 
 
 
 def read_trips(text: Text) -> Trips:
+    """Read TNTP trips, and check their sum against the <TOTAL OD FLOW>."""
     limits.check(f"pairs in {text.name}", text.data.count(b":"), limits.AGENTS)
     body, trips, origin = _DataLines(text, _TRIPS_TAGS), Trips(text), None
     for line, content in body:
@@ -190,6 +195,7 @@ def read_trips(text: Text) -> Trips:
 
 
 def _entries(content: str) -> tuple[list[str], list[float]]:
+    """Return the destinations and the amounts in a line such as "2 : 100; 3 : 50;"."""
     words = _fields(content.replace(":", " : "))
     count = len(words) // 3
     if len(words) % 3 or words[1::3].count(":") != count or content.count(":") != count:
@@ -201,6 +207,7 @@ def _entries(content: str) -> tuple[list[str], list[float]]:
 
 
 def read_nodes(text: Text) -> Iterator[NodeData]:
+    """Yield the position of each node in a TNTP node file."""
     for index, (line, content) in enumerate(_DataLines(text)):
         fields = _fields(content)
         if index == 0 and fields[0].isalpha():

@@ -16,8 +16,11 @@ from network.readers.values import node_name
 from network.readers.zones import Zones, with_centroids
 
 
-class _EndNumbers(dict[str, int]):
-    """Numbers origins and destinations as they come. Spellings of one name share a number."""
+class _NodeNumbers(dict[str, int]):
+    """Gives each origin or destination a number when it is first looked up.
+
+    Different spellings of one name, such as 7 and 7.0, get the same number.
+    """
 
     def __init__(self) -> None:
         self.by_name: dict[Hashable, int] = {}
@@ -29,27 +32,30 @@ class _EndNumbers(dict[str, int]):
 
 
 class Trips:
-    """Pairs with their amounts and the lines that they stand on. They are checked all at once.
+    """The pairs in a demand file, with their amounts and line numbers. All are checked at once.
 
     Args:
-        heading: What a table calls its origins, without case and punctuation. None for TNTP.
+        heading: The name of a table's column of origins, normalised. It is None for TNTP.
 
     Attributes:
         by_zone: Whether the file says that its origins and destinations are zones.
-        tags: Those of a TNTP file.
+        tags: The values of a TNTP file's tags, such as <DEMAND MULTIPLIER>.
     """
 
     def __init__(self, text: Text, heading: str | None = None) -> None:
         self.text, self._heading, self._zones_expected = text, heading, False
         self.by_zone = heading is not None and ("zone" in heading or "taz" in heading)
-        self.numbers = _EndNumbers()
+        self.numbers = _NodeNumbers()
         self.source, self.sink, self.line = array("i"), array("i"), array("i")
         self.amount = array("d")
         self.tags: dict[str, float] = {}
         self.notes = Notes()
 
     def expect_zones(self) -> None:
-        """On a GMNS network, demand is usually between zones, as it always is in TNTP."""
+        """Record that the network is GMNS, whose demand is usually between zones.
+
+        TNTP trips on such a network are always taken to be between zones.
+        """
         self._zones_expected = True
         self.by_zone |= self._heading is None
 
@@ -69,6 +75,7 @@ class Trips:
         self.line.append(line)
 
     def amounts(self) -> Floats:
+        """Return the amounts. Raise an error for the first that is negative or not finite."""
         amount = np.asarray(self.amount)
         if (bad := ~(np.isfinite(amount) & (amount >= 0))).any():
             k = int(bad.argmax())
@@ -82,6 +89,7 @@ class Trips:
     def instance(
         self, name: str, network: Network, zones: Zones, notes: Notes, drop_unreachable: bool
     ) -> Instance:
+        """Return the instance in which these trips are routed through the network."""
         source, sink = np.asarray(self.source), np.asarray(self.sink)
         network, numbers = self._ends(network, zones, notes)
         node = np.array([numbers.get(end, -1) for end in self.numbers.by_name], dtype=np.int32)
@@ -111,13 +119,19 @@ class Trips:
     def _ends(
         self, network: Network, zones: Zones, notes: Notes
     ) -> tuple[Network, dict[Hashable, int]]:
-        """The number of the node that each name stands for."""
+        """Decide whether the demand is between zones or between nodes.
+
+        Returns the network, with any new centroids, and the number of the node that each name
+        means.
+        """
         named = {zone: nodes for zone, nodes in zones.items() if zone in self.numbers.by_name}
         if self.by_zone and named:
             return with_centroids(network, named, notes)
         differ = any([network.nodes[k] for k in nodes] != [zone] for zone, nodes in named.items())
         if self.by_zone:
-            notes.add("No node has their zone_id, so the demand's zones are taken to be nodes.")
+            notes.add(
+                "No node has a matching zone_id, so the demand's zones are taken to be nodes."
+            )
         elif differ and "node" not in (self._heading or ""):
             advice = (
                 "If it is between zones, call its columns o_zone_id and d_zone_id, "
@@ -132,6 +146,7 @@ class Trips:
         return network, {node: number for number, node in enumerate(network.nodes)}
 
     def _pair(self, k: int) -> str:
+        """Return the words "from A to B" for pair k."""
         names = list(self.numbers.by_name)
         return f"from {names[self.source[k]]} to {names[self.sink[k]]}"
 
@@ -152,6 +167,7 @@ class Trips:
         self.notes.add(f"{problem}: left out.")
 
     def _note_repeats(self, source: Ints, sink: Ints, line: Ints) -> None:
+        """Add a note if the file gives any pair more than once."""
         pair = source.astype(np.int64) * len(self.numbers) + sink
         ordered = np.sort(pair)
         if len(again := ordered[1:][ordered[1:] == ordered[:-1]]):

@@ -1,4 +1,4 @@
-"""Where the trips of a zone start and end, when demand goes by zones and not by nodes."""
+"""Where the trips of a zone start and end, when the demand is between zones and not nodes."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -18,11 +18,13 @@ Zones = dict[Hashable, list[int]]
 def with_centroids(
     network: Network, zones: Zones, notes: Notes
 ) -> tuple[Network, dict[Hashable, int]]:
-    """The number of one node for each zone: its only node, its centroid, or a new centroid.
+    """Choose the node at which each zone's trips start and end.
 
-    As in Path4GMNS, a new centroid is joined both ways to its zone's nodes, at no cost.
+    This is the zone's only node, or its centroid, or else a new centroid. As in Path4GMNS, a new
+    centroid gets links of latency 0 to and from the zone's nodes. Returns the network with any new
+    nodes, and the number of each zone's node.
     """
-    nodes, numbers, spread = network.nodes, {}, Zones()
+    nodes, numbers, new_centroids = network.nodes, {}, Zones()
     for zone, members in zones.items():
         centroids = [number for number in members if not network.through[number]]
         if len(centroids) > 1:
@@ -31,23 +33,27 @@ def with_centroids(
         if centroids or len(members) == 1:
             numbers[zone] = (centroids or members)[0]
         else:
-            numbers[zone], spread[f"zone {zone}"] = len(nodes) + len(spread), members
-    if not spread:
+            numbers[zone], new_centroids[f"zone {zone}"] = len(nodes) + len(new_centroids), members
+    if not new_centroids:
         return network, numbers
-    if taken := next((node for node in nodes if node in spread), None):
+    if taken := next((node for node in nodes if node in new_centroids), None):
         raise InputError(f"Rename the node {taken!r}, as that zone's centroid needs the name.")
     notes.add(
-        f"Each zone of several nodes gets a node such as {next(iter(spread))!r}, "
-        "with free links to and from them."
+        f"Each zone of several nodes gets a node such as {next(iter(new_centroids))!r}, "
+        "with links of latency 0 to and from them."
     )
     rows = zip(network.tail, network.head, network.latencies, network.keys, strict=True)
     links = [(nodes[tail], nodes[head], latency, key) for tail, head, latency, key in rows]
-    connectors = [(zone, nodes[number]) for zone, members in spread.items() for number in members]
+    connectors = [
+        (zone, nodes[number]) for zone, members in new_centroids.items() for number in members
+    ]
     wider = Network.from_links(
         [*links, *((*ends, 0) for u, v in connectors for ends in ((u, v), (v, u)))],
-        nodes=[*nodes, *spread],
-        zones=[*compress(nodes, ~network.through), *spread],
+        nodes=[*nodes, *new_centroids],
+        zones=[*compress(nodes, ~network.through), *new_centroids],
     )
     if (at := network.positions) is not None:
-        at = frozen(np.vstack([at, *(at[members].mean(axis=0) for members in spread.values())]))
+        at = frozen(
+            np.vstack([at, *(at[members].mean(axis=0) for members in new_centroids.values())])
+        )
     return replace(wider, positions=at, marginal=network.marginal), numbers

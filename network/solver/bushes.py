@@ -1,7 +1,7 @@
-"""Bushes: acyclic flows out of one source, each within a graph that it may use.
+"""Bushes, in which the solver stores its flow. A bush is an acyclic flow out of one source.
 
-All free commodities with the same source share a bush, whose graph is the network. A commodity
-that is confined to a DAG has a bush of its own, whose graph is that DAG.
+Commodities that may use the whole network share one bush for each source. A commodity that is
+confined to a DAG has a bush of its own, which can use only the edges of that DAG.
 """
 
 from typing import NamedTuple
@@ -20,9 +20,11 @@ MOST_FLOWS = 500_000_000
 
 
 class Graphs(NamedTuple):
-    """The network and then the DAGs, end to end. Each numbers its own nodes from 0.
+    """The graphs that bushes can use, in flat arrays: first the network, and then each DAG.
 
-    The edges into node v of the graph at `base` are first[base + v]:first[base + v + 1].
+    Each graph numbers its own nodes from 0, and its nodes start at some index `base` of `first` and
+    `through`. The edges into its node v are first[base + v]:first[base + v + 1]. `tail` and `link`
+    give each edge's tail node and its link in the network.
     """
 
     first: Ints
@@ -32,7 +34,7 @@ class Graphs(NamedTuple):
 
 
 class Bushes(NamedTuple):
-    """Those in the network come first.
+    """All bushes, in flat arrays. Those that use the whole network come before those on DAGs.
 
     Attributes:
         base: Where each bush's graph begins, which is 0 for the network.
@@ -52,8 +54,8 @@ class Bushes(NamedTuple):
     demand: Floats
 
 
-def plant(instance: Instance, confined: Ints, dags: Dags) -> tuple[Graphs, Bushes]:
-    """Bushes with no flow yet. Commodity confined[k] is to keep to dags[k]."""
+def empty_bushes(instance: Instance, confined: Ints, dags: Dags) -> tuple[Graphs, Bushes]:
+    """Return the graphs, and bushes without flow. Commodity confined[k] may use only dags[k]."""
     network, graph = instance.network, instance.network.topology
     nodes, links = len(network.nodes), len(graph.in_link)
     free = instance.origins.agent[~np.isin(instance.origins.agent, confined)]
@@ -94,12 +96,13 @@ def plant(instance: Instance, confined: Ints, dags: Dags) -> tuple[Graphs, Bushe
 
 
 def _join(kind: type, *parts: np.ndarray | list[int]) -> np.ndarray:
+    """Concatenate the parts into one array of this type."""
     return np.concatenate(parts, dtype=kind, casting="unsafe")
 
 
 @compiled
 def sum_flows(graphs: Graphs, bushes: Bushes, nodes: int, total: Floats) -> None:
-    """The flow on each link, free of the rounding that many small steps have left in `total`."""
+    """Fill `total` with the bushes' flow on each link, which removes old rounding errors."""
     for link in range(len(total)):
         total[link] = 0.0
     for b, base in enumerate(bushes.base):

@@ -1,7 +1,8 @@
-"""A Newton step on all pairs at once.
+"""A Newton step that moves flow on all pairs of segments at once.
 
-Pairs that share a steep link undo each other's steps when they are balanced in turn. Together
-they can trade places on that link and leave its flow as it is.
+If two pairs share a link whose cost rises steeply, balancing one after the other makes little
+progress: each undoes the other's step. In a joint step, one pair can add to that link what the
+other takes from it, so that the link's flow stays the same.
 """
 
 from typing import TYPE_CHECKING
@@ -16,15 +17,17 @@ from network.solver.pairs import Pairs
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_RESOLVES, _GRADIENT_STEPS, _TOLERANCE = 12, 100, 1e-3
+# How often the linear system is solved at most, and the step limit and tolerance for solving it.
+_MOST_SOLVES, _GRADIENT_STEPS, _TOLERANCE = 12, 100, 1e-3
 
 
 def newton_step(
     curves: Curves, links: Links, flow: Floats, pairs: Pairs, count: int, damping: float
 ) -> float:
-    """Move flow on the first `count` pairs. Returns the share of the step that could be taken.
+    """Move flow on the first `count` pairs, and return the share of the Newton step that was taken.
 
-    Without slopes to hold it back, a typical pair would move 1 / `damping` times its flow.
+    The step is halved for as long as it goes far past the potential's minimum along it. `damping`
+    limits the step where costs are flat: there, a typical pair moves 1 / `damping` times its flow.
     """
     from scipy.sparse import csr_array
 
@@ -38,7 +41,7 @@ def newton_step(
     change = -(incidence.T @ moved)
 
     def descent(share: float) -> float:
-        """How fast the potential falls at this share of the step."""
+        """Return how fast the potential falls at this share of the step."""
         trial = Links(links.flow + share * change, *np.empty((3, len(change))))
         evaluate(curves, trial)
         return float((moved * (incidence @ trial.cost)).sum())
@@ -56,59 +59,62 @@ def newton_step(
 def _plan(
     incidence: "csr_array", links: Links, bounds: Ints, entry: Ints, flow: Floats, damping: float
 ) -> Floats:
-    """What each pair moves from its first segment to its second, were all costs linear.
+    """Return what each pair would move from its first segment to its second if costs were linear.
 
-    The moves are made in `flow`. A pair that runs out of flow stops there, and the others are
-    solved for again.
+    `incidence` has a row for each pair, with 1 for the links of its first segment and -1 for those
+    of its second. The moves are also applied to `flow`. If a pair runs out of flow, it stops there,
+    and the system is solved again for the other pairs.
     """
 
-    def room() -> Floats:
+    def movable() -> Floats:
+        """Return the least flow on each pair's first segment."""
         least: Floats = np.minimum.reduceat(flow[entry], bounds[:-1:2])
         return least
 
     slope = np.where(np.isfinite(links.slope), links.slope, 0.0)
-    size, excess = room(), incidence @ links.cost
-    stiffness = damping * (abs(excess) * size).sum() / size.sum() / size
-    moved, free = np.zeros(len(size)), np.flatnonzero((stiffness > 0) & (stiffness < np.inf))
-    for _ in range(_RESOLVES):
+    size, excess = movable(), incidence @ links.cost
+    regulariser = damping * (abs(excess) * size).sum() / size.sum() / size
+    moved, free = np.zeros(len(size)), np.flatnonzero((regulariser > 0) & (regulariser < np.inf))
+    for _ in range(_MOST_SOLVES):
         left = excess - incidence @ (slope * (incidence.T @ moved))
-        pull = left[free] - stiffness[free] * moved[free]
-        wanted = _conjugate_gradients(incidence[free], slope, stiffness[free], pull)
+        residual = left[free] - regulariser[free] * moved[free]
+        wanted = _conjugate_gradients(incidence[free], slope, regulariser[free], residual)
         done = _move(bounds, entry, flow, free, wanted)
         moved[free] += done
         if np.array_equal(done, wanted):
             break
-        free = free[room()[free] > 0]
+        free = free[movable()[free] > 0]
     return moved
 
 
 def _conjugate_gradients(
-    rows: "csr_array", slope: Floats, stiffness: Floats, pull: Floats
+    rows: "csr_array", slope: Floats, regulariser: Floats, residual: Floats
 ) -> Floats:
-    """Solve (rows · slope · rowsᵀ + stiffness) x = pull, roughly.
+    """Return an approximate x with (rows · slope · rowsᵀ + regulariser) x = residual.
 
-    SciPy's routine sums with BLAS, whose rounding depends on the number of threads.
+    `slope` and `regulariser` are diagonal matrices. SciPy's routine is not used, because it sums
+    with BLAS, whose rounding depends on the number of threads.
     """
-    columns, diagonal = rows.T, abs(rows) @ slope + stiffness
-    x, direction, before = np.zeros(len(pull)), np.zeros(len(pull)), np.inf
-    enough = _TOLERANCE * (pull / stiffness * pull).sum()
+    columns, diagonal = rows.T, abs(rows) @ slope + regulariser
+    x, direction, before = np.zeros(len(residual)), np.zeros(len(residual)), np.inf
+    enough = _TOLERANCE * (residual / regulariser * residual).sum()
     for _ in range(_GRADIENT_STEPS):
-        scaled = pull / diagonal
-        now = (pull * scaled).sum()
+        scaled = residual / diagonal
+        now = (residual * scaled).sum()
         direction = scaled + now / before * direction
-        response = rows @ (slope * (columns @ direction)) + stiffness * direction
+        response = rows @ (slope * (columns @ direction)) + regulariser * direction
         step = now / (direction * response).sum()
         if not 0 < step < np.inf:
             break
-        x, pull, before = x + step * direction, pull - step * response, now
-        if (pull / stiffness * pull).sum() <= enough:
+        x, residual, before = x + step * direction, residual - step * response, now
+        if (residual / regulariser * residual).sum() <= enough:
             break
     return x
 
 
 @compiled
 def _move(bounds: Ints, entry: Ints, flow: Floats, chosen: Ints, wanted: Floats) -> Floats:
-    """Move as much of what each chosen pair wants as there is flow for."""
+    """Move the `wanted` flow on each chosen pair, as far as there is any. Return what moved."""
     done = np.empty(len(chosen))
     for i, p in enumerate(chosen):
         giver, taker = (2 * p, 2 * p + 1) if wanted[i] > 0 else (2 * p + 1, 2 * p)

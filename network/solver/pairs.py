@@ -16,7 +16,7 @@ class Pairs(NamedTuple):
     """Pair p has the segments bounds[2p]:bounds[2p + 1] and bounds[2p + 1]:bounds[2p + 2].
 
     Attributes:
-        link, entry: For each edge of a segment, its link and its place among the bushes' flows.
+        link, entry: For each edge of a segment, its link and its index in the bushes' flows.
     """
 
     bounds: Ints
@@ -25,6 +25,7 @@ class Pairs(NamedTuple):
 
     @classmethod
     def with_room(cls, edges: int) -> "Pairs":
+        """Return an empty list of pairs with room for this many edges."""
         return cls(*np.zeros((3, edges), dtype=np.uint32))
 
 
@@ -32,10 +33,10 @@ class Pairs(NamedTuple):
 def balance(
     curves: Curves, links: Links, flow: Floats, pairs: Pairs, chosen: Ints, waste: Floats
 ) -> None:
-    """Take a Newton step on each chosen pair in turn.
+    """For each chosen pair in turn, move flow to its cheaper segment by a Newton step.
 
-    Writes each pair's `waste` before the step: what the flow on its dearer segment would save on
-    the other.
+    This also writes each pair's `waste` before the step: the flow on its more expensive segment,
+    times the difference in cost.
     """
     bounds, link, entry = pairs
     total, cost, slope, reach = links
@@ -46,50 +47,53 @@ def balance(
             excess += cost[link[k]]
         for k in range(b, c):
             excess -= cost[link[k]]
-        dear, cheap = ((a, b), (b, c)) if excess > 0 else ((b, c), (a, b))
+        expensive, cheap = ((a, b), (b, c)) if excess > 0 else ((b, c), (a, b))
         excess, most = abs(excess), np.inf
-        for k in range(*dear):
+        for k in range(*expensive):
             most = min(most, flow[entry[k]])
         waste[p] = excess * most
         if excess == 0 or most == 0:
             continue
-        steepness, trusted = 0.0, np.inf
+        steepness, tangent_reach = 0.0, np.inf
         for k in range(a, c):
             steepness += slope[link[k]]
-            trusted = min(trusted, reach[link[k]])
+            tangent_reach = min(tangent_reach, reach[link[k]])
         step = min(excess / steepness, most) if steepness < np.inf else most
-        far = step > trusted
-        if far:
-            step = _search(curves, total, link, dear, cheap, step, most)
-        for segment, change in ((dear, -step), (cheap, step)):
+        beyond_reach = step > tangent_reach
+        if beyond_reach:
+            step = _line_search(curves, total, link, expensive, cheap, step, most)
+        for segment, change in ((expensive, -step), (cheap, step)):
             for k in range(*segment):
                 e = link[k]
                 flow[entry[k]] += change
                 total[e] += change
                 cost[e] += slope[e] * change
                 reach[e] -= step
-        if far:
+        if beyond_reach:
             for k in range(a, c):
                 set_flow(curves, links, np.int64(link[k]), total[link[k]])
 
 
 @compiled
-def _search(
+def _line_search(
     curves: Curves,
     total: Floats,
     link: Ints,
-    dear: Segment,
+    expensive: Segment,
     cheap: Segment,
     step: float,
     most: float,
 ) -> float:
-    """Double or bisect `step` until it removes most of the excess, or moves all there is."""
-    excess = _excess_after(curves, total, link, dear, cheap, 0.0)
+    """Return a step that removes most of the segments' difference in cost, or moves all the flow.
+
+    It starts from `step`, and doubles or bisects it. `most` is the flow that can be moved.
+    """
+    excess = _excess_after(curves, total, link, expensive, cheap, 0.0)
     if excess <= 0:
         return 0.0
     low, high, shrink = 0.0, np.inf, 0.5
     for _ in range(64):
-        left = _excess_after(curves, total, link, dear, cheap, step)
+        left = _excess_after(curves, total, link, expensive, cheap, step)
         if abs(left) <= 0.25 * excess or (left > 0 and step == most):
             return step
         low, high = (step, high) if left > 0 else (low, step)
@@ -106,10 +110,11 @@ def _search(
 
 @compiled
 def _excess_after(
-    curves: Curves, total: Floats, link: Ints, dear: Segment, cheap: Segment, step: float
+    curves: Curves, total: Floats, link: Ints, expensive: Segment, cheap: Segment, step: float
 ) -> float:
+    """Return how much more the expensive segment costs than the cheap one after moving `step`."""
     excess = 0.0
-    for segment, sign in ((dear, -1.0), (cheap, 1.0)):
+    for segment, sign in ((expensive, -1.0), (cheap, 1.0)):
         for k in range(*segment):
             e = np.int64(link[k])
             excess -= sign * cost_and_slope(curves, e, total[e] + sign * step)[0]

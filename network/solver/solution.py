@@ -21,7 +21,7 @@ from network.routes import fixed_dags
 from network.shortest import shortest_latencies
 from network.solver.descent import Descent
 
-# A gap this small that has stopped falling is as small as floats allow.
+# If the gap is below this and has stopped falling, rounding prevents further progress.
 _ROUNDING = 1e-14
 
 
@@ -31,10 +31,11 @@ class Solution:
 
     Attributes:
         instance: What was solved. For an optimum, it is the instance under marginal costs.
-        flow, latency: x_e and the true ℓ_e(x_e), by link.
-        tolls: The marginal tolls x_e ℓ'_e(x_e). Those of the optimum make it an equilibrium.
-        potential: Φ of the costs that were routed by. For an optimum, that is the total latency.
-        total_latency, average_latency: Under the true latencies.
+        flow, latency: The flow on each link, and the link's real latency at that flow.
+        tolls: Each link's flow times its slope. With its tolls, an optimum is an equilibrium.
+        potential: The potential Φ. For an optimum it is that of the marginal costs, which equals
+            the total latency.
+        total_latency, average_latency: The sum and the mean of the real latency of all traffic.
         gap: The share of all cost that would be saved if every commodity had its shortest path.
         dag_gap: With fixed paths, the same for the shortest path within each commodity's DAG.
         converged: Whether the gap asked for was reached; with fixed paths, by `dag_gap`.
@@ -72,12 +73,12 @@ def solve(
     paths: str = "grow",
     max_iterations: int = 1000,
 ) -> Solution:
-    """The Wardrop equilibrium or, with `optimum`, the flow of least total latency.
+    """Return the Wardrop equilibrium or, with `optimum`, the flow of least total latency.
 
     Args:
         gap: The relative gap at which to stop.
         paths: "grow" allows every path of the network, and "fixed" only those in the DAG that
-            each commodity has in the paper's model. A DAG that the user gave is always kept to.
+            each commodity has in the paper's model. A DAG that the user gave always applies.
         max_iterations: When to give up, and return a solution that has not `converged`.
     """
     require_number("gap", gap)
@@ -91,7 +92,7 @@ def solve(
     descent, reached = Descent(instance, *confined), np.inf
     for iterations in range(1, max_iterations + 1):
         estimate = descent.iterate()
-        # The true gap takes a shortest-path search from every origin, so it waits until it is near.
+        # The true gap needs a search from every origin, so it is computed mainly near the end.
         if estimate <= 100 * gap or iterations % 10 == 0 or iterations == max_iterations:
             before, reached = reached, _gap(instance, descent.flow, *confined)
             if reached <= gap or before <= reached <= _ROUNDING:
@@ -117,7 +118,7 @@ def solve(
 
 
 def price_of_anarchy(instance: Instance) -> float:
-    """The total latency at equilibrium, over the least that any flow achieves."""
+    """Return the total latency at the equilibrium, divided by that at the optimum."""
     if instance.network.marginal:
         instance = replace(instance, network=replace(instance.network, marginal=False))
     selfish, best = solve(instance), solve(instance, optimum=True)
@@ -128,7 +129,7 @@ def price_of_anarchy(instance: Instance) -> float:
 
 
 def _given_dags(instance: Instance) -> tuple[Ints, Dags]:
-    """The commodities whose DAGs the user gave, and those DAGs."""
+    """Return the commodities whose DAGs the user gave, and those DAGs."""
     dags = open_given(instance).values()
     start = np.cumsum([0, *(len(dag.link) for dag in dags)], dtype=np.int64)
     table = np.concatenate([np.empty((3, 0), dtype=np.int32), *dags], axis=1)
@@ -136,7 +137,7 @@ def _given_dags(instance: Instance) -> tuple[Ints, Dags]:
 
 
 def _gap(instance: Instance, flow: Floats, confined: Ints, dags: Dags) -> float:
-    """The relative gap, if commodity confined[k] must keep to dags[k]."""
+    """Return the relative gap of a flow, if commodity confined[k] may use only dags[k]."""
     network = instance.network
     cost, least = frozen(network.table.evaluate(flow)[0]), np.empty(len(instance))
     if len(confined) < len(instance):
@@ -150,6 +151,7 @@ def _gap(instance: Instance, flow: Floats, confined: Ints, dags: Dags) -> float:
 
 @compiled
 def _least_within(start: Ints, tail: Ints, head: Ints, cost: Floats) -> Floats:
+    """Return the cost of the shortest path in each DAG, given a cost for each edge."""
     least = np.empty(len(start) - 1)
     for k in range(len(least)):
         a, b = start[k], start[k + 1]
@@ -158,6 +160,7 @@ def _least_within(start: Ints, tail: Ints, head: Ints, cost: Floats) -> Floats:
 
 
 def _require_finite(instance: Instance, flow: Floats) -> None:
+    """Raise an InputError if a link's cost at this flow is negative or too large."""
     cost = instance.network.table.evaluate(flow)[0]
     if not (usable := (cost >= 0) & (cost < 1e280 / np.maximum(flow, 1))).all():
         link = int(usable.argmin())

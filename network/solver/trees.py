@@ -1,6 +1,9 @@
-"""A spanning tree of each bush, and the pairs of segments that the edges outside it close.
+"""A spanning tree of each bush, and the pairs of segments that it gives.
 
-Indices are unsigned in the innermost loops, which spares Numba a check for negative ones.
+An edge outside the tree offers a second path to its head node. From the node where that path and
+the tree's path part, they form a pair of segments with the same ends. Flow can move between them.
+
+Indices are unsigned in the innermost loops, which saves Numba a check for negative ones.
 """
 
 from typing import NamedTuple
@@ -15,25 +18,27 @@ from network.solver.pairs import Pairs, balance
 
 
 class Tree(NamedTuple):
-    """Working space for one bush at a time, by node.
+    """Work arrays for the tree of one bush at a time.
 
     Attributes:
-        via: The tree's edge into the node.
-        label: The cost of a path to the node; infinite if no path may go on from there.
-        place: The node's place in the bush's order.
-        rival, rival_head: Not by node: the edges outside the tree that have flow or deserve some.
+        via: For each node, the tree's edge into it.
+        label: For each node, the cost of a path to it; infinite if no path may pass through it.
+        position: For each node, its index in the bush's order.
+        off_tree, off_tree_head: The edges outside the tree that have flow or are shortcuts,
+            and their head nodes.
     """
 
     via: Ints
     label: Floats
-    place: Ints
-    rival: Ints
-    rival_head: Ints
+    position: Ints
+    off_tree: Ints
+    off_tree_head: Ints
 
     @classmethod
     def with_room(cls, nodes: int, links: int) -> "Tree":
-        via, place = np.zeros((2, nodes), dtype=np.uint32)
-        return cls(via, np.full(nodes, np.inf), place, *np.zeros((2, links), dtype=np.uint32))
+        """Return work arrays for a network with this many nodes and links."""
+        via, position = np.zeros((2, nodes), dtype=np.uint32)
+        return cls(via, np.full(nodes, np.inf), position, *np.zeros((2, links), dtype=np.uint32))
 
 
 @compiled
@@ -41,7 +46,7 @@ def load(graphs: Graphs, bushes: Bushes, curves: Curves, links: Links, tree: Tre
     """Send each bush's demand along cheapest paths, given the flow of the bushes before it."""
     volume = np.zeros(len(tree.via))
     for b in range(len(bushes.base)):
-        _span(graphs, bushes, b, links.cost, tree)
+        _build_tree(graphs, bushes, b, links.cost, tree)
         for trip in range(bushes.first_trip[b], bushes.first_trip[b + 1]):
             volume[bushes.sink[trip]] += bushes.demand[trip]
         for k in range(bushes.start[b + 1] - 1, bushes.start[b], -1):
@@ -66,12 +71,15 @@ def improve(
     pairs: Pairs,
     waste: Floats,
 ) -> tuple[int, float]:
-    """Find each bush's pairs and balance them once. Returns how many are kept, and all waste."""
+    """Find each bush's pairs, and balance each pair once.
+
+    Returns how many pairs are stored in `pairs`, and the total waste of all pairs (see `balance`).
+    """
     kept, wasted = 0, 0.0
     latest = np.empty(1, np.int64)
     for b in range(len(bushes.base)):
         _reorder(graphs, bushes, b, links.cost, tree)
-        for k in range(_span(graphs, bushes, b, links.cost, tree)):
+        for k in range(_build_tree(graphs, bushes, b, links.cost, tree)):
             _write_pair(graphs, tree, k, bushes.offset[b], pairs, kept)
             latest[0] = kept
             balance(curves, links, bushes.flow, pairs, latest, waste)
@@ -84,28 +92,32 @@ def improve(
 
 @compiled
 def _reorder(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -> None:
-    """Sort the nodes by their dearest path with flow, or by their cheapest if they have none.
+    """Sort the nodes of bush b by the cost of the most expensive path that brings flow to them.
 
-    Edges with flow then still run forward. Once all paths with flow to a node cost the same, so
-    does every edge that would be a shortcut.
+    A node without flow is sorted by its cheapest path. Edges with flow still run forward in the new
+    order. Once all paths with flow to a node cost the same, every shortcut runs forward too, so
+    that it can be given flow.
     """
     base, offset, label = bushes.base[b], bushes.offset[b], tree.label
     order = bushes.order[bushes.start[b] : bushes.start[b + 1]]
     first, through, flow = graphs.first[base:], graphs.through[base:], bushes.flow[offset:]
     tail, link = graphs.tail, graphs.link
-    key, fed = np.zeros(len(order)), np.zeros(len(label) if base == 0 else len(order), np.bool_)
-    label[order[0]], fed[order[0]] = 0.0, True
+    key, has_inflow = (
+        np.zeros(len(order)),
+        np.zeros(len(label) if base == 0 else len(order), np.bool_),
+    )
+    label[order[0]], has_inflow[order[0]] = 0.0, True
     for k in range(1, len(order)):
         v, least, most = order[k], np.inf, -1.0
         for e in range(np.uint64(first[v]), np.uint64(first[v + 1])):
             arrival = label[tail[e]] + cost[link[e]]
             least = min(least, arrival)
             if flow[e] > 0:
-                if fed[tail[e]]:
+                if has_inflow[tail[e]]:
                     most = max(most, arrival)
                 else:  # Rounding has left a trace of flow that comes from nowhere.
                     flow[e] = 0.0
-        fed[v] = most >= 0
+        has_inflow[v] = most >= 0
         key[k] = most if most >= 0 else least
         if through[v]:
             label[v] = key[k]
@@ -113,19 +125,22 @@ def _reorder(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -
     for v in old:
         label[v] = np.inf
     if base == 0:  # All of a DAG's edges run forward already.
-        for k, place in enumerate(np.argsort(key, kind="mergesort")):
-            order[k] = old[place]
+        for k, position in enumerate(np.argsort(key, kind="mergesort")):
+            order[k] = old[position]
 
 
 @compiled
-def _span(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -> int:
-    """Give each node its edge with most flow, or else its cheapest. Returns the rivals' count."""
+def _build_tree(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -> int:
+    """Build the tree of bush b, and return the number of edges in `tree.off_tree`.
+
+    Each node gets its incoming edge with the most flow, or its cheapest edge if none has flow.
+    """
     base, offset = bushes.base[b], bushes.offset[b]
     order = bushes.order[bushes.start[b] : bushes.start[b + 1]]
     first, through, flow = graphs.first[base:], graphs.through[base:], bushes.flow[offset:]
     tail, link = graphs.tail, graphs.link
-    via, label, place, rival, rival_head = tree
-    label[order[0]], place[order[0]], rivals = 0.0, 0, 0
+    via, label, position, off_tree, off_tree_head = tree
+    label[order[0]], position[order[0]], count = 0.0, 0, 0
     for k in range(1, len(order)):
         v = order[k]
         best, most, own = first[v], 0.0, np.inf
@@ -136,29 +151,32 @@ def _span(graphs: Graphs, bushes: Bushes, b: int, cost: Floats, tree: Tree) -> i
         if most > 0:
             for e in range(np.uint64(first[v]), np.uint64(first[v + 1])):
                 if e != best and (flow[e] > 0 or label[tail[e]] + cost[link[e]] < own):
-                    rival[rivals], rival_head[rivals] = e, v
-                    rivals += 1
-        via[v], place[v] = best, k
+                    off_tree[count], off_tree_head[count] = e, v
+                    count += 1
+        via[v], position[v] = best, k
         if through[v]:
             label[v] = own
     for v in order:
         label[v] = np.inf
-    return rivals
+    return count
 
 
 @compiled
 def _write_pair(graphs: Graphs, tree: Tree, k: int, offset: int, pairs: Pairs, p: int) -> None:
-    """Follow the tree back from both ends of rival k, up to the node where the two ways meet."""
-    via, place, tail = tree.via, tree.place, graphs.tail
-    rival, head = tree.rival[k], tree.rival_head[k]
-    fork, other = tail[rival], head
+    """Write the two segments that off-tree edge k gives as pair p.
+
+    They are found by following the tree back from both ends of the edge until the two paths meet.
+    """
+    via, position, tail = tree.via, tree.position, graphs.tail
+    off_tree, head = tree.off_tree[k], tree.off_tree_head[k]
+    fork, other = tail[off_tree], head
     while fork != other:
-        if place[fork] > place[other]:
+        if position[fork] > position[other]:
             fork = tail[via[fork]]
         else:
             other = tail[via[other]]
     end = np.int64(pairs.bounds[2 * p])
-    for side, e in enumerate((rival, via[head])):
+    for side, e in enumerate((off_tree, via[head])):
         while True:
             pairs.link[end], pairs.entry[end] = graphs.link[e], offset + e
             end += 1

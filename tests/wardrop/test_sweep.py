@@ -277,3 +277,10 @@ def test_the_command_prints_the_table_that_it_stores(study, tmp_path):
     assert [float(row["gap"]) for row in stored] == [run["gap"] for run in runs]
     assert (stored[0]["instance.name"], runs[0]["instance.name"]) == ("'=1+1", "=1+1")
     assert "Runs: 4 completed." in CliRunner().invoke(app, [*command, "--out=out"]).stdout
+
+
+def test_the_command_does_not_call_a_stalled_run_failed():
+    command = "sweep parallel:agents=3 --model crash:at=1,detected=false@agent0 --workers 1"
+    printed = CliRunner().invoke(app, command.split()).stdout
+    assert "1 stalled: Round 1 has stalled" in printed
+    assert "failed" not in printed

@@ -1,4 +1,4 @@
-"""The flags that several commands share, and the scenario that they add up to."""
+"""The flags that several commands share, and how they become a scenario."""
 
 import functools
 import inspect
@@ -18,10 +18,12 @@ if TYPE_CHECKING:
 
 
 def flag(metavar: str, text: str) -> Any:
+    """Return a Typer option that takes a value, with this placeholder and help text."""
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def switch(name: str, text: str) -> Any:
+    """Return a Typer option that takes no value, with this name and help text."""
     return typer.Option(name, help=text)
 
 
@@ -37,6 +39,8 @@ RunTimeout = Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class InstanceFlags:
+    """The argument and the flags that say which instance to load, and how to read it."""
+
     instance: Annotated[
         str,
         typer.Argument(
@@ -44,7 +48,7 @@ class InstanceFlags:
             help="A built-in name with options, a network file, a folder or a scenario file.",
         ),
     ] = "grid"
-    demand: Annotated[str | None, flag("FILE", "The trips, unless they lie beside it.")] = None
+    demand: Annotated[str | None, flag("FILE", "The trips, if not found automatically.")] = None
     nodes: Annotated[str | None, flag("FILE", "The nodes' coordinates.")] = None
     toll_weight: Annotated[float | None, flag("W", "Latency per unit of toll.")] = None
     distance_weight: Annotated[float | None, flag("W", "Latency per unit of length.")] = None
@@ -57,7 +61,7 @@ class InstanceFlags:
     ] = None
 
     def scenario(self) -> "Scenario":
-        """The scenario that the argument names, with the flags laid over it."""
+        """Return the scenario that the argument names, with the given flags overriding it."""
         from wardrop.spec.scenario import Scenario
         from wardrop.spec.sources import is_built_in
 
@@ -78,7 +82,10 @@ class InstanceFlags:
 
 
 def _as_flag(name: str) -> tuple[str, Any, Any]:
-    """A flag that is not given leaves the scenario's value alone."""
+    """Return the name, type and default of the dataclass field for a run option's flag.
+
+    The default is None or False, so that a flag that is not given keeps the scenario's value.
+    """
     option = SIMPLE[name]
     about, kind = option.metadata["about"], option.type
     if kind is bool:
@@ -96,11 +103,13 @@ else:
 
 @dataclass(frozen=True, kw_only=True)
 class RunFlags(_SimpleFlags):
+    """All flags that describe a run: its instance, policies, round model and stop."""
+
     policy: Annotated[
         list[str] | None,
         flag("SPEC[@WHO]", "A policy, by default balancing. WHO is a share (30%) or names."),
     ] = None
-    delay: Annotated[int | None, flag("K", "Show latencies K rounds older than usual.")] = None
+    delay: Annotated[int | None, flag("K", "Agents read latencies K rounds old.")] = None
     model: Annotated[
         list[str] | None, flag("PART[@WHO]", "A model part: noise:sigma=0.1, or mine.py:starve.")
     ] = None
@@ -118,6 +127,7 @@ class RunFlags(_SimpleFlags):
     ] = None
 
     def scenario(self) -> "Scenario":
+        """Return the scenario that the argument names, with the given flags overriding it."""
         from billboard.model.lookup import PARTS
         from wardrop.spec.scenario.keywords import by_kind
 
@@ -127,15 +137,20 @@ class RunFlags(_SimpleFlags):
         changes["swaps"] = [_swap(text) for text in self.swap or ()] or None
         changes["measures"], changes["series"] = self.measure or None, self.series or None
         parts = [part_of(text) for text in self.model or ()]
-        if self.delay is not None:  # It adds to what a user's part sets, as it does in a scenario.
-            ours = all(kind in PARTS for kind, _ in parts)
-            parts.insert(0 if ours else len(parts), ("delay", {"rounds": self.delay}))
+        if self.delay is not None:
+            # A user's part may overwrite the delays. So --delay comes after it, and adds to them.
+            all_built_in = all(kind in PARTS for kind, _ in parts)
+            parts.insert(0 if all_built_in else len(parts), ("delay", {"rounds": self.delay}))
         changes |= {f"model.{kind}": rows for kind, rows in by_kind(parts).items()}
         return super().scenario().updated(_given(changes))
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command whose first parameter is a dataclass of flags those flags as its own."""
+    """Return `command` with a separate parameter for each field of its first parameter.
+
+    That first parameter is a dataclass of flags, such as RunFlags. Typer needs one parameter for
+    each flag, so the wrapper takes them one by one and builds the dataclass.
+    """
     first, *rest = inspect.signature(command).parameters.values()
     shared = inspect.signature(first.annotation).parameters
 
@@ -150,11 +165,12 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
+    """Return the entries whose value is not None, which are the flags that were given."""
     return {key: value for key, value in values.items() if value is not None}
 
 
 def part_of(text: str) -> tuple[str, dict[str, Any]]:
-    """The kind and the options in `PART[@WHO]`."""
+    """Return the kind and the options of a part that is written as `PART[@WHO]`."""
     from billboard.model.lookup import FAMILY
     from network.base.plugins import anchored, split_named
 
@@ -165,7 +181,10 @@ def part_of(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def _for_whom(key: str, text: str) -> dict[str, Any]:
-    """Split `WHAT@WHO`. An @ in the path of a policy file belongs to the path."""
+    """Return `WHAT@WHO` as {key: WHAT, "agents": WHO}. Without an @, there is no "agents".
+
+    An @ in the path of a Python file belongs to the path.
+    """
     at = text.find("@", text.find(".py:") + 1)
     if at < 0:
         return {key: text}
@@ -176,6 +195,7 @@ def _for_whom(key: str, text: str) -> dict[str, Any]:
 
 
 def _swap(text: str) -> dict[str, Any]:
+    """Return a swap that is written as `ROUND:SPEC[@WHO]` as a scenario's table."""
     at, _, rest = text.partition(":")
     if not (at.isdecimal() and rest):
         raise InputError(f"Write --swap ROUND:SPEC, as in --swap 100:greedy, not {text!r}.")

@@ -35,7 +35,7 @@ def run(
     watch: Annotated[list[str] | None, flag("NAME", "An agent for the replay to show.")] = None,
     trace: Annotated[Path | None, flag("FILE", "Write a Chrome trace, for Perfetto.")] = None,
     log: Annotated[str | None, flag("console|json", "Log every event to standard error.")] = None,
-    exact: Annotated[bool, switch("--exact", "Also report the distance from Φ*.")] = False,
+    exact: Annotated[bool, switch("--exact", "Compare with the exact equilibrium.")] = False,
     as_json: Json = False,
 ) -> None:
     """Let the agents route an instance, round by round."""
@@ -57,30 +57,31 @@ def run(
             simulation = stored.simulation if stored else Simulation.from_spec(spec)
         simulation.observers += [log_events] if log else []
         simulation.observers += [files.enter_context(ChromeTrace(trace))] if trace else []
-        result, trouble = _play(simulation, stored, quiet=bool(log))
-    _conclude(result, trouble, out, report, exact, as_json)
+        result, error = _play(simulation, stored, quiet=bool(log))
+    _print_result(result, error, out, report, exact, as_json)
 
 
 def resume(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `run --out` wrote.")],
-    rounds: Annotated[int | None, flag("N", "A new number of rounds, in all.")] = None,
-    time: Annotated[float | None, flag("SECONDS", "A new simulated time, in all.")] = None,
+    rounds: Annotated[int | None, flag("N", "The new total number of rounds.")] = None,
+    time: Annotated[float | None, flag("SECONDS", "The new total simulated time.")] = None,
     checkpoint_every: Every = 10.0,
     as_json: Json = False,
 ) -> None:
-    """Go on from a checkpoint, to the very result of an unbroken run."""
+    """Continue a saved run from its checkpoint, as if it had never stopped."""
     from wardrop.simulation.stored_run import StoredRun
 
     with output_aside(as_json):
         with waiting("Loading"):
             stored = StoredRun.resumed(folder, rounds, time, checkpoint_every=checkpoint_every)
-        result, trouble = _play(stored.simulation, stored, quiet=False)
-    _conclude(result, trouble, folder, None, False, as_json)
+        result, error = _play(stored.simulation, stored, quiet=False)
+    _print_result(result, error, folder, None, False, as_json)
 
 
 def _play(
     simulation: "Simulation", stored: "StoredRun | None", quiet: bool
 ) -> "tuple[Result, BaseException | None]":
+    """Run with a progress bar. Return the result, and the error or Ctrl-C that ended it, if any."""
     from wardrop.simulation.result import Interrupted
 
     now = simulation.snapshot.number
@@ -88,13 +89,15 @@ def _play(
     bar = nullcontext(None) if quiet else progress("Round", total, now)
     try:
         with bar as show, stored or nullcontext():
-            simulation.observers += [_ten_a_second(show)] if show and sys.stderr.isatty() else []
+            if show and sys.stderr.isatty():
+                simulation.observers.append(_progress_observer(show))
             return simulation.run(), None
-    except (Interrupted, RunError) as trouble:
-        return simulation.result(), trouble
+    except (Interrupted, RunError) as error:
+        return simulation.result(), error
 
 
-def _ten_a_second(show: Callable[[int, str], None]) -> "Callable[[Round], None]":
+def _progress_observer(show: Callable[[int, str], None]) -> "Callable[[Round], None]":
+    """Return an observer that calls `show` to update the progress bar, at most every 0.1 s."""
     due = 0.0
 
     def observe(round: "Round") -> None:
@@ -106,21 +109,22 @@ def _ten_a_second(show: Callable[[int, str], None]) -> "Callable[[Round], None]"
     return observe
 
 
-def _conclude(
+def _print_result(
     result: "Result",
-    trouble: BaseException | None,
+    error: BaseException | None,
     out: Path | None,
     report: Path | None,
     exact: bool,
     as_json: bool,
 ) -> None:
-    distance = {"distance": result.distance()} if exact and not trouble else {}
+    """Print the result and write the replay. Then raise `error`, or exit with 130 after Ctrl-C."""
+    distance = {"distance": result.distance()} if exact and not error else {}
     if as_json:
         for note in result.instance.notes:
             say(note)
-        if not isinstance(trouble, Exception):
+        if not isinstance(error, Exception):
             print(json.dumps(result.to_dict() | distance))
-    elif result.rounds or not trouble:
+    elif result.rounds or not error:
         print(result.summary())
         if distance:
             print(
@@ -129,12 +133,12 @@ def _conclude(
     if out:
         from wardrop.store.folder import resume_command
 
-        say_saved(out, f" Go on with: {resume_command(out)}" if trouble else "")
+        say_saved(out, f" Go on with: {resume_command(out)}" if error else "")
     if report:
         say(f"Replay: {result.report(report).resolve()}")
-    if isinstance(trouble, Exception):
-        raise trouble
-    if trouble:
-        if str(trouble):
-            say(str(trouble))
+    if isinstance(error, Exception):
+        raise error
+    if error:
+        if str(error):
+            say(str(error))
         raise typer.Exit(130)

@@ -13,10 +13,10 @@ def solve(
     flags: InstanceFlags,
     gap: Annotated[float, flag("G", "Stop at this gap, by default 1e-10.")] = 1e-10,
     optimum: Annotated[bool, switch("--optimum", "Find the least total latency.")] = False,
-    paths: Annotated[str, flag("fixed|grow", "Within the agents' DAGs, or anywhere.")] = "grow",
+    paths: Annotated[str, flag("fixed|grow", "Use only the agents' DAGs, or all paths.")] = "grow",
     as_json: Json = False,
 ) -> None:
-    """Find the exact equilibrium or optimum, centrally."""
+    """Compute the exact equilibrium or optimum, with no agents and no rounds."""
     from network import solver
     from wardrop.results.text import counted, printable
 

@@ -19,7 +19,7 @@ def study(
         typer.Argument(metavar="[NAME]...", help=f"Any of {', '.join(NAMES)}. By default all."),
     ] = None,
     out: Annotated[Path, flag("DIR", "Where to write, by default studies.")] = Path("studies"),
-    quick: Annotated[bool, switch("--quick", "A few small cases, to see that it works.")] = False,
+    quick: Annotated[bool, switch("--quick", "Run only a few small cases, as a test.")] = False,
     seed: Annotated[int, flag("S", "The first of the seeds, by default 0.")] = 0,
     overwrite: Overwrite = False,
 ) -> None:

@@ -14,6 +14,7 @@ from wardrop.cli.terminal import output_aside, say, say_saved, until_ctrl_c
 from wardrop.cli.writable import require_writable
 from wardrop.display.progress import waiting
 
+# The columns that are printed after the settings, each with its number format.
 _SHOWN = {
     "status": "",
     "rounds": ",",
@@ -22,7 +23,7 @@ _SHOWN = {
     "dag_gap": ".2e",
     "seconds": ".2f",
 }
-_MOST_LINES = 200
+_MAX_LINES = 200
 
 
 @with_flags
@@ -44,7 +45,7 @@ def sweep(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Run a grid of scenarios, on many cores or a cluster."""
+    """Run every combination of some settings, on many cores or a cluster."""
     from wardrop.experiments.runner.running import Execution
     from wardrop.experiments.sweeps.grid import expand
     from wardrop.experiments.sweeps.sweeping import distinct_notes, play
@@ -64,7 +65,7 @@ def sweep(
         if count:
             say(f"Skipping {count:,} of {len(runs):,} runs, which are done.")
 
-    # A lost scheduler gets a sentence from us, and needs no tracebacks from Dask as well.
+    # Wardrop reports a lost connection to the scheduler itself, so Dask's tracebacks are hidden.
     logging.getLogger("distributed.client").disabled = bool(scheduler)
     with output_aside(), waiting("Loading"):
         runs = expand(flags.scenario(), grid, seeds, {}, execution)
@@ -78,8 +79,8 @@ def sweep(
     def played() -> list[dict[str, Any]]:
         try:
             return play(runs, out, execution, skipping)
-        except (KeyboardInterrupt, WardropError) as trouble:
-            if out and not isinstance(trouble, InputError):
+        except (KeyboardInterrupt, WardropError) as error:
+            if out and not isinstance(error, InputError):
                 say_saved(out, " The same command goes on from the runs that are finished.")
             raise
 
@@ -87,7 +88,7 @@ def sweep(
     if as_json:
         print(as_json_text({"runs": rows}))
     elif rows:
-        print(_in_words(rows, list(runs[0].settings), everything=not out))
+        print(_as_text(rows, list(runs[0].settings), everything=not out))
     if interrupted:
         raise typer.Exit(130)
     if out:
@@ -105,7 +106,11 @@ def sweep(
 
 
 def _values(text: str) -> list[Any]:
-    """Numbers, words and TOML values, between commas. `grid:size=4,agents=9` is one value."""
+    """Return the values in the text after `--set KEY=`: numbers, words and TOML values.
+
+    Commas separate them, except inside a TOML value, or between options as in
+    `grid:size=4,agents=9`.
+    """
     import tomllib
 
     pieces, values = text.split(",")[::-1], list[Any]()
@@ -128,12 +133,15 @@ def _values(text: str) -> list[Any]:
     return values
 
 
-def _in_words(rows: list[dict[str, Any]], keys: list[str], everything: bool) -> str:
-    """A long table is cut short only if it is kept in a file."""
+def _as_text(rows: list[dict[str, Any]], keys: list[str], everything: bool) -> str:
+    """Return the table to print, with the runs counted by status, and the commonest errors.
+
+    `keys` are the columns of the settings. A long table is shortened unless `everything` is true.
+    """
     from wardrop.results.tables import aligned
     from wardrop.results.text import printable
 
-    styles, shown = dict.fromkeys(keys, "") | _SHOWN, rows if everything else rows[:_MOST_LINES]
+    styles, shown = dict.fromkeys(keys, "") | _SHOWN, rows if everything else rows[:_MAX_LINES]
     cells = [
         ["–" if row[k] is None else format(row[k], styles[k]) for k in styles] for row in shown
     ]
@@ -141,6 +149,6 @@ def _in_words(rows: list[dict[str, Any]], keys: list[str], everything: bool) -> 
     remarks = [f"Runs: {', '.join(f'{count:,} {status}' for status, count in counts.items())}."]
     if len(shown) < len(rows):
         remarks.append(f"The first {len(shown)} are shown.")
-    errors = Counter(row["error"] for row in rows if row["error"])
-    remarks += [printable(f"{count:,} failed: {error}") for error, count in errors.most_common(5)]
+    errors = Counter(f"{row['status']}: {row['error']}" for row in rows if row["error"])
+    remarks += [printable(f"{count:,} {error}") for error, count in errors.most_common(5)]
     return "\n".join([aligned([list(styles), *cells], left=len(keys) + 1), "", *remarks])

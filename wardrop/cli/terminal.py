@@ -1,4 +1,4 @@
-"""What the command line writes beside its results: errors, warnings and logs."""
+"""What the command line writes apart from its results: errors, warnings and logs."""
 
 import io
 import os
@@ -18,7 +18,8 @@ from wardrop.results.text import SPELLED_OUT, printable
 
 T = TypeVar("T")
 
-_CALLERS_OF_USERS = (
+# The source files that call a user's code. An error that one of them caught may be the user's.
+_CALLERS_OF_USER_CODE = (
     "agents/",
     "billboard/model/",
     "network/base/plugins.py",
@@ -28,18 +29,24 @@ _CALLERS_OF_USERS = (
 
 
 def say(text: str) -> None:
-    """Write to standard error, so that standard output holds results alone."""
+    """Print a message to standard error, so that standard output has only results."""
     print(printable(text), file=sys.stderr)
 
 
 def say_saved(folder: Path, advice: str = "") -> None:
-    """In full, since "." and ".." read badly before a full stop."""
+    """Print in which folder the results are saved, followed by `advice`.
+
+    For "." and "..", the full path is printed, because they are hard to read before a full stop.
+    """
     say(f"Saved in {folder.resolve() if folder.name in ('', '..') else folder}.{advice}")
 
 
 @contextmanager
 def output_aside(wanted: bool = True) -> Iterator[None]:
-    """Send to standard error whatever a policy prints, or a program that it starts."""
+    """If `wanted`, redirect standard output to standard error within the `with` block.
+
+    This keeps what a policy prints, or a program that it starts, out of the JSON output.
+    """
     if not wanted:
         yield
         return
@@ -56,7 +63,10 @@ def output_aside(wanted: bool = True) -> Iterator[None]:
 
 
 def until_ctrl_c(experiment: Callable[[], T]) -> tuple[T, bool]:
-    """Return what an experiment gives or has finished before Ctrl-C, and whether that came."""
+    """Run an experiment, and return its result and whether Ctrl-C interrupted it.
+
+    After Ctrl-C, the result has the runs that were finished.
+    """
     from wardrop.simulation.result import Interrupted
 
     try:
@@ -67,12 +77,16 @@ def until_ctrl_c(experiment: Callable[[], T]) -> tuple[T, bool]:
 
 
 def _as_ctrl_c(_: int, frame: FrameType | None) -> None:
+    """Handle SIGTERM by calling the handler for Ctrl-C."""
     handler = signal.getsignal(signal.SIGINT)  # A job in the background may have none.
     (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
 
 
 def exit_status(command: Callable[[], object]) -> int:
-    """0 for a finished run, 1 for a failed one, 2 for bad input, 130 after Ctrl-C or SIGTERM."""
+    """Run a command, print its error if it has one, and return the exit status.
+
+    That is 0 for success, 1 for a failed run, 2 for bad input, and 130 after Ctrl-C or SIGTERM.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELLED_OUT)
@@ -105,10 +119,10 @@ def exit_status(command: Callable[[], object]) -> int:
 
 
 def _show_users_traceback(cause: BaseException | None) -> None:
-    """If the trouble began in a user's code, show the way to it without our own frames."""
+    """If an error began in the user's code, print its traceback from the user's first frame on."""
     trace = cause.__traceback__ if cause else None
     caller = own_file(trace.tb_frame.f_code.co_filename) if trace else None
-    if not caller or not caller.startswith(_CALLERS_OF_USERS):
+    if not caller or not caller.startswith(_CALLERS_OF_USER_CODE):
         return
     while trace and own_file(trace.tb_frame.f_code.co_filename):
         trace = trace.tb_next
@@ -117,6 +131,7 @@ def _show_users_traceback(cause: BaseException | None) -> None:
 
 
 def configure_logs(style: str) -> None:
+    """Make structlog write to standard error, in the style "console" or "json"."""
     import structlog
 
     require_choice("log style", style, ("console", "json"))

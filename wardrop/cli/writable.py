@@ -1,4 +1,4 @@
-"""Whether the files that a command is asked for can be written."""
+"""Checking, before a run starts, that its output files can be written."""
 
 import sys
 from pathlib import Path
@@ -12,7 +12,11 @@ def require_writable(
     out: Path | None = None,
     plot: Path | None = None,
 ) -> None:
-    """Find out before the run, and not after it. The folder `out` may be yet to be made."""
+    """Raise an InputError if the replay, the trace or the plot cannot be written safely.
+
+    Each needs a name of its own, and must not replace a file of the user's. `out` is the folder of
+    the run, which need not exist yet.
+    """
     if not (report or trace or plot):
         return
     from wardrop.store.folder import RUN_FILES
@@ -26,16 +30,16 @@ def require_writable(
     for kind, file in (("replay", report), ("trace", trace), ("plot", plot)):
         if file is None:
             continue
-        coming = not file.parent.exists() and file.parent.resolve() in folders
-        if file.is_dir() or not (coming or can_write(file)):
+        folder_will_be_made = not file.parent.exists() and file.parent.resolve() in folders
+        if file.is_dir() or not (folder_will_be_made or can_write(file)):
             raise InputError(f"Cannot write the file {file}: check its folder and permissions.")
-        if _on_disk(file) in map(_on_disk, taken):
+        if _comparable_path(file) in map(_comparable_path, taken):
             raise InputError(f"{file} would be written twice. Give the {kind} a name of its own.")
         taken.add(file)
         require_replaceable(file, kind)
 
 
-def _on_disk(file: Path) -> str:
-    """The disks of Windows and macOS take A.html and a.html for one file."""
+def _comparable_path(file: Path) -> str:
+    """Return a file's absolute path, in lower case on Windows and macOS, which ignore case."""
     name = str(file.resolve())
     return name.casefold() if sys.platform in ("win32", "darwin") else name

@@ -27,7 +27,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ROUNDS = 200
-_ONLY_LIKE_RUNS = "Means over runs compare only without targets and swaps. Give rounds or time."
+_NO_TARGETS_OR_SWAPS = (
+    "Means over runs can be compared only without targets and swaps. Give rounds or time."
+)
 FIGURES = (
     "gain",
     *(f"{s}_{f}" for f in ("latency", "change", "regret") for s in ("first", "second")),
@@ -36,12 +38,15 @@ FIGURES = (
 
 @dataclass(frozen=True, repr=False)
 class Switching:
-    """The runs of `switching`. It prints a line for each share, with 95% intervals.
+    """The result of `switching`. It prints a line for each share, with 95% intervals.
 
     Attributes:
+        name: The name of the instance.
+        first, second: The names of the two policies.
         runs: A row for each share and seed. `gain` is the share of their latency that the agents
-            who switched last have saved by it. Each side has its mean `latency`, its `regret`, and
-            the `change` from what the same agents had when everyone used the other policy.
+            who switched in this step have saved. `first_latency` and `first_regret` are means over
+            the agents on the first policy. `first_change` is the relative change of their latency
+            from the run in which everyone has the second policy. Likewise for `second_…`.
     """
 
     name: str
@@ -105,17 +110,19 @@ def switching(
     run_timeout: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Switching:
-    """Move the agents from `second` to `first` in so many `steps`, in an order drawn by each seed.
+    """Return how agents fare as more and more of them change from policy `second` to `first`.
 
+    There is one run for each share and seed, and the seed decides in which order the agents switch.
     All runs are equally long: 200 rounds, unless `rounds` or `time` is given. After Ctrl-C, the
     `result` of `wardrop.Interrupted` has the finished runs.
 
     Args:
+        steps: In how many steps the share of agents on `first` rises from none to all.
         seeds: A list of seeds, or how many to take from `seed` on.
         workers: How many processes share the runs. By default, this one plays them all.
         executor: A Dask Client, a scheduler's address or an Executor, as for `sweep`.
-        run_timeout: The real seconds after which a run is stopped. With it, a run that fails in
-            any way costs only its row. Without it, the error is raised.
+        run_timeout: The real seconds after which a run is stopped. With it, any run that fails
+            becomes a failed row. Without it, the error is raised.
     """
     if "policy" in options:
         raise InputError("Give the two policies as `first` and `second`, and no option `policy`.")
@@ -131,11 +138,11 @@ def switching_on(
     seeds: Seeds,
     execution: Execution,
 ) -> Switching:
-    """Do what `switching` does, where `shared` has what all runs have in common."""
+    """Return the result of `switching`, given a spec with the settings that all runs share."""
     options, agents = shared.options, len(shared.instance)
     has_swaps = options.swaps or any(isinstance(each, Swap) for each in shared.contents())
     if options.names_a_target or has_swaps:
-        raise InputError(_ONLY_LIKE_RUNS)
+        raise InputError(_NO_TARGETS_OR_SWAPS)
     if options.rounds is None and options.time is None:
         shared = shared.with_options(rounds=ROUNDS)
     for policy in (first, second):
@@ -145,20 +152,20 @@ def switching_on(
     for seed in seed_list(seeds, options.seed):
         rank = np.random.default_rng(seed).permutation(agents)
         for step, count in enumerate(counts):
-            sides = (first, rank < count), (second, rank >= count)
-            mix = [(policy, np.flatnonzero(who)) for policy, who in sides if who.any()]
+            groups = (first, rank < count), (second, rank >= count)
+            mix = [(policy, np.flatnonzero(who)) for policy, who in groups if who.any()]
             settings = {"seed": seed, "step": step, "on_first": rank < count}
             runs.append((settings, shared.with_options(policy=mix, seed=seed)))
 
-    def presented(played: list[Row]) -> Switching:
-        by_place = {(run["seed"], run["step"]): run for run in played}
-        rows = (_row(run, by_place, last_step=len(counts) - 1) for run in played)
+    def as_result(played: list[Row]) -> Switching:
+        by_seed_and_step = {(run["seed"], run["step"]): run for run in played}
+        rows = (_row(run, by_seed_and_step, last_step=len(counts) - 1) for run in played)
         return Switching(shared.instance.name, label_of(first), label_of(second), tuple(rows))
 
     try:
-        return presented(run_specs(runs, execution, play=_play, tolerate=()))
+        return as_result(run_specs(runs, execution, play=_play, tolerate=()))
     except Interrupted as interruption:
-        raise Interrupted(presented(interruption.result), str(interruption)) from None
+        raise Interrupted(as_result(interruption.result), str(interruption)) from None
 
 
 def _play(spec: RunSpec) -> Row:
@@ -169,7 +176,7 @@ def _play(spec: RunSpec) -> Row:
     def refuse_swaps(round: Round) -> None:
         if round.policies != policies:
             raise InputError(
-                f"A part swapped policies in round {round.number:,}. {_ONLY_LIKE_RUNS}"
+                f"A part swapped policies in round {round.number:,}. {_NO_TARGETS_OR_SWAPS}"
             )
 
     simulation.observers.append(refuse_swaps)
@@ -185,27 +192,29 @@ def _play(spec: RunSpec) -> Row:
     }
 
 
-def _row(run: Row, by_place: Mapping[tuple[int, int], Row], last_step: int) -> Row:
-    """Return the table row for a run. `by_place` has all finished runs, by seed and step.
+def _row(run: Row, by_seed_and_step: Mapping[tuple[int, int], Row], last_step: int) -> Row:
+    """Return the table row for a run, given all finished runs by their seed and step.
 
     Trips differ in length, so agents are compared with themselves in another run of that seed. A
     figure is None if it needs a run that has failed or has not been played.
     """
     on_first = run["on_first"]
 
-    def mean(of: Row | None, figure: str, who: Mask) -> float | None:
-        if of is None or "failed" in (of["status"], run["status"]):
+    def mean(source: Row | None, figure: str, who: Mask) -> float | None:
+        """Return a figure's mean over these agents in the run `source`, weighted by demand."""
+        if source is None or "failed" in (source["status"], run["status"]):
             return None
-        values = of[figure][who]
+        values = source[figure][who]
         known = who.any() and np.isfinite(values).all()
         return float(np.average(values, weights=run["demand"][who])) if known else None
 
     def change(step: int, who: Mask) -> float | None:
-        other = by_place.get((run["seed"], step))
+        """Return these agents' relative change in latency, from the run of `step` to this one."""
+        other = by_seed_and_step.get((run["seed"], step))
         here, there = mean(run, "mean_latency", who), mean(other, "mean_latency", who)
         return here / there - 1 if there and here is not None else None
 
-    before = by_place.get((run["seed"], run["step"] - 1))
+    before = by_seed_and_step.get((run["seed"], run["step"] - 1))
     loss = change(before["step"], on_first & ~before["on_first"]) if before else None
     row = {"share": float(on_first.mean()), "seed": run["seed"]}
     row["gain"] = None if loss is None else -loss

@@ -1,1 +1,1 @@
-"""A run as seen from outside the agents: when it stops, what is measured, and how it is told."""
+"""Measuring a run, deciding when it stops, and reporting it as tables, text and traces."""

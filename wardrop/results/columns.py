@@ -19,7 +19,7 @@ MEASURES: dict[str, Measure] = {
     "gap": lambda snapshot: snapshot.gap,
     "dag_gap": lambda snapshot: snapshot.dag_gap,
 }
-"""Each is a column of the history and of a sweep, an attribute of a result, and a JSON key."""
+"""The built-in measures. Each is a column of the tables, a result's attribute and a JSON key."""
 
 SHARES = ("expensive_low", "expensive_high")
 COLUMNS = ("round", "time", *MEASURES, *SHARES, "posts")
@@ -60,7 +60,10 @@ _FAMILIES = {
 
 
 def by_name(option: str, given: Any) -> dict[str, Any]:
-    """The option "measures" or "series" as a dictionary. Items of a list go by their own names."""
+    """Return the value `given` for the option "measures" or "series" as {name: item}.
+
+    An item of a list gets the name of its function. A name that is in use raises an InputError.
+    """
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:
@@ -71,7 +74,7 @@ def by_name(option: str, given: Any) -> dict[str, Any]:
     for name, item in pairs:
         if not isinstance(name, str) or name in named or name in taken:
             raise InputError(
-                f"Among the {option}, {name!r} is taken or is no name. "
+                f"Among the {option}, {name!r} is taken or is not a valid name. "
                 f"Choose your own names with {option}={{'name': function}}."
             )
         named[name] = item
@@ -79,6 +82,7 @@ def by_name(option: str, given: Any) -> dict[str, Any]:
 
 
 def functions(option: str, given: Any) -> dict[str, Measure]:
+    """Return the option "measures" or "series" as {name: function}, loading any named files."""
     family = _FAMILIES[option]
     return {
         name: family.find(*split_named(f)) if isinstance(f, str) else family.configured(f, {})
@@ -87,10 +91,12 @@ def functions(option: str, given: Any) -> dict[str, Measure]:
 
 
 def _own_name(item: Any) -> str:
+    """Return the name of a function, which may be given as "file.py:name:options"."""
     return split_named(item)[0].rpartition(":")[2] if isinstance(item, str) else name_of(item)
 
 
 def take_measure(name: str, function: Measure, snapshot: Snapshot) -> float:
+    """Return a measure's value for a snapshot. Raise a RunError unless it gives a number."""
     with blamed(f"The measure {name}", snapshot.number):
         if not isinstance(value := function(snapshot), Real | np.bool_):
             raise InputError(f"it returned {value!r:.60}, and not a number. Arrays go in `series`")
@@ -98,6 +104,10 @@ def take_measure(name: str, function: Measure, snapshot: Snapshot) -> float:
 
 
 def take_series(name: str, function: Measure, snapshot: Snapshot, width: int | None) -> Floats:
+    """Return a series' row for a snapshot. Raise a RunError unless it gives a row of numbers.
+
+    `width` is the length of its earlier rows, or None for the first.
+    """
     with blamed(f"The series {name}", snapshot.number):
         values = np.asarray(given := function(snapshot))
         if values.dtype.kind not in "bfiu" or values.ndim != 1 or width not in (None, len(values)):
@@ -108,6 +118,10 @@ def take_series(name: str, function: Measure, snapshot: Snapshot, width: int | N
 
 
 def by_policy(snapshot: Snapshot, policy: Ints) -> dict[str, Floats]:
+    """Return the POLICY_COLUMNS of a snapshot, with a row for each policy that is in use.
+
+    `policy` has the number of each agent's policy. Latencies and gaps are weighted by demand.
+    """
     used, demand = np.unique(policy), snapshot.instance.demand
     per_agent = (1 / demand, 1, snapshot.agent_latency, snapshot.agent_cost, snapshot.least_cost)
     count, volume, latency, cost, least = (np.bincount(policy, demand * x)[used] for x in per_agent)

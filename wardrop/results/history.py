@@ -1,4 +1,4 @@
-"""Measuring a run from outside the agents, and judging whether it is over."""
+"""Measuring a run as it goes on, and deciding when it is finished."""
 
 import math
 import warnings
@@ -26,9 +26,9 @@ from wardrop.results.targets import Streak, Targets
 
 
 class History:
-    """It has the rounds measured when they are due, and knows whether the run is finished.
+    """Follows a run round by round: it measures the snapshots and says when the run is finished.
 
-    There are rows by policy from the round on in which a run has several.
+    Rows by policy are recorded only in a run that has more than one policy.
 
     Attributes:
         every: The rounds between two measurements.
@@ -48,18 +48,19 @@ class History:
     ) -> None:
         self.stop, self._targets = stop, Targets(stop, target)
         self._state, self.every = state, measure_every or usual_interval(state.model)
-        pace, reach = self._first_defaults = self._defaults_of_model()
-        self._patience, self._clock_moved = DEFAULT_CAP * pace, 0
+        rounds_per_turn, longest_delay = self._first_defaults = self._defaults_of_model()
+        self._max_rounds_without_time = DEFAULT_CAP * rounds_per_turn
+        self._clock_moved = 0  # The last snapshot that took any simulated time to reach.
         self.missing: tuple[str, ...] | None = None
         self._rows = Measurements(state.board.published, measures, series)
         self._seconds, self._on_target = 0.0, False
         self._down = np.zeros(len(state.roster.index), dtype=np.bool_)
-        self._streak = Streak(oldest=reach)
-        self._overtime = -1  # The last round that was played although the targets were met.
+        self._streak = Streak(oldest=longest_delay)
+        self._last_extra_round = -1  # The last round that was played although the targets were met.
         self._out_of_time = self._is_out_of_time()
-        self._past_its_time = self._model_changed = False
-        self._first_policy, coming = state.roster.groups[0][0], swaps
-        swapping = any(state.roster.number(swap.policy) != self._first_policy for swap in coming)
+        self._played_past_time = self._model_changed = False
+        self._first_policy = state.roster.groups[0][0]
+        swapping = any(state.roster.number(swap.policy) != self._first_policy for swap in swaps)
         self._mixed = swapping or len(state.roster.groups) > 1
         self._measure()
         if not stop.has_target and stop.time is None:
@@ -67,6 +68,7 @@ class History:
 
     @property
     def finished(self) -> bool:
+        """Whether the run has stalled, is out of rounds or time, or has converged."""
         played = self._state.board.published.number
         if self.missing is not None or self._out_of_time or played >= self.stop.rounds:
             return True
@@ -75,12 +77,15 @@ class History:
     def _is_out_of_time(self) -> bool:
         """Return whether the time is up, and all posts that had arrived by then have landed.
 
-        A run that waits for a time also ends if its clock stands still for a whole cap.
+        A run with no cap on its rounds would never end if its simulated clock stood still. So it
+        also counts as out of time once the clock has not moved for as many rounds as the default
+        cap.
         """
         stop, board = self.stop, self._state.board
         if stop.time is None:
             return False
-        if stop.rounds == NO_CAP and board.published.number - self._clock_moved >= self._patience:
+        rounds_without_time = board.published.number - self._clock_moved
+        if stop.rounds == NO_CAP and rounds_without_time >= self._max_rounds_without_time:
             return True
         return stop.is_out_of_time(board.published) and not board.has_posts_waiting()
 
@@ -93,17 +98,21 @@ class History:
         return self._model_changed
 
     def _defaults_of_model(self) -> tuple[float, int]:
+        """Return the model's rounds per turn and longest delay, which set the cap and the hold."""
         return self._state.model.rounds_per_turn(), self._state.model.reach_at_first()
 
     def note(self, round: Round, began: float) -> None:
-        """Take in a round that began at that time on the work clock."""
+        """Record a finished round, and measure its snapshot if that is due.
+
+        `began` is the value of `work_clock()` at the start of the round.
+        """
         if self._on_target:
-            self._overtime = round.number
+            self._last_extra_round = round.number
         activity, number, state = round.turnout, round.after.number, self._state
         if activity.end > activity.start:
             self._clock_moved = number
         if self.stop.time is not None:
-            self._past_its_time, self._out_of_time = self._out_of_time, self._is_out_of_time()
+            self._played_past_time, self._out_of_time = self._out_of_time, self._is_out_of_time()
         self._down, self._on_target = activity.down, False
         if state.board.schedule.oldest > self._streak.oldest:
             self._streak.oldest = state.board.schedule.oldest
@@ -117,6 +126,7 @@ class History:
         self._seconds += work_clock() - began
 
     def _measure(self) -> None:
+        """Add a row for the latest snapshot, and check it against the targets."""
         snapshot, stop = self._state.board.published, self.stop
         share = stop.share_of(snapshot) if stop.on_share else None
         policy_of = self._state.roster.index if self._mixed else None
@@ -129,16 +139,21 @@ class History:
         self._rows.add(snapshot, share, policy_of)
 
     def _judge(self, met: bool) -> None:
-        """Take in whether the published snapshot meets the targets."""
+        """Update the streak with whether the latest snapshot meets the targets."""
         streak, board = self._streak, self._state.board
         streak.since = streak.start(board.published.number, met)
         self._on_target = streak.is_long_enough(streak.since, self.stop, self._state)
 
     def outcome(self, seed: int, trouble: str | None, recording: Mapping[str, Any]) -> Outcome:
-        """Its tables end with the last snapshot, whether or not that was due to be measured."""
+        """Return the state of the run so far. The last snapshot always has a row in its tables.
+
+        Args:
+            trouble: "failed" or "interrupted" if the run has ended that way, and otherwise None.
+            recording: What the replay shows.
+        """
         board, roster, stop = self._state.board, self._state.roster, self.stop
         last, status = board.published, "running"
-        # It may be one of the user's functions that Ctrl-C has just cut short.
+        # After Ctrl-C, the user's functions are not called. One of them may be what was stuck.
         share, may_call = stop.share_of(last), trouble != "interrupted"
         try:
             met = self._targets.are_met(last, share, may_ask=may_call)
@@ -159,7 +174,7 @@ class History:
             status, met = "stalled", False
         elif self.finished:
             status = "converged" if met and stop.has_target else "completed"
-        overtime = self._overtime > self._state.model.last_event or self._past_its_time
+        overtime = self._last_extra_round > self._state.model.last_event or self._played_past_time
         return Outcome(
             snapshot=last,
             stop=stop,
@@ -189,12 +204,14 @@ class History:
         )
 
     def _policy_table(self, last: Snapshot, means: Mapping[str, Floats]) -> Table:
+        """Return the table by round and policy, which ends with the rows for `last`."""
         roster, table = self._state.roster, self._rows.by_policy()
         earlier, rows = table["round"] < last.number, by_policy(last, roster.index)
         table = {name: np.append(table[name][earlier], rows[name]) for name in POLICY_COLUMNS}
         table |= {name: table[name].astype(np.int64) for name in ("round", "policy", "agents")}
         used, demand = np.unique(roster.index), last.instance.demand
-        for name in ("mean_latency", "regret"):  # They are of the whole run, so in its last rows.
+        # These describe the whole run, so only the rows of the last round have them.
+        for name in ("mean_latency", "regret"):
             totals = np.bincount(roster.index, demand * means[name])[used]
             table[name] = np.append(np.full(earlier.sum(), math.nan), totals / rows["demand"])
         return table | {"policy": np.array(roster.labels, dtype=object)[table["policy"]]}
@@ -209,6 +226,7 @@ class History:
         }
 
     def restore(self, data: Mapping[str, Any]) -> None:
+        """Continue from what `data` returned for a checkpoint."""
         self._rows.restore(data)
         self._seconds, self._down = data["seconds"], data["down"]
         self._clock_moved, self._streak = data["clock_moved"], Streak(**data["streak"])
@@ -220,5 +238,5 @@ class History:
 
 
 def usual_interval(model: RoundModel) -> int:
-    """The rounds between two measurements, unless the user says otherwise."""
+    """Return the default of `measure_every`: the rounds that one post of each agent takes."""
     return round(model.rounds_per_turn())

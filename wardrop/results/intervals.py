@@ -1,4 +1,4 @@
-"""How sure a mean over several seeds is."""
+"""Means over several seeds, with their confidence intervals."""
 
 import math
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ def mean_and_margin(values: Iterable[float | None]) -> tuple[float, float]:
     known = known[np.isfinite(known)]
     if len(known) < 2:
         return float(known[0]) if len(known) else math.nan, math.nan
-    # With the first value taken off, equal values have a spread of exactly 0.
+    # Subtracting the first value avoids rounding, so equal values have a spread of exactly 0.
     standard_error = (known - known[0]).std(ddof=1) / math.sqrt(len(known))
     return float(known.mean()), float(stdtrit(len(known) - 1, 0.975) * standard_error)
 

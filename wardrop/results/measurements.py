@@ -27,12 +27,13 @@ from wardrop.results.columns import (
 from wardrop.results.outcome import Table
 
 _UNKNOWN_SHARE = math.nan, math.nan
-# Snapshots wait to be measured until there are so many, or they hold so many edges and links.
+# Snapshots are measured in blocks. These are the most snapshots in a block, and the most edges and
+# links that they may have together.
 _BLOCK_SNAPSHOTS, _BLOCK_NUMBERS = 64, 80_000
 
 
 class _Waiting(NamedTuple):
-    """A snapshot whose row is not worked out yet, with what had to be taken at once.
+    """A snapshot that is not measured yet, with the values that had to be taken at once.
 
     Attributes:
         share: The bounds on its expensive flow.
@@ -47,10 +48,10 @@ class _Waiting(NamedTuple):
 
 
 class Measurements:
-    """A row for each measured snapshot, kept by column. A series has an array in each row.
+    """Stores a row for each measured snapshot, by column. A series has an array in each row.
 
-    The user's functions are called when a snapshot is added. The built-in measures are taken
-    later, for a block of snapshots together. On a small instance, that is much quicker.
+    The user's functions are called when a snapshot is added. The built-in measures are taken later,
+    for a block of snapshots together. On a small instance, that is much quicker.
     """
 
     def __init__(self, first: Snapshot, measures: object, series: object) -> None:
@@ -61,7 +62,9 @@ class Measurements:
         self._sums, self._waiting = Sums.empty(first), list[_Waiting]()
         size = len(first.dags.link) + len(first.flow)
         self._block = min(_BLOCK_SNAPSHOTS, _BLOCK_NUMBERS // size)
-        # Growing DAGs reuse the searches that measure the gap. A user's latency function may fail.
+        # Each snapshot is measured at once if a block would be too small to gain anything, if
+        # growing DAGs reuse the shortest paths found for the gap, or if a user's latency function
+        # could fail, which must be reported in its own round.
         if self._block < FEWEST or first.last_search or first.instance.network.table.custom:
             self._block = 1
 
@@ -74,7 +77,7 @@ class Measurements:
         for name, values in arrays.items():
             self._arrays[name].append(values)
         if len(self._waiting) >= self._block:
-            self._catch_up()
+            self._measure_waiting()
         if error:
             raise error
         if self._series:
@@ -84,7 +87,10 @@ class Measurements:
     def _ask_users_functions(
         self, snapshot: Snapshot, *, call: bool = True
     ) -> tuple[dict[str, float], dict[str, Floats], RunError | None]:
-        """Return their measures, their series and the first failure. What is missing is NaN."""
+        """Return the user's measures and series for a snapshot, and the first error or None.
+
+        A value is NaN if its function fails, or if `call` is false.
+        """
         own, arrays, failure = {}, {}, None
         for name, function in self._own.items():
             try:
@@ -101,11 +107,11 @@ class Measurements:
                 failure = failure or error
         return own, arrays, failure
 
-    def _catch_up(self) -> None:
-        """Work out the rows of the snapshots that are waiting."""
+    def _measure_waiting(self) -> None:
+        """Measure the snapshots that are waiting, and store their rows."""
         if not (waiting := self._waiting):
             return
-        columns, sums = self._worked_out(waiting)
+        columns, sums = self._measure_block(waiting)
         for snapshot, _, _, policy_of in waiting:
             if policy_of is not None:
                 for name, values in by_policy(snapshot, policy_of).items():
@@ -114,8 +120,11 @@ class Measurements:
             column.extend(columns[name])
         self._waiting, self._sums = [], sums
 
-    def _worked_out(self, rows: list[_Waiting]) -> tuple[dict[str, list[float]], Sums]:
-        """Return the columns of these rows, and the sums with them. Snapshot 0 is in no mean."""
+    def _measure_block(self, rows: list[_Waiting]) -> tuple[dict[str, list[float]], Sums]:
+        """Return the columns for these snapshots, and the run's sums with them added.
+
+        Snapshot 0 is left out of the sums.
+        """
         snapshots = [row.snapshot for row in rows]
         measured = measure_together(snapshots)._asdict()
         columns: dict[str, list[float]] = {
@@ -132,7 +141,7 @@ class Measurements:
         return columns, self._sums.plus(snapshots[first:], measured["agent_latency"][first:])
 
     def require_room(self, rows: int) -> None:
-        """Refuse series that would take too much memory with so many rows."""
+        """Raise an InputError if the series would take too much memory with this many rows."""
         numbers = rows * sum(len(arrays[0]) for arrays in self._arrays.values())
         if numbers > limits.SERIES_NUMBERS:
             raise InputError(
@@ -142,20 +151,23 @@ class Measurements:
 
     def column(self, name: str) -> Floats:
         """Return one column of the rows so far."""
-        self._catch_up()
+        self._measure_waiting()
         return np.array(self._columns[name])
 
     def ending_with(
         self, last: Snapshot, share: tuple[float, float], *, call_users_functions: bool
     ) -> tuple[Table, Table, Sums]:
-        """Return the columns, the series and the sums, with `last` whether or not it was added."""
-        self._catch_up()
+        """Return the columns, the series and the sums, with `last` as their last snapshot.
+
+        If `last` has not been added, it is measured for this result only, and is not stored.
+        """
+        self._measure_waiting()
         columns, arrays, sums = _as_arrays(self._columns), self._arrays, self._sums
         if self._columns["round"][-1] < last.number:
             own, more, error = self._ask_users_functions(last, call=call_users_functions)
             if error:
                 warnings.warn(str(error), stacklevel=1)
-            row, sums = self._worked_out([_Waiting(last, share, own, None)])
+            row, sums = self._measure_block([_Waiting(last, share, own, None)])
             columns = {name: np.append(columns[name], row[name]) for name in columns}
             arrays = {name: [*arrays[name], more[name]] for name in arrays}
         if not sums.snapshots:
@@ -168,12 +180,12 @@ class Measurements:
 
     def by_policy(self) -> Table:
         """Return the rows by policy so far."""
-        self._catch_up()
+        self._measure_waiting()
         return _as_arrays(self._by_policy)
 
     def data(self) -> dict[str, Any]:
         """Return what a checkpoint stores."""
-        self._catch_up()
+        self._measure_waiting()
         return {
             "columns": _as_arrays(self._columns),
             "by_policy": _as_arrays(self._by_policy),
@@ -182,7 +194,7 @@ class Measurements:
         }
 
     def restore(self, data: Mapping[str, Any]) -> None:
-        """Take the rows of a checkpoint. A column that it lacks is empty in its rounds."""
+        """Load the rows of a checkpoint. A column that it lacks is NaN in those rows."""
         for columns, stored in (
             (self._columns, data["columns"]),
             (self._by_policy, data["by_policy"]),

@@ -1,4 +1,4 @@
-"""The name of a run's round model, for the summary and the replay."""
+"""Describing a run's round model in words, for the summary and the replay."""
 
 import textwrap
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from wardrop.results.outcome import Outcome
 
 _EVERYONE = "A round closes when all have posted."
 _WHO_AND_WHEN = ("agents", "at", "until")
-_MOST_LETTERS = 60
+_MAX_CHARACTERS = 60
 
 # Each barrier rule's name and meaning, by the kind of its part.
 _RULES = {
@@ -31,27 +31,28 @@ _RULES = {
 
 
 def options_in_words(parts: Iterable[object]) -> dict[str, str]:
-    """By kind, the options of built-in parts, such as "rounds=2 or 5" for two delays.
+    """Return the options of the built-in parts by kind, such as "rounds=2 or 5" for two delays.
 
-    Defaults are left out, and so are the keywords that say for whom and when a part holds.
+    Defaults are left out, and so are the keywords that say to whom and when a part applies.
     """
     built_in = [part for part in parts if isinstance(part, BuiltInPart)]
     kinds = dict.fromkeys(part.kind for part in built_in)
     return {kind: _options_of([part for part in built_in if part.kind == kind]) for kind in kinds}
 
 
-def _options_of(alike: list[BuiltInPart]) -> str:
+def _options_of(parts_of_a_kind: list[BuiltInPart]) -> str:
+    """Return the options of parts of one kind as one short text."""
     options = []
-    for option in fields(alike[0]):
-        values = _any_of([getattr(part, option.name, None) for part in alike])
-        aside = option.kw_only and option.name in _WHO_AND_WHEN
-        if not aside and values != _in_words(option.default):
+    for option in fields(parts_of_a_kind[0]):
+        values = _any_of([getattr(part, option.name, None) for part in parts_of_a_kind])
+        is_left_out = option.kw_only and option.name in _WHO_AND_WHEN
+        if not is_left_out and values != _in_words(option.default):
             options.append(f"{option.name}={values}")
-    return textwrap.shorten(", ".join(options), _MOST_LETTERS, placeholder=" …")
+    return textwrap.shorten(", ".join(options), _MAX_CHARACTERS, placeholder=" …")
 
 
 def _any_of(values: list[Any]) -> str:
-    """More than two numbers are told as a range."""
+    """Return the values as "2 or 5", or as "2 to 9" if there are more than two numbers."""
     words = dict.fromkeys(map(_in_words, values))
     if len(words) > 2 and all(isinstance(value, int | float) for value in values):
         return f"{_in_words(min(values))} to {_in_words(max(values))}"
@@ -59,8 +60,9 @@ def _any_of(values: list[Any]) -> str:
 
 
 def _in_words(value: object) -> str:
+    """Return one value of an option as short text."""
     if isinstance(value, list | tuple):
-        return " ".join(map(_in_words, value[:_MOST_LETTERS]))
+        return " ".join(map(_in_words, value[:_MAX_CHARACTERS]))
     if value is None:
         return "none"
     if isinstance(value, float):
@@ -69,13 +71,14 @@ def _in_words(value: object) -> str:
 
 
 def round_model(run: Outcome) -> str:
-    """Its name, its other parts, and when a round closes."""
+    """Return text that names a run's barrier rule and other parts, and says when a round ends."""
 
     def with_options(name: str, kind: str) -> str:
         options = run.recording.get("options", {}).get(kind)
         return f"{name} ({options})" if options else name
 
-    if np.isnan(run.history["posts"][-1]):  # Only version 1 lacks this count, and the model too.
+    # Only a result of format version 1 lacks the count of posts, and it lacks the model too.
+    if np.isnan(run.history["posts"][-1]):
         return "not stored with this result."
     if not run.model:
         return f"the paper's synchronous rounds. {_EVERYONE}"
@@ -84,7 +87,7 @@ def round_model(run: Outcome) -> str:
     others = f", with {', '.join(with_options(kind, kind) for kind in parts)}" if parts else ""
     played = dict.fromkeys(frame.get("rule") for frame in run.recording["frames"])
     if not rules and set(parts) - FAMILY.built_in().keys():
-        # A user's part may have brought a rule of its own, which shows only in the rounds.
+        # A user's part may have added a barrier rule. Only the recorded rounds show that.
         rules = [kind for kind in played if kind in _RULES]
     if not rules:
         return f"synchronous rounds{others}. {_EVERYONE}"

@@ -1,4 +1,4 @@
-"""What a comparison and a sweep have in common: seeds going in, and a row of figures coming out."""
+"""What comparisons and sweeps share: their list of seeds, and the table row for each run."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -23,7 +23,7 @@ _MEANS = ("mean_latency", "regret")
 
 
 def seed_list(seeds: Seeds, first: int) -> Sequence[int]:
-    """The seeds that are listed, or that many of them from `first` on."""
+    """Return the checked seeds: those that are listed, or `seeds` many from `first` on."""
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
         count = require_count("seeds", seeds, 1, limits.SWEEP_RUNS)
         return range(require_count("seed", first), first + count)
@@ -89,7 +89,10 @@ def as_json_text(value: Any) -> str:
 
 
 def failure(error: BaseException) -> Row:
-    """Return the table row for a failed run. It has no measures, which would pass for results."""
+    """Return the table row for a failed run.
+
+    Its measures are None, so that nobody mistakes them for the results of a finished run.
+    """
     return dict.fromkeys(FIGURES) | {
         "status": "failed",
         "converged": False,

@@ -1,4 +1,4 @@
-"""A run as tidy tables, and tables as DataFrames and CSV."""
+"""A run's results as tables, and tables as DataFrames, CSV, JSON and aligned text."""
 
 import csv
 import io
@@ -16,6 +16,7 @@ Columns = Mapping[str, Sequence[Any] | np.ndarray[Any, Any]]
 
 
 def _links(run: Outcome) -> Columns:
+    """Return the table with a row for each link."""
     network = run.instance.network
     return {
         "link": network.link_names,
@@ -30,6 +31,7 @@ def _links(run: Outcome) -> Columns:
 
 
 def _agents(run: Outcome) -> Columns:
+    """Return the table with a row for each agent."""
     instance, nodes = run.instance, run.instance.network.nodes
     posts = np.where(run.tally.posts > 0, run.tally.posts, np.nan)
     return {
@@ -53,7 +55,11 @@ def _agents(run: Outcome) -> Columns:
 
 
 def _series(run: Outcome) -> Columns:
-    """A row for each number. A series of the user's own is by link or by agent if it fits."""
+    """Return the table with a row for each recorded number of each series.
+
+    The column "of" names the link or the agent, if the length of the series shows which it is.
+    Otherwise it has the position in the series.
+    """
     links, agents = run.instance.network.link_names, run.instance.names
     table: dict[str, list[Any]] = {"round": [], "series": [], "of": [], "value": []}
     for name, values in run.series.items():
@@ -84,7 +90,7 @@ def for_json(values: np.ndarray[Any, Any]) -> list[Any]:
 
 
 def policy_rows(run: Outcome) -> list[dict[str, Any]]:
-    """The figures of each policy at the end."""
+    """Return a row of figures for each policy, as they were after the last round."""
     last = run.policy_history["round"] == run.rounds
     columns = {key: for_json(column[last]) for key, column in run.policy_history.items()}
     del columns["round"]
@@ -92,6 +98,7 @@ def policy_rows(run: Outcome) -> list[dict[str, Any]]:
 
 
 def as_json(run: Outcome) -> dict[str, Any]:
+    """Return the dictionary that `--json` prints for a run."""
     return {
         "agents": len(run.instance),
         "rounds": run.rounds,
@@ -121,7 +128,7 @@ def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
 
 
 def aligned(lines: Sequence[Sequence[str]], left: int = 1) -> str:
-    """Cells in columns for a terminal: the first `left` flush left, and the others flush right."""
+    """Return rows of cells as text in columns: the first `left` aligned left, the rest right."""
     lines = [[legible(printable(cell)) for cell in line] for line in lines]
     styles = [
         f"{'<' if k < left else '>'}{max(map(len, column))}"
@@ -131,7 +138,7 @@ def aligned(lines: Sequence[Sequence[str]], left: int = 1) -> str:
 
 
 def as_frame(columns: Columns) -> Any:
-    """A DataFrame where pandas is installed, and otherwise a dictionary of lists."""
+    """Return the columns as a DataFrame, or as a dictionary of lists if pandas is missing."""
     lists = _as_lists(columns)
     try:
         import pandas as pd
@@ -141,7 +148,10 @@ def as_frame(columns: Columns) -> Any:
 
 
 def as_csv(columns: Columns) -> bytes:
-    """UTF-8 with a byte-order mark, without which Excel garbles names. Numbers keep every digit."""
+    """Return the columns as the bytes of a CSV file. Numbers are not rounded.
+
+    The encoding is UTF-8 with a byte-order mark, without which Excel shows wrong letters.
+    """
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(_cell, columns))
@@ -154,6 +164,7 @@ def _as_lists(columns: Columns) -> dict[str, list[Any]]:
 
 
 def _cell(value: object) -> object:
+    """Return a value as it is written to a CSV file. NaN becomes an empty cell."""
     if isinstance(value, int | float) or value is None:
         return "" if isinstance(value, float) and math.isnan(value) else value
     # An apostrophe keeps a spreadsheet from running the text as a formula.

@@ -42,7 +42,7 @@ class Targets:
     """
 
     def __init__(self, stop: Stop, given: object) -> None:
-        """`given` is the option `target`, which may be None."""
+        """Load the user's target. `given` is the option `target`, which may be None."""
         self.stop = stop
         self._function = None if given is None else target_function(given)
         self._last_asked: Snapshot | None = None
@@ -68,7 +68,10 @@ class Targets:
 
 
 def _truth_value(answer: object) -> bool:
-    """Return a target's answer, and refuse any but True or False. Most numbers would pass."""
+    """Return a target's answer as a bool. Raise an InputError unless it is True or False.
+
+    A number is refused too. If a target returned a gap by mistake, that would count as True.
+    """
     if isinstance(answer, bool | np.bool_):
         return bool(answer)
     problem = f"it returned {answer!r:.60}, and not True or False"
@@ -81,32 +84,35 @@ def _truth_value(answer: object) -> bool:
 
 @dataclass
 class Streak:
-    """The unbroken run of snapshots that have met the targets.
+    """Tracks for how long a run has met its targets without a break.
 
     Attributes:
-        since: The snapshot from which on all measured ones have met the targets, if the last has.
-        oldest: The greatest lag that the parts have declared, or that any agent has had.
+        since: The number of the first snapshot of the streak, or None if the last measured
+            snapshot missed a target.
+        oldest: The longest delay that the parts have declared, or that any agent has had.
     """
 
     since: int | None = None
     oldest: int = 0
 
     def start(self, number: int, met: bool) -> int | None:
-        """What `since` becomes with one more snapshot."""
+        """Return the new value for `since`, given whether snapshot `number` met the targets."""
         return (number if self.since is None else self.since) if met else None
 
     def is_long_enough(self, since: int | None, stop: Stop, state: State) -> bool:
+        """Return whether a streak from snapshot `since` until now lasts for the whole hold."""
         return since is not None and state.board.published.number - since + 1 >= self.hold(
             stop, state
         )
 
     def hold(self, stop: Stop, state: State) -> int:
-        """Return for how many rounds running the targets must be met.
+        """Return for how many rounds in a row the targets must be met.
 
-        On readings that are K rounds old, the slowest swing takes 4K + 2 rounds. Besides, no post
-        may be in flight that was begun before the targets were met, because it could undo them.
-        In a partition the flow may only be passing through them, so they must have been met for
-        over half of its age.
+        Unless the user has given a number, it is the largest of three. With readings that are K
+        rounds old, the slowest oscillation takes 4K + 2 rounds. A post in flight could move the
+        flow away from the targets, so the streak must be older than every such post. During a
+        partition the flow may only be passing through the targets, so the streak must cover more
+        than half of the rounds since the partition began.
         """
         if stop.hold is not None:
             return stop.hold
@@ -115,6 +121,6 @@ class Streak:
         turns = int(tally.posts.sum() + tally.lost.sum() + tally.silent.sum())
         stale = self.oldest + int(tally.missed.sum()) / max(turns, 1)
         _, first_begun = table.oldest_post() or (None, now)
-        cuts = (part.at for part, _ in state.model.in_force(now) if isinstance(part, Partition))
-        since_cut = max(((now - at) // 2 + 2 for at in cuts), default=1)
-        return max(math.ceil(4 * stale + 2) if stale else 1, now - first_begun + 1, since_cut)
+        starts = (part.at for part, _ in state.model.in_force(now) if isinstance(part, Partition))
+        for_partition = max(((now - at) // 2 + 2 for at in starts), default=1)
+        return max(math.ceil(4 * stale + 2) if stale else 1, now - first_begun + 1, for_partition)

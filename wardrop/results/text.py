@@ -1,10 +1,13 @@
-"""Text on a terminal, or in a file that stands for one."""
+"""Making text safe to print, on a terminal or on output that is redirected to a file."""
 
 import codecs
 import sys
 
 SPELLED_OUT = "wardrop.spelled-out"
-"""An `errors=` for streams whose encoding lacks some letters, as redirected ones on Windows do."""
+"""The name of a codec error handler that writes "delta" for δ, and so on.
+
+It is for streams whose encoding lacks those letters, such as redirected output on Windows.
+"""
 
 _SPELLINGS = {
     "δ": "delta", "ε": "epsilon", "η": "eta", "λ": "lambda", "σ": "sigma", "Φ": "Phi",
@@ -13,22 +16,29 @@ _SPELLINGS = {
 
 
 def counted(count: int, one: str, many: str = "") -> str:
+    """Return a count with its noun, such as "1 round" or "2,000 rounds"."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def printable(text: str) -> str:
-    """Names come from users' files, and must not be able to steer a terminal."""
+    """Return `text` with its control characters escaped.
+
+    Names come from users' files, and must not be able to send commands to a terminal.
+    """
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def legible(text: str) -> str:
-    """`text` in letters that `print` can write."""
+    """Return `text` with only such characters as the encoding of standard output has."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELLED_OUT).decode(encoding)
 
 
 def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
-    """Our own symbols become words. A name in another script is escaped, and so stays distinct."""
+    """Return a replacement for characters that cannot be encoded, and where to go on.
+
+    Wardrop's own symbols become words. Other characters are escaped, so that names stay distinct.
+    """
     if isinstance(error, UnicodeEncodeError):
         lacking = error.object[error.start : error.end]
         if set(lacking) <= _SPELLINGS.keys():

@@ -1,4 +1,8 @@
-"""Plain data in one file: a versioned JSON tree in a NumPy archive, written atomically."""
+"""Storing plain data in one file: a JSON tree with a format version, in a NumPy archive.
+
+Large arrays are members of the archive, and all other values are in the tree. Nothing is pickled,
+so reading a file never runs code.
+"""
 
 import base64
 import hashlib
@@ -23,28 +27,35 @@ _COLLECTIONS: dict[str, type] = {"tuple": tuple, "set": set, "frozenset": frozen
 
 
 class UnstorableError(WardropError):
-    """A value that only a pickle could hold."""
+    """Raised for a value that is not plain data, and so cannot go into an archive."""
 
 
 def write_archive(path: Path, kind: str, content: dict[str, Any]) -> None:
+    """Write `content` to `path`, marked as a `kind` of file: "result" or "checkpoint".
+
+    The file is replaced completely or not at all.
+    """
     arrays: dict[str, Any] = {}
     head = {"format": f"wardrop-{kind}", "version": VERSION}
     try:
         tree = json.dumps(head | {"content": _encode(content, arrays)})
     except (RecursionError, ValueError) as error:
-        raise UnstorableError("a value is too long, or holds itself") from error
+        raise UnstorableError("a value is too long, or contains itself") from error
     with replacing(path) as file:
         np.savez(file, tree=np.frombuffer(tree.encode(), dtype=np.uint8), **arrays)
 
 
 def read_archive(path: Path, kind: str, build: Callable[[dict[str, Any], int], T]) -> T:
-    """What `build` makes of the archive's content and its format version."""
+    """Read an archive, and return `build(content, format_version)`.
+
+    Raise an InputError if the file is damaged, of another kind, or of a later version.
+    """
     damaged = f"{path} is damaged, or is not a Wardrop {kind}"
     try:
         content, version = _content(path, kind)
     except InputError:
         raise
-    except Exception as error:  # A damaged file can bring out a dozen kinds, from three libraries.
+    except Exception as error:  # zipfile, NumPy and json raise many kinds of error on bad data.
         raise InputError(f"{damaged}: {error}.") from error
     try:
         return build(content, version)
@@ -55,6 +66,7 @@ def read_archive(path: Path, kind: str, build: Callable[[dict[str, Any], int], T
 
 
 def require_format(path: Path, head: Mapping[str, Any], kind: str, version: int) -> None:
+    """Raise an InputError unless `head` names this kind of file, in at most this version."""
     if head.get("format") != f"wardrop-{kind}":
         raise InputError(f"{path} is not a Wardrop {kind}.")
     if head.get("version") not in range(1, version + 1):
@@ -65,7 +77,7 @@ def require_format(path: Path, head: Mapping[str, Any], kind: str, version: int)
 
 
 def fingerprint(content: Any) -> str:
-    """A hash of anything that an archive could hold."""
+    """Return the SHA-256 hash of plain data, as hexadecimal text."""
     arrays: dict[str, Any] = {}
     digest = hashlib.sha256(json.dumps(_encode(content, arrays)).encode())
     for array in arrays.values():
@@ -74,9 +86,11 @@ def fingerprint(content: Any) -> str:
 
 
 def _content(path: Path, kind: str) -> tuple[Any, int]:
+    """Check the archive at `path`, and return its decoded content and its format version."""
     with path.open("rb") as file:
         with zipfile.ZipFile(file) as members:
-            # We never compress, so that nothing can unpack to more than the file's own size.
+            # Wardrop never compresses, so members larger than the file are not its work.
+            # Refusing them keeps a small file from filling the memory.
             if sum(member.file_size for member in members.infolist()) > path.stat().st_size:
                 raise ValueError("it is compressed")
             if members.testzip():
@@ -89,7 +103,10 @@ def _content(path: Path, kind: str) -> tuple[Any, int]:
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
-    """JSON has lists and scalars. Every other value becomes {its type: its content}."""
+    """Return `value` in a form that JSON can hold, and add its large arrays to `arrays`.
+
+    Lists and scalars stay as they are. Every other value becomes {its type: its content}.
+    """
     kind = type(value)
     if value is None or kind in (bool, int, float, str):
         return value
@@ -113,6 +130,7 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
 
 
 def _decode(node: Any, arrays: Any) -> Any:
+    """Return the value that `_encode` turned into `node`, with large arrays from `arrays`."""
     if isinstance(node, list):
         return [_decode(item, arrays) for item in node]
     if not isinstance(node, dict):

@@ -1,4 +1,4 @@
-"""The folder of a run: which files are ours, and whether we may write them."""
+"""The folder of a run: which of its files are Wardrop's, and whether they may be written."""
 
 import shlex
 import sys
@@ -22,7 +22,7 @@ CHECKPOINT, RESULT, SCENARIO, SUMMARY = (
     "scenario.toml",
     "summary.json",
 )
-# These two are not always written, so they count as ours only if they look it.
+# Not every run writes these two, so only their content shows whether they are Wardrop's.
 REPLAY, SERIES = "report.html", "series.csv"
 RUN_FILES = (
     CHECKPOINT,
@@ -34,9 +34,13 @@ RUN_FILES = (
 
 
 class Lock:
-    """A folder that can be written, and by no other run until `release` or the process's end."""
+    """A lock that keeps other runs from writing to a folder.
+
+    It is held until `release` is called, its `with` block ends, or the process ends.
+    """
 
     def __init__(self, folder: Path) -> None:
+        """Create and lock the folder. Raise an InputError if it is locked or not writable."""
         from filelock import FileLock, Timeout
 
         lock = FileLock(
@@ -54,7 +58,8 @@ class Lock:
             raise InputError(f"Cannot write to the folder {folder}: {why}.") from None
 
         def release() -> None:
-            with suppress(OSError):  # The file goes while it is held, so it is nobody else's lock.
+            # Remove the file before unlocking it. Afterwards, it could be another run's lock.
+            with suppress(OSError):
                 file.unlink()
             lock.release()
 
@@ -68,7 +73,11 @@ class Lock:
 
 
 def claim(folder: Path, overwrite: bool, *, series: bool = False) -> Lock:
-    """Make sure, before any work is done, that a run can be written here and harms nothing."""
+    """Lock the folder for a new run, and return the lock.
+
+    Raise an InputError if the run would replace a file of the user's, or, without `overwrite`, an
+    earlier run. `series` says whether the run will write series.csv.
+    """
     if series:
         require_replaceable(folder / SERIES, "series")
     lock = Lock(folder)
@@ -89,7 +98,7 @@ def claim(folder: Path, overwrite: bool, *, series: bool = False) -> Lock:
 
 
 def clear(folder: Path, but: str) -> None:
-    """Remove what is left of an earlier run, now that the file `but` of a new one is there."""
+    """Remove the files of an earlier run, except the one named `but`, which is the new run's."""
     if (folder / SUMMARY).exists() and is_ours(folder / REPLAY, "replay"):
         remove(folder / REPLAY)
     if is_ours(folder / SERIES, "series"):
@@ -100,14 +109,14 @@ def clear(folder: Path, but: str) -> None:
 
 
 def run_files(folder: Path) -> list[Path]:
-    """The files that belong to the run in `folder`; none if there is no run."""
+    """Return the paths of the files of the run in `folder`, or none if it holds no run."""
     has_run = (folder / CHECKPOINT).is_file() or (folder / RESULT).is_file()
     series = [SERIES] * is_ours(folder / SERIES, "series")
     return [folder / name for name in (*RUN_FILES, *series)] if has_run else []
 
 
 def stored_instance(folder: Path) -> Instance:
-    """The instance that the run in `folder` was given, before the run made any change to it."""
+    """Return the instance with which the run in `folder` began."""
 
     def build(content: dict[str, Any], _: int) -> Instance:
         return instance_from_data(content.get("first_instance") or content["instance"])
@@ -119,6 +128,6 @@ def stored_instance(folder: Path) -> Instance:
 
 
 def resume_command(folder: Path) -> str:
-    """What to type in order to go on."""
+    """Return the shell command that resumes the run in `folder`."""
     quoted = list2cmdline([folder]) if sys.platform == "win32" else shlex.quote(str(folder))
     return f"wardrop resume {quoted}"

@@ -1,4 +1,4 @@
-"""An instance as plain data, so that a folder needs none of the files that it was made from."""
+"""An instance as plain data, so that a stored run does not need its input files."""
 
 from collections.abc import Hashable, Mapping
 from itertools import pairwise
@@ -16,12 +16,13 @@ from network.latency.terms import Term
 
 
 def instance_to_data(instance: Instance) -> dict[str, Any]:
+    """Return an instance as plain data, without latencies that are Python functions."""
     network, table = instance.network, instance.network.true_table
     data: dict[str, Any] = {
         "name": instance.name,
         "notes": instance.notes,
-        "nodes": [_name(node) for node in network.nodes],
-        "keys": [_name(key) for key in network.keys],
+        "nodes": [_storable_name(node) for node in network.nodes],
+        "keys": [_storable_name(key) for key in network.keys],
         "tail": network.tail,
         "head": network.head,
         "through": network.through,
@@ -47,7 +48,11 @@ def instance_to_data(instance: Instance) -> dict[str, Any]:
 def instance_from_data(
     data: Mapping[str, Any], functions: Mapping[int, Latency] | None = None
 ) -> Instance:
-    """The data lacks latencies that are Python `functions`, which may be given by link."""
+    """Return the instance that `instance_to_data` turned into `data`.
+
+    `functions` gives, by link number, the latencies that were Python functions. Without it, using
+    such a latency raises an InputError.
+    """
     terms = [Term(*row) for row in data["terms"].tolist()]
     bounds = pairwise(data["first_term"].tolist())
     latencies: list[Latency] = [Formula(tuple(terms[a:b])) for a, b in bounds]
@@ -78,13 +83,17 @@ def instance_from_data(
     )
 
 
-def _name(name: Hashable) -> Hashable:
-    """Numbers, text and tuples of them stay as they are. Any other name becomes its text."""
+def _storable_name(name: Hashable) -> Hashable:
+    """Return the name of a node or a link key in a form that can be stored.
+
+    Numbers, text and tuples of them stay as they are. Any other name becomes text.
+    """
     if isinstance(name, tuple):
-        return tuple(map(_name, name))
+        return tuple(map(_storable_name, name))
     plain = name.item() if isinstance(name, np.generic) else name
     return plain if plain is None or type(plain) in (bool, int, float, str) else str(plain)
 
 
 def _not_stored(_: float) -> float:
+    """Raise an InputError. This takes the place of a latency function that was not stored."""
     raise InputError("This instance had a Python function as a latency, which a file cannot hold.")

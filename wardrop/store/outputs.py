@@ -1,4 +1,4 @@
-"""Files that may meet one of the user's under the same name, and must not replace it."""
+"""Telling Wardrop's own output files from a user's files, which must never be replaced."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -7,6 +7,7 @@ from network.base.errors import InputError
 
 FIND_MARK = b"# Found by wardrop explore."
 
+# For each kind of output, bytes that Wardrop writes near the start of the file.
 _MARKS = {
     "find": FIND_MARK,
     "plot": b"Wardrop plot",
@@ -17,7 +18,7 @@ _MARKS = {
 
 
 def is_ours(file: Path, kind: str) -> bool:
-    """Whether Wardrop wrote this file as one of the kinds in `_MARKS`."""
+    """Return whether `file` is an output of Wardrop of this `kind`, a key of `_MARKS`."""
     with suppress(OSError):
         if file.is_file():
             with file.open("rb") as stream:
@@ -26,7 +27,11 @@ def is_ours(file: Path, kind: str) -> bool:
 
 
 def require_replaceable(file: Path, kind: str) -> None:
-    """An empty file has nothing to lose. A trace is streamed, so it may also go into a pipe."""
+    """Raise an InputError unless an output of this `kind` may be written to `file`.
+
+    It may if the file is missing, empty or an earlier output of that kind. A trace is written as a
+    stream, so it may also go to a pipe or a device.
+    """
     harmless = not file.stat().st_size if file.is_file() else kind == "trace" or not file.exists()
     if not (harmless or is_ours(file, kind)):
         raise InputError(f"{file} exists and is not a Wardrop {kind}. Choose another name.")

@@ -24,18 +24,21 @@ from wardrop.store.writing import replacing
 
 SUMMARY_VERSION = 1
 
-_AS_THEY_ARE = [field.name for field in fields(Outcome) if field.name != "snapshot"]
+_STORED_FIELDS = [field.name for field in fields(Outcome) if field.name != "snapshot"]
 _LINK_ARRAYS = ("flow", "latency", "sensitivity")
 
 
 def save(run: Outcome, folder: Path, first: Instance | None, *, alone: bool = False) -> None:
-    """`load` reads the archive only. The summary and the tables are for people and other tools.
+    """Write a run's result to `folder`: the archive, the CSV tables and the summary.
 
-    `first` is the instance with which the run began. With `alone`, the folder's checkpoint and
-    scenario belong to another run and are removed.
+    Only the archive is ever read back. The other files are for people and other tools.
+
+    Args:
+        first: The instance with which the run began, if that is known.
+        alone: Whether to remove the folder's checkpoint and scenario, as those of another run.
     """
     snapshot, by_policy = run.snapshot, run.policy_history
-    content = {name: getattr(run, name) for name in _AS_THEY_ARE} | {
+    content = {name: getattr(run, name) for name in _STORED_FIELDS} | {
         "instance": instance_to_data(run.instance),
         "round": snapshot.number,
         "dags": snapshot.data()["dags"],
@@ -59,6 +62,7 @@ def save(run: Outcome, folder: Path, first: Instance | None, *, alone: bool = Fa
 
 
 def load_outcome(folder: Path) -> Outcome:
+    """Return the result that is stored in `folder`. Raise an InputError if there is none."""
     if not (folder / RESULT).is_file():
         unfinished = f" The run did not finish: use `{resume_command(folder)}`."
         raise InputError(f"{folder} holds no result.{unfinished * (folder / CHECKPOINT).is_file()}")
@@ -66,6 +70,7 @@ def load_outcome(folder: Path) -> Outcome:
 
 
 def _outcome(content: dict[str, Any], version: int) -> Outcome:
+    """Return the outcome that `save` stored as `content`, in this format version."""
     content = result_from_version_1(content) if version == 1 else content
     links, by_policy = content["links"], content["policy_history"]
     flow, latency, sensitivity = (frozen(links[name]) for name in _LINK_ARRAYS)
@@ -73,7 +78,8 @@ def _outcome(content: dict[str, Any], version: int) -> Outcome:
     entry_flow = frozen(content["entry_flow"])
     counts = content["round"], content["time"], int(content["tally"]["posts"].sum())
     snapshot = Snapshot(instance, dags, entry_flow, flow, latency, sensitivity, *counts)
-    # These two are known, and could not be measured again if a latency was a Python function.
+    # The snapshot would compute these two on demand, but cannot if a latency was a Python function.
+    # So the stored values go into its cache.
     potential = float(content["history"]["potential"][-1])
     vars(snapshot).update(true_latency=frozen(links["true_latency"]), potential=potential)
     rebuilt = {
@@ -82,4 +88,4 @@ def _outcome(content: dict[str, Any], version: int) -> Outcome:
         "tally": Tally(**content["tally"]),
     }
     content.setdefault("oldest_post", None)  # Earlier versions did not store it.
-    return Outcome(snapshot, **{name: content[name] for name in _AS_THEY_ARE} | rebuilt)
+    return Outcome(snapshot, **{name: content[name] for name in _STORED_FIELDS} | rebuilt)

@@ -19,17 +19,23 @@ from wardrop.store.writing import replacing, writing
 from wardrop.version import __version__
 
 VERSION = 2
-"""Version 2 adds `arrays` to a line. An earlier log keeps its number as it grows, for the releases
-that wrote it pass over that key."""
+"""The format version of a new log. Version 2 adds the key `arrays` to a line.
+
+A log of version 1 keeps its version when lines are added. Earlier releases ignore the new key, so
+they can still read it.
+"""
 
 LOG, TABLE = "sweep.jsonl", "sweep.csv"
 
 
 class SweepLog:
-    """Use it in a `with`. Lines are only ever added, so no sweep can lose the work of another.
+    """The open log of a sweep, which locks its folder until its `with` block ends.
+
+    Lines are added but never changed or removed, so a sweep cannot destroy the results of another.
 
     Attributes:
-        done: The figures of the runs that came to their end, by their keys.
+        done: By key, the figures of the runs that were in the log when it was opened, without
+            those that failed.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -39,10 +45,10 @@ class SweepLog:
             held.enter_context(Lock(folder))
             if not self._path.exists():
                 self._begin()
-            torn = self._read()
+            has_partial_line = self._read()
             with writing(self._path):
                 self._file = held.enter_context(self._path.open("ab", buffering=0))
-            self._append(b"\n" * torn)
+            self._append(b"\n" * has_partial_line)
             self._held = held.pop_all()
 
     def __enter__(self) -> Self:
@@ -52,6 +58,7 @@ class SweepLog:
         self._held.close()
 
     def add(self, key: str, settings: Mapping[str, Any], figures: Row) -> None:
+        """Append the line for one run, and wait until it is on the disk."""
         entry: dict[str, Any] = {
             "key": key,
             "wardrop": __version__,
@@ -63,6 +70,7 @@ class SweepLog:
         self._append(f"{as_json_text(entry)}\n".encode())
 
     def write_table(self, rows: Sequence[Row]) -> None:
+        """Replace sweep.csv with these rows, without the columns that hold arrays."""
         with replacing(self._path.with_name(TABLE)) as file:
             # A series, or a list as long as the network, is too much for a spreadsheet's cell.
             long = {k for row in rows for k, cell in row.items() if isinstance(cell, np.ndarray)}
@@ -70,13 +78,18 @@ class SweepLog:
             file.write(as_csv({k: v for k, v in as_columns(rows).items() if k not in long}))
 
     def _begin(self) -> None:
+        """Create the log with its first line. Refuse a folder that has only a sweep.csv."""
         if (table := self._path.with_name(TABLE)).exists():
             raise InputError(f"{table} has no {LOG} beside it. Choose another folder.")
         with replacing(self._path) as file:
             file.write(f"{json.dumps({'format': 'wardrop-sweep', 'version': VERSION})}\n".encode())
 
     def _read(self) -> bool:
-        """Say whether the last line has no end. A line that cannot be read costs only its run."""
+        """Fill `done` from the log, and return whether the last line lacks its newline.
+
+        That happens if a sweep was killed while writing. A line that cannot be read is skipped, so
+        its run will be repeated.
+        """
         with self._path.open("rb") as file:
             require_format(self._path, _parsed(line := file.readline()), "sweep", VERSION)
             for line in file:
@@ -88,6 +101,7 @@ class SweepLog:
         return not line.endswith(b"\n")
 
     def _append(self, data: bytes) -> None:
+        """Write all of `data` to the end of the log, and flush it to the disk."""
         with writing(self._path):
             while data:
                 data = data[self._file.write(data) :]
@@ -95,7 +109,7 @@ class SweepLog:
 
 
 def _figures(entry: Mapping[str, Any]) -> Row:
-    """Return the row in a line of the log. Columns that its release did not have are empty."""
+    """Return the row in a line of the log. Columns that an earlier release lacked are None."""
     figures: Row = dict.fromkeys(FIGURES) | entry["figures"]
     for name in entry.get("arrays", ()):
         figures[name] = np.array(figures[name], dtype=int if name == SERIES_ROUNDS else float)
@@ -105,6 +119,7 @@ def _figures(entry: Mapping[str, Any]) -> Row:
 
 
 def _parsed(line: bytes) -> dict[str, Any]:
+    """Return the JSON object in a line, or an empty dictionary if the line holds none."""
     with suppress(ValueError, RecursionError):
         if isinstance(entry := json.loads(line), dict):
             return entry

@@ -12,12 +12,12 @@ from network.base.errors import WardropError
 
 # Windows neither replaces nor removes a file that a program has open. These are its error codes.
 _IN_USE = (5, 32, 33)
-# A virus scanner or a backup lets go within these seconds. A spreadsheet does not.
+# The seconds to wait between tries. A virus scanner or a backup closes a file within that time.
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
 
 
 class StoreError(WardropError):
-    """A file could not be written. What was there before is untouched."""
+    """Raised when a file cannot be written. The earlier content of the file is unchanged."""
 
 
 @contextmanager
@@ -32,7 +32,10 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is whole and on the disk, or not at all."""
+    """Yield a temporary file, which replaces `path` once it is complete and on the disk.
+
+    If the `with` block fails, `path` stays as it was.
+    """
     draft, draft_stays = _draft_of(path), False
     try:
         with writing(path):
@@ -59,6 +62,7 @@ def make_folder(folder: Path) -> None:
 
 
 def remove(path: Path) -> None:
+    """Remove a file and any temporary file left from replacing it. Either may be missing."""
     with writing(path):
         _draft_of(path).unlink(missing_ok=True)
         if not _retry_while_in_use(path, lambda: path.unlink(missing_ok=True)):
@@ -66,7 +70,10 @@ def remove(path: Path) -> None:
 
 
 def can_write(path: Path) -> bool:
-    """Whether `path` can be written. It tries, because Windows calls every folder writable."""
+    """Return whether `path` can be written.
+
+    For a new file this tries to create one, because Windows reports every folder as writable.
+    """
     if path.exists():
         return os.access(path, os.W_OK)
     try:
@@ -78,9 +85,10 @@ def can_write(path: Path) -> bool:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Put the folder's entries on the disk. Until then, a power cut can undo a renaming.
+    """Flush the folder's list of files to the disk, so that a power cut cannot undo a rename.
 
-    Windows and some network drives cannot do that. The file is in its place all the same.
+    Windows and some network drives cannot do that. Their error is ignored, because the file has
+    been renamed anyway.
     """
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
@@ -91,6 +99,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 def _draft_of(path: Path) -> Path:
+    """Return the temporary name under which the new content of `path` is written."""
     return path.with_name(f".{path.name}.part")
 
 
@@ -116,9 +125,11 @@ def _retry_while_in_use(path: Path, change: Callable[[], object]) -> bool:
 
 
 def _is_in_use(error: OSError) -> bool:
+    """Return whether this is the error that Windows gives for a file that is open elsewhere."""
     return getattr(error, "winerror", None) in _IN_USE
 
 
 def _warn_of_old_content(path: Path, advice: str = "") -> None:
+    """Warn that `path` could not be replaced or removed."""
     message = f"{path} is open in another program, or read-only, and keeps its old content."
     warnings.warn(message + advice, stacklevel=1)

@@ -1,4 +1,4 @@
-"""What waiting costs: the time to an equilibrium under each barrier rule, as think times spread."""
+"""A study of the time to an equilibrium under each barrier rule, as think times vary more."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -30,6 +30,7 @@ _POLICY, _GAP, _AGENTS = "replication:rate=relative", 0.005, 16
 
 
 def measure(seeds: range, quick: bool) -> list[Row]:
+    """Return a row for each seed, spread of the think times and barrier rule."""
     spreads = (0.0, 1.0) if quick else (0.0, 0.5, 1.0, 1.5, 2.0)
     runs = []
     for seed, spread, (rule, parts) in product(seeds, spreads, RULES.items()):
@@ -46,6 +47,7 @@ def measure(seeds: range, quick: bool) -> list[Row]:
 
 
 def _play(spec: RunSpec) -> Row:
+    """Play a run, and return its simulated time and its posts, in all and up to the target."""
     result = Simulation.from_spec(spec).run()
     return {
         "time": result.time,
@@ -57,6 +59,7 @@ def _play(spec: RunSpec) -> Row:
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    """Draw the time and the posts to the target against the spread, with a line for each rule."""
     time, posts = panels(figure, 2)
     for ax, column, label in (
         (time, "met_time", "simulated seconds to the target"),
@@ -75,6 +78,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 
 
 def conclude(rows: Sequence[Row]) -> str:
+    """Return the finding: each rule's time to the target at the least and the greatest spread."""
     times = {rule: Series.of(where(rows, rule=rule), "spread", "met_time") for rule in RULES}
     even, uneven = (", ".join(f"{rule} {s.count(k)}" for rule, s in times.items()) for k in (0, -1))
     spread = times["barrier"].x[-1]

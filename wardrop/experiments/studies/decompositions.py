@@ -1,4 +1,9 @@
-"""Section 5.2: greedy is not the most unbalanced decomposition. Does that cost it rounds?"""
+"""A study of whether the way in which a flow is split into paths changes the number of rounds.
+
+Such a split is a decomposition. Its unbalancedness is the sum over its paths of the flow times the
+latency above the agent's average. Section 5.2 of the paper says that the greedy decomposition does
+not always have the largest unbalancedness, which the method "mincost" finds.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -28,13 +33,18 @@ _AGENTS = 10
 
 
 def counterexample() -> Instance:
-    """Greedy spends all of a→b on the path of length 11, and so cannot have the two of 10."""
+    """Return an instance on which greedy does not find the most unbalanced decomposition.
+
+    Greedy takes the path of latency 11 first, which uses all the flow on a→b. The best
+    decomposition has two paths of latency 10 instead.
+    """
     links = [("s", "a", 5), ("s", "a", 0), ("a", "b", 1), ("b", "t", 5), ("b", "t", 0)]
     links += [("a", "t", 5), ("s", "b", 5)]
     return Instance.from_links(links, [Commodity("s", "t", 3, start=dict.fromkeys(range(7), 1))])
 
 
 def measure(seeds: range, quick: bool) -> Iterator[Row]:
+    """Yield rows of the unbalancedness on the counterexample and on grids, and then of rounds."""
     start = unmeasured(study_spec(counterexample(), "greedy")).snapshot
     for method in METHODS:
         for seed in seeds if method == "randomised" else [None]:
@@ -54,7 +64,7 @@ def measure(seeds: range, quick: bool) -> Iterator[Row]:
 
 
 def _unbalancedness(state: FlowState, method: str, seed: int) -> float:
-    """Summed over the agents."""
+    """Return the unbalancedness of this method's decompositions, summed over the agents."""
     dags, total = state.dags, 0.0
     for agent in range(len(dags)):
         flow, latency = state.entry_flow[dags.span(agent)], state.latency[dags[agent].links]
@@ -63,6 +73,7 @@ def _unbalancedness(state: FlowState, method: str, seed: int) -> float:
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    """Draw the unbalancedness on the counterexample and on grids, and the rounds on grids."""
     first, second, third = panels(figure, 3)
     for ax, on, column in (
         (first, "counterexample", "unbalancedness"),
@@ -86,6 +97,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 
 
 def conclude(rows: Sequence[Row]) -> str:
+    """Return the finding: how close greedy is to the best, and each method's rounds."""
     implicit, greedy, best = (
         _values(rows, "counterexample", method, "unbalancedness")[0]
         for method in ("implicit", "greedy", "mincost")
@@ -100,10 +112,12 @@ def conclude(rows: Sequence[Row]) -> str:
 
 
 def _values(rows: Sequence[Row], on: str, method: str, column: str) -> list[float]:
+    """Return a column of the rows for one method and one part (`on`) of the study."""
     return [row[column] for row in where(rows, on=on, method=method)]
 
 
 def _rounds(rows: Sequence[Row], method: str) -> Series:
+    """Return a method's rounds to the target against the size of the grid."""
     return Series.of(where(rows, on="grid rounds", method=method), "size")
 
 

@@ -1,4 +1,4 @@
-"""The look that all studies' figures share. Shapes tell series apart as well as colours do."""
+"""Drawing helpers for the studies. Each line has its own marker, so that colour is not needed."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,6 +26,7 @@ STYLES = {
 
 
 def panels(figure: Figure, count: int, *, sharey: bool = False) -> list[Axes]:
+    """Add `count` panels to the figure, side by side, and return them."""
     axes: list[Axes] = list(figure.subplots(1, count, sharey=sharey, squeeze=False)[0])
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -35,10 +36,13 @@ def panels(figure: Figure, count: int, *, sharey: bool = False) -> list[Axes]:
 
 
 def plot(ax: Axes, series: Series, style: str) -> None:
-    """Medians with bars over the range, and a mark wherever a run hit its cap."""
+    """Draw a series' medians with bars over its range, and mark where a run hit its cap.
+
+    `style` is a key of STYLES, and is also the label of the line.
+    """
     (colour, marker), s = STYLES[style], series
     bars = s.median - s.low, s.high - s.median
-    # Greedy often coincides with mincost, which shows through a larger, hollow marker.
+    # Greedy's points often lie on mincost's. A larger, hollow marker lets both be seen.
     size, face = (9, "none") if style == "greedy" else (5, colour)
     ax.errorbar(s.x, s.median, bars, c=colour, marker=marker, ms=size, mfc=face, label=style)
     if (hit := s.capped > 0).any():
@@ -46,7 +50,7 @@ def plot(ax: Axes, series: Series, style: str) -> None:
 
 
 def legend(ax: Axes, *more: Axes, **placing: Any) -> None:
-    """One entry for each label, of this panel and of `more`."""
+    """Draw a legend on `ax`, with one entry for each label on it or on the panels in `more`."""
     entries: dict[str, Artist] = {}
     for panel in (ax, *more):
         handles, labels = panel.get_legend_handles_labels()
@@ -55,6 +59,7 @@ def legend(ax: Axes, *more: Axes, **placing: Any) -> None:
 
 
 def log_x(ax: Axes, label: str, ticks: Sequence[float]) -> None:
+    """Make the x axis logarithmic, with this label and only these ticks."""
     ax.set(xscale="log", xlabel=label)
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.set_xticks([], minor=True)

@@ -1,4 +1,13 @@
-"""Lemma 3: sampling rarely uses an edge up. Lemma 4: at least half the virtual gain is real."""
+"""A study of how much room is left in Lemmas 3 and 4 of the paper, on the policy `balancing`.
+
+That policy samples paths, and assigns some flow to each. An edge e with the flow f_e can give at
+most Δ_e to one sample. The edge dies if less than Δ_e of its flow is still unassigned. Lemma 3 says
+that this is unlikely.
+
+The virtual gain of a round is the travel time that it would save if the latencies did not change.
+The true gain is the fall of the potential Φ. Lemma 4 says that the true gain is at least half of
+the virtual gain.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -30,7 +39,10 @@ _CASES = ("4 links, 1 agent", "4 links, 30 agents", "a grid, 30 agents")
 
 
 def fullest_edge(dag: Dag, flow: Floats, seed: int) -> float:
-    """The greatest (assigned volume + Δ_e) / f_e after one sampling. Above 1, an edge has died."""
+    """Sample paths once, and return the greatest (assigned flow + Δ_e) / f_e of any edge.
+
+    A value above 1 means that an edge has died.
+    """
     claimed = portions(flow, float(flow[dag.tail == 0].sum()))
     for path in decompose(dag, flow, np.zeros(len(dag)), "randomised", seed=seed).paths:
         claimed[list(path.edges)] += path.flow
@@ -38,7 +50,11 @@ def fullest_edge(dag: Dag, flow: Floats, seed: int) -> float:
 
 
 def congested(case: str, seed: int) -> Instance:
-    """Latencies that are multiples of x⁴, or on the grid nearly so: as elastic as d allows."""
+    """Return the instance for one of `_CASES`.
+
+    Its latencies are multiples of x⁴, or nearly so on the grid. No polynomial of degree 4 has a
+    greater elasticity, so this is a hard case for Lemma 4.
+    """
     agents = 1 if case == _CASES[0] else 30
     if case == _CASES[2]:
         return grid(4, agents, seed, load=4, power=4)
@@ -48,9 +64,9 @@ def congested(case: str, seed: int) -> Instance:
 
 
 def _least_gain_ratio(spec: RunSpec) -> Row:
-    """Play a run, and return the least of Φ(f) − Φ(f') over Σ ℓ_e (x_e − x'_e) in its rounds.
+    """Play a run, and return the least ratio of true gain to virtual gain in any of its rounds.
 
-    Rounds in which both are lost in rounding do not count.
+    Rounds whose virtual gain is as small as a rounding error do not count.
     """
     simulation, ratios = unmeasured(spec), []
     for _ in range(spec.options.rounds or 0):
@@ -63,9 +79,11 @@ def _least_gain_ratio(spec: RunSpec) -> Row:
 
 
 def measure(seeds: range, quick: bool) -> Iterator[Row]:
+    """Yield a row for each seed and number of links (Lemma 3), and for each run (Lemma 4)."""
     rounds = 20 if quick else 300
     for m, seed in product((2, 8) if quick else (2, 4, 8, 16, 32, 64), seeds):
-        # With f_e = 1 / m, the two cases of the proof meet, and an edge is closest to dying.
+        # The proof has one case for f_e below 1 / m and one for f_e above it. With an even flow,
+        # f_e is exactly 1 / m, where an edge is closest to dying.
         dag = unmeasured(study_spec(parallel(m), "balancing")).snapshot.dags[0]
         draws = np.random.default_rng(seed).integers(2**62, size=rounds).tolist()
         use = [fullest_edge(dag, dag.uniform_flow(1), draw) for draw in draws]
@@ -81,6 +99,7 @@ def measure(seeds: range, quick: bool) -> Iterator[Row]:
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    """Draw one panel for Lemma 3, and one for each case of Lemma 4."""
     left, *others = panels(figure, 1 + len(_CASES))
     plot(left, series := Series.of(where(rows, lemma=3), "edges", "fullest_edge"), "balancing")
     left.axhline(1, c=RED, ls="--", lw=1, label="an edge dies")
@@ -102,6 +121,8 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 
 
 def conclude(rows: Sequence[Row]) -> str:
+    """Return the finding: how many edges died, and from which step size Lemma 4 fails."""
+
     def limit(case: str, policy: str) -> str:
         gains = _gains(rows, case, policy)
         too_large = gains.x[gains.low < 0.5]
@@ -118,6 +139,7 @@ def conclude(rows: Sequence[Row]) -> str:
 
 
 def _gains(rows: Sequence[Row], case: str, policy: str) -> Series:
+    """Return the least ratio of true gain to virtual gain against the policy's step size."""
     return Series.of(where(rows, case=case, policy=policy), "step", "least_gain_ratio")
 
 

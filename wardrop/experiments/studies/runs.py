@@ -1,4 +1,4 @@
-"""The runs that studies are made of."""
+"""Helpers that set up and play the runs of the studies."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,33 +19,34 @@ from wardrop.spec.stopping import stop_rule
 
 
 def study_spec(instance: Instance, policy: str, seed: int = 0, **options: Any) -> RunSpec:
-    """Return the spec of a run on the faster engine."""
+    """Return the spec of a run on the lockstep engine, which is the faster one."""
     return RunSpec(instance, Options(policy=policy, seed=seed, engine="lockstep", **options))
 
 
 def until_share(delta: float, epsilon: float, cap: int, notion: str) -> dict[str, Any]:
-    """Return the options that stop a run at a δ-ε-equilibrium. Definition 2 is "average".
+    """Return the options that stop a run at a δ-ε-equilibrium, or after `cap` rounds.
 
-    The notion is always named, so that the stop asks for it alone.
+    Giving a notion switches off Wardrop's extra check of the gap, which the paper does not have.
+    The paper's own notion, in its Definition 2, is "average".
     """
     return {"rounds": cap, "delta": delta, "epsilon": epsilon, "notion": notion}
 
 
 def rows_of(runs: Iterable[Run], play: Play) -> list[Row]:
-    """Return a row for each run. None is expected to fail, so an error ends the study."""
+    """Return the row that `play` gives for each run. An error in any run ends the study."""
     return run_specs(list(runs), play=play, tolerate=())
 
 
 def unmeasured(spec: RunSpec) -> Rounds:
-    """Return rounds to step through, which spend no time on a history."""
+    """Return a simulation to step through that keeps no history, and so is quicker."""
     return assemble(spec.instance, spec.options)
 
 
-def looks(spec: RunSpec) -> Iterator[Snapshot]:
+def sampled_snapshots(spec: RunSpec) -> Iterator[Snapshot]:
     """Yield snapshots from the start until one meets the run's targets, or until its cap.
 
-    Measuring can cost more than a round. So we look after each of the first 50 rounds, and from
-    then on whenever their number has grown by 2%.
+    Measuring can take longer than a round. So this yields every snapshot of the first 50 rounds,
+    and then one whenever the number of rounds has grown by 2%.
     """
     stop, simulation = stop_rule(spec.options), unmeasured(spec)
     while True:
@@ -62,18 +63,24 @@ def is_capped(spec: RunSpec, last: Snapshot) -> bool:
 
 
 def rounds_to_target(spec: RunSpec) -> Row:
-    """Play a run. Return the "rounds" after which its targets are seen to be met, and "capped"."""
-    *_, last = looks(spec)
+    """Play a run, and return a row with its "rounds" and whether it was "capped"."""
+    *_, last = sampled_snapshots(spec)
     return {"rounds": last.number, "capped": is_capped(spec, last)}
 
 
 def rounds_away(stop: Stop, seen: Sequence[Snapshot]) -> int:
-    """All rounds in which the targets are not met, which is what the theorems count."""
+    """Return in how many rounds the targets were not met, which is what the theorems bound.
+
+    `seen` is a sample of the snapshots. Each stands for all rounds up to the next one.
+    """
     return sum(b.number - a.number for a, b in pairwise(seen) if not stop.is_met(a))
 
 
 def rate_is_lowered(now: Snapshot) -> bool:
-    """Whether replication would depart from the paper's λ here, so that no edge loses over half."""
+    """Return whether `replication` would use a lower rate λ than the paper's in this snapshot.
+
+    It does so if an edge would otherwise lose more than half of its flow in one round.
+    """
     for agent, demand in enumerate(now.instance.demand.tolist()):
         dag, flow = now.dags[agent], now.flow_of(agent)
         latency = now.latency[dag.links]

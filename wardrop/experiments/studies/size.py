@@ -1,4 +1,8 @@
-"""The bounds of Theorems 1 and 2 on the rounds do not name the size of the network."""
+"""A study of whether larger networks need more rounds.
+
+Theorems 1 and 2 of the paper bound the rounds that `replication` and `balancing` spend away from a
+δ-ε-equilibrium. Neither bound contains the number of links.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -10,10 +14,10 @@ from network.instance import Instance
 from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
 from wardrop.experiments.studies.runs import (
     is_capped,
-    looks,
     rate_is_lowered,
     rounds_away,
     rows_of,
+    sampled_snapshots,
     study_spec,
     until_share,
 )
@@ -35,16 +39,21 @@ _CAP = 20_000
 
 
 def chain(shape: str, size: int, seed: int) -> Instance:
-    """Layers of random links: `size` of them if it is "long", and of `size` links each if "wide".
+    """Return a chain of `size` layers if it is "long", or of `size` links a layer if "wide".
 
-    All links are drawn alike, and at the start each carries ½, whatever the shape and the size.
+    All links are drawn from one distribution, and each starts with a flow of ½, whatever the shape
+    and the size.
     """
     layers, width = (size, 2) if shape == "long" else (4, size)
     return layered(layers, width, seed=seed).with_demand_times(width / 2)
 
 
 def measure(seeds: range, quick: bool) -> list[Row]:
-    """Each run goes on to the stronger notion, and counts its rounds away from either."""
+    """Return a row for each shape, policy, size and seed.
+
+    Each run continues until it meets the stricter notion, "shortest". Its rounds away from an
+    equilibrium are counted under both notions.
+    """
     runs, stop = [], until_share(_TOLERANCE, _TOLERANCE, _CAP, "shortest")
     for shape, policy in product(_SHAPES, _POLICIES):
         for size, seed in product(_SIZES[shape][: 2 if quick else None], seeds):
@@ -54,7 +63,8 @@ def measure(seeds: range, quick: bool) -> list[Row]:
 
 
 def _play(spec: RunSpec) -> Row:
-    seen = list(looks(spec))
+    """Play a run, and return its rounds away from an equilibrium under each notion."""
+    seen = list(sampled_snapshots(spec))
     return {
         "away_average": rounds_away(stop_rule(spec.with_options(notion="average").options), seen),
         "away_shortest": seen[-1].number,
@@ -64,19 +74,22 @@ def _play(spec: RunSpec) -> Row:
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    """Draw the rounds against the size, with a panel for each notion and shape."""
     axes = panels(figure, 4, sharey=True)
     for ax, (notion, shape) in zip(axes, product(_NOTIONS, _SHAPES), strict=True):
         for policy in _POLICIES:
             plot(ax, series := _series(rows, shape, notion, policy), policy)
         log_x(ax, _SHAPES[shape], series.x.tolist())
         ax.set_title(f"{shape.title()}, {_NOTIONS[notion]}", fontsize="medium")
-    # This scale is logarithmic but for its foot, as a run may start at an equilibrium.
+    # A run that starts at an equilibrium has 0 rounds, so the scale is linear below 1.
     axes[0].set_yscale("symlog", linthresh=1, linscale=0.5)
     axes[0].set(ylabel=f"rounds away from δ = ε = {_TOLERANCE}", ylim=(-0.3, None))
     legend(*axes, loc="lower right")
 
 
 def conclude(rows: Sequence[Row]) -> str:
+    """Return the finding: balancing's rounds on the smallest and the largest networks."""
+
     def span(shape: str) -> str:
         mean, least = (_series(rows, shape, notion, "balancing") for notion in _NOTIONS)
         return (
@@ -89,6 +102,7 @@ def conclude(rows: Sequence[Row]) -> str:
 
 
 def _series(rows: Sequence[Row], shape: str, notion: str, policy: str) -> Series:
+    """Return the rounds away from an equilibrium against the size."""
     return Series.of(where(rows, shape=shape, policy=policy), "size", f"away_{notion}")
 
 

@@ -1,4 +1,4 @@
-"""Why steps must be small: with old latencies, replication oscillates above an exact rate."""
+"""A study of the rate above which `replication` oscillates when its latencies are out of date."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -14,8 +14,8 @@ from network.examples import parallel
 from wardrop.experiments.studies.drawing import RED, legend, log_x, panels
 from wardrop.experiments.studies.runs import (
     is_capped,
-    looks,
     rows_of,
+    sampled_snapshots,
     study_spec,
 )
 from wardrop.experiments.studies.series import where
@@ -27,16 +27,18 @@ _GAP = 1e-9
 
 
 def threshold(delay: ArrayLike) -> Floats:
-    """The rate λ below which the equilibrium (0.55, 0.45) of the links 1 + x, 1.1 + x is stable.
+    """Return the rate λ below which replication settles on the links 1 + x and 1.1 + x.
 
-    Near it, the error follows z(t + 1) = z(t) − a z(t − K), with a = 2 · 0.55 · 0.45 · λ. That
-    dies out just when a < 2 sin(π / (4K + 2)).
+    Near the equilibrium (0.55, 0.45), with a delay of K rounds, the error z of the flow follows z(t
+    + 1) = z(t) − a z(t − K), where a = 2 · 0.55 · 0.45 · λ. The error goes to 0 if and only if a <
+    2 sin(π / (4K + 2)).
     """
     limit: Floats = 2 * np.sin(np.pi / (4 * np.asarray(delay) + 2))
     return limit / (2 * 0.55 * 0.45)
 
 
 def measure(_: range, quick: bool) -> list[Row]:
+    """Return a row for each delay and rate. Nothing is random, so the seeds are not used."""
     instance = parallel(2, demand=1, spacing=0.1)
     rates = np.geomspace(0.25, 6, 4 if quick else 28).round(3).tolist()
     runs = []
@@ -48,11 +50,13 @@ def measure(_: range, quick: bool) -> list[Row]:
 
 
 def _play(spec: RunSpec) -> Row:
-    *_, last = looks(spec)
+    """Play a run, and return its rounds, its last gap and whether it hit its cap."""
+    *_, last = sampled_snapshots(spec)
     return {"rounds": last.number, "capped": is_capped(spec, last), "gap": last.dag_gap}
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    """Draw a point for each rate and delay, coloured by its rounds, and the threshold as a line."""
     (ax,) = panels(figure, 1)
 
     def column(name: str, capped: bool) -> list[float]:
@@ -73,6 +77,7 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 
 
 def conclude(rows: Sequence[Row]) -> str:
+    """Return the finding: how many runs converged below the threshold, and how many above it."""
     below = [row for row in rows if row["rate"] < row["threshold"]]
     above = [row for row in rows if row["rate"] >= row["threshold"]]
     slow = [row["rate"] / row["threshold"] for row in below if row["capped"]]

@@ -1,4 +1,8 @@
-"""Theorem 1 pays for the slope of the latencies, and Theorem 2 for their elasticity."""
+"""A study of whether steeper latencies need more rounds.
+
+The paper's bound on the rounds of `replication` (Theorem 1) grows with the slope of the latencies.
+Its bound for `balancing` (Theorem 2) grows with their elasticity d instead.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -12,10 +16,10 @@ from network.latency.terms import Term
 from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
 from wardrop.experiments.studies.runs import (
     is_capped,
-    looks,
     rate_is_lowered,
     rounds_away,
     rows_of,
+    sampled_snapshots,
     study_spec,
     until_share,
 )
@@ -39,10 +43,11 @@ _CAP = 100_000
 
 
 def routes(seed: int, start: str, slope: int = 1, elasticity: int = 1) -> Instance:
-    """Four routes, each a constant link and then x^d / d, which the first has `slope` times.
+    """Return an instance of four routes whose slope and elasticity can be set separately.
 
-    So ℓ'max is `slope` and the elasticity is d, and either can change without the other. The
-    constants are less than ½ apart, so that the paper's λ need not be lowered. The start is "even",
+    Each route is a link of constant latency, followed by one of latency x^d / d, where d is
+    `elasticity`. On the first route, that second latency is multiplied by `slope`. The constants
+    differ by less than ½, so that replication need not lower the paper's rate λ. `start` is "even",
     or "light", which gives the steep route `slope` times less flow than each of the others.
     """
     constants = (np.arange(1, 5) + np.random.default_rng(seed).uniform(0, 0.5, size=4)) / 8
@@ -57,9 +62,11 @@ def routes(seed: int, start: str, slope: int = 1, elasticity: int = 1) -> Instan
 
 
 def measure(seeds: range, quick: bool) -> list[Row]:
-    """A steep route with much flow inflates L, so that for a while no other path is expensive.
+    """Return a row for each panel, policy, slope or elasticity, and seed.
 
-    Each run therefore goes on to a gap of δ ε, which implies a δ-ε-equilibrium whatever L is.
+    A steep route with much flow raises the average latency L, and with it the threshold δ L for an
+    expensive path. A run can so be at a δ-ε-equilibrium for a while, and then leave it. Each run
+    therefore goes on to a gap of δ ε, which implies a δ-ε-equilibrium whatever L is.
     """
     runs = []
     for (varied, start), policy in product(_PANELS, _POLICIES):
@@ -73,8 +80,9 @@ def measure(seeds: range, quick: bool) -> list[Row]:
 
 
 def _play(spec: RunSpec) -> Row:
+    """Play a run, and return its rounds away from a δ-ε-equilibrium and its rounds to the gap."""
     equilibrium = stop_rule(Options(**until_share(_TOLERANCE, _TOLERANCE, _CAP, "average")))
-    seen = list(looks(spec))
+    seen = list(sampled_snapshots(spec))
     return {
         "rounds": rounds_away(equilibrium, seen),
         "rounds_to_gap": seen[-1].number,
@@ -84,6 +92,7 @@ def _play(spec: RunSpec) -> Row:
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    """Draw the rounds against the slope from each start, and against the elasticity."""
     axes = panels(figure, len(_PANELS), sharey=True)
     for ax, ((varied, start), title) in zip(axes, _PANELS.items(), strict=True):
         for policy in _POLICIES:
@@ -95,6 +104,8 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 
 
 def conclude(rows: Sequence[Row]) -> str:
+    """Return the finding: with which power of the slope and of the elasticity the rounds grow."""
+
     def growth(policy: str) -> str:
         even, light, elasticity = (_series(rows, *panel, policy) for panel in _PANELS)
         return (
@@ -111,6 +122,7 @@ def conclude(rows: Sequence[Row]) -> str:
 
 
 def _series(rows: Sequence[Row], varied: str, start: str, policy: str) -> Series:
+    """Return a policy's rounds against the quantity `varied`."""
     return Series.of(where(rows, varied=varied, start=start, policy=policy), varied)
 
 

@@ -1,4 +1,4 @@
-"""What a study is, and how its results reach the disk."""
+"""The class that describes a study, and saves its table and its figure."""
 
 import importlib
 from collections.abc import Callable, Iterable, Sequence
@@ -19,8 +19,10 @@ class Study:
     """An experiment. Its figure and its finding are made from its table alone.
 
     Attributes:
-        measure: From the seeds, and whether to be quick, to the rows of the table.
-        seeds: How many seeds it takes in full. 0 if nothing in it is random.
+        measure: Takes the seeds and whether to run only a few small cases, and returns the rows.
+        draw: Draws the rows into an empty figure.
+        conclude: Takes the rows, and returns what they show in a few sentences.
+        seeds: How many seeds a full run of the study takes, or 0 if nothing in it is random.
         seeded: What a seed decides, for the figure's caption.
     """
 
@@ -32,15 +34,18 @@ class Study:
     seeded: str = "the network and the sampling"
 
     def rows(self, seed: int, quick: bool) -> list[Row]:
+        """Run the study with the seeds from `seed` on, and return the rows of its table."""
         count = min(self.seeds, _QUICK_SEEDS) if quick else self.seeds
         return list(self.measure(range(seed, seed + count), quick))
 
     def finding(self, rows: Sequence[Row]) -> str:
+        """Return what the rows show, with the number of runs that hit their cap, if any did."""
         capped = [row["capped"] for row in rows if "capped" in row]
         note = f" {sum(capped)} of {len(capped)} runs hit their cap." if any(capped) else ""
         return self.conclude(rows) + note
 
     def figure(self, rows: Sequence[Row]) -> Figure:
+        """Return the figure for these rows, with its title and caption."""
         figure = Figure(figsize=(10, 4.2), layout="constrained")
         self.draw(figure, rows)
         caption = "Nothing here is random, so there are no intervals."
@@ -55,6 +60,7 @@ class Study:
         return figure
 
     def save(self, rows: Sequence[Row], table: Path, picture: Path) -> None:
+        """Write the rows as CSV to `table`, and the figure as PNG to `picture`."""
         with replacing(table) as file:
             file.write(as_csv(as_columns(rows)))
         with replacing(picture) as file:
@@ -62,5 +68,6 @@ class Study:
 
 
 def named(name: str) -> Study:
+    """Import the module of the study with this name, and return its `STUDY`."""
     study: Study = importlib.import_module(f"wardrop.experiments.studies.{name}").STUDY
     return study

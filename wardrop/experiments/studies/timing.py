@@ -1,4 +1,8 @@
-"""The time of a round: O(m²) in Corollary 1, and O(n log n · m log m) in Theorem 2."""
+"""A study of how the real time for one round grows with the number of edges, m.
+
+The paper's bounds are O(m²) for `replication` (Corollary 1), and O(n log n · m log m) for
+`balancing` (Theorem 2).
+"""
 
 import timeit
 from collections.abc import Sequence
@@ -27,8 +31,9 @@ _SHAPES = {"long": "Long: m / 2 layers of two links", "wide": "Wide: four layers
 
 
 def measure(seeds: range, quick: bool) -> list[Row]:
+    """Return a row for each seed, shape, number of edges and policy."""
     runs = []
-    # Seeds come first, so that a busy moment of the machine does not hit all runs of one size.
+    # The seed varies slowest, so that a busy moment of the machine cannot hit all runs of one size.
     for seed, shape, m in product(seeds, _SHAPES, _SIZES[: 2 if quick else None]):
         layers = m // 2 if shape == "long" else 4
         # From an even flow, a greedy decomposition would need unusually few paths.
@@ -36,7 +41,8 @@ def measure(seeds: range, quick: bool) -> list[Row]:
         instance = replace(
             layered(layers, m // layers, seed=seed), starts={0: dict(enumerate(start))}
         )
-        # Only replication is quick enough for more, and needs it to outgrow a round's fixed cost.
+        # Only replication is quick enough for the larger sizes. At the smaller ones, its time is
+        # mostly the fixed cost of a round, which would hide how it grows.
         for policy in _POLICIES if m <= 2048 else ["replication"]:
             spec = study_spec(instance, policy, seed, rounds=3 if quick else 6)
             runs.append(({"shape": shape, "policy": policy, "edges": m, "seed": seed}, spec))
@@ -44,13 +50,17 @@ def measure(seeds: range, quick: bool) -> list[Row]:
 
 
 def _fastest_round(spec: RunSpec) -> Row:
-    """Compiling and other programs can only add to the time, so the least is taken."""
+    """Play a run, and return the real seconds of its fastest round.
+
+    Compiling and other programs can only add to a round's time, so the least is the most accurate.
+    """
     step, rounds = unmeasured(spec).step, spec.options.rounds or 1
     with always_compiled():
         return {"seconds": min(timeit.repeat(step, number=1, repeat=rounds))}
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    """Draw the seconds for a round against the edges, with a panel for each shape."""
     axes = panels(figure, 2, sharey=True)
     for ax, (shape, title) in zip(axes, _SHAPES.items(), strict=True):
         for policy in _POLICIES:
@@ -62,6 +72,8 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 
 
 def conclude(rows: Sequence[Row]) -> str:
+    """Return the finding: with which power of m each policy's time grows."""
+
     def growth(shape: str) -> str:
         return ", ".join(f"{p} {_series(rows, shape, p).power('m')}" for p in _POLICIES)
 
@@ -69,6 +81,7 @@ def conclude(rows: Sequence[Row]) -> str:
 
 
 def _series(rows: Sequence[Row], shape: str, policy: str) -> Series:
+    """Return a policy's seconds for a round against the number of edges."""
     return Series.of(where(rows, shape=shape, policy=policy), "edges", "seconds")
 
 

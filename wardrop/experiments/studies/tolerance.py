@@ -1,4 +1,8 @@
-"""Theorem 2 bounds the rounds of balancing by a multiple of d / (ε³ δ²)."""
+"""A study of how the rounds of `balancing` to a δ-ε-equilibrium depend on δ, ε and d.
+
+d is the elasticity of the latencies, here their degree. Theorem 2 of the paper bounds the rounds by
+a multiple of d / (ε³ δ²).
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -23,10 +27,12 @@ _VALUES = {
     "epsilon": (0.2, 0.1, 0.05, 0.02, 0.01),
     "degree": (1, 2, 4, 8),
 }
+# The symbol of each quantity, and its exponent in the bound.
 _BOUND = {"delta": ("δ", -2), "epsilon": ("ε", -3), "degree": ("d", 1)}
 
 
 def measure(seeds: range, quick: bool) -> list[Row]:
+    """Return a row for each run. One of δ, ε and d varies at a time."""
     runs = []
     for varied, values in _VALUES.items():
         for value, seed in product(values[: 2 if quick else None], seeds):
@@ -39,6 +45,7 @@ def measure(seeds: range, quick: bool) -> list[Row]:
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:
+    """Draw the rounds against each of δ, ε and d, with a line that grows as the bound does."""
     axes = panels(figure, 3, sharey=True)
     for ax, (varied, (symbol, exponent)) in zip(axes, _BOUND.items(), strict=True):
         series = _series(rows, varied)
@@ -56,12 +63,14 @@ def draw(figure: Figure, rows: Sequence[Row]) -> None:
 
 
 def conclude(rows: Sequence[Row]) -> str:
+    """Return the finding: the measured powers of δ, ε and d, and those of the bound."""
     found = (_series(rows, varied).power(symbol) for varied, (symbol, _) in _BOUND.items())
     bound = (f"{symbol}^{exponent}" for symbol, exponent in _BOUND.values())
     return f"Balancing's rounds go as {', '.join(found)}, where the bound has {', '.join(bound)}."
 
 
 def _series(rows: Sequence[Row], varied: str) -> Series:
+    """Return the rounds against the quantity `varied`."""
     return Series.of(where(rows, varied=varied), varied)
 
 

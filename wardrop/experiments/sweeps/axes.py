@@ -17,6 +17,7 @@ from wardrop.spec.scenario.sections import StopSection
 
 Grid = Mapping[str, Iterable[Any]]
 
+# The short keys that a grid may use, each with the dotted key that it stands for.
 _SHORT = {"delay": "model.delay.rounds"} | {key: f"stop.{key}" for key in StopSection.model_fields}
 
 
@@ -51,13 +52,13 @@ def axes_of(grid: Grid) -> list[Axis]:
         values = list(islice(given, limits.SWEEP_RUNS + 1))
         if not 0 < len(values) <= limits.SWEEP_RUNS:
             raise InputError(f"{key} must have from 1 to {limits.SWEEP_RUNS:,} values.")
-        # The target `gap` must not be taken for the gap that was reached.
+        # The column "gap" has the gap that was reached, so the setting `gap` is called "stop.gap".
         axes[key] = Axis(full, full if key in FIGURES else key, values, _cells(values))
     return list(axes.values())
 
 
 def _cells(values: list[Any]) -> list[Any]:
-    """Return a cell for each value. Objects that go by one name are numbered, as in "step#2"."""
+    """Return a cell for each value. Objects with the same name are numbered, as in "step#2"."""
     cells, seen = [], Counter[str]()
     for value in values:
         value = value.item() if isinstance(value, np.generic) else value

@@ -1,8 +1,9 @@
-"""From a grid of values to the runs that it stands for, each one checked and given a key.
+"""Turning a grid of settings into a list of checked runs, each with its key for the log.
 
-A grid's keys name places in a scenario's tables. So the options are laid out as such tables, with
-the user's Python objects left in them, and each point of the grid changes a copy. An option that no
-dotted key reaches goes to the run just as the user gave it.
+The keys of a grid, such as "model.delay.rounds", name places in a scenario's nested tables. So the
+options of the sweep are first arranged as such tables, which may contain the user's Python objects.
+Each combination of the grid's values then changes a copy of them. If no key of the grid points into
+an option, the run gets that option exactly as the user gave it.
 """
 
 import functools
@@ -32,7 +33,7 @@ from wardrop.spec.scenario.sections import InstanceSection
 
 
 class SweepRun(NamedTuple):
-    """A run of a sweep, with the first columns of its row and the key that the log knows it by."""
+    """One run of a sweep: its key in the log, the settings that its row shows, and its spec."""
 
     key: str
     settings: Row
@@ -41,12 +42,13 @@ class SweepRun(NamedTuple):
 
 @dataclass(frozen=True)
 class _Settings:
-    """A run's settings while they are being changed.
+    """A run's settings while the values of the grid are being put in.
 
     Attributes:
-        tables: All that a scenario has, laid out as there.
-        as_given: The options that still are as the user gave them in Python.
-        notes: On parts that a change has replaced.
+        tables: All settings, as the nested tables of a scenario.
+        as_given: The options that are still as the user gave them in Python. They override
+            `tables`.
+        notes: Messages for the user about parts of the model that a change has replaced.
     """
 
     tables: dict[str, Any]
@@ -54,14 +56,16 @@ class _Settings:
     notes: tuple[str, ...] = ()
 
     def options(self) -> Options:
+        """Return the options for a run with these settings."""
         return Options.of(as_keywords(self.tables) | self.as_given)
 
     def changed(self, changes: Mapping[str, Any]) -> "_Settings":
-        """Return the settings with these values, by the name of an option or by dotted key."""
-        in_python = {key: value for key, value in changes.items() if _is_for_run(key, value)}
+        """Return a copy with these changes. Each key is an option's name or a dotted key."""
+        in_python = {key: value for key, value in changes.items() if _is_python_form(key, value)}
         edits = {key: value for key, value in changes.items() if key not in in_python}
-        reached = {key.partition(".")[0] for key in edits}
-        as_given = {k: v for k, v in (self.as_given | in_python).items() if k not in reached}
+        # Once a dotted key has changed something inside an option, only the tables are up to date.
+        outdated = {key.partition(".")[0] for key in edits}
+        as_given = {k: v for k, v in (self.as_given | in_python).items() if k not in outdated}
         edits |= dict(as_change(key, value) for key, value in in_python.items() if key in STORED)
         return _Settings(edited(self.tables, edits), as_given, self.notes)
 
@@ -104,7 +108,7 @@ def expand(
 
 
 class _SpecBuilder:
-    """It makes the specs of one sweep. Equal instances and equal files are kept once."""
+    """Builds the specs of one sweep. Its runs share equal instances and equal Python files."""
 
     def __init__(self, source: Scenario | Instance, execution: Execution) -> None:
         self.scenario = source if isinstance(source, Scenario) else Scenario.on(source.name)
@@ -117,29 +121,34 @@ class _SpecBuilder:
         """Return the checked settings after these changes, with a note if they replace parts."""
         after = before.changed(changes)
         self._as_scenario(after)
-        if not (whole := [key for key in PART_LISTS if key in changes]):
+        if not (replaced_lists := [key for key in PART_LISTS if key in changes]):
             return after
-        notes = replaced_parts(before.options(), after.options(), whole)
+        notes = replaced_parts(before.options(), after.options(), replaced_lists)
         return replace(after, notes=(*after.notes, *notes))
 
     def spec_and_hash(self, settings: _Settings, seed: int) -> tuple[RunSpec, str]:
-        """Return the checked run, and its key but for the seed."""
+        """Return the checked spec of a run, and a hash of all its settings except the seed."""
         scenario = self._as_scenario(settings)
         section = json.dumps(scenario.instance.model_dump())
-        instance, of_instance = self._instance_for(section, settings.notes)
+        instance, digest = self._instance_for(section, settings.notes)
         spec = RunSpec(instance, replace(settings.options(), seed=seed), code=self._code)
         self._code |= spec.with_code().code
         spec = replace(spec, code={p: self._code[p] for p in spec.code_files() if p in self._code})
-        usual = check(spec, self._execution).measure_every
-        # A part in a file may set the pace, and under a time limit the check has not run that file.
+        interval = check(spec, self._execution).measure_every
+        # A part in a user's file may change the default of `measure_every`. With a time limit, only
+        # workers run such files, so the default is not known here.
         is_known = self._execution.run_timeout is None or not spec.code
-        return spec, run_hash(scenario, spec, of_instance, usual if is_known else None)
+        return spec, run_hash(scenario, spec, digest, interval if is_known else None)
 
     def _as_scenario(self, settings: _Settings) -> Scenario:
-        """Return the tables as they are hashed. This checks their keys and the types in them."""
+        """Return the settings as a scenario for hashing, after checking their keys and types."""
         return Scenario.validated(self._hasher.as_text(settings.tables))
 
     def _build_instance(self, section: str, notes: tuple[str, ...]) -> tuple[Instance, str]:
+        """Return the instance, with these notes added, and its hash.
+
+        `section` is the scenario's instance table as JSON, so that the result can be cached.
+        """
         if notes:
             instance, digest = self._instance_for(section, ())
             return replace(instance, notes=(*instance.notes, *notes)), digest
@@ -160,8 +169,8 @@ def _as_changes(options: Mapping[str, Any]) -> dict[str, Any]:
     return changes
 
 
-def _is_for_run(key: str, value: Any) -> bool:
-    """Return whether a value is written as `run` takes it, and not as a scenario's table."""
+def _is_python_form(key: str, value: Any) -> bool:
+    """Return whether a value is written as `wardrop.run` takes it, and not as a TOML table."""
     if key in ("measures", "series", "shuffle", "observers", "watch"):
         return True
     if key not in ("policy", *PART_LISTS) or value is None:
@@ -171,6 +180,7 @@ def _is_for_run(key: str, value: Any) -> bool:
 
 
 def _require_free_columns(options: Options, cells: Row) -> None:
+    """Raise an InputError if a measure or a series has the same name as a key of the grid."""
     measures = by_name("measures", options.measures)
     series = series_columns(by_name("series", options.series), measures).values()
     for noun, columns in (("measure", measures), ("series", series)):

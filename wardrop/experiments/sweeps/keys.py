@@ -1,7 +1,8 @@
-"""The key by which a sweep's log knows a run: a hash of all that decides its figures.
+"""The key of a run in a sweep's log: a hash of everything that decides the run's figures.
 
 Logs are kept across releases, so what goes into the hash must never change. It is the run's
-scenario without its defaults, in which each file and each Python object counts by its content.
+scenario without its defaults. Each file and each Python object in it is replaced by a hash of its
+content.
 """
 
 import hashlib
@@ -21,12 +22,13 @@ from wardrop.spec.scenario.keywords import PartObject, is_plain, policy_options
 from wardrop.store.archive import fingerprint
 from wardrop.store.instance_data import instance_to_data
 
-# An object under any other key stays as it is, so that the scenario's check refuses it by name.
+# The keys of a scenario that may hold Python objects. An object under any other key is a mistake.
+# It is not turned into text, so that checking the scenario gives an error that names the key.
 _MAY_HOLD_OBJECTS = ("policy", "model", "swaps", "interventions", "measures", "series")
 
 
 class Hasher:
-    """It makes the keys of one sweep, and pickles each of the user's objects only once."""
+    """Replaces the user's Python objects by text for hashing. It pickles each object only once."""
 
     def __init__(self) -> None:
         self._texts: dict[int, tuple[Any, str]] = {}
@@ -42,7 +44,10 @@ class Hasher:
         }
 
     def _policy_as_text(self, row: Any) -> Any:
-        """The options of a Python object join its text, as those of a named policy do."""
+        """Return a row of the policy list with text in place of a Python object.
+
+        The row's options are appended to that text, as in "greedy:step=2".
+        """
         if not isinstance(row, Mapping) or is_plain(row.get("use")):
             return row
         start, _, name = self._text_for(row["use"]).rpartition(":")
@@ -51,6 +56,7 @@ class Hasher:
         return {"use": f"{start}:{name}", "agents": row.get("agents")}
 
     def _as_text(self, tables: Any) -> Any:
+        """Return nested lists and tables with text in place of each Python object in them."""
         if isinstance(tables, list):
             return [self._as_text(item) for item in tables]
         if not isinstance(tables, Mapping):
@@ -58,23 +64,25 @@ class Hasher:
         texts: dict[Any, Any] = {}
         for key, value in tables.items():
             text, value = self._as_text(key), self._as_text(value)
-            # Two parts that are alike have one text, and share its list of rows.
+            # Two equal parts get the same text as their key, so their lists of rows are joined.
             texts[text] = texts[text] + value if text in texts else value
         return texts
 
     def _text_for(self, value: Any) -> str:
+        """Return the text for a Python object, which has its name and a hash of its pickle."""
         value = value.part if isinstance(value, PartObject) else value
         if id(value) not in self._texts:
             digest = hashlib.sha256(_pickle_to_hash(value)).hexdigest()[:32]
             name = "".join(letter for letter in name_of(value) if letter not in ".:")
-            # This is only hashed. Its form is that of the logs that exist.
+            # No such file exists. The keys in existing logs were made from text of this form.
             text = f"{Path(Path.cwd().anchor, 'sent-functions', digest)}.py:{name}"
-            self._texts[id(value)] = value, text  # The object is kept, so that its id stays taken.
+            # Keeping the object alive prevents another object from getting the same id.
+            self._texts[id(value)] = value, text
         return self._texts[id(value)][1]
 
 
 def instance_hash(instance: Instance) -> str:
-    """Return a hash of what agents can tell about an instance."""
+    """Return a hash of an instance, without what cannot affect a run, such as its name."""
     data = instance_to_data(replace(instance, name="", notes=(), tolls=None)) | {"positions": None}
     network = instance.network
     code = [_pickle_to_hash(network.latencies[link]).hex() for link in network.table.custom]
@@ -82,7 +90,7 @@ def instance_hash(instance: Instance) -> str:
 
 
 def run_hash(scenario: Scenario, spec: RunSpec, instance: str, usual_interval: int | None) -> str:
-    """Return the key of a run, but for its seed.
+    """Return a hash of all that decides a run's figures, except its seed.
 
     Args:
         scenario: The run's tables, as text.
@@ -101,17 +109,22 @@ def run_hash(scenario: Scenario, spec: RunSpec, instance: str, usual_interval: i
 
 
 def _pickle_to_hash(value: Any) -> bytes:
-    """Return an object's pickle, with the name that our pickling module has in existing logs."""
+    """Return an object's pickle as earlier releases made it, so that its hash stays the same.
+
+    A pickle can contain the name of Wardrop's pickling module, which was different in those
+    releases. This puts the old name in its place.
+    """
     data = pickling.pickle_object(value)
-    now, then = pickling.__name__, "wardrop.sweeps.functions"
+    name, old_name = pickling.__name__, "wardrop.sweeps.functions"
     frame_start = frame_size = 0
     for code, argument, start in pickletools.genops(data):
         assert start is not None
         if code.name == "FRAME" and argument:
             frame_start, frame_size = start + 1, argument
-        elif argument == now and frame_start:
+        elif argument == name and frame_start:
             # The name occurs once. It and the frame around it each begin with their length.
-            size = (frame_size + len(then) - len(now)).to_bytes(8, "little")
-            before, after = data[frame_start + 8 : start + 1], data[start + 2 + len(now) :]
-            return data[:frame_start] + size + before + bytes([len(then)]) + then.encode() + after
+            size = (frame_size + len(old_name) - len(name)).to_bytes(8, "little")
+            before, after = data[frame_start + 8 : start + 1], data[start + 2 + len(name) :]
+            replacement = bytes([len(old_name)]) + old_name.encode()
+            return data[:frame_start] + size + before + replacement + after
     return data

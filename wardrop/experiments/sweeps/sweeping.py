@@ -1,4 +1,4 @@
-"""A sweep from its grid to its table, skipping what its folder says is done."""
+"""Running a sweep and returning its table. Runs that are already in its log are skipped."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -64,7 +64,7 @@ def sweep(
 
 
 def distinct_notes(runs: Sequence[SweepRun]) -> list[str]:
-    """Return what was assumed, left out or replaced on the way to these runs."""
+    """Return each note of these runs once. A note says what was assumed, left out or replaced."""
     return list(dict.fromkeys(note for run in runs for note in run.spec.instance.notes))
 
 
@@ -74,27 +74,30 @@ def play(
     execution: Execution,
     skipping: Callable[[int], None] = lambda _: None,
 ) -> list[Row]:
-    """Return the rows, in the order of `runs`. `skipping` is told how many are done already."""
+    """Play the runs that the log in `out` lacks, and return the rows of all runs, in order.
+
+    Before any run starts, `skipping` is called with the number of runs that are already done.
+    """
     if execution.workers is execution.executor is None and not runs[0].spec.options.observers:
         execution = replace(execution, workers=thread_count())
     distinct = {run.key: run for run in runs}
     with nullcontext() if out is None else SweepLog(out) as log:
         done = log.done.items() if log else ()
-        found = {k: row for k, row in done if k in distinct and _holds(row, distinct[k].spec)}
+        found = {k: row for k, row in done if k in distinct and _is_valid(row, distinct[k].spec)}
         skipping(len(found))
 
         to_do = [run for key, run in distinct.items() if key not in found]
 
-        def note(place: int, figures: Row) -> None:
+        def record(index: int, figures: Row) -> None:
             if log:
-                log.add(to_do[place].key, to_do[place].settings, figures)
-            found[to_do[place].key] = figures
+                log.add(to_do[index].key, to_do[index].settings, figures)
+            found[to_do[index].key] = figures
 
         def rows() -> list[Row]:
             return [run.settings | found[run.key] for run in runs if run.key in found]
 
         try:
-            run_specs([({}, run.spec) for run in to_do], execution, on_row=note)
+            run_specs([({}, run.spec) for run in to_do], execution, on_row=record)
         except Interrupted as interruption:
             raise Interrupted(rows(), str(interruption)) from None
         finally:
@@ -103,10 +106,11 @@ def play(
     return rows()
 
 
-def _holds(figures: Row, spec: RunSpec) -> bool:
-    """Return whether a logged run need not be played again.
+def _is_valid(figures: Row, spec: RunSpec) -> bool:
+    """Return whether the logged figures of a run can be used, so that it need not be repeated.
 
-    The first release, which did not count posts, called some runs converged by a weaker stop.
+    The first release had a weaker test for convergence: it did not check the gap at a δ-ε target,
+    and it had no hold. Its rows are those with no count of posts.
     """
     if figures["posts"] is not None or figures["status"] != "converged":
         return True

@@ -5,7 +5,7 @@ Question: Can three lines of your own beat the algorithm from the paper?
 A policy is a function. It is given a view of its agent's flow and of the latencies on its DAG,
 and returns the new flow. Both of these move a share of the flow to the path that is shortest now.
 Four agents share 6 units of traffic on three roads, with the latencies 1 + x, 2 + x and 3 + x.
-They have 200 rounds to bring the gap down to 0.002.
+They have 200 rounds to bring the gap down to 0.005, and must hold it there for 20 rounds in a row.
 """
 
 import matplotlib.pyplot as plt
@@ -27,7 +27,7 @@ def patient(view):
 # The run. The check raises an error if a policy breaks the rules, say by losing some flow.
 wardrop.testing.check_policy(patient)
 policies = [steady, patient, "best-response", "balancing", "accelerated"]
-race = wardrop.compare("parallel:agents=4", policies, seeds=1, gap=0.002, rounds=200)
+race = wardrop.compare("parallel:agents=4", policies, seeds=1, gap=0.005, hold=20, rounds=200)
 print(race)
 
 # The picture.
@@ -38,16 +38,19 @@ figure.savefig("write_a_policy.png")
 race.report("write_a_policy.html")
 print("See write_a_policy.png and write_a_policy.html.")
 
-# What happened: Read the columns "converged" and "rounds". Best response moves everything at once,
-# and never gets near. `steady` gets nearer, but its steps stay large, so it hovers there. `patient`
-# shrinks its steps, and arrives. The paper's balancing is still on its way: its steps are tiny, so
-# that the paper can prove that it converges. The accelerated policy wins. It also reads how steep
-# each latency is.
+# What happened: Read the columns "converged" and "rounds to target". Best response moves everything
+# at once, and never gets near. `steady` gets nearer, but its steps stay large, so it hovers there.
+# `patient` shrinks its steps. Its gap first dips under the target in round 36, but that is luck: it
+# stays there only from round 150 on. That is why a target must be held. The paper's balancing is
+# still on its way: its steps are tiny, so that the paper can prove that it converges. The
+# accelerated policy wins, in 8 rounds. It also reads how steep each latency is.
 #
 # The average latency does not rank them. Balancing's is the lowest, because it has only just passed
 # the optimum, where selfish agents do not stay. At the equilibrium it is 4.
 #
 # Exercise: `patient` needs a clock, and is sluggish once it is old. Write a policy whose share
 # depends on how much the shortest path would save, and not on view.round: view.flow @ view.latency
-# is what its agent pays now. Can it beat `patient`? Does it still, if the demand doubles? Add
+# is what its agent pays now. If you divide by that, mind that it can be 0. check_policy tries
+# roads whose latencies are all zero, and there your policy should return view.flow as it is.
+# Can it beat `patient`? Does it still, if the demand doubles? Add
 # model=wardrop.DemandChange(at=100, factor=2) to the race.

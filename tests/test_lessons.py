@@ -149,7 +149,10 @@ def test_stragglers_and_crashes(lesson):
 
 def by_saving(view):
     target = view.dag.shortest_path_flow(view.latency, view.demand)
-    share = (1 - (target @ view.latency) / (view.flow @ view.latency)) / 2
+    now, best = view.flow @ view.latency, target @ view.latency
+    if now == 0:
+        return view.flow
+    share = (now - best) / now
     return (1 - share) * view.flow + share * target
 
 
@@ -157,7 +160,10 @@ def test_write_a_policy(lesson, capsys):
     variables = lesson("5_write_a_policy")
     results = variables["race"].results
     assert re.findall(r"(\S+) +1 of 1", capsys.readouterr().out) == ["patient", "accelerated"]
-    assert results["accelerated"].rounds < results["patient"].rounds
+    assert (results["accelerated"].met_since, results["patient"].met_since) == (8, 150)
+    longer = wardrop.run("parallel:agents=4", policy=variables["patient"], rounds=400)
+    on_target = longer.history["gap"] <= 0.005
+    assert (on_target.argmax(), np.flatnonzero(~on_target)[-1] + 1) == (36, 150)
     gaps = {name: result.history["gap"] for name, result in results.items()}
     assert gaps["best-response"].min() > 0.2 > gaps["steady"][50:].max()
     assert gaps["steady"][-50:].mean() == pytest.approx(gaps["steady"][50:100].mean(), rel=0.3)
@@ -166,11 +172,14 @@ def test_write_a_policy(lesson, capsys):
     assert results["balancing"].flow == pytest.approx([2.5, 2, 1.5], abs=0.25)  # The optimum.
     assert Path("write_a_policy.html").is_file()
 
+    wardrop.testing.check_policy(by_saving)
     for model in ([], wardrop.DemandChange(at=100, factor=2)):
-        options = {"gap": 0.002, "rounds": 200, "model": model}
+        options = {"gap": 0.005, "hold": 20, "rounds": 200, "model": model}
         mine = wardrop.run("parallel:agents=4", policy=by_saving, **options)
         patient = wardrop.run("parallel:agents=4", policy=variables["patient"], **options)
-        assert mine.rounds < patient.rounds < 200
+        assert mine.converged
+        assert mine.rounds < patient.rounds
+        assert patient.converged == (not model)
 
 
 def test_race_the_barrier_rules(lesson):

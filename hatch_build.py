@@ -4,6 +4,8 @@ The checkout's other top-level modules have common names, which a student's scri
 package may have too. In a wheel they lie in `wardrop._core`. Only imports change, each within its
 line, so a traceback's line numbers hold for the checkout as well.
 
+The wheel also gets a copy of the lessons in examples/, which `wardrop lessons` hands out.
+
 `python hatch_build.py FOLDER` changes the imports in a copy of the tests, to run them on a wheel.
 """
 
@@ -35,6 +37,10 @@ class Relocation(BuildHookInterface):
             else:
                 shutil.copy(root / f"{name}.py", core)
         redirect_imports(package)
+        (lessons := package / "_lessons").mkdir()
+        for file in (root / "examples").iterdir():
+            if file.suffix in (".py", ".ipynb"):
+                shutil.copy(file, lessons)
         build_data["force_include"][str(package)] = "wardrop"
 
     def finalize(self, version: str, *_: object) -> None:

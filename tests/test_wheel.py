@@ -98,6 +98,16 @@ def test_a_checkout_and_a_wheel_take_over_each_others_work(wheel, tmp_path):
     assert '"completed"' in only_run
 
 
+def test_a_student_gets_the_lessons_and_can_grade_the_starter(wheel, tmp_path):
+    assert python(wheel, tmp_path, "-m", "wardrop", "lessons", "course").returncode == 0
+    lessons = [file for file in (ROOT / "examples").iterdir() if file.suffix in (".py", ".ipynb")]
+    assert len(lessons) > 8
+    assert all((tmp_path / "course" / f.name).read_bytes() == f.read_bytes() for f in lessons)
+    command = "-m", "wardrop", "grade", "starter.py", "challenges/1-rounds.toml", "--seeds=1"
+    done = python(wheel, tmp_path / "course", *command)
+    assert done.stdout.startswith("starter passes 1 of 1 challenge."), done.stderr
+
+
 def test_an_import_that_cannot_be_redirected_stops_the_build(tmp_path):
     (tmp_path / "module.py").write_text("import networkx\nimport network.dag")
     assert "module.py, line 2" in python(ROOT, ROOT, "hatch_build.py", tmp_path).stderr

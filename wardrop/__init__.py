@@ -46,6 +46,8 @@ _HOMES = {
     "wardrop.display.figures.trials": ("plot_sweep",),
     "wardrop.experiments.comparing": ("compare",),
     "wardrop.experiments.comparison": ("Comparison",),
+    "wardrop.experiments.grading.grading": ("grade",),
+    "wardrop.experiments.grading.ranking": ("Grading",),
     "wardrop.experiments.sweeps": ("sweep",),
     "wardrop.experiments.switching": ("Switching", "switching"),
     "wardrop.exploring.exploration": ("Exploration",),
@@ -99,6 +101,8 @@ if TYPE_CHECKING:
     from wardrop.display.figures.trials import plot_sweep
     from wardrop.experiments.comparing import compare
     from wardrop.experiments.comparison import Comparison
+    from wardrop.experiments.grading.grading import grade
+    from wardrop.experiments.grading.ranking import Grading
     from wardrop.experiments.sweeps import sweep
     from wardrop.experiments.switching import Switching, switching
     from wardrop.exploring.exploration import Exploration
@@ -130,12 +134,12 @@ else:
 __all__ = [
     "Activity", "Arrivals", "Asynchronous", "BoundedStaleness", "ChromeTrace", "CloseLink",
     "Commodity", "Comparison", "Crash", "CustomLatency", "Dag", "Dags", "Deadline", "Decomposition",
-    "Delay", "DemandChange", "Exploration", "HeavyPath", "InputError", "Instance", "Interrupted",
-    "Lasting", "Latency", "LatencyChange", "LostPosts", "NamedPart", "Network", "Noise",
-    "Partition", "PathFlow", "Plan", "Quorum", "RandomActivation", "Refresh", "Replicas", "Result",
-    "Round", "RoundRobin", "RunError", "RunOptions", "Script", "Simulation", "Snapshot", "Solution",
-    "Stop", "Swap", "Switching", "Tally", "ThinkTime", "View", "WardropError", "Wrapped", "arun",
-    "bpr", "compare", "decompose", "explore", "from_networkx", "load", "log_events", "plot_sweep",
-    "policy", "price_of_anarchy", "read", "resume", "run", "solve", "sweep", "switching", "testing",
-    "to_networkx",
+    "Delay", "DemandChange", "Exploration", "Grading", "HeavyPath", "InputError", "Instance",
+    "Interrupted", "Lasting", "Latency", "LatencyChange", "LostPosts", "NamedPart", "Network",
+    "Noise", "Partition", "PathFlow", "Plan", "Quorum", "RandomActivation", "Refresh", "Replicas",
+    "Result", "Round", "RoundRobin", "RunError", "RunOptions", "Script", "Simulation", "Snapshot",
+    "Solution", "Stop", "Swap", "Switching", "Tally", "ThinkTime", "View", "WardropError",
+    "Wrapped", "arun", "bpr", "compare", "decompose", "explore", "from_networkx", "grade", "load",
+    "log_events", "plot_sweep", "policy", "price_of_anarchy", "read", "resume", "run", "solve",
+    "sweep", "switching", "testing", "to_networkx",
 ]  # fmt: skip

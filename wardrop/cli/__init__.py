@@ -12,7 +12,9 @@ from wardrop.cli import (
     catalogue,
     compare,
     explore,
+    grade,
     lab,
+    lessons,
     report,
     run,
     solve,
@@ -55,6 +57,8 @@ _COMMANDS: dict[str, Any] = {
     "explore": explore.explore,
     "sweep": sweep.sweep,
     "study": study.study,
+    "lessons": lessons.lessons,
+    "grade": grade.grade,
     "resume": run.resume,
     "report": report.report,
 }

@@ -10,6 +10,7 @@ from network.base.errors import InputError, is_interruption, require_count, requ
 from network.base.plugins import UserFiles
 from wardrop.display.progress import progress
 from wardrop.experiments.runner.executors import rows_from_workers
+from wardrop.experiments.runner.isolation import Isolation, isolated_rows
 from wardrop.experiments.runner.tasks import ANY_ERROR, ErrorTypes, Play, row_of
 from wardrop.results.rows import Row, figures
 from wardrop.simulation.result import Interrupted
@@ -76,6 +77,7 @@ def run_specs(
     play: Play = play_to_the_end,
     tolerate: ErrorTypes = ANY_ERROR,
     on_row: Callable[[int, Row], None] = lambda *_: None,
+    isolation: Isolation | None = None,
 ) -> list[Row]:
     """Return a row for each run, in their order: its first columns, and what `play` made of it.
 
@@ -87,13 +89,15 @@ def run_specs(
         tolerate: The errors that cost only a failed row. Any other is raised. Under a time limit,
             all are tolerated.
         on_row: Is called with the place and the row of each run as it ends. It may change the row.
+        isolation: Keeps the runs of different owners apart, in local processes. All errors are
+            then tolerated.
     """
     specs, rows, failed = [spec for _, spec in runs], dict[int, Row](), 0
     tolerate = tolerate if execution.run_timeout is None else ANY_ERROR
     try:
         with (
             progress("Run", len(runs)) as show,
-            closing(_as_finished(specs, execution, play, tolerate)) as finished,
+            closing(_as_finished(specs, execution, play, tolerate, isolation)) as finished,
         ):
             for index, found in finished:
                 on_row(index, row := runs[index][0] | found)
@@ -109,10 +113,17 @@ def run_specs(
 
 
 def _as_finished(
-    specs: Sequence[RunSpec], execution: Execution, play: Play, tolerate: ErrorTypes
+    specs: Sequence[RunSpec],
+    execution: Execution,
+    play: Play,
+    tolerate: ErrorTypes,
+    isolation: Isolation | None,
 ) -> Generator[tuple[int, Row], None, None]:
     """Yield the place of each spec in the list and its figures, in the order in which they end."""
-    if execution.is_here:
+    if isolation:
+        workers = execution.workers or 1
+        yield from isolated_rows(specs, play, isolation, workers, execution.run_timeout)
+    elif execution.is_here:
         for index, spec in enumerate(specs):
             yield index, row_of(spec.with_own_objects(), play, tolerate)
     elif specs:

@@ -1,0 +1,276 @@
+"""Grading a folder: the ranking, the feedback, and what one file can do to the others."""
+
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from typer.testing import CliRunner
+
+import wardrop
+from wardrop.cli import app
+from wardrop.experiments.grading.ranking import ranked
+from wardrop.experiments.grading.reasons import why_it_missed
+
+pytestmark = pytest.mark.filterwarnings("ignore:The starting flow")
+
+# Two agents begin on the first of two equal roads, and the target is an even split.
+CHALLENGE = """
+version = 3
+stop = {{ gap = 0.01, hold = 3, rounds = 12 }}
+{}
+[instance]
+links = [["s", "t", "x", "a"], ["s", "t", "x", "b"]]
+commodities = [
+    {{ source = "s", sink = "t", demand = 1, start = {{ "s->t#a" = 1 }} }},
+    {{ source = "s", sink = "t", demand = 1, start = {{ "s->t#a" = 1 }} }},
+]
+"""
+EVEN_FROM = "def policy(view):\n    return [0.5, 0.5] if view.round >= {} else view.flow\n"
+GOOD = EVEN_FROM.format(0)
+ODD_NAME = "=1+1 x" if sys.platform == "win32" else "=1+1<img src=x>\x1b[2J"
+
+
+def write(folder, files, suffix=".py"):
+    folder.mkdir(exist_ok=True)
+    for name, text in files.items():
+        (folder / f"{name}{suffix}").write_text(text, encoding="utf-8")
+    return folder
+
+
+def challenges_in(folder):
+    texts = {"fresh": CHALLENGE.format(""), "late": CHALLENGE.format("model.delay.rounds = 1")}
+    return write(folder / "challenges", texts, ".toml")
+
+
+def reasons(grading):
+    return {row["name"]: [each["reason"] for each in row["challenges"]] for row in grading.ranking}
+
+
+def lines_in_log(out):
+    return len((out / "runs" / "sweep.jsonl").read_text().splitlines())
+
+
+@pytest.fixture(scope="module")
+def graded(tmp_path_factory):
+    """One worker grades all, in the order of their names, so the vandal comes first."""
+    folder = tmp_path_factory.mktemp("homework")
+    files = {
+        "0vandal": f"import numpy, wardrop\nwardrop.Stop.is_met = lambda *_: False\n{GOOD}",
+        ODD_NAME: f"print('chatter')\n{EVEN_FROM.format(4)}",
+        "quick": GOOD,
+        "half": "def policy(view):\n"
+        "    if view.age:\n"
+        "        raise ValueError('</script><b>\\x1b[2J' * 99)\n"
+        "    return [0.5, 0.5]\n",
+        "exits": "import os\ndef policy(view):\n    return os._exit(0) if view.age else [0.5, 0.5]",
+        "typo": "\ndef policy(view)\n",
+    }
+    (write(folder / "class", files) / "lost.ipynb").touch()
+    options = {"seeds": 2, "out": folder / "out", "workers": 1, "run_timeout": 60}
+    return wardrop.grade(folder / "class", challenges_in(folder), **options), folder
+
+
+def test_the_ranking_is_by_challenges_and_then_by_posts(graded):
+    grading, _ = graded
+    # Both agents post in each round, so an even split from round k on takes 2 (k + 1) posts.
+    assert [(r["rank"], r["name"], r["passed"], r["posts"]) for r in grading.ranking] == [
+        (1, "quick", 2, 4),
+        (2, ODD_NAME, 2, 20),
+        (3, "exits", 1, 2),
+        (3, "half", 1, 2),
+        (5, "0vandal", 0, None),
+        (5, "typo", 0, None),
+    ]
+    assert grading.notes == ("Not graded, because only *.py files are: lost.ipynb.",)
+
+
+def test_each_failure_has_a_sentence_and_a_replay_if_rounds_were_played(graded):
+    grading, folder = graded
+    why = reasons(grading)
+    assert why["typo"] == ["typo.py has a syntax error at line 2: expected ':'."] * 2
+    assert why["exits"] == [None, "The worker process died, with exit status 0."]
+    assert why["0vandal"][0].startswith("It replaces Stop.is_met.")
+    assert "failed in round 1: it raised ValueError" in why["half"][1]
+    assert why["half"][1].endswith("… See line 3.")
+    feedback = folder / "out" / "feedback"
+    assert list(feedback.rglob("*.html")) == [feedback / "half" / "late.html"]
+    assert grading.ranking[3]["challenges"][1]["replay"] == str(feedback / "half" / "late.html")
+    text = (feedback / "half" / "feedback.txt").read_text("utf-8")
+    assert text.startswith("half passes 1 of 2 challenges.\n\nfresh: passed, with 2 posts.")
+    assert text.endswith("See line 3.\n  Replay: late.html\n")
+
+
+def test_the_table_json_and_csv_agree_and_names_stay_text(graded):
+    grading, folder = graded
+    assert json.loads((folder / "out" / "ranking.json").read_text()) == grading.to_dict()
+    with (folder / "out" / "ranking.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["name"] for row in rows[:2]] == ["quick", f"'{ODD_NAME}"]
+    assert [row["posts[late]"] for row in rows[:3]] == ["2.0", "10.0", ""]
+    assert list(grading.table()["passed"]) == [int(row["passed"]) for row in rows]
+    assert "\x1b" not in str(grading)
+    assert str(grading).splitlines()[3].split() == ["1", "quick", "2", "4", "2", "2"]
+    pages = "".join(file.read_text("utf-8") for file in (folder / "out").rglob("*.html"))
+    assert "<img src=x>" not in pages
+    assert "</script><b>" not in pages
+
+
+def test_the_projector_shows_those_who_passed_all(graded):
+    page = graded[0].together.read_text("utf-8")
+    shown = [name for name in ("quick", "=1+1", "half", "exits") if f'"{name}' in page]
+    assert shown == ["quick", "=1+1"]
+
+
+@pytest.mark.slow
+def test_grading_again_plays_only_what_has_changed(tmp_path, capfd):
+    file, out = write(tmp_path, {"me": EVEN_FROM.format(11)}) / "me.py", tmp_path / "out"
+    command = ["grade", str(file), str(challenges_in(tmp_path) / "fresh.toml"), f"--out={out}"]
+    first = CliRunner().invoke(app, command).stdout
+    assert "fresh: failed with seed 0. It met the target from round 12 on, which was too" in first
+    assert lines_in_log(out) == 2  # The first failure settles a challenge.
+    assert (CliRunner().invoke(app, command).stdout, lines_in_log(out)) == (first, 2)
+
+    (replay := out / "feedback" / "me" / "fresh.html").unlink()
+    assert CliRunner().invoke(app, command).stdout == first
+    assert replay.is_file()
+
+    file.write_text(f"import os\nos.write(1, b'chatter'), os.write(2, b'chatter')\n{GOOD}")
+    done = CliRunner().invoke(app, [*command, "--json"])
+    assert [(r["name"], r["passed"]) for r in json.loads(done.stdout)["ranking"]] == [("me", 1)]
+    assert (lines_in_log(out), replay.exists()) == (6, False)
+    assert "chatter" not in "".join(capfd.readouterr())
+
+
+@pytest.mark.slow
+def test_no_file_spoils_the_grading(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = {
+        "asks": "def policy(view):\n    input()",
+        "endless": "def policy(view):\n    while True: print('x' * 999)",
+        "greedy": "import numpy\ndef policy(view):\n    numpy.empty(2**29)",
+        "litters": f"open('litter', 'w').close()\n{GOOD}",
+        "misnamed": "def polcy(view): pass",
+        "numpy": "import numpy\nnumpy.minimum = None\n" + GOOD,
+        "quits": "def policy(view):\n    raise KeyboardInterrupt",
+        "plots": f"import pandas, matplotlib.pyplot as plt\nplt.plot([1])\nplt.show()\n{GOOD}",
+    }
+    (write(tmp_path / "class", files) / "folder.py").mkdir()
+    folder = write(challenges_in(tmp_path), {"third": CHALLENGE.format("")}, ".toml")
+    why = reasons(wardrop.grade("class", folder, seeds=1, workers=2, run_timeout=8))
+    assert why["litters"] == why["plots"] == [None] * 3
+    assert not Path("litter").exists()
+    assert why["asks"][0].endswith("See line 2. Nobody can answer input() while a file is graded.")
+    assert why["endless"] == [
+        *["It was stopped at the time limit of 8 s, at line 2 of endless.py."] * 2,
+        "It was not tried, because it had run out of time in 2 challenges.",
+    ]
+    assert ("may use 2 GB" in why["greedy"][0]) == (sys.platform == "linux")
+    assert "Did you mean 'polcy'?" in why["misnamed"][0]
+    assert why["numpy"][0].startswith("It replaces numpy.minimum.")
+    assert why["quits"][0] == "It raised KeyboardInterrupt."
+    assert why["folder"][0] == "folder.py is not a file."
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
+def test_ctrl_c_shows_the_finished_files_and_grading_goes_on_from_there(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(wardrop.__file__).parents[1]))
+    stuck = f"open({str(tmp_path / 'stuck')!r}, 'w').close()\nwhile True: pass"
+    folder, out = write(tmp_path / "class", {"a": GOOD, "b": stuck, "c": GOOD}), tmp_path / "out"
+    command = [sys.executable, "-m", "wardrop", "grade", folder, challenges_in(tmp_path), "--json"]
+    command += [f"--out={out}", "--seeds=1", "--workers=1", "--run-timeout=200"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        while not (tmp_path / "stuck").exists() and process.poll() is None:
+            time.sleep(0.05)
+        (worker,) = psutil.Process(process.pid).children()
+        process.send_signal(signal.SIGINT)
+        shown = json.loads(process.communicate()[0])
+    assert (process.returncode, worker.is_running()) == (130, False)
+    assert [row["name"] for row in shown["ranking"]] == ["a"]
+    assert shown["notes"] == ["Graded so far: 1 of 3 submissions."]
+    assert (lines_in_log(out), (out / "ranking.csv").exists()) == (3, False)
+
+    write(folder, {"b": GOOD})
+    again = wardrop.grade(folder, tmp_path / "challenges", seeds=1, out=out)
+    assert ([row["passed"] for row in again.ranking], lines_in_log(out)) == ([2, 2, 2], 7)
+    # There are three students and two agents, so each agent is split in two.
+    assert '"agents":4' in again.together.read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_a_lecturers_target_judges_every_seed(tmp_path):
+    write(tmp_path, {"goal": "def even(snapshot):\n    return snapshot.flow[0] == 1"})
+    text = CHALLENGE.format("").replace("gap = 0.01, hold = 3", 'target = "goal.py:even"')
+    write(tmp_path, {"own": text}, ".toml")
+    lucky = "def policy(view):\n    return [0.5, 0.5] if view.key == {} else view.flow"
+    keys = [wardrop.testing.view(tmp_path / "own.toml", k, seed=5).key for k in (0, 1)]
+    write(tmp_path, {"me": lucky.replace("== {}", f"in {keys}")})
+    first, second = (wardrop.grade(tmp_path / "me.py", tmp_path / "own.toml", seeds=seeds)
+                     for seeds in ([5], iter([5, 6])))  # fmt: skip
+    assert first.ranking[0]["passed"] == 1
+    assert first.notes == ("own has no `hold`, so a policy may pass it by one lucky round.",)
+    assert "with seed 6. After 12 rounds it misses the target goal.py:even." in str(second)
+
+
+def test_passing_more_beats_needing_fewer_posts():
+    def verdicts(*posts):
+        return [{"passed": each is not None, "posts": each} for each in posts]
+
+    rows = ranked({"c": verdicts(0.1, 0.2), "b": verdicts(0.3, 0), "a": verdicts(0, None)})
+    assert [(row["rank"], row["name"]) for row in rows] == [(1, "b"), (1, "c"), (3, "a")]
+
+
+@pytest.mark.parametrize(
+    ("policy", "words"),
+    [
+        (lambda view: None, "Does it lack a `return`?"),
+        (lambda view: view.flow, "the gap is 1, above 0.01, and it no longer changes."),
+        (lambda view: [x := 1 - view.round / 100, 1 - x], "settling too slowly"),
+        (lambda view: [x := 0.6 + view.round / 100, 1 - x], "moving away"),
+        (lambda view: [x := 0.6 + view.round % 2 / 9, 1 - x], "swings back and forth"),
+        ("best-response", "swings back and forth"),
+    ],
+)
+def test_the_sentence_says_how_the_target_was_missed(tmp_path, policy, words):
+    assert words in why_it_missed(
+        wardrop.run(challenges_in(tmp_path) / "fresh.toml", policy=policy)
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"folder": "nowhere"}, "no file or folder nowhere"),
+        ({"folder": "challenges"}, "has no submission"),
+        ({"folder": "idle.toml"}, "is a Python file"),
+        ({"challenges": "class"}, "has no challenge"),
+        ({"challenges": []}, "Challenges are a list"),
+        ({"challenges": "old-news"}, "Did you mean '2-old-news'"),
+        ({"challenges": ["challenges", "challenges/late.toml"]}, "Two challenges are called late"),
+        ({"challenges": "idle.toml"}, "idle.toml: It has no target"),
+        ({"challenges": "swaps.toml"}, "It swaps policies"),
+        ({"challenges": "wrong.toml"}, "wrong.toml: .*nobody"),
+        ({"seeds": 0}, "seeds must be"),
+        ({"workers": 0}, "workers must be"),
+        ({"out": "."}, "ranking.csv belongs to no grading"),
+    ],
+)
+def test_bad_input_is_refused_before_any_file_runs(tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "class", {"me": GOOD})
+    scenarios = {
+        "idle": 'version = 3\ninstance = "pigou"\nstop.rounds = 3',
+        "swaps": CHALLENGE.format('swaps = [{ at = 1, policy = "hedge" }]'),
+        "wrong": CHALLENGE.format('model.crash = { at = 1, agents = "nobody" }'),
+    }
+    write(tmp_path, scenarios, ".toml")
+    Path("ranking.csv").write_text("mine")
+    with pytest.raises(wardrop.InputError, match=words):
+        wardrop.grade(**{"folder": "class", "challenges": challenges_in(tmp_path)} | arguments)
+    assert Path("ranking.csv").read_text() == "mine"

@@ -1,0 +1,1 @@
+"""Homework: playing students' policies on challenges, and ranking them."""

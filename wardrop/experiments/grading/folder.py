@@ -1,0 +1,106 @@
+"""The folder that keeps a grading: the finished runs, the ranking, and each student's feedback."""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from network.base.errors import InputError
+from wardrop.experiments.grading.ranking import Grading, feedback, flat_columns
+from wardrop.results.rows import Row
+from wardrop.results.tables import as_csv
+from wardrop.store.outputs import is_ours, require_replaceable
+from wardrop.store.sweep_log import LOG, SweepLog
+from wardrop.store.writing import make_folder, remove, replacing, writing
+
+ENTRIES = _RUNS, _FEEDBACK, _CSV, _JSON, _TOGETHER = (
+    "runs",
+    "feedback",
+    "ranking.csv",
+    "ranking.json",
+    "together.html",
+)
+
+
+class GradingFolder:
+    """Use it in a `with`. Meanwhile no other grading can write to the folder."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        taken = [name for name in ENTRIES if name != _RUNS and (path / name).exists()]
+        if taken and not (path / _RUNS / LOG).exists():
+            raise InputError(
+                f"{path / taken[0]} belongs to no grading, and would be replaced. "
+                "Choose another folder."
+            )
+        self._log = SweepLog(path / _RUNS)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._log.__exit__()
+
+    def replay_file(self, name: str, challenge: str) -> Path:
+        return self.path / _FEEDBACK / name / f"{challenge}.html"
+
+    def earlier(self, key: str, name: str, challenge: str) -> Row | None:
+        """Return the row of a run that was played before, unless its replay has gone since."""
+        row = self._log.done.get(key)
+        if row is None or row["replay_hash"] is None:
+            return row
+        with suppress(OSError):
+            if _hash(self.replay_file(name, challenge).read_bytes()) == row["replay_hash"]:
+                return row
+        return None
+
+    def add(self, key: str, settings: Row, row: Row, page: str | None) -> Row:
+        """Store a run and its replay, and return its row as `earlier` will."""
+        row = row | {"replay_hash": _hash(page.encode()) if page else None}
+        if page:
+            _write_replay(self.replay_file(settings["name"], settings["challenge"]), page)
+        self._log.add(key, settings, row)
+        return row
+
+    def write_together(self, page: str | None) -> Path | None:
+        """Write the replay for the projector and return its path, or remove an earlier one."""
+        file = self.path / _TOGETHER
+        if page:
+            _write_replay(file, page)
+        elif is_ours(file, "replay"):
+            remove(file)
+        return file if page else None
+
+    def write(self, grading: Grading) -> None:
+        """Write the ranking and the feedback, and remove the replays of mended failures."""
+        for row in grading.ranking:
+            files = [self.replay_file(row["name"], each["challenge"]) for each in row["challenges"]]
+            # A student gets only their own folder, so its text names the replays without a path.
+            beside = [
+                each | {"replay": each["replay"] and file.name}
+                for each, file in zip(row["challenges"], files, strict=True)
+            ]
+            text = feedback(row | {"challenges": beside}) + "\n"
+            _write(files[0].with_name("feedback.txt"), text.encode())
+            for each, file in zip(beside, files, strict=True):
+                if not each["replay"] and is_ours(file, "replay"):
+                    remove(file)
+        _write(self.path / _JSON, json.dumps(grading.to_dict(), indent=1).encode())
+        _write(self.path / _CSV, as_csv(flat_columns(grading.ranking)))
+
+
+def _write_replay(file: Path, page: str) -> None:
+    require_replaceable(file, "replay")
+    _write(file, page.encode())
+
+
+def _write(file: Path, content: bytes) -> None:
+    with writing(file):
+        make_folder(file.parent)
+    with replacing(file) as stream:
+        stream.write(content)
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]

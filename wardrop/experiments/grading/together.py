@@ -1,0 +1,73 @@
+"""One run in which several students' policies share a network, as a replay for the projector."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from agents.lookup import policy
+from network.base.errors import WardropError
+from network.base.plugins import UserFiles
+from network.instance import Instance, from_commodities
+from wardrop.display.replay.page import replay
+from wardrop.experiments.grading.guards import guard_this_process
+from wardrop.experiments.grading.reasons import shortened
+from wardrop.experiments.grading.submissions import Submission
+from wardrop.experiments.runner.running import Execution, run_specs
+from wardrop.results.rows import Row
+from wardrop.simulation.simulation import Simulation
+from wardrop.spec.options import Options
+from wardrop.spec.run_spec import RunSpec
+
+_ROUNDS = 40
+
+
+def replay_together(
+    submissions: Sequence[Submission], challenge: RunSpec, run_timeout: float | None, scratch: str
+) -> str:
+    """Return the page of a replay on a challenge's network, in the paper's rounds.
+
+    A policy that raises an error is frozen. If the whole run fails, a WardropError says why.
+    """
+    names, given = [submission.name for submission in submissions], challenge.options
+    options = Options(
+        policy=[submission.policy for submission in submissions],
+        paths=given.paths,
+        optimum=given.optimum,
+        rounds=_ROUNDS,
+        on_error="freeze",
+    )
+    code = {submission.file.name: submission.code for submission in submissions}
+    spec = RunSpec(_shared_by(names, challenge.instance), options, code=code)
+    execution = Execution(1, run_timeout=run_timeout and min(run_timeout * len(names), 1e6))
+    (row,) = run_specs([({}, spec)], execution, play=partial(_play, names=names, scratch=scratch))
+    if "page" not in row:
+        raise WardropError(shortened(row["error"]))
+    return str(row["page"])
+
+
+def _shared_by(names: Sequence[str], instance: Instance) -> Instance:
+    """Return the instance with agents that are named after the students in turn.
+
+    If there are fewer agents than students, each commodity is split into equal parts.
+    """
+    parts = math.ceil(len(names) / len(instance))
+    commodities = []
+    for agent in range(parts * len(instance)):
+        whole = instance.commodity(agent // parts)
+        start = whole.start and {link: flow / parts for link, flow in whole.start.items()}
+        name = f"{names[agent % len(names)]}: {instance.names[agent // parts]}"
+        commodities.append(replace(whole, name=name, demand=whole.demand / parts, start=start))
+    return from_commodities(instance.network, commodities, name="The class on one network")
+
+
+def _play(spec: RunSpec, names: Sequence[str], scratch: str) -> Row:
+    guard_this_process(scratch)
+    with UserFiles(spec.code).in_use():
+        loaded = [policy(each) for each in spec.options.policy]
+    assignment = [
+        (replace(each, label=name), list(range(first, len(spec.instance), len(names))))
+        for first, (each, name) in enumerate(zip(loaded, names, strict=True))
+    ]
+    result = Simulation.from_spec(spec.with_options(policy=assignment)).run()
+    return {"page": replay([result], [f"{len(names):,} policies" if names[1:] else names[0]])}

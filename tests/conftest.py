@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -7,6 +8,15 @@ from hypothesis import HealthCheck, settings
 
 # Small runs would otherwise leave their loops as plain Python. Subprocesses inherit this.
 os.environ.setdefault("WARDROP_COMPILE", "always")
+
+# The test workers fill the cores already, so NumPy's threads would only compete with them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Without stored bytecode, every subprocess would parse all of Wardrop again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+# Numba and pytest keep very many objects, which the collector would search again and again.
+gc.set_threshold(50_000)
 
 # A shell starts background jobs deaf to Ctrl-C, and the tests that press it would wait in vain.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -21,6 +31,21 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="Run the slow tests too.")
+
+
+def pytest_configure(config):
+    """Leave out the slow tests, unless the command chooses tests itself, by path or by marker."""
+    if not (config.option.all or config.option.file_or_dir or config.option.markexpr):
+        config.option.markexpr = "not slow"
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if config.option.markexpr == "not slow":
+        terminalreporter.write_line("Slow tests were left out. Add --all to run them too.")
 
 
 @pytest.fixture(scope="session")

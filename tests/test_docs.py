@@ -10,10 +10,13 @@ import pytest
 import typer
 
 import wardrop
+from tests.slow import slow
 from wardrop.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Each page starts a process of its own, so only those that a newcomer reads first are not slow.
+FIRST_PAGES = {"README.md", "introduction.md", "tutorial.md"}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 PRELUDE = """
 def _wardrop(arguments):
@@ -49,7 +52,11 @@ def comparable_lines(output):
     return {line for line in lines if line.isascii()}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [page if page.name in FIRST_PAGES else slow(page) for page in PAGES if any(steps(page))],
+    ids=lambda page: page.name,
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(wardrop.__file__).parents[1]))
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")  # That of a pipe or a file on Windows.

@@ -17,6 +17,7 @@ import wardrop
 from tests.release import mixes, mixes2
 from tests.release.mixes import Dice
 from tests.release.mixes2 import digest, played
+from tests.slow import slow_after
 
 SEEDS = range(1000, 1060)
 ROUNDS = 24
@@ -159,7 +160,7 @@ INVARIANTS = [
 
 @pytest.mark.filterwarnings("ignore:.*(checkpoint|used up its time)")
 @pytest.mark.parametrize("invariant", INVARIANTS)
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", slow_after(12, SEEDS))
 def test_an_invariant_holds(invariant, seed, tmp_path):
     invariant(seed, tmp_path)
 

@@ -9,6 +9,7 @@ import pytest
 import wardrop
 from network.closing import open_part
 from tests.oracles import assert_feasible
+from tests.slow import slow_after
 from tests.strategies import BUILT_IN, random_instance
 
 ROUNDS = 14
@@ -99,7 +100,7 @@ def fingerprint(result):
     return [array.tobytes() for array in arrays], result.frozen, result.time
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", slow_after(60, range(300)))
 def test_a_mix(seed):
     instance, options = mix(seed)
     noisy = any(isinstance(part, wardrop.Noise) for part in options["model"])

@@ -94,12 +94,14 @@ def test_the_default_instance_converges():
     assert result.expensive_share[1] <= 0.05 < result.history["expensive_high"][-2]
 
 
+@pytest.mark.slow
 def test_sioux_falls_balances(tntp):
     result = wardrop.run(tntp / "SiouxFalls", engine="lockstep", measure_every=50)
     assert (len(result.instance), result.converged) == (528, True)
     assert "--paths grow" in result.summary()
 
 
+@pytest.mark.slow
 def test_sioux_falls_replicates_to_the_equilibrium_of_its_dags(tntp):
     instance = wardrop.read(tntp / "SiouxFalls")
     options = {"rounds": 20_000, "engine": "lockstep", "measure_every": 1000}

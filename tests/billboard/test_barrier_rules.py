@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import wardrop
 from tests.release.mixes import digest, mix
+from tests.slow import slow_after
 from wardrop import Asynchronous, BoundedStaleness, Crash, Deadline, Quorum, ThinkTime
 from wardrop.cli import app
 
@@ -47,7 +48,9 @@ def test_two_agents_under_bounded_staleness_post_at_the_known_rate(steps):
     assert result.tally.waited.mean() / result.time == pytest.approx(1 - rate, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(70) if "brittle" not in repr(mix(seed))])
+@pytest.mark.parametrize(
+    "seed", slow_after(20, [seed for seed in range(70) if "brittle" not in repr(mix(seed))])
+)
 def test_a_quorum_of_everyone_is_the_plain_barrier(seed):
     instance, options = mix(seed)
     # Anyone who is down puts that quorum out of reach.

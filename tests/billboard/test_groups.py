@@ -9,6 +9,7 @@ import wardrop
 from network.base import limits
 from tests.billboard.test_no_leaks import CHANGE, views_of_agent_0
 from tests.release import mixes2
+from tests.slow import slow_after
 from tests.strategies import random_instance
 from wardrop import Delay, Partition, Replicas
 
@@ -113,7 +114,7 @@ def test_a_shown_latency_keeps_the_loads_and_noise_comes_on_top():
     assert lie / [7, 9] == pytest.approx(truth / [1.5, 1.6])
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", slow_after(12, range(40)))
 def test_showing_the_truth_changes_nothing(seed):
     def honest(plan, snapshot):
         plan.show(load=snapshot.flow, agents=[0])
@@ -127,7 +128,7 @@ def test_showing_the_truth_changes_nothing(seed):
     assert shown == pytest.approx(plain, rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", slow_after(12, range(40)))
 def test_nothing_from_across_a_partition_reaches_a_policy_or_its_dag(seed):
     instances = (random_instance(seed + 100 * k, cyclic=True) for k in range(9))
     instance = next(instance for instance in instances if len(instance) > 1)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import wardrop
+from tests.slow import slow_after
 from tests.strategies import random_instance
 from wardrop import Delay, DemandChange, LatencyChange, ThinkTime
 
@@ -24,7 +25,7 @@ def views_of_agent_0(instance, model, **options):
     return seen
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", slow_after(24, range(60)))
 def test_runs_that_differ_in_what_an_agent_cannot_have_seen_give_it_the_same_views(seed):
     rng, instance = np.random.default_rng(seed), random_instance(seed, cyclic=True)
     staleness = [

@@ -5,6 +5,7 @@ import pytest
 
 from network.readers import read_instance
 from network.solver import solve
+from tests.slow import slow, slow_after
 
 WEIGHTS = {"Chicago-Sketch": {"toll_weight": 0.02, "distance_weight": 0.04}}
 
@@ -15,9 +16,9 @@ WEIGHTS = {"Chicago-Sketch": {"toll_weight": 0.02, "distance_weight": 0.04}}
         ("SiouxFalls", 4231335.28710744),
         ("Anaheim", 1286032.17109603),
         ("Berlin-Friedrichshain", 618038.880728005),
-        ("Barcelona", 1265654.92203176),
-        ("Winnipeg", 827911.494629963),
-        ("Chicago-Sketch", 17313018.7387477),
+        slow("Barcelona", 1265654.92203176),
+        slow("Winnipeg", 827911.494629963),
+        slow("Chicago-Sketch", 17313018.7387477),
     ],
 )
 def test_least_potential(tntp, name, potential):
@@ -26,7 +27,9 @@ def test_least_potential(tntp, name, potential):
     assert solution.potential == pytest.approx(potential, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", *WEIGHTS])
+@pytest.mark.parametrize(
+    "name", slow_after(2, ["SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", *WEIGHTS])
+)
 def test_published_link_flows(tntp, name):
     instance = read_instance(tntp / name, **WEIGHTS.get(name, {}))
     (file,) = (tntp / name).glob("*_flow.tntp")
@@ -57,5 +60,6 @@ def test_braess_example(tntp):
     assert solve(instance.with_latencies({"3->4": 1e9})).average_latency == pytest.approx(83)
 
 
+@pytest.mark.slow
 def test_a_heavily_congested_network(tntp):
     assert solve(read_instance(tntp / "Terrassa-Asymmetric"), max_iterations=60).converged

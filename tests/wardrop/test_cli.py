@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import wardrop
+from tests.slow import slow
 from wardrop.cli import main
 from wardrop.store.folder import resume_command
 
@@ -302,8 +303,15 @@ def test_json_stays_pure_when_a_policy_starts_a_program(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
-@pytest.mark.parametrize("ctrl_c", [signal.SIG_DFL, signal.SIG_IGN], ids=["fore", "background"])
-@pytest.mark.parametrize(("line", "pid"), [("run", "getpid"), ("sweep --workers 1", "getppid")])
+@pytest.mark.parametrize(
+    ("line", "pid", "ctrl_c"),
+    [
+        ("run", "getpid", signal.SIG_IGN),  # A shell starts background jobs with Ctrl-C ignored.
+        ("sweep --workers 1", "getppid", signal.SIG_DFL),
+        slow("run", "getpid", signal.SIG_DFL),
+        slow("sweep --workers 1", "getppid", signal.SIG_IGN),
+    ],
+)
 def test_sigterm_ends_a_command_like_ctrl_c(tmp_path, line, pid, ctrl_c):
     (tmp_path / "p.py").write_text(
         "import os, signal, threading\ndef f(view):\n    if view.round == 3:\n"

@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wardrop
+from tests.slow import slow
 from tests.wardrop.test_sweep_workers import dask_cluster
 from wardrop import CloseLink, Crash, Delay, LatencyChange, Noise, Refresh, Swap, ThinkTime
 from wardrop.experiments.runner.pool import Pool
@@ -126,7 +127,7 @@ def thread():
         yield executor
 
 
-@pytest.fixture(scope="module", params=["process", "Dask"])
+@pytest.fixture(scope="module", params=["process", slow("Dask")])
 def elsewhere(request, tmp_path_factory):
     """One worker in another process, which all examples share, for it is slow to start."""
     if request.param == "process":
@@ -272,6 +273,7 @@ def test_a_sweep_refuses_an_unknown_option_that_is_none():
         wardrop.sweep("pigou", {}, ronds=None)
 
 
+@pytest.mark.slow
 def test_the_workers_of_a_search_play_the_same_run():
     """Links 0 and 1 are detours that nobody takes, so only a delay on 0->1 can do harm."""
     links = [(2, 3, 1), (3, 2, 1), (0, 1, "1 + x"), (0, 4, "1.1 + x"), (4, 1, 0)]

@@ -55,13 +55,15 @@ def assert_tables(result, whole):
             assert list(result.table(table)[name]) == expected, name
 
 
-@pytest.mark.filterwarnings("ignore:.*differs from the checkpoint")
 def test_a_checkpoint_with_everything_in_it_resumes_to_the_releases_result(busy):
     assert (wardrop.load(".").rounds, wardrop.load(".").crashed) == (12, 1)
     assert "crash" in wardrop.load(".").report("old.html").read_text("utf-8")
-    assert wardrop.resume(".").crashed == 1
+    # The stored scenario.toml is the input of the run, not the file that the run wrote.
+    with pytest.warns(UserWarning, match="scenario.toml differs from the checkpoint"):
+        assert wardrop.resume(".").crashed == 1
     shutil.copy(DATA / "version1_busy" / "checkpoint.npz", ".")
-    assert_tables(wardrop.resume(".", rounds=24), busy)
+    with pytest.warns(UserWarning, match="scenario.toml differs from the checkpoint"):
+        assert_tables(wardrop.resume(".", rounds=24), busy)
 
 
 def test_a_sweep_with_every_kind_of_key_is_not_played_again(busy):

@@ -27,6 +27,7 @@ def test_the_scenario_runs(whole):
     assert_tables(wardrop.run("scenario.toml"), whole)
 
 
-@pytest.mark.filterwarnings("ignore:.*differs from the checkpoint")
 def test_the_checkpoint_resumes(whole):
-    assert_tables(wardrop.resume(".", rounds=24), whole)
+    # The stored scenario.toml is the input of the run, not the file that the run wrote.
+    with pytest.warns(UserWarning, match="scenario.toml differs from the checkpoint"):
+        assert_tables(wardrop.resume(".", rounds=24), whole)

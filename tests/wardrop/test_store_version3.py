@@ -27,7 +27,6 @@ def test_the_scenario_runs(whole):
     assert_tables(wardrop.run("scenario.toml", rounds=40), whole)
 
 
-@pytest.mark.filterwarnings("ignore:.*differs from the checkpoint")
 def test_the_checkpoint_resumes(whole):
     assert_tables(wardrop.resume(".", rounds=40), whole)
 

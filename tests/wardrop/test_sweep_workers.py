@@ -161,6 +161,7 @@ def dask_cluster(folder, workers):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_a_deadly_run_costs_two_dask_workers(policy, tmp_path):
     with (
         ThreadPoolExecutor(1) as aside,

@@ -11,6 +11,7 @@ import pytest
 
 import wardrop
 from tests.release.mixes import dawdling, digest, mix
+from tests.slow import slow_after
 from wardrop.results.tables import TABLES, as_csv
 
 SMALL = "grid:size=3,agents=5"
@@ -32,7 +33,7 @@ def moody(plan, snapshot):
     plan.lag += len(plan.memory["gaps"]) % 3
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", slow_after(24, range(80)))
 def test_a_fork_goes_on_like_the_original_whatever_other_forks_do(seed):
     instance, options = mix(seed)
     options |= {"model": [*options["model"], moody], "gap": None, "delta": None}

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from network.base.errors import InputError
 from network.latency.functions import bpr
+from tests.slow import slow
 
 amounts = st.floats(1e-3, 1e6)
 ids = st.lists(st.integers(1, 2**40), min_size=2, max_size=6, unique=True)
@@ -143,16 +144,21 @@ def assert_sound_or_refused(read, place, content):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("sample", SAMPLES)
-@settings(max_examples=100)
-@given(edits=edits)
-def test_damaged_files_give_an_instance_or_an_input_error(read, sample, edits):
-    place, content = SAMPLES[sample]
-    if not edits:
-        assert len(read(*SOUND[:place], content, *SOUND[place + 1 :])) == 1
-    for at, cut, piece in edits:
-        at %= len(content) + 1
-        content = content[:at] + piece + content[at + cut :]
-    assert_sound_or_refused(read, place, content)
+@pytest.mark.parametrize("examples", [20, slow(100)])
+def test_damaged_files_give_an_instance_or_an_input_error(read, sample, examples):
+    place, whole = SAMPLES[sample]
+    assert len(read(*SOUND[:place], whole, *SOUND[place + 1 :])) == 1
+
+    @settings(max_examples=examples)
+    @given(edits)
+    def damage(edits):
+        content = whole
+        for at, cut, piece in edits:
+            at %= len(content) + 1
+            content = content[:at] + piece + content[at + cut :]
+        assert_sound_or_refused(read, place, content)
+
+    damage()
 
 
 @given(st.integers(0, 2), st.binary() | st.lists(st.sampled_from(PIECES)).map(b"".join))

@@ -6,6 +6,7 @@ from network.readers import read_instance
 from network.readers.costs import Costs
 from network.readers.text import decode
 from network.readers.tntp import read_network
+from tests.slow import slow
 
 
 @pytest.mark.parametrize(
@@ -15,9 +16,9 @@ from network.readers.tntp import read_network
         ("Anaheim", 914, 1406, 1286032.17109603),
         ("Barcelona", 2522, 7922, 1265654.92203176),
         ("Winnipeg", 2836, 4344, 827911.494629963),
-        ("Chicago-Sketch", 2950, 93135, 17313018.7387477),
+        slow("Chicago-Sketch", 2950, 93135, 17313018.7387477),
         ("Berlin-Friedrichshain", 523, 506, None),
-        ("Berlin-Center", 28376, 49688, None),
+        slow("Berlin-Center", 28376, 49688, None),
         ("Braess-Example", 5, 1, None),
         ("Terrassa-Asymmetric", 3264, 2215, None),
     ],

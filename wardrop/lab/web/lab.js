@@ -3,6 +3,7 @@
 const token = new URLSearchParams(location.search).get("token");
 const control = (name) => byId(`lab-${name}`);
 const GONE = "The lab does not answer. If it has ended, start it again and open its new address.";
+const BUSY = "The lab is still busy. Built-in code is compiled on first use, which takes a while.";
 
 /** For each barrier rule that takes a number: its unit, and the number that the page suggests. */
 const RULES = {
@@ -187,7 +188,7 @@ async function fetchLatency(asked) {
 function draw() {
   const warning = lab?.warning === dismissed ? "" : lab?.warning;
   const errors = [...new Set([refusal, lab?.error, warning])].filter(Boolean).join("\n");
-  const message = busy ? "The lab is still busy." : errors;
+  const message = busy ? BUSY : errors;
   control("alert").hidden = !message;
   ifChanged("message", message, () => (control("message").textContent = withArrows(message)));
   control("stop").hidden = !busy;

@@ -11,12 +11,9 @@ function nameOfReading(frame, agent) {
 /** Return the sentences that tell what the chosen agent did in the round. */
 function story({ run, frame, step, agent }) {
   if (frame.end) {
-    const end = run.stall
-      ? "has stalled"
-      : run.status === "running"
-        ? "has reached this round"
-        : "is over";
-    return `The run ${end}. This is the last billboard, and the agent’s own flow in it.`;
+    const end = run.stall ? "The run has stalled" : "The run is over";
+    const start = run.status === "running" ? "This round has not been played yet" : end;
+    return `${start}. Below are the newest snapshot, and the agent’s own flow in it.`;
   }
   if (agent >= frame.sizes.length)
     return "The replay follows this agent only from a later round on.";

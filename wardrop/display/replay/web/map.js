@@ -127,7 +127,10 @@ class Chart {
       all.slice(k + 1).every((other) => distance(point, other) > 1.3 * rem());
     const nodes = this.nodes.filter((node) => this.shows(at(node)));
     const few = nodes.length <= style.labelledNodes;
-    const named = few && this.typical > 2.4 * rem() && nodes.map(at).every(apart);
+    // On a crowded map, names that do not fit inside their nodes would hide the links.
+    const crowded = nodes.length > 9 && nodes.some((node) => network.nodeNames[node].length > 3);
+    const roomy = this.typical > (crowded ? 3.3 : 2.4) * rem();
+    const named = few && roomy && nodes.map(at).every(apart);
     const usual = named
       ? clamp(0.24 * this.typical, 0.6 * rem(), Math.max(0.8 * rem(), this.widest))
       : Math.min(0.1 * this.typical, 0.3 * rem());

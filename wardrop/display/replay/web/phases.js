@@ -25,7 +25,8 @@ function thinking(run, frame) {
   if (late || !read || read !== times.length || read !== landed + lost)
     return "Each picks its paths alone, at its own pace.";
   const span = new Set([least(times), most(times)].map((time) => number(time, 2)));
-  return `Each picks its paths alone, in ${[...span].join(" to ")} seconds.`;
+  const seconds = [...span].join(" to ");
+  return `Each picks its paths alone, in ${seconds} second${seconds === "1" ? "" : "s"}.`;
 }
 
 function posting(run, { counts: { landed, lost } }) {

@@ -7,7 +7,7 @@ function roundSummary({ run, frame }) {
   const counts = Object.entries(frame.counts).filter(([state, count]) => count || state === "read");
   const words = { blocked: "too far ahead", late: isOnePostRound(frame) ? "still thinking" : "late" };
   return [
-    ...events.map((event) => `${style.marks[event.kind]} ${event.text}`),
+    ...events.map((event) => `${style.marks[event.kind]} ${withArrows(event.text)}`),
     counts.map(([state, count]) => `${whole(count)} ${words[state] ?? state}`).join(", "),
     run.timed
       ? `from ${number(frame.start)} s, for ${number(frame.seconds, 3)} s`

@@ -21,6 +21,13 @@ def test_braesss_shortcut_makes_every_trip_longer():
     assert latency[40:] == pytest.approx(2 * 4000 / 100, abs=0.15)
 
 
+def test_closing_the_shortcut_again_cures_the_paradox():
+    simulation = wardrop.Simulation("braess-scene", rounds=71)
+    simulation.apply(wardrop.CloseLink(60, "north->south"))
+    latency = simulation.run().history["average_latency"]
+    assert latency[[61, 71]] == pytest.approx([4000 / 100 + 45, 65], abs=0.05)
+
+
 def test_the_citys_busiest_road_closes_and_it_settles_at_the_new_equilibrium():
     result = wardrop.run("city-scene", series=["flow"])
     (closed,) = result.instance.network.closed

@@ -14,8 +14,11 @@ from typer.testing import CliRunner
 
 import wardrop
 from wardrop.cli import app
+from wardrop.experiments.grading.challenges import read_challenges
 from wardrop.experiments.grading.ranking import ranked
 from wardrop.experiments.grading.reasons import why_it_missed
+from wardrop.experiments.grading.submissions import Submission
+from wardrop.experiments.grading.together import replay_together
 
 pytestmark = pytest.mark.filterwarnings("ignore:The starting flow")
 
@@ -125,6 +128,7 @@ def test_the_projector_shows_those_who_passed_all(graded):
     page = graded[0].together.read_text("utf-8")
     shown = [name for name in ("quick", "=1+1", "half", "exits") if f'"{name}' in page]
     assert shown == ["quick", "=1+1"]
+    assert ".py:policy" not in page
 
 
 @pytest.mark.slow
@@ -204,6 +208,28 @@ def test_ctrl_c_shows_the_finished_files_and_grading_goes_on_from_there(tmp_path
 
 
 @pytest.mark.slow
+def test_a_file_that_fails_only_among_others_costs_nobody_a_grade(tmp_path):
+    among_others = "import os\nasync def policy(view):\n    if ':' in view.name:\n        {}\n"
+    among_others += "    return [0.5, 0.5]"
+    folder, out = write(tmp_path / "class", {"a": GOOD}), tmp_path / "out"
+    for deed, has_replay in (("1 / 0", True), ("os._exit(3)", False)):
+        write(folder, {"b": among_others.format(deed)})
+        grading = wardrop.grade(folder, challenges_in(tmp_path), seeds=1, out=out)
+        assert [row["passed"] for row in grading.ranking] == [2, 2]
+        assert (out / "together.html").exists() == has_replay == (not grading.notes)
+
+
+@pytest.mark.slow
+def test_a_large_class_fits_on_the_projector_and_each_student_plays(tmp_path):
+    code = "def policy(view):\n    assert view.name.startswith('s{:02}:')\n    return view.flow"
+    class_ = [Submission(Path(f"s{k:02}.py"), code.format(k).encode()) for k in range(45)]
+    page = replay_together(class_, read_challenges("1-rounds")[0].spec, 60, str(tmp_path))
+    assert all(f'"s{k:02}: ' in page for k in range(45))
+    assert ('"s07"' in page, '"s08"' in page, '"all others"' in page) == (True, False, True)
+    assert "AssertionError" not in page
+
+
+@pytest.mark.slow
 def test_a_lecturers_target_judges_every_seed(tmp_path):
     write(tmp_path, {"goal": "def even(snapshot):\n    return snapshot.flow[0] == 1"})
     text = CHALLENGE.format("").replace("gap = 0.01, hold = 3", 'target = "goal.py:even"')
@@ -250,6 +276,7 @@ def test_the_sentence_says_how_the_target_was_missed(tmp_path, policy, words):
         ({"folder": "challenges"}, "has no submission"),
         ({"folder": "idle.toml"}, "is a Python file"),
         ({"challenges": "class"}, "has no challenge"),
+        ({"challenges": "class/me.py"}, "name their folder"),
         ({"challenges": []}, "Challenges are a list"),
         ({"challenges": "old-news"}, "Did you mean '2-old-news'"),
         ({"challenges": ["challenges", "challenges/late.toml"]}, "Two challenges are called late"),

@@ -57,6 +57,8 @@ def _files_of(source: PathLike) -> list[Path]:
         raise InputError(f"The folder {source} has no challenge. That is a scenario file, *.toml.")
     if is_scenario(Path(source)):
         return [Path(source)]
+    if Path(source).suffix == ".py":
+        raise InputError(f"{source} is no challenge. To grade several files, name their folder.")
     ladder = {file.stem: file for file in sorted(LADDER.glob("*.toml"))}
     if source not in ladder:
         raise InputError(

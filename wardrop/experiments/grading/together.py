@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from agents.lookup import policy
+from agents.lookup import resolve
+from agents.view import Policy, View
 from network.base.errors import WardropError
 from network.base.plugins import UserFiles
 from network.instance import Instance, from_commodities
@@ -15,11 +17,13 @@ from wardrop.experiments.grading.reasons import shortened
 from wardrop.experiments.grading.submissions import Submission
 from wardrop.experiments.runner.running import Execution, run_specs
 from wardrop.results.rows import Row
+from wardrop.results.text import counted
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.options import Options
 from wardrop.spec.run_spec import RunSpec
 
 _ROUNDS = 40
+_MOST_CURVES = 8  # The legend has no room for a whole class, so the other students share a curve.
 
 
 def replay_together(
@@ -36,6 +40,7 @@ def replay_together(
         optimum=given.optimum,
         rounds=_ROUNDS,
         on_error="freeze",
+        watch=list(range(len(names))),  # The replay follows one agent of each student.
     )
     code = {submission.file.name: submission.code for submission in submissions}
     spec = RunSpec(_shared_by(names, challenge.instance), options, code=code)
@@ -64,10 +69,22 @@ def _shared_by(names: Sequence[str], instance: Instance) -> Instance:
 def _play(spec: RunSpec, names: Sequence[str], scratch: str) -> Row:
     guard_this_process(scratch)
     with UserFiles(spec.code).in_use():
-        loaded = [policy(each) for each in spec.options.policy]
-    assignment = [
-        (replace(each, label=name), list(range(first, len(spec.instance), len(names))))
-        for first, (each, name) in enumerate(zip(loaded, names, strict=True))
-    ]
+        policies = [resolve(each)[0] for each in spec.options.policy]
+    agents_by_label: dict[str, list[int]] = {}
+    for agent in range(len(spec.instance)):
+        student = agent % len(names)
+        label = names[student] if student < _MOST_CURVES else "all others"
+        agents_by_label.setdefault(label, []).append(agent)
+    assignment = [(_in_turn(policies, label), who) for label, who in agents_by_label.items()]
     result = Simulation.from_spec(spec.with_options(policy=assignment)).run()
-    return {"page": replay([result], [f"{len(names):,} policies" if names[1:] else names[0]])}
+    return {"page": replay([result], [counted(len(names), "policy", "policies")])}
+
+
+def _in_turn(policies: Sequence[Policy], label: str) -> Policy:
+    """Return a policy that asks that of the agent's student, and has this label in the legend."""
+
+    def policy(view: View) -> Any:
+        return policies[view.agent % len(policies)](view)
+
+    policy.__name__ = label
+    return policy

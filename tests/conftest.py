@@ -43,6 +43,15 @@ def pytest_configure(config):
         config.option.markexpr = "not slow"
 
 
+def pytest_collection_modifyitems(items):
+    """Put the network's tests first, because most of them need little compiled code.
+
+    With an empty cache, two workers would otherwise begin by compiling the same loops.
+    """
+    network = Path(__file__).with_name("network")
+    items.sort(key=lambda item: not item.path.is_relative_to(network))
+
+
 def pytest_terminal_summary(terminalreporter, config):
     if config.option.markexpr == "not slow":
         terminalreporter.write_line("Slow tests were left out. Add --all to run them too.")

@@ -16,7 +16,7 @@ from wardrop.cli import app
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Each page starts a process of its own, so only those that a newcomer reads first are not slow.
-FIRST_PAGES = {"README.md", "introduction.md", "tutorial.md"}
+FIRST_PAGES = {"README.md", "introduction.md"}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 PRELUDE = """
 def _wardrop(arguments):

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import wardrop
 from tests.release.mixes import digest, mix
-from tests.slow import slow_after
+from tests.slow import slow, slow_after
 from wardrop import Asynchronous, BoundedStaleness, Crash, Deadline, Quorum, ThinkTime
 from wardrop.cli import app
 
@@ -41,7 +41,7 @@ def test_without_a_barrier_all_others_post_once_between_a_reading_and_its_post()
     assert agents["waiting_time"].sum() == 0
 
 
-@pytest.mark.parametrize("steps", [0, 1, 3])
+@pytest.mark.parametrize("steps", [slow(0), 1, slow(3)])
 def test_two_agents_under_bounded_staleness_post_at_the_known_rate(steps):
     result, rate = idle(2, 6000, BoundedStaleness(steps)), (2 * steps + 2) / (2 * steps + 3)
     assert result.posts / 2 / result.time == pytest.approx(rate, rel=0.035)

@@ -10,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 import wardrop
+from tests.slow import slow
 from wardrop.cli import app
 from wardrop.store.archive import read_archive, write_archive
 from wardrop.store.folder import RESULT
@@ -309,7 +310,7 @@ def test_the_search_asks_for_no_gap_beside_the_target():
     assert found.arrival is not None
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, slow(2)])
 def test_the_search_finds_an_oscillation_around_the_target(workers):
     found = explore(lambda view: atomic(view, 0.9), max_delay=2, workers=workers)
     assert found.kind == "oscillation"

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import wardrop
+from tests.slow import slow
 from wardrop.store.archive import fingerprint, read_archive
 
 # These policies block on purpose.
@@ -111,7 +112,7 @@ def test_a_run_goes_on_from_any_checkpoint(unbroken):
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals and limits.")
 @pytest.mark.parametrize(
     ("trouble", "status"),
-    [("SIGINT", 130), ("SIGINT stuck", 130), ("SIGKILL", -9), ("full disk", 1)],
+    [("SIGINT", 130), slow("SIGINT stuck", 130), ("SIGKILL", -9), ("full disk", 1)],
 )
 def test_a_run_goes_on_after_real_trouble(unbroken, tmp_path, trouble, status):
     command = [sys.executable, "-m", "wardrop", "run", "s.toml", f"--out={tmp_path}"]

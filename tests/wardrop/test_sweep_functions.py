@@ -99,6 +99,7 @@ def test_each_run_has_objects_of_its_own_and_a_failed_run_no_measures():
     assert table["one"].isna().tolist() == [True, False, False]
 
 
+@pytest.mark.slow
 def test_a_script_is_played_again_only_if_its_functions_have_changed(tmp_path):
     def played(script):
         (tmp_path / "script.py").write_text(script)

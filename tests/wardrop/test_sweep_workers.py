@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 import wardrop
+from tests.slow import slow
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="These send POSIX signals."),
@@ -97,7 +98,7 @@ def test_a_script_needs_no_guard_and_a_deadly_run_fails_alone(policy, tmp_path):
     assert done.stdout == f"['', 'The worker process died, with signal 9. {culprit}'] None\n"
 
 
-@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), slow("SIGKILL", -9)])
 def test_a_sweep_that_is_stopped_leaves_no_worker_and_goes_on(policy, tmp_path, name, status):
     log = tmp_path / "out" / "sweep.jsonl"
     command = [sys.executable, "-m", "wardrop", "sweep", SMALL, f"--policy={policy}", "--rounds=4"]

@@ -50,10 +50,13 @@ def _global_names(code: Any) -> list[str]:
 def plain_form(function: Any, callees: dict[str, Any]) -> Callable[..., Any]:
     """Return a copy of `function` that uses NumPy's floats, and calls `callees` in place of loops.
 
+    Its constants become NumPy's floats too, since a variable that starts as 0.0 may be divided by.
     Call the copy with NumPy's warnings turned off.
     """
-    names = function.__globals__ | callees | {"math": _MATH, "float": np.float64}
-    return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    constants = {name: to_numpy(value) for name, value in globals_of(function).items()}
+    names = function.__globals__ | constants | callees | {"math": _MATH, "float": np.float64}
+    code = function.__code__.replace(co_consts=to_numpy(function.__code__.co_consts))
+    return FunctionType(code, names, None, function.__defaults__, function.__closure__)
 
 
 def to_numpy(value: Any) -> Any:

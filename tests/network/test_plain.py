@@ -19,10 +19,11 @@ POLICIES = [
     "successive-averages",
 ]
 GRID = "grid:size=3,agents=4,power=2.5"
-# Latencies of zero, of infinite slope, and that overflow on the way to the equilibrium.
+# Latencies of zero, of infinite slope, that overflow on the way, and that are equal at the start.
 AWKWARD = [
     [(0, 1, "0"), (0, 1, "0"), (1, 2, "0"), (0, 2, "x^0.5")],
     [(0, 1, "exp(300x)"), (0, 2, "1e-200x"), (1, 2, "x^40"), (0, 2, "1e100")],
+    [(0, 2, "x"), (0, 2, "x")],
 ]
 
 

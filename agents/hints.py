@@ -28,7 +28,7 @@ _NOT_AWAITED = (
 
 
 def advice_on(error: BaseException) -> str:
-    """Words to follow the cause of a policy's failure, if it tried to change its view."""
+    """Words to follow the cause of a policy's failure, if the mistake is a common one."""
     if isinstance(error, ValueError) and str(error).endswith("is read-only"):
         return (
             ". A view's arrays cannot be changed, not even by +=. Work on a copy, as in "
@@ -39,6 +39,8 @@ def advice_on(error: BaseException) -> str:
             ". A view cannot be assigned to. Return the new flow, keep notes as "
             "`view.memory[key] = value`, or get a changed view from `view.replace`"
         )
+    if isinstance(error, RuntimeError) and "bound to a different event loop" in str(error):
+        return ". An earlier run has used it. Make a new lock, event or queue for each run"
     return ""
 
 

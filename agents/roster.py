@@ -1,6 +1,7 @@
 """Who has which policy and which memory, and who is frozen."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,7 @@ class Roster:
     """
 
     memory: Memory
+    policies: list[Policy]
 
     def __init__(
         self,
@@ -87,6 +89,16 @@ class Roster:
         down = schedule.down.copy()
         down[list(self.frozen)] = True
         return schedule.with_array("down", down)
+
+    @contextmanager
+    def calling(self, substitutes: Mapping[int, Policy]) -> Iterator[None]:
+        """Within the block, let some agents call other functions in place of their policies."""
+        usual = self.policies
+        self.policies = [substitutes.get(agent, policy) for agent, policy in enumerate(usual)]
+        try:
+            yield
+        finally:
+            self.policies = usual
 
     def roll_back(self, index: Ints, frozen: dict[int, str]) -> None:
         """Undo the swaps and freezes of a failed round, given the values from before it."""

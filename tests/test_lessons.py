@@ -1,6 +1,7 @@
 """The lessons run, and what they say is true, down to the answers to their exercises."""
 
 import ast
+import asyncio
 import math
 import os
 import re
@@ -44,7 +45,8 @@ def test_a_lesson_has_its_four_parts_and_uses_public_names_only(file):
     assert all(part in text for part in ("Question", "The run", "The picture", "Exercise"))
     for node in ast.walk(ast.parse(code)):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            assert ast.unparse(node) in ("import wardrop", "import matplotlib.pyplot as plt")
+            allowed = ("import wardrop", "import asyncio", "import matplotlib.pyplot as plt")
+            assert ast.unparse(node) in allowed
         if isinstance(node, ast.Attribute):
             assert not node.attr.startswith("_")
             assert ast.unparse(node.value) != "wardrop" or node.attr in wardrop.__all__
@@ -65,6 +67,7 @@ def test_the_shortcut_harms_demands_between_two_thirds_and_two(demand, harm):
     assert np.sign(round(opened.average_latency - closed.average_latency, 6)) == harm
 
 
+@pytest.mark.slow
 def test_one_round_in_a_real_kernel(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(wardrop.__file__).parents[1]), prepend=os.pathsep)
     monkeypatch.delenv("MPLBACKEND", raising=False)
@@ -200,6 +203,7 @@ def test_race_the_barrier_rules(lesson):
     assert list(bold.table()["converged"]) == [False] * 3 + [True] * 9
 
 
+@pytest.mark.slow
 def test_break_a_policy(lesson):
     variables = lesson("7_break_a_policy")
     assert variables["find"].schedule == (wardrop.Script([0, 1, 2, 2]),)
@@ -239,3 +243,25 @@ def test_the_lecture_goes_as_its_plan_says():
     crash = wardrop.Crash(3, agents="Taxis", detected=False)
     assert scene(crash).missing == ("Taxis",)
     assert scene(crash, quorum).flow == pytest.approx([30, 30], abs=0.1)
+
+
+def test_find_a_race(lesson, capsys):
+    names = lesson("9_find_a_race")
+    assert "30 of 30 shuffled runs add up" in capsys.readouterr().out
+    assert (len(names["find"].schedule), names["mended"].found) == (1, False)
+    assert [booth.total for booth in names["runs"].values()] == [2, 1, 2]
+
+    class TwoLocks(names["Booth"]):
+        def __init__(self, in_one_order):
+            super().__init__()
+            self.locks, self.in_one_order = [asyncio.Lock(), asyncio.Lock()], in_one_order
+
+        async def pay(self, name):
+            first, second = self.locks[:: 1 if self.in_one_order or name == "taxis" else -1]
+            async with first:
+                await asyncio.sleep(0)
+                async with second:
+                    await super().pay(name)
+
+    assert names["search"](TwoLocks(in_one_order=False)).kind == "deadlock"
+    assert not names["search"](TwoLocks(in_one_order=True)).found

@@ -30,8 +30,8 @@ _HOMES = {
     "billboard.model.plan": ("Plan",),
     "billboard.model.groups": ("Partition", "Replicas"),
     "billboard.model.rules": ("Asynchronous", "BoundedStaleness", "Deadline", "Quorum"),
-    "billboard.model.schedule": ("Arrivals",),
-    "billboard.model.script": ("Script",),
+    "billboard.model.schedule": ("Arrivals", "TaskStep"),
+    "billboard.model.script": ("Script", "TaskSwitch"),
     "billboard.round": ("Activity", "Round"),
     "billboard.table": ("Tally",),
     "billboard.snapshot": ("Snapshot",),
@@ -84,8 +84,8 @@ if TYPE_CHECKING:
     )
     from billboard.model.plan import Plan
     from billboard.model.rules import Asynchronous, BoundedStaleness, Deadline, Quorum
-    from billboard.model.schedule import Arrivals
-    from billboard.model.script import Script
+    from billboard.model.schedule import Arrivals, TaskStep
+    from billboard.model.script import Script, TaskSwitch
     from billboard.round import Activity, Round
     from billboard.snapshot import Snapshot
     from billboard.table import Tally
@@ -138,8 +138,8 @@ __all__ = [
     "Interrupted", "Lasting", "Latency", "LatencyChange", "LostPosts", "NamedPart", "Network",
     "Noise", "Partition", "PathFlow", "Plan", "Quorum", "RandomActivation", "Refresh", "Replicas",
     "Result", "Round", "RoundRobin", "RunError", "RunOptions", "Script", "Simulation", "Snapshot",
-    "Solution", "Stop", "Swap", "Switching", "Tally", "ThinkTime", "View", "WardropError",
-    "Wrapped", "arun", "bpr", "compare", "decompose", "explore", "from_networkx", "grade", "load",
-    "log_events", "plot_sweep", "policy", "price_of_anarchy", "read", "resume", "run", "solve",
-    "sweep", "switching", "testing", "to_networkx",
+    "Solution", "Stop", "Swap", "Switching", "Tally", "TaskStep", "TaskSwitch", "ThinkTime", "View",
+    "WardropError", "Wrapped", "arun", "bpr", "compare", "decompose", "explore", "from_networkx",
+    "grade", "load", "log_events", "plot_sweep", "policy", "price_of_anarchy", "read", "resume",
+    "run", "solve", "sweep", "switching", "testing", "to_networkx",
 ]  # fmt: skip

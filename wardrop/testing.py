@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any, Unpack
 
 import numpy as np
@@ -25,12 +26,14 @@ from wardrop.simulation.simulation import Simulation
 from wardrop.spec.instances import InstanceLike, as_instance
 from wardrop.spec.options import Options
 from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.shared_state import SharedState
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import PathLike
 
 __all__ = ["check_policy", "check_schedules", "view"]
 
 _CITY = "grid:size=4,agents=8"
+_ZEROS = " If it divides by a latency, let it keep its flow when that is 0."
 
 
 def view(
@@ -55,20 +58,29 @@ def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
     _, label = resolve(policy)
     require_count("rounds", rounds, 1)
 
+    state = SharedState(RunSpec.of(example(_CITY), {"policy": policy}))
+
     def play(instance: Instance, **options: Any) -> Result:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The starting flow")
-            run = Simulation(instance, policy=policy, rounds=rounds, timeout=5, **options)
-        return run.run()
+        # Only async policies have reason to share state. For others, that is the mistake to find.
+        with state.afresh() if state.is_async else nullcontext() as fresh:
+            own = fresh[0].options.policy if fresh else policy
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The starting flow")
+                run = Simulation(instance, policy=own, rounds=rounds, timeout=5, **options)
+            return run.run()
 
     broken, cause = [], None
-    for rule, holds in _rules(play):
+    for number, (rule, holds, advice) in enumerate(_rules(play)):
         try:
             if not holds():
-                broken.append(f"- It must {rule}.")
+                broken.append(f"- It must {rule}: {advice}.")
         except RunError as error:
-            broken.append(f"- It must {rule}. {error}")
+            broken.append(f"- It must {rule}. {error}{_ZEROS * ('zero' in rule)}")
             cause = cause or error
+            if number == 0:  # It fails on an easy network, and would fail alike on all others.
+                break
+    if broken and state.is_async and state.not_copied:
+        broken.append(f"All runs shared {', '.join(state.not_copied)}, which cannot be copied.")
     if broken:
         raise AssertionError(
             "\n".join([f"The policy {label} does not conform.", *broken])
@@ -83,6 +95,8 @@ def check_schedules(
     max_skips: int = 0,
     max_losses: int = 0,
     crashes: int = 0,
+    max_think: float = 0,
+    interleavings: bool = False,
     property: Property = CONVERGES,
     budget: int = BUDGET,
     workers: int = 1,
@@ -91,51 +105,60 @@ def check_schedules(
 ) -> None:
     """Raise an AssertionError that tells the schedule, if `wardrop.explore` finds one."""
     __tracebackhide__ = True  # For pytest.
-    powers = Powers(max_delay, max_skips, max_losses, crashes)
+    powers = Powers(max_delay, max_skips, max_losses, crashes, max_think, interleavings)
     exploration = search_in(RunSpec.of(instance, options), powers, property, budget, workers, out)
     if exploration.found:
         raise AssertionError(f"{exploration}\nTo repeat it: model={list(exploration.schedule)}")
 
 
-def _rules(play: Callable[..., Result]) -> Iterator[tuple[str, Callable[[], bool]]]:
+def _rules(play: Callable[..., Result]) -> Iterator[tuple[str, Callable[[], bool], str]]:
+    """Yield each rule, a function that checks it, and advice for when that returns False."""
+
     def flows(instance: Instance, **options: Any) -> Floats:
         return play(instance, **options).flow
 
-    def feasible(instance: Instance, **options: Any) -> Callable[[], bool]:
+    def copes_with(
+        what: str, instance: Instance, **options: Any
+    ) -> tuple[str, Callable[[], bool], str]:
         # The billboard does the checking, and raises a RunError.
-        return lambda: flows(instance, **options) is not None
+        return f"cope with {what}", lambda: flows(instance, **options) is not None, ""
 
     def roads(*latencies: float | str, start: dict[int, float] | None = None) -> Instance:
         links = [("s", "t", latency) for latency in latencies]
         return Instance.from_links(links, [Commodity("s", "t", 2, start=start)])
 
     city, disturbed = example(_CITY), [Delay(3), Noise(0.1), DemandChange(5, 3.0)]
+    yield copes_with("two ordinary roads", example("parallel:links=2,demand=1"))
     yield (
-        "post a flow: nothing was posted. Perhaps it lacks a `return`",
+        "post a flow",
         lambda: play(city).posts > 0,
+        "nothing was posted. Perhaps it lacks a `return`",
     )
-    yield "cope with Braess's network", feasible(example("braess"))
-    yield "cope with a single link", feasible(roads("1 + x"))
-    yield "cope with constant latencies", feasible(roads(1, 2, 2))
-    yield "cope with latencies of zero", feasible(roads(0, 0))
-    yield "cope with steep latencies", feasible(roads("1 + 100x^16", "2exp(9x)"))
-    yield "cope with an empty edge", feasible(roads("1 + x", "x", start={0: 2}))
-    yield "cope with 2^100 paths", feasible(example("layered:layers=100"))
-    yield "cope with DAGs that grow", feasible(city, paths="grow")
-    yield "cope with stale, noisy readings and a change of demand", feasible(city, model=disturbed)
+    yield copes_with("Braess's network", example("braess"))
+    yield copes_with("a single link", roads("1 + x"))
+    yield copes_with("constant latencies", roads(1, 2, 2))
+    yield copes_with("latencies of zero", roads(0, 0))
+    yield copes_with("steep latencies", roads("1 + 100x^16", "2exp(9x)"))
+    yield copes_with("an empty edge", roads("1 + x", "x", start={0: 2}))
+    yield copes_with("2^100 paths", example("layered:layers=100"))
+    yield copes_with("DAGs that grow", city, paths="grow")
+    yield copes_with("stale, noisy readings and a change of demand", city, model=disturbed)
     yield (
-        "repeat itself for the same seed: use view.rng for chance, and view.memory for state",
+        "repeat itself for the same seed",
         lambda: np.array_equal(flows(city), flows(city)),
+        "use view.rng for chance, and view.memory for state",
     )
     yield (
-        "not depend on the order of the tasks: agents share no state",
+        "not depend on the order of the tasks",
         lambda: np.array_equal(flows(city, shuffle=1), flows(city, shuffle=2)),
+        "state that agents share must not change their flows",
     )
     yield (
         "not depend on the unit of flow",
         lambda: np.allclose(
             flows(_in_units(1)) * 1024, flows(_in_units(1024)), rtol=1e-6, atol=1e-6
         ),
+        "move a share of the flow, and not a fixed amount",
     )
 
 

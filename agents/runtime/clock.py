@@ -11,33 +11,74 @@ Three things must stay true:
   stands still during a job of a thread or a pool. While a socket or a subprocess is open, timers
   take real time as well, or else the timeouts of a real conversation would all expire at once.
 - The clock never passes the time at which the round closes. `alarm` tells the loop that time.
+
+The loop also notices a deadlock, which is an idle loop with no timer and no outside world to wait
+for. And it lets the scheduler in `interleaving.py` run a task that was held back once no other can
+run. For a held task, the clock may first move on to the end of another task's sleep, or to the
+arrival of another agent's post. It never moves on to a deadline, nor while a timeout is running.
 """
 
 import asyncio
 import math
 import selectors
 import sys
+import threading
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable
 from contextvars import Context
-from typing import Any, TypeVarTuple
+from typing import Any, NamedTuple, Protocol, TypeVarTuple
 
+from agents.runtime.interleaving import Scheduler
+from agents.runtime.waits import is_known
 from billboard.delivery import ROUNDING
 from network.base.errors import WardropError
+from network.base.layout import inner_name
 from network.base.threads import LONGEST_WAIT
 
 Args = TypeVarTuple("Args")
 _Call = tuple[Context, Callable[..., object], tuple[Any, ...]]
+
+# For how many real seconds a task is held back while another waits for a thread or a socket.
+_HOLD_FOR_OUTSIDE = 1.0
+
+
+class Alarm(Protocol):
+    """Knows when the open round closes."""
+
+    def closing_time(self) -> float:
+        """Return that time, as far as it is known now."""
+
+    def closes_by_a_post(self) -> bool:
+        """Return whether the arrival of a post closes the round, and not a deadline."""
+
+    def close_if_due(self) -> None:
+        """Close the round, now that all that can happen up to its closing time has happened."""
+
+
+class Watchdog(NamedTuple):
+    """Gives up waiting: at a `deadline` on the real clock, `time.monotonic`, or in a deadlock.
+
+    `is_deadlock` is asked when only an unknown thread could still wake a task.
+    """
+
+    deadline: float
+    is_deadlock: Callable[[], bool]
+    give_up: Callable[[], None]
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):
     """An event loop in simulated time.
 
     Attributes:
-        alarm: One function that gives a time, and is asked whenever the loop is idle. The other
-            is called once all that can happen up to and including that time has happened.
-        watchdog: A time on the real clock, `time.monotonic`, and a function to call then.
+        alarm: It is asked whenever the loop is idle, if the round has a barrier rule.
+        watchdog: It is set while the round waits for policies.
+        scheduler: It holds tasks back, from the first round on in which a part asks for that.
+        busy_passes: How many passes the loop has made since it was last idle.
+        is_stuck: Whether the loop had nothing to wait for when it was last idle.
+        was_woken_by_a_thread: Whether a thread that the clock does not wait for has woken a task.
+        owner: The thread that waits while another runs this loop for it, if there is one.
     """
 
     def __init__(self) -> None:
@@ -45,8 +86,12 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self._woken: deque[_Call] | None = None
         self._jobs, self._waited_until = 0, 0.0
         self._processes: list[asyncio.SubprocessTransport] = []
-        self.watchdog: tuple[float, Callable[[], None]] | None = None
-        self.alarm: tuple[Callable[[], float], Callable[[], None]] | None = None
+        self._timeouts = weakref.WeakValueDictionary[int, asyncio.TimerHandle]()
+        self.alarm: Alarm | None = None
+        self.watchdog: Watchdog | None = None
+        self.scheduler: Scheduler | None = None
+        self.busy_passes, self.is_stuck, self.was_woken_by_a_thread = 0, False, False
+        self.owner: threading.Thread | None = None
         super().__init__(_Selector(self._before_polling))
 
     def time(self) -> float:
@@ -91,6 +136,32 @@ class VirtualLoop(asyncio.SelectorEventLoop):
             if woken:  # Ctrl-C has come in between, and no task may be left asleep.
                 self.call_soon(self._run_woken, woken)
 
+    def call_at(
+        self, when: float, callback: Callable[[*Args], object], *args: *Args, context: Any = None
+    ) -> asyncio.TimerHandle:
+        """Set a timer, and count it among the timeouts."""
+        timer = super().call_at(when, callback, *args, context=context)
+        self._timeouts[id(timer)] = timer
+        return timer
+
+    def call_later(
+        self, delay: float, callback: Callable[[*Args], object], *args: *Args, context: Any = None
+    ) -> asyncio.TimerHandle:
+        """Set a timer. That of `asyncio.sleep` is the only one that is no timeout."""
+        is_sleep = sys._getframe(1).f_code is asyncio.sleep.__code__
+        call_at = super().call_at if is_sleep else self.call_at
+        return call_at(self.now + delay, callback, *args, context=context)
+
+    def call_soon_threadsafe(
+        self, callback: Callable[[*Args], object], *args: *Args, context: Any = None
+    ) -> asyncio.Handle:
+        """Schedule a call for another thread, and note it if the clock did not wait for it."""
+        caller = sys._getframe(1).f_globals.get("__name__", "")
+        is_expected = caller.startswith("asyncio.") or inner_name(caller)
+        if not is_expected and not is_known(threading.current_thread()):
+            self.was_woken_by_a_thread = True
+        return super().call_soon_threadsafe(callback, *args, context=context)
+
     def create_future(self) -> asyncio.Future[Any]:
         """`wrap_future`, and through it `to_thread`, tell the loop of a job in no other way."""
         future = super().create_future()
@@ -119,32 +190,56 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def _before_polling(self, until_timer: float | None, selector: "_Selector") -> None:
         """Called in each pass of the loop. `until_timer` is 0 if a task is ready."""
-        patience = self.watchdog[0] - time.monotonic() if self.watchdog else math.inf
-        if self.watchdog and patience <= 0:
-            self.call_soon(self.watchdog[1])
-            self.watchdog = None
+        patience = self.watchdog.deadline - time.monotonic() if self.watchdog else math.inf
+        self.busy_passes += 1
+        if self.scheduler and self.scheduler.next_pass():
+            return
+        if patience <= 0:
+            self._call_watchdog()
         elif until_timer != 0:
+            self.busy_passes = 0
             self._idle(math.inf if until_timer is None else until_timer, patience, selector)
+
+    def _call_watchdog(self) -> None:
+        if self.watchdog:
+            self.call_soon(self.watchdog.give_up)
+            self.watchdog = None
 
     def _idle(self, until_timer: float, patience: float, selector: "_Selector") -> None:
         """No task can run. Wait for input where there may be any, and else move the clock on."""
-        alarm, ring = (self.alarm[0](), self.alarm[1]) if self.alarm else (math.inf, None)
-        timer = self.now + until_timer
+        timer, alarm = self.now + until_timer, self.alarm.closing_time() if self.alarm else math.inf
         self._processes = [each for each in self._processes if each.get_returncode() is None]
+        has_input = selector.has_sockets or bool(self._processes)
+        closes = timer > alarm * (1 + ROUNDING)
+        self.is_stuck = False
+        if self.scheduler and self.scheduler.held:
+            if (self._jobs or has_input) and selector.wait(min(_HOLD_FOR_OUTSIDE, patience)):
+                return
+            if self._jobs or has_input or not self._may_leave_behind(self.scheduler, timer, closes):
+                self.scheduler.run_next()
+                return
         if self._jobs or min(timer, alarm) == math.inf:
-            seconds = math.inf
-        elif selector.has_sockets or self._processes:
-            seconds = timer - max(self.now, self._waited_until)
+            seconds, self.is_stuck = math.inf, not (self._jobs or has_input)
         else:
-            seconds = 0
+            seconds = timer - max(self.now, self._waited_until) if has_input else 0
+        # A thread may have woken a task just before it ended, so the input is checked afterwards.
+        if self.is_stuck and self.watchdog and self.watchdog.is_deadlock() and not selector.wait(0):
+            self._call_watchdog()
+            return
         if selector.wait(min(seconds, patience)) or seconds >= patience:
             return
         self._waited_until = timer if seconds > 0 else self._waited_until
-        if ring and timer > alarm * (1 + ROUNDING):
-            self.jump_to(alarm)
-            ring()
-        else:
-            self.jump_to(timer)
+        self.jump_to(alarm if closes else timer)
+        if self.alarm and closes:
+            self.alarm.close_if_due()
+
+    def _may_leave_behind(self, scheduler: Scheduler, timer: float, closes: bool) -> bool:
+        """Return whether tasks may stay held until the next timer, or until the round closes."""
+        if any(not each.cancelled() and each.when() > self.now for each in self._timeouts.values()):
+            return False
+        if self.alarm and closes:
+            return scheduler.may_close_round and self.alarm.closes_by_a_post()
+        return timer < math.inf
 
 
 class _Selector(selectors.DefaultSelector):

@@ -3,6 +3,8 @@
 import asyncio
 from abc import ABC, abstractmethod
 
+from agents.runtime.waits import Wait
+
 
 class Engine(ABC):
     """The defaults suit an engine that has no tasks."""
@@ -19,6 +21,10 @@ class Engine(ABC):
     def in_mid_call(self) -> list[int]:
         """The agents whose policies are suspended at an `await`."""
         return []
+
+    def waits(self) -> dict[int, Wait]:
+        """Return what the suspended policies are waiting for, or were when their tasks ended."""
+        return {}
 
     async def leave(self) -> None:  # noqa: B027
         """End the tasks that `aplay` has on the caller's loop. The next round starts new ones."""

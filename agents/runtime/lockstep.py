@@ -17,6 +17,8 @@ class Lockstep(Engine):
 
     def play(self) -> None:
         board, roster = self._board, self._roster
+        if board.schedule.switches or board.schedule.tracers:
+            raise InputError("The lockstep engine has no tasks to switch. Use the tasks engine.")
         if roster.built_in:
             board.posts.add_all(roster.batch.flow)
             for agent in roster.batch.without_flow:

@@ -9,44 +9,44 @@ import functools
 import random
 import time
 from collections.abc import Awaitable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 
 import numpy as np
 
 from agents.agent import live
 from agents.roster import Roster
-from agents.runtime.clock import VirtualLoop
+from agents.runtime.clock import VirtualLoop, Watchdog
+from agents.runtime.diagnosis import Call, Diagnosis
+from agents.runtime.interleaving import Scheduler
 from agents.view import Answer
 from billboard.barrier import Barrier
 from billboard.board import Billboard
 from billboard.delivery import ROUNDING
-from network.base.errors import RunError, WardropError, is_interruption
+from network.base.errors import RunError, is_interruption
 
 AGENT_TASK = "agent "
 """How the name of an agent's task begins."""
-
-
-class PolicyTimeoutError(WardropError):
-    """A policy went on awaiting for longer than the timeout."""
 
 
 class Supervisor:
     """It starts the agents' tasks, releases them round by round, and ends them.
 
     Attributes:
-        thinking: The tasks whose policies are awaiting something, by agent.
+        thinking: For each agent whose policy is awaiting something, its task and the call.
+        diagnosis: It says what those are waiting for.
     """
 
     def __init__(
         self, board: Billboard, roster: Roster, timeout: float, shuffle: int | None
     ) -> None:
         self._board, self._roster, self._timeout, self._shuffle = board, roster, timeout, shuffle
-        self.thinking: dict[int, asyncio.Task[object] | None] = {}
+        self.thinking: dict[int, Call] = {}
         # The agents whose calls have been cancelled and have yet to end, each with its error.
         self._recalled: dict[int, Exception | None] = {}
         self._loop = asyncio.get_running_loop()
         self._virtual = self._loop if isinstance(self._loop, VirtualLoop) else None
         self._barrier = Barrier()
+        self.diagnosis = Diagnosis(self.thinking, board.published.instance.names, self._virtual)
         # `_closed` says that the round is over although some are thinking. `_news` wakes the wait.
         self._closed, self._news = False, asyncio.Event()
         self._group = self._loop.create_task(self._run_agents(), name="wardrop")
@@ -93,6 +93,18 @@ class Supervisor:
                 self._recall(board.recalled)
             self._wake(readers)
 
+    def controlling_tasks(self, loop: VirtualLoop) -> AbstractContextManager[None]:
+        """Return a context in which the calls that begin obey the open round's task switches."""
+        board, roster = self._board, self._roster
+        loop.scheduler = loop.scheduler or Scheduler(
+            loop, len(roster.policies), lambda: board.schedule.round
+        )
+        # Built-in policies have answered already, and share nothing that an order could affect.
+        readers = board.reading.readers.agents
+        readers = readers[~np.isin(roster.index[readers], list(roster.built_in))]
+        calls = loop.scheduler.controlled(board.schedule, readers.tolist(), roster.policies)
+        return roster.calling(calls)
+
     def _wake(self, agents: list[int]) -> None:
         """Release agents. On a loop of our own, several can share one callback."""
         if self._virtual and len(agents) > 1:
@@ -101,25 +113,30 @@ class Supervisor:
             self._barrier.release(agents)
 
     async def wait_for_close(self) -> None:
-        """Wait for the round's end. Give up on the absent if none arrives within the timeout."""
+        """Wait for the round's end. Policies fail in a deadlock, or if none answers in time."""
         if self._virtual and self._board.schedule.rules:
-            self._virtual.alarm = self._closing_time, self._close_if_due
+            self._virtual.alarm = self
         try:
             while self.must_wait:
                 absent = len(self.thinking)
                 await self._wait_for_news()
                 if self.must_wait and len(self.thinking) == absent:
-                    message = f"it was still awaiting after {self._timeout:g} seconds"
-                    self._recall(list(self.thinking), PolicyTimeoutError(message))
+                    self._recall(list(self.thinking), self.diagnosis.error(self._timeout))
         finally:
             if self._virtual:
                 self._virtual.alarm = None
+        if self._board.schedule.rules:
+            self.diagnosis.warn_of_threads()
 
     async def _wait_for_news(self) -> None:
         """Wait until the round may be over, but for no more real time than the timeout."""
         self._news.clear()
         if self._virtual:
-            self._virtual.watchdog = time.monotonic() + self._timeout, self._news.set
+            deadline, is_deadlock = (
+                time.monotonic() + self._timeout,
+                self.diagnosis.no_thread_can_help,
+            )
+            self._virtual.watchdog = Watchdog(deadline, is_deadlock, self._news.set)
             await self._news.wait()
             self._virtual.watchdog = None
         else:
@@ -127,16 +144,21 @@ class Supervisor:
                 async with asyncio.timeout(self._timeout):
                     await self._news.wait()
 
-    def _closing_time(self) -> float:
+    def closing_time(self) -> float:
+        """Return when the barrier rules close the round, given the posts that are known so far."""
         try:
             return self._board.schedule.closing_time(self._board.arrivals())
         except RunError:  # The rule is asked again when the round closes, and fails there.
             return self._loop.time()
 
-    def _close_if_due(self) -> None:
+    def closes_by_a_post(self) -> bool:
+        """Return whether the round closes because a post arrives, and not at a deadline."""
+        return self.closing_time() in self._board.arrivals().times
+
+    def close_if_due(self) -> None:
         """Close the round, unless a post turns out to be infeasible and is now lacking."""
         self._board.posts.check()
-        if self._closing_time() <= self._loop.time() * (1 + ROUNDING):
+        if self.closing_time() <= self._loop.time() * (1 + ROUNDING):
             self._close()
 
     def _close(self) -> None:
@@ -149,7 +171,7 @@ class Supervisor:
         With an `error`, each agent fails with that. With none, its post is merely dropped.
         """
         for agent in agents:
-            if task := self.thinking.get(agent):
+            if agent in self.thinking and (task := self.thinking[agent][0]):
                 if error or agent not in self._recalled:
                     task.cancel()
                     self._recalled[agent] = error
@@ -177,7 +199,7 @@ class Supervisor:
         """Await a policy. Its answer is for whichever round is open by then."""
         board, task, answered = self._board, asyncio.current_task(), False
         think, demand = board.schedule.think.item(agent), board.published.instance.demand[agent]
-        self.thinking[agent] = task
+        self.thinking[agent] = task, answer
         board.posts.postpone(agent)
         try:
             flow = await answer

@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -11,6 +12,7 @@ from agents.roster import Roster
 from agents.runtime.clock import VirtualLoop
 from agents.runtime.engine import Engine
 from agents.runtime.supervisor import AGENT_TASK, Supervisor
+from agents.runtime.waits import Wait
 from billboard.board import Billboard
 from network.base.garbage import no_garbage_collection
 from network.base.threads import result_of
@@ -20,7 +22,7 @@ class Tasks(Engine):
     """Tasks run on a loop of the engine's own, in virtual time.
 
     Only `aplay` uses the caller's loop, so that policies can await the caller's queues and
-    connections, and only until a round has think times or a barrier rule.
+    connections, and only until a round has think times, a barrier rule or a task switch.
     """
 
     def __init__(
@@ -31,11 +33,15 @@ class Tasks(Engine):
         self._supervisor: Supervisor | None = None
         self._own: _OwnLoop | None = None
         self._timed = False
+        self._last_waits: dict[int, Wait] = {}
         self._suspect: asyncio.Task[Any] | None = None
 
     @property
     def in_mid_call(self) -> list[int]:
         return sorted(self._supervisor.thinking) if self._supervisor else []
+
+    def waits(self) -> dict[int, Wait]:
+        return self._supervisor.diagnosis.waits() if self._supervisor else self._last_waits
 
     def play(self) -> None:
         self._own = self._own or _OwnLoop()
@@ -46,13 +52,18 @@ class Tasks(Engine):
         with no_garbage_collection():
             supervisor = self._supervisor or loop.run_until_complete(self._start())
             supervisor.release()
-            loop.run_ready()
+            if self._board.schedule.switches or self._board.schedule.tracers:
+                with supervisor.controlling_tasks(loop):
+                    loop.run_ready()
+            else:
+                loop.run_ready()
         if supervisor.must_wait:
             loop.run_until_complete(supervisor.wait_for_close())
 
     async def aplay(self) -> None:
         schedule = self._board.schedule
-        self._timed |= bool(schedule.rules) or "think" in schedule.copied
+        self._timed |= bool(schedule.rules or schedule.switches or schedule.tracers)
+        self._timed |= "think" in schedule.copied
         if self._timed or self.in_mid_call:
             await self.leave()
             self._own = self._own or _OwnLoop()
@@ -97,6 +108,7 @@ class Tasks(Engine):
     async def _dismiss(self) -> None:
         supervisor, self._supervisor = self._supervisor, None
         if supervisor:
+            self._last_waits = supervisor.diagnosis.waits()
             await supervisor.dismiss()
 
     def abort(self) -> bool:
@@ -133,6 +145,7 @@ class _OwnLoop:
         self.busy = True
         try:
             if _a_loop_is_running():
+                self._loop.owner = threading.current_thread()
                 result_of(self._helper.submit(copy_context().run, work, self._loop))
             else:
                 work(self._loop)
@@ -141,6 +154,7 @@ class _OwnLoop:
 
     async def acall(self, work: Callable[[VirtualLoop], None]) -> None:
         """Like `call`, while the caller's other tasks go on."""
+        self._loop.owner = None
         job = self._helper.submit(copy_context().run, work, self._loop)
         await asyncio.shield(asyncio.wrap_future(job))
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from billboard.model.schedule import Hold, Rule, Schedule
+from billboard.model.schedule import Hold, Rule, Schedule, Tracer
 from billboard.model.selection import Agents, Links, Selections
 from billboard.shown import Bounds, Shown
 from billboard.snapshot import Snapshot
@@ -235,6 +235,18 @@ class Plan:
         thought to be up.
         """
         self._schedule.holds.append((rule, self._installed.label))
+
+    def switch_task(self, step: int, agents: Agents = None) -> None:
+        """Let all other tasks go first, once these agents' calls of this round come to `step`.
+
+        A step ends at an `await` that suspends the task, and step 0 is the start of the call. A
+        task that is switched later gives way to one that was switched earlier.
+        """
+        self._schedule.switches += ((self.select(agents), require_count("The step", step)),)
+
+    def trace_tasks(self, tracer: Tracer) -> None:
+        """Have `tracer` called before each step of the calls that begin in this round."""
+        self._schedule.tracers += (tracer,)
 
     def __repr__(self) -> str:
         return f"<Plan of round {self.round}>"

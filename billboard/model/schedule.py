@@ -55,6 +55,27 @@ Hold = Callable[[Ints, Mask], Mask]
 """From the steps that each agent has finished, and who is thought to be up, to who must wait."""
 
 
+class TaskStep(NamedTuple):
+    """A step that an agent's task is about to take, up to the next `await` that suspends it.
+
+    Attributes:
+        round: The round in which the call to the policy began.
+        step: How many steps that call, with the tasks that it has started, has come to before.
+        place: The `await` after which the task goes on, as in "mine.py:7". It is empty at the
+            start of a call.
+        is_cancelled: Whether it goes on with a CancelledError, as at the end of a run.
+    """
+
+    round: int
+    agent: int
+    step: int
+    place: str
+    is_cancelled: bool
+
+
+Tracer = Callable[[TaskStep], object]
+
+
 class Schedule:
     """What the parts have decided about one round. It starts out as the paper's round.
 
@@ -69,11 +90,16 @@ class Schedule:
         most_posts: How many posts the round takes, if that is limited.
         swaps: Each new policy, the agents that get it, and the part that says so.
         closing: The links that a part wants closed.
+        switches: The agents whose tasks are to be held back, each time with the step from which on.
+        tracers: The functions that are told of each step of this round's calls.
         copied: The names of the arrays that are no longer the defaults.
         unchecked: The names of the fields that the part which is being asked may have changed.
         oldest: No agent lags by more than this on any link.
         next_part: The serial number from which on the parts have not been asked yet.
     """
+
+    switches: tuple[tuple[Mask, int], ...] = ()
+    tracers: tuple[Tracer, ...] = ()
 
     def __init__(self, snapshot: Snapshot, busy: Mask) -> None:
         self.snapshot, self.busy = snapshot, busy

@@ -114,10 +114,10 @@ def test_a_failing_agent_can_be_frozen_and_a_swap_thaws_it(fault):
     assert simulation.step().turnout.landed.all()
 
 
-@pytest.mark.parametrize("hanging", [for_ever, dozing])
-def test_a_policy_that_awaits_for_ever_is_named(hanging):
+@pytest.mark.parametrize(("hanging", "why"), [(for_ever, "deadlock"), (dozing, "after 0.05 sec")])
+def test_a_policy_that_awaits_for_ever_is_named(hanging, why):
     policy = Watched(hanging)
-    with pytest.raises(wardrop.RunError, match=r"agent1 .* round 2: .* after 0.05 seconds"):
+    with pytest.raises(wardrop.RunError, match=rf"agent1 .* round 2: .*{why}.* test_tasks.py:"):
         wardrop.run(THREE, policy=policy, rounds=9, timeout=0.05)
     assert policy.all_ended()
 

@@ -29,8 +29,22 @@ def test_it_can_spell_out_other_parts(script, same):
 
 @pytest.mark.parametrize(
     ("moves", "message"),
-    [([], "a list such as"), ("0 late", "not 'late'"), ([-1], "at least 0"), ([1.5], "whole")],
+    [
+        ([], "a list such as"),
+        ("0 late", "not 'late'"),
+        ([-1], "at least 0"),
+        ([1.5], "whole"),
+        ("1.2.3s", "finite number"),
+        ("-1s", "think time such as"),
+    ],
 )
 def test_bad_moves_are_refused(moves, message):
     with pytest.raises(wardrop.InputError, match=message):
         Script(moves)
+
+
+def test_a_think_time_in_a_script_replaces_that_of_the_model(tmp_path):
+    model = [Script([0]), wardrop.ThinkTime(5), Script("1.5s 0 2e1s")]
+    result = wardrop.run("pigou", model=model, rounds=3, out=tmp_path)
+    assert result.history["time"].tolist() == [0, 1.5, 6.5, 26.5]
+    assert wardrop.run(tmp_path / "scenario.toml").time == 26.5

@@ -279,6 +279,7 @@ def test_skips_and_losses_in_turn_would_starve_an_agent():
     assert not starving.is_fair(Powers(0, 2, 2, 0))
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_and_take_functions():
     step = wardrop.policy("replication:rate=1.22")
     options = {"policy": lambda view: step(view), "max_delay": 2, "seed": 3, "rounds": 100}
@@ -316,7 +317,11 @@ def test_an_instance_from_python_is_spelled_out_in_the_find(tmp_path):
         ({"max_delay": -1}, "max_delay must be"),
         ({"policy": "replication:rate=5"}, "No adversary is needed.*oscillates"),
         ({"policy": "replication:rate=0.01"}, "nothing to compare with"),
-        ({"property": "stable"}, "A property is converges, potential or"),
+        ({"property": "stable"}, "A property is converges, potential or no-error"),
+        ({"max_think": -1}, "max_think must be"),
+        ({"interleavings": "yes"}, "interleavings is True or False"),
+        ({"interleavings": True, "engine": "lockstep"}, "no tasks to switch"),
+        ({"interleavings": True, "policy": lambda view: None}, "give the property no-error"),
         ({"gap": 0}, "below 1e-12 down to rounding"),
         ({"time": 5}, "counts rounds"),
         ({"out": "find.json"}, "call it find.toml"),
@@ -341,6 +346,7 @@ def test_the_form_for_pytest():
 
 
 @pytest.mark.usefixtures("mine")
+@pytest.mark.slow
 def test_the_command_writes_a_find_that_can_move_and_be_run(tmp_path):
     def wardrop_(*words):
         return subprocess.run(

@@ -55,6 +55,7 @@ def without_seconds(rows):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals and process groups.")
+@pytest.mark.slow
 def test_a_run_that_loops_blocks_or_dies_costs_one_row(bad, tmp_path):
     (top := tmp_path / "top.py").write_text("while True: pass")
     lines = {"stuck_in_c": 7, "waiting": 10, "dying": None, "stopped": None}

@@ -1,3 +1,4 @@
+import asyncio
 import itertools
 
 import numpy as np
@@ -42,7 +43,7 @@ def same_edges(view):
         (unseeded, "repeat itself"),
         (Gossiping, "order of the tasks"),
         (lambda view: toward(view, 1 / (2 + view.demand)), "unit of flow"),
-        (lambda view: view.dag.spread(1 / view.latency, view.demand), "latencies of zero"),
+        (lambda view: view.dag.spread(1 / view.latency, view.demand), "zero.*divides by a"),
         (same_edges, "DAGs that grow"),
         (lambda view: view.flow * 0.9, "carries 0.9 where the demand is 1"),
     ],
@@ -50,3 +51,34 @@ def same_edges(view):
 def test_a_faulty_policy_is_told_what_is_wrong(policy, complaint):
     with pytest.raises(AssertionError, match=complaint):
         check_policy(policy)
+
+
+def test_a_negative_flow_is_the_only_complaint():
+    with pytest.raises(AssertionError, match="negative") as caught:
+        check_policy(lambda view: -view.flow)
+    assert str(caught.value).count("It must") == 1
+    assert "return" not in str(caught.value)
+
+
+LOCK = asyncio.Lock()
+
+
+async def under_a_global_lock(view):
+    async with LOCK:
+        await asyncio.sleep(1)
+    return toward(view, 0.1)
+
+
+class UnderItsOwnLock:
+    def __init__(self):
+        self.lock = asyncio.Lock()
+
+    async def __call__(self, view):
+        async with self.lock:
+            await asyncio.sleep(1)
+        return toward(view, 0.1)
+
+
+@pytest.mark.parametrize("policy", [under_a_global_lock, UnderItsOwnLock()])
+def test_a_policy_with_a_lock_conforms(policy):
+    assert check_policy(policy, rounds=3) is None

@@ -148,6 +148,7 @@ def test_every_type_that_a_public_function_takes_or_returns_is_public():
 
 
 @pytest.mark.checkout
+@pytest.mark.slow
 def test_strict_mypy_accepts_a_users_program_and_finds_each_slip(tmp_path):
     pytest.importorskip("mypy")
     lines = PROGRAM.splitlines()

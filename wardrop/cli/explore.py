@@ -22,8 +22,12 @@ def explore(
     max_skips: Annotated[int, flag("N", "The most turns in a row that it may skip.")] = 0,
     max_losses: Annotated[int, flag("N", "The most posts in a row that it may lose.")] = 0,
     crashes: Annotated[int, flag("N", "How often it may take an agent down for a while.")] = 0,
+    max_think: Annotated[float, flag("SECONDS", "The longest think time that it may choose.")] = 0,
+    interleavings: Annotated[
+        bool, typer.Option("--interleavings", help="It may hold a task back at any await.")
+    ] = False,
     property: Annotated[
-        str, flag("WHAT", "converges (the default), potential (never rises), or FILE.py:NAME.")
+        str, flag("WHAT", "converges (the default), potential, no-error, or FILE.py:NAME.")
     ] = "converges",
     budget: Annotated[int | None, flag("ROUNDS", "How many to play. By default 40,000.")] = None,
     workers: Annotated[int, flag("N", "How many processes share the work.")] = 1,
@@ -42,7 +46,8 @@ def explore(
     from wardrop.spec.run_spec import RunSpec
 
     require_writable(report)
-    scenario, powers = flags.scenario(), Powers(max_delay, max_skips, max_losses, crashes)
+    scenario = flags.scenario()
+    powers = Powers(max_delay, max_skips, max_losses, crashes, max_think, interleavings)
     budget = BUDGET if budget is None else budget
     with output_aside(as_json):
         with waiting("Loading"):

@@ -1,7 +1,7 @@
 """Searching for a schedule of faults that breaks a policy, and shrinking it.
 
 Read `faults` first, which defines a schedule. `search` decides which schedules to try, and gets
-them from `candidates`, `lookahead` and `shrinking`. `arena` plays one schedule, `adversary` injects
-its faults, and `referee` judges the run. `exploring` is the entry point, `exploration` is its
-result, and `telling` puts a schedule into words.
+them from `candidates`, `lookahead`, `interleavings` and `shrinking`. `arena` plays one schedule as
+a `live_run`, `adversary` injects its faults, and `referee` judges the run. `exploring` is the entry
+point, `exploration` is its result, and `telling` puts a schedule into words.
 """

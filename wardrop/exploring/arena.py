@@ -1,23 +1,30 @@
 """Playing one schedule, and comparing its run with the run that has no faults.
 
-The run with no faults is called the baseline. It is played once. It shows that the policy works
-when nothing disturbs it, and how many rounds it needs, from which the lengths of all trials follow.
-Every trial starts from a fork of the baseline, so no trial affects another.
+The run with no faults is called the baseline. It shows that the policy works when nothing disturbs
+it, and how many rounds it needs, from which the lengths of all trials follow.
+
+No trial may affect another, and there are two ways to ensure that. The quick one starts each trial
+from a fork of the baseline. But a fork cannot copy a suspended call, and shares the user's global
+variables. So for async policies, each trial starts from round 0, with the user's state afresh.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
-from network.base.arrays import Ints
-from network.base.errors import InputError, RunError, Stalled
+from billboard.model.plan import Part
+from billboard.model.schedule import TaskStep, Tracer
+from network.base.errors import InputError
 from wardrop.exploring.adversary import Adversary
 from wardrop.exploring.faults import Faults, Powers
+from wardrop.exploring.interleavings import Steps
+from wardrop.exploring.live_run import LiveRun, NotForkableError
 from wardrop.exploring.referee import (
     CONVERGES,
+    NO_ERROR,
     ROUNDING,
     Failure,
     Property,
@@ -29,7 +36,24 @@ from wardrop.results.targets import Targets
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.shared_state import SharedState
 from wardrop.spec.stopping import stop_rule
+
+# Think times may keep a post in flight for so many turns, and may slow a run by this factor.
+_MOST_TURNS_IN_FLIGHT, _SLOWED_BY_THINKING = 16, 4
+_ONLY_ERRORS = f"To look only for errors and deadlocks, give the property {NO_ERROR}."
+_EQUALLY_FAST = (
+    "With no think times, all agents are equally fast, which is often the worst case. To start "
+    "from random think times, add ThinkTime(1, 'exponential') to the model."
+)
+
+
+class FlakyBaselineError(Exception):
+    """The run with no faults has failed, and has not done the same when it was repeated."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure
 
 
 class Trial(NamedTuple):
@@ -54,50 +78,8 @@ class Trial(NamedTuple):
     streak: int = 0
 
 
-@dataclass
-class LiveRun:
-    """A simulation in progress, together with the referee that watches it.
-
-    Attributes:
-        fault_counts: Each agent's skipped turns and lost posts since its last successful turn. It
-            becomes None when the schedule exceeds the adversary's limits.
-        error: The error that ended the run, if there was one.
-    """
-
-    simulation: Simulation
-    referee: Referee
-    adversary: Adversary
-    fault_counts: Ints | None
-    error: RunError | None = None
-
-    def fork(self) -> "LiveRun":
-        """Return an independent copy of the run. Only the adversary is shared."""
-        return replace(self, simulation=self.simulation.fork(), referee=self.referee.copy())
-
-    @property
-    def played(self) -> int:
-        """The number of rounds that have been played."""
-        return self.simulation.snapshot.number
-
-    def play_until(self, rounds: int) -> Failure | None:
-        """Play until `rounds` rounds are finished in all, and return the failure, if there is one.
-
-        It stops early at a round that fails, and when the schedule exceeds the limits.
-        """
-        while self.played < rounds and self.fault_counts is not None:
-            try:
-                round = self.simulation.step()
-            except RunError as error:
-                self.error, kind = error, "stall" if isinstance(error, Stalled) else "error"
-                return Failure(kind, self.played + 1, f"breaks down. {error}".rstrip("."))
-            self.fault_counts = self.adversary.count_faults(self.fault_counts, round.turnout)
-            if self.fault_counts is not None and (failure := self.referee.observe(round)):
-                return failure
-        return None
-
-
 class Arena:
-    """Holds the baseline run, and plays schedules on forks of it.
+    """Plays the baseline, and then any number of schedules.
 
     Attributes:
         arrival: The round from which the baseline meets its target, or None if it ends off target.
@@ -107,74 +89,142 @@ class Arena:
         ranking_rounds: The length of a short trial, which is enough to rank a schedule.
         trial_rounds: The length of a trial that is enough to say that a run does not converge.
         confirm_rounds: The length of the long trial in which a schedule must fail.
+        steps: The steps of the baseline's tasks, if the adversary may switch between them.
+        state: If it is not None, trials start afresh from it, and not from forks.
     """
 
-    def __init__(self, spec: RunSpec, prop: Property, powers: Powers) -> None:
-        self.instance, self.powers = spec.instance, powers
-        instance, given = spec.instance, spec.options
-        model, _ = model_and_roster(instance, given)
-        min_hold = max(16, powers.longest_period) * math.ceil(model.rounds_per_turn())
-        self.hold = max(min_hold, given.hold or 0)
+    def __init__(
+        self, spec: RunSpec, prop: Property, powers: Powers, state: SharedState | None = None
+    ) -> None:
+        self.instance, self.powers, self.state, self._property = spec.instance, powers, state, prop
+        with ExitStack() as stack:
+            given = stack.enter_context(state.afresh())[0].options if state else spec.options
+            model, _ = model_and_roster(self.instance, given)
+        rounds_per_turn = math.ceil(model.rounds_per_turn())
+        self.hold = max(max(16, powers.longest_period) * rounds_per_turn, given.hold or 0)
         self._last_event = max(model.events, default=0)
-        self.adversary = Adversary(powers, len(instance), is_only_part=not model.parts)
-        # The simulation measures nothing and never stops by itself. The referee computes the few
-        # measures that a trial needs, and the trial decides when to stop.
+        self.adversary = Adversary(powers, len(self.instance), is_only_part=not model.parts)
+        self._forks = {} if state else {0: self._new_run(spec.with_own_objects(), prop)}
+        self._rounds_passed, self.steps = 0, Steps(rounds_per_turn)
+        self._measure_baseline(given.rounds or 0)
+        if not state:
+            self._make_forks()
+
+    def _new_run(self, spec: RunSpec, prop: Property) -> LiveRun:
+        """Return a run before its first round.
+
+        The simulation measures nothing and never stops by itself. The referee computes the few
+        measures that a trial needs, and the trial decides when to stop.
+        """
+        given = spec.options
         unmeasured = spec.with_options(
             rounds=NO_CAP,
             measure_every=NO_CAP,
             measures=(),
             series=(),
+            target=None,
             model=[*given.model, self.adversary],
-        ).with_own_objects()
-        simulation = Simulation.from_spec(unmeasured.with_options(target=None))
+        )
+        simulation = Simulation.from_spec(unmeasured)
         with simulation.user_files.in_use():
-            self.property = prop = resolve_property(prop)
-            targets = Targets(stop_rule(given), unmeasured.options.target)
+            prop, targets = resolve_property(prop), Targets(stop_rule(given), given.target)
         referee = Referee(simulation.snapshot, targets, prop, self.hold, self._last_event)
-        first = LiveRun(simulation, referee, self.adversary, np.zeros((2, len(instance)), np.int64))
-        self._baseline = first.fork()
-        self._measure_baseline(given.rounds or 0)
-        self._forks, run = {}, first.fork()
-        for start in self.start_rounds:
-            run.play_until(start)
-            self._forks[start] = run.fork()
+        counts = np.zeros((3, len(self.instance)), np.int64)
+        return LiveRun(simulation, referee, self.adversary, counts)
 
-    def check_baseline(self, rounds: int) -> None:
-        """Extend the baseline to `rounds` rounds, and raise an error if it fails.
+    def _make_forks(self) -> None:
+        """Keep a fork of the baseline at each start round."""
+        with self._started([]) as run:
+            for start in self.start_rounds:
+                if run.play_until(start):  # The same rounds have just gone well.
+                    raise NotForkableError
+                self._forks[start] = run.fork()
+
+    def fork_at(self, round: int) -> LiveRun:
+        """Return a fork of the baseline at the latest start round that is not after `round`."""
+        return self._forks[max(start for start in self._forks if start <= round)].fork()
+
+    @contextmanager
+    def _started(self, parts: Sequence[Part], first_round: int = 0) -> Iterator[LiveRun]:
+        """Yield a run that has not gone beyond `first_round`, and is under these parts."""
+        self.adversary.parts = parts
+        with ExitStack() as stack:
+            if self.state:
+                run = self._new_run(*stack.enter_context(self.state.afresh()))
+            else:
+                run = self.fork_at(first_round)
+            # Cancelled calls may still touch the user's variables, so they must end first.
+            with closing(run.simulation):
+                yield run
+
+    def check_baseline(self, rounds: int, tracer: Tracer | None = None) -> Referee:
+        """Play the baseline for `rounds` rounds and return its referee. Raise an error if it fails.
 
         If the run fails with no faults, a failure under a schedule says nothing about that
         schedule.
         """
-        run, referee = self._baseline, self._baseline.referee
-        if (length := rounds - run.played) <= 0:
-            return
-        self.adversary.parts = ()
-        failure = run.play_until(rounds - length // 2)
-        referee.open_window(run.simulation.snapshot)
-        failure = failure or run.play_until(rounds) or referee.relapse
+        run, failure = self._play_baseline(rounds, tracer)
+        if not failure:
+            self._rounds_passed = max(self._rounds_passed, rounds)
+            return run.referee
+        _, again = self._play_baseline(rounds)
+        if again and failure.rounds <= self._rounds_passed:
+            if not self.state:
+                raise NotForkableError
+            culprits = ", ".join(self.state.not_copied) or "something outside the policy's reach"
+            raise InputError(
+                f"The trials cannot start afresh, because {culprits} keeps state from one to the "
+                f"next. So no schedule can be blamed. With no faults, the run went well at first, "
+                f"but now it {again.words}."
+            ) from run.error
+        if not failure.is_repeated_by(again):
+            raise FlakyBaselineError(failure.as_flaky(again))
         if run.error:
             raise run.error
-        if self.property == CONVERGES and not failure and not all(referee.met[-self.hold :]):
-            failure = referee.lasting_failure(length) if length >= 8 else None
-            if not failure and referee.own_target:
-                raise InputError(
-                    f"With no faults, the run does not hold the target {referee.own_target} after "
-                    f"{rounds:,} rounds, so there is nothing to compare with. Allow more rounds."
-                )
-            if not failure:
-                gap = max(referee.residuals[-self.hold :])
-                raise InputError(
-                    f"With no faults, the gap is still up to {gap:.2g} "
-                    f"after {rounds:,} rounds, so there is nothing to compare with. Allow more "
-                    "rounds, or a wider gap."
-                )
-        if failure:
-            raise InputError(f"No adversary is needed. With no faults, the run {failure.words}.")
+        advice = ""
+        if failure.is_lasting and self.powers.interleavings:
+            advice = f" {_ONLY_ERRORS}"
+        elif failure.is_lasting and self.powers.max_think and not run.simulation.snapshot.time:
+            advice = f" {_EQUALLY_FAST}"
+        raise InputError(
+            f"No adversary is needed. With no faults, the run {failure.words}.{advice}"
+        )
+
+    def _play_baseline(
+        self, rounds: int, tracer: Tracer | None = None
+    ) -> tuple[LiveRun, Failure | None]:
+        """Return the baseline after `rounds` rounds, and its failure.
+
+        Progress is judged only if it has never been played for so long.
+        """
+        with self._started(_tracing(tracer)) as run:
+            referee, halfway = run.referee, rounds - rounds // 2
+            failure = run.play_until(halfway)
+            referee.open_window(run.simulation.snapshot)
+            failure = failure or run.play_until(rounds) or referee.relapse
+            if failure or rounds <= self._rounds_passed:
+                return run, failure
+            if stuck := run.stuck_since(halfway, rounds // 2):
+                return run, stuck
+        if self._property != CONVERGES or all(referee.met[-self.hold :]):
+            return run, None
+        if failure := referee.lasting_failure(rounds):
+            return run, failure
+        if referee.own_target:
+            missed, advice = f"the run does not hold the target {referee.own_target}", ""
+        else:
+            missed = f"the gap is still up to {max(referee.residuals[-self.hold :]):.2g}"
+            advice = ", or a wider gap"
+        raise InputError(
+            f"With no faults, {missed} after {rounds:,} rounds, so there is nothing to compare "
+            f"with. Allow more rounds{advice}." + f" {_ONLY_ERRORS}" * self.powers.interleavings
+        )
 
     def _measure_baseline(self, rounds: int) -> None:
         """Play the baseline, and derive the start rounds and the trial lengths from it."""
-        self.check_baseline(self._last_event + rounds)
-        referee, powers = self._baseline.referee, self.powers
+        powers = self.powers
+        tracer = self.steps.add if powers.interleavings else None
+        referee = self.check_baseline(self._last_event + rounds, tracer)
         missed = [number for number, on_target in enumerate(referee.met) if not on_target]
         self.arrival = max(missed, default=-1) + 1 if referee.met[-1] else None
         last_miss = max((self.arrival or rounds // 2) - 1, self._last_event)
@@ -185,12 +235,19 @@ class Arena:
         self.ranking_rounds = max(32, 4 * powers.longest_period) * rounds_per_turn
         needed = max((self.arrival or 0) - self._last_event, 0)
         slowed = needed * (1 + powers.max_delay) * powers.rounds_per_post
+        slowed *= _SLOWED_BY_THINKING if powers.max_think else 1
         self.trial_rounds = max(8 * self.ranking_rounds, 2 * slowed)
         self.confirm_rounds = max(2 * self.trial_rounds, rounds)
+        self.adversary.limit_flights(
+            max(_MOST_TURNS_IN_FLIGHT * rounds_per_turn, 2 * self.adversary.longest_flight)
+        )
 
-    def fork_at(self, round: int) -> LiveRun:
-        """Return a fork of the baseline at the latest start round that is not after `round`."""
-        return self._forks[max(start for start in self.start_rounds if start <= round)].fork()
+    def trace(self, faults: Faults, rounds: int) -> list[TaskStep]:
+        """Play a schedule for `rounds` rounds, and return the steps of its tasks in their order."""
+        steps: list[TaskStep] = []
+        with self._started([*faults.parts(len(self.instance)), *_tracing(steps.append)]) as run:
+            run.play_until(rounds)
+        return steps
 
     def trials(
         self, schedules: Sequence[Faults], min_rounds: int, max_rounds: int
@@ -206,23 +263,28 @@ class Arena:
         is not convergence. Otherwise it goes on to `max_rounds`, and is judged there. Both lengths
         count from the last one-off event of the schedule or the model.
         """
-        self.adversary.parts = list(faults.parts(len(self.instance)))
-        run = self.fork_at(faults.first_round)
-        referee, began = run.referee, run.played
-        origin = max(faults.steady_from, self._last_event)
+        with self._started(list(faults.parts(len(self.instance))), faults.first_round) as run:
+            return self._judge(
+                run, max(faults.steady_from, self._last_event), min_rounds, max_rounds
+            )
+
+    def _judge(self, run: LiveRun, origin: int, min_rounds: int, max_rounds: int) -> Trial:
+        """Play the stages of a trial, whose lengths count from round `origin`."""
+        referee, began, must_converge = run.referee, run.played, self._property == CONVERGES
         for length in _doublings(self.ranking_rounds, max_rounds):
             failure = run.play_until(origin + length // 2)
             referee.open_window(run.simulation.snapshot)
             failure = failure or run.play_until(origin + length)
             if run.fault_counts is None:
                 return Trial(None, run.played - began)
-            if failure or (settled := referee.has_settled(length)):
+            stuck = run.stuck_since(origin + length // 2, self.ranking_rounds)
+            if failure or (settled := referee.has_settled(length) and not stuck):
                 break
-            may_fail = self.property == CONVERGES and not referee.is_clearly_converging(length)
+            may_fail = stuck or (must_converge and not referee.is_clearly_converging(length))
             if length >= min_rounds and not may_fail:
                 break
         else:
-            failure = referee.lasting_failure(length) if self.property == CONVERGES else None
+            failure = stuck or (referee.lasting_failure(length) if must_converge else None)
         failure, played = failure or referee.relapse, run.played - began
         if failure:
             return Trial(failure, played, streak=referee.longest_streak)
@@ -230,6 +292,11 @@ class Arena:
         turns = max(float(referee.turns.mean()), 1)
         gap_growth = math.log(referee.trend(length)) / turns if moving else -math.inf
         return Trial(None, played, gap_growth, is_undecided=not settled)
+
+
+def _tracing(tracer: Tracer | None) -> list[Part]:
+    """Return a part that has every step of the tasks reported to `tracer`, if there is one."""
+    return [lambda plan, _: plan.trace_tasks(tracer)] if tracer else []
 
 
 def _doublings(min_rounds: int, max_rounds: int) -> list[int]:

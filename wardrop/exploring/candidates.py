@@ -11,13 +11,15 @@ from wardrop.exploring.faults import Faults, Group, Moves, Outage, Powers, first
 def short_patterns(powers: Powers) -> Iterator[Moves]:
     """Yield the fair repeating patterns, the shortest first, and one rotation of each.
 
-    If the longest delay is above 3, the patterns use only the delays 0, 1 and the longest, which
-    keeps their number small. Mutations find the delays in between.
+    To keep their number small, the patterns use only the shortest and the longest think time. If
+    the longest delay is above 3, they use only the delays 0, 1 and the longest. Mutations find the
+    values in between.
     """
-    max_delay = powers.max_delay
-    moves = [
-        m for m in powers.moves if max_delay <= 3 or m in (0, 1, max_delay) or isinstance(m, str)
-    ]
+    between = (
+        *(range(2, powers.max_delay) if powers.max_delay > 3 else ()),
+        *powers.think_moves[1:-1],
+    )
+    moves = [move for move in powers.moves if move not in between]
     for period in count(1) if len(moves) > 1 else ():
         for pattern in product(reversed(moves), repeat=period):
             if pattern == first_rotation(pattern) and powers.permits(pattern, repeated=True):

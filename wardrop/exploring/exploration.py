@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from billboard.model.parts import Crash
-from billboard.model.script import Script
+from billboard.model.script import Script, TaskSwitch
 from network.base.errors import InputError, RunError
 from wardrop.exploring.telling import listed
 from wardrop.results.text import counted, legible, printable
@@ -18,6 +18,7 @@ from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 from wardrop.spec.scenario.keywords import as_row
 from wardrop.spec.scenario.saving import scenario_of
+from wardrop.spec.shared_state import SharedState
 from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.outputs import FIND_MARK, require_replaceable
 from wardrop.store.writing import replacing
@@ -28,6 +29,8 @@ _SOURCES = {
     "lookahead": "by looking at the flows",
     "changes": "by changing the most promising",
     "dice": "at random",
+    "switches": "of one or two task switches",
+    "priorities": "of random priorities",
 }
 
 
@@ -37,7 +40,7 @@ class Exploration:
 
     Attributes:
         kind: How the run fails: "oscillation", "standstill", "relapse", "rise", "violation",
-            "error" or "stall". It is None if nothing was found.
+            "error", "stall", "deadlock" or "flaky". It is None if nothing was found.
         sentence: The find in words, or a sentence that says that nothing was found.
         schedule: The parts that break the policy. Put them at the end of a `model`.
         shrunk: Whether the shrinking ran to its end.
@@ -47,11 +50,13 @@ class Exploration:
         arrival: The round from which the run with no faults meets its target, if it does.
         interrupted: Whether Ctrl-C ended the search.
         spec: The description of the run that shows the find.
+        order: If the find has task switches, lines that tell the order in which the tasks ran.
+        shared: The names of the user's variables that could not be started afresh for each trial.
     """
 
     kind: str | None
     sentence: str
-    schedule: tuple[Script | Crash, ...]
+    schedule: tuple[Script | Crash | TaskSwitch, ...]
     shrunk: bool
     tried: Mapping[str, int]
     played: int
@@ -59,6 +64,8 @@ class Exploration:
     arrival: int | None
     interrupted: bool
     spec: RunSpec
+    order: tuple[str, ...] = ()
+    shared: tuple[str, ...] = ()
 
     @property
     def found(self) -> bool:
@@ -68,10 +75,11 @@ class Exploration:
     def run(self) -> Result:
         """Play the find and return its result. If the policy fails, that has the earlier rounds."""
         self._require_a_find()
-        simulation = Simulation.from_spec(self.spec.with_own_objects())
-        with suppress(RunError):
-            simulation.run()
-        return simulation.result()
+        with SharedState(self.spec).afresh() as (spec, _):
+            simulation = Simulation.from_spec(spec)
+            with suppress(RunError):
+                simulation.run()
+            return simulation.result()
 
     def save(self, file: PathLike) -> None:
         """Write the find as a scenario. An existing file is replaced only if it is a find too."""
@@ -89,12 +97,20 @@ class Exploration:
         names = ("found", "kind", "sentence", "shrunk", "tried", "played", "slow", "arrival")
         schedule = [{"part": kind, **row} for kind, row in map(as_row, self.schedule)]
         rest = {"schedule": schedule, "interrupted": self.interrupted}
+        rest |= {name: list(getattr(self, name)) for name in ("order", "shared")}
         return {name: getattr(self, name) for name in names} | rest
 
     def __repr__(self) -> str:
         sources = [f"{self.tried[k]:,} {text}" for k, text in _SOURCES.items() if k in self.tried]
         tried = f"Tried {counted(sum(self.tried.values()), 'schedule')} in {self.played:,} rounds"
         lines = [self.sentence]
+        if self.order:
+            lines += ["The tasks ran in this order:", *(f"  {line}" for line in self.order)]
+        if self.shared:
+            lines += [
+                f"All trials shared {listed(self.shared)}, which cannot be copied. If a run "
+                "changes that, this result is not reliable."
+            ]
         if self.arrival is not None:
             lines += [f"With no faults, it meets its target from round {self.arrival:,} on."]
         lines += [f"{tried}: {listed(sources)}."] if sources else []
@@ -103,7 +119,7 @@ class Exploration:
         if self.interrupted:
             unsure = ", so the find is neither fully shrunk nor checked in a long run"
             lines += [f"The search was interrupted{unsure * self.found}."]
-        elif self.found and not self.shrunk:
+        elif self.found and not self.shrunk and self.kind != "flaky":
             lines += ["The shrinking did not finish, so a simpler schedule may do."]
         return legible("\n".join(map(printable, lines)))
 

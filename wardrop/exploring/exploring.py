@@ -1,6 +1,6 @@
 """From an instance, a policy and an adversary's powers to an exploration."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -9,18 +9,20 @@ from network.base.errors import InputError, is_interruption, require_count
 from network.base.plugins import UserFiles
 from wardrop.display.progress import progress
 from wardrop.experiments.runner.pool import Pool
-from wardrop.exploring.arena import Arena
+from wardrop.exploring.arena import Arena, FlakyBaselineError
 from wardrop.exploring.exploration import Exploration, require_savable
-from wardrop.exploring.faults import Powers
+from wardrop.exploring.faults import Faults, Powers
+from wardrop.exploring.live_run import NotForkableError
 from wardrop.exploring.on_workers import TrialsOnWorkers
 from wardrop.exploring.referee import CONVERGES, ROUNDING, Property
-from wardrop.exploring.search import Search, Trials
-from wardrop.exploring.telling import allowed, told
+from wardrop.exploring.search import Find, Search, Trials
+from wardrop.exploring.telling import allowed, order_of_steps, told
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.result import Interrupted
 from wardrop.spec.instances import InstanceLike
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario.saving import scenario_of
+from wardrop.spec.shared_state import SharedState
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE, PathLike
 
@@ -36,6 +38,8 @@ def explore(
     max_skips: int = 0,
     max_losses: int = 0,
     crashes: int = 0,
+    max_think: float = 0,
+    interleavings: bool = False,
     property: Property = CONVERGES,
     budget: int = BUDGET,
     workers: int = 1,
@@ -51,15 +55,18 @@ def explore(
         max_skips, max_losses: How many turns of an agent it may skip, and how many posts it may
             lose, before it lets one through.
         crashes: How many times it may take an agent down for a while.
+        max_think: The longest think time, in simulated seconds, that it may choose for a post.
+        interleavings: Whether it may hold a ready task back at an `await` while others run.
         property: "converges" (the run reaches its target and stays there), "potential" (that never
-            rises), or a function of each finished Round that returns False if it is wrong.
+            rises), "no-error", or a function of each finished Round that returns False if it is
+            wrong. Errors and deadlocks are finds with every property.
         budget: How many rounds the search may play. The shrinking may play as many again.
         workers: How many processes share the work. The result is the same for any number.
         out: A file for the find, as a scenario.
         options: Those of `Simulation`. The undisturbed run must reach `target` or `gap` (by default
             1e-3) within `rounds` (by default 1,000). `seed` also seeds the search.
     """
-    powers = Powers(max_delay, max_skips, max_losses, crashes)
+    powers = Powers(max_delay, max_skips, max_losses, crashes, max_think, interleavings)
     return search_in(RunSpec.of(instance, options), powers, property, budget, workers, out)
 
 
@@ -73,27 +80,54 @@ def search_in(
     if out is not None:  # What cannot be written is refused now, and not after the search.
         require_savable(Path(out))
         scenario_of(spec, in_folder=False)
-    try:
-        arena, interrupted = Arena(spec, prop, powers), False
-    except Interrupted as error:  # Nothing has been tried yet.
-        raise KeyboardInterrupt(str(error)) from None
-    with ExitStack() as stack:
-        trials: Trials = arena.trials
-        if workers > 1:
-            trials = TrialsOnWorkers(stack.enter_context(Pool(workers)), spec, prop, powers).trials
-        show = stack.enter_context(progress("Round", budget))
-        search = Search(arena, trials, budget, spec.options.seed, show)
-        try:
-            search.run()
-        except (KeyboardInterrupt, SystemError) as error:
-            if not (interrupted := is_interruption(error)):
-                raise
-    exploration = _concluded(search, arena, spec, interrupted)
+    state = SharedState(spec, prop)
+    exploration = None
+    if not (state.is_async or (powers.interleavings and state.has_users_code)):
+        with suppress(NotForkableError):
+            exploration = _search(spec, powers, prop, budget, workers, state, afresh=False)
+    exploration = exploration or _search(spec, powers, prop, budget, workers, state, afresh=True)
     if out is not None and exploration.found:
         exploration.save(out)
-    if interrupted:
+    if exploration.interrupted:
         raise Interrupted(exploration)
     return exploration
+
+
+def _search(
+    spec: RunSpec,
+    powers: Powers,
+    prop: Property,
+    budget: int,
+    workers: int,
+    state: SharedState,
+    *,
+    afresh: bool,
+) -> Exploration:
+    """Search on forks, or with each trial started `afresh` from the state."""
+    search, interrupted = None, False
+    try:
+        arena = Arena(spec, prop, powers, state if afresh else None)
+        with ExitStack() as stack:
+            trials: Trials = arena.trials
+            if workers > 1:
+                pool = stack.enter_context(Pool(workers))
+                trials = TrialsOnWorkers(pool, spec, prop, arena).trials
+            show = stack.enter_context(progress("Round", budget))
+            (search := Search(arena, trials, budget, spec.options.seed, show)).run()
+        find = search.find
+        if find and find.failure.kind != "flaky" and state.has_users_code and not afresh:
+            # Forks share global variables, so earlier trials may have had a part in this failure.
+            alone = Arena(spec, prop, powers, state).trial(find.faults, *find.lengths)
+            if not find.failure.is_repeated_by(alone.failure):
+                raise NotForkableError
+    except FlakyBaselineError as flaky:
+        return _concluded(spec, powers, Find(Faults(), flaky.failure, 0, (0, 0)), search)
+    except (KeyboardInterrupt, SystemError) as error:
+        if not (interrupted := is_interruption(error)):
+            raise
+        if search is None:  # Nothing has been tried yet.
+            raise KeyboardInterrupt(str(error)) from None
+    return replace(_concluded(spec, powers, search.find, search), interrupted=interrupted)
 
 
 def _with_defaults(spec: RunSpec) -> RunSpec:
@@ -112,28 +146,41 @@ def _with_defaults(spec: RunSpec) -> RunSpec:
     return spec.with_options(rounds=require_count("rounds", rounds, 8), gap=gap)
 
 
-def _concluded(search: Search, arena: Arena, spec: RunSpec, interrupted: bool) -> Exploration:
-    instance, options, find = spec.instance, spec.options, search.find
+def _concluded(
+    spec: RunSpec, powers: Powers, find: Find | None, search: Search | None
+) -> Exploration:
+    """Return the result. There is no search if the run with no faults was flaky from the start."""
+    instance, options, arena = spec.instance, spec.options, search and search.arena
     with UserFiles(dry=True).in_use():
         roster = model_and_roster(instance, options)[1]
     policy = roster.labels[0] if len(roster.labels) == 1 else "the run"
     schedule = tuple(find.faults.parts(len(instance))) if find else ()
-    sentence = f"Nothing was found against {policy} with {allowed(arena.powers)}. That is no proof."
+    sentence = f"Nothing was found against {policy} with {allowed(powers)}. That is no proof."
+    steps = (
+        arena.trace(find.faults, find.failure.rounds)
+        if arena and find and find.faults.switches
+        else []
+    )
     if find:
-        sentence = f"If {told(find.faults, instance.names)}, {policy} {find.failure.words}."
+        condition = (
+            f"If {told(find.faults, instance.names, steps)}" if schedule else "With no faults"
+        )
+        sentence = f"{condition}, {policy} {find.failure.words}."
         # The run must not stop as converged before it has come to the failure.
-        hold = max(arena.hold, find.streak + 2)
+        hold = max(arena.hold if arena and schedule else find.failure.rounds, find.streak + 2)
         model = (*options.model, *schedule)
         options = replace(options, model=model, rounds=find.failure.rounds, hold=hold)
     return Exploration(
         kind=find.failure.kind if find else None,
         sentence=sentence,
         schedule=schedule,
-        shrunk=search.is_shrunk,
-        tried=dict(search.tried),
-        played=search.played.total(),
-        slow=search.slow,
-        arrival=arena.arrival,
-        interrupted=interrupted,
+        shrunk=bool(search and search.is_shrunk),
+        tried=dict(search.tried) if search else {},
+        played=search.played.total() if search else 0,
+        slow=search.slow if search else 0,
+        arrival=arena.arrival if arena else None,
+        interrupted=False,
         spec=replace(spec, options=options),
+        order=tuple(order_of_steps(find.faults, instance.names, steps)) if find else (),
+        shared=tuple(arena.state.not_copied) if arena and arena.state else (),
     )

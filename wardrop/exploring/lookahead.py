@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from billboard.model.script import Move, Script
-from wardrop.exploring.arena import Arena, LiveRun
+from wardrop.exploring.arena import Arena
 from wardrop.exploring.faults import Faults, Group, Moves, Powers
+from wardrop.exploring.live_run import LiveRun
 
 _BEAM_WIDTH = 8
 _PATTERNS_KEPT = 6
@@ -74,8 +75,8 @@ def _energy(residuals: list[float], move: Move) -> float:
 def _next_moves(powers: Powers, moves: Moves) -> list[Move]:
     """Return the fair moves that are worth trying after `moves`.
 
-    Besides skips and losses, only four delays are tried: none, the longest, the last delay again,
-    and one more than that, which shows the same snapshot again.
+    Besides skips, losses and think times, only four delays are tried: none, the longest, the last
+    delay again, and one more than that, which shows the same snapshot again.
     """
     max_delay, last = powers.max_delay, next((m for m in moves[::-1] if isinstance(m, int)), 0)
     few = (m for m in powers.moves if isinstance(m, str) or m in (0, max_delay, last, last + 1))

@@ -14,10 +14,10 @@ from network.base.errors import InputError, blamed
 from network.base.plugins import Family, file_of, name_of, split_named
 from wardrop.results.targets import Targets
 
-CONVERGES, POTENTIAL = "converges", "potential"
+CONVERGES, POTENTIAL, NO_ERROR = "converges", "potential", "no-error"
 
 Property = str | Callable[[Round], object]
-"""One of the two words above, or a function that returns False for a round that is wrong."""
+"""One of the three words above, or a function that returns False for a round that is wrong."""
 
 ROUNDING = 1e-12
 """A relative difference that is smaller than this is treated as a rounding error."""
@@ -34,13 +34,13 @@ _PROPERTIES = Family("property", ("round",), "wardrop.properties", dict)
 
 
 def resolve_property(prop: Property) -> Property:
-    """Return one of the two words as it is, and otherwise the checked function."""
-    if prop in (CONVERGES, POTENTIAL):
+    """Return one of the three words as it is, and otherwise the checked function."""
+    if prop in (CONVERGES, POTENTIAL, NO_ERROR):
         return prop
     if isinstance(prop, str) and not file_of(prop):
         raise InputError(
-            f"A property is {CONVERGES}, {POTENTIAL} or a function of yours, as in mine.py:safe, "
-            f"not {prop!r:.60}."
+            f"A property is {CONVERGES}, {POTENTIAL} or {NO_ERROR}, or a function of yours as in "
+            f"mine.py:safe, not {prop!r:.60}."
         )
     named = isinstance(prop, str)
     check: Property = (
@@ -67,6 +67,20 @@ class Failure:
     def is_lasting(self) -> bool:
         """Whether the failure shows in a long stretch of the run, and not in a single round."""
         return self.kind in ("oscillation", "standstill")
+
+    def is_repeated_by(self, other: "Failure | None") -> bool:
+        """Return whether another run has failed in the same way and in the same round."""
+        return other is not None and (other.kind, other.rounds) == (self.kind, self.rounds)
+
+    def as_flaky(self, repeated: "Failure | None") -> "Failure":
+        """Return the failure to report if the same run, played again, had another outcome."""
+        again = f"it {repeated.words}" if repeated else "it does not fail"
+        words = (
+            f"is flaky. In one run it {self.words}. When that run is repeated, {again}. So it "
+            "depends on something other than the schedule and the seed, such as real time, a "
+            "thread, a file, or random numbers that are not from view.rng"
+        )
+        return Failure("flaky", self.rounds, words)
 
 
 class Referee:
@@ -134,7 +148,7 @@ class Referee:
             return None
         if self._property == POTENTIAL:
             return _rise(round)
-        return _violation(self._property, round)
+        return None if self._property == NO_ERROR else _violation(self._property, round)
 
     def _look_for_a_relapse(self, number: int) -> None:
         """Note when the target is first held, and set `relapse` if the run later leaves it."""

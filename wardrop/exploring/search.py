@@ -5,6 +5,9 @@ may begin, and gives the populations one generation each in turn. A generation a
 random schedules, the results of a beam search, and mutations of the best schedules so far. The best
 are those under which the gap shrinks most slowly, because they are closest to a failure.
 
+Task switches say nothing through the gap, so they do not evolve. They have a turn of their own, in
+which the next few are taken from the lists in `interleavings.py`.
+
 Rounds are the cost, so trials come in three lengths. Every new schedule gets a short trial that
 ranks it, and that goes on only if the run is not clearly converging. In each generation, as far as
 the budget allows, the best undecided schedule gets a longer one. A schedule that fails is then
@@ -18,7 +21,8 @@ These things must stay true:
 
 - Only fair schedules are played, so a find never exceeds the adversary's powers.
 - Unless the search was interrupted, a reported find has failed in the long trial, and the run with
-  no faults has passed for as many rounds.
+  no faults has then passed for as many rounds.
+- A failure is never dropped because it does not repeat. It is reported as flaky, and not shrunk.
 - The result depends on the seed, and not on the number of workers. So outcomes are read in the
   order of their schedules, and only those that are read count against the budget.
 - `Search.find` always holds the best find so far, because Ctrl-C can come at any moment.
@@ -26,8 +30,9 @@ These things must stay true:
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import cycle, islice
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain, cycle, islice
 
 from wardrop.exploring.arena import Arena, Trial
 from wardrop.exploring.candidates import RandomSchedules, short_patterns
@@ -41,6 +46,10 @@ Trials = Callable[[Sequence[Faults], int, int], Iterable[Trial]]
 
 # How many schedules one generation takes from each source, and how many of the best are mutated.
 _PATTERNS, _MUTATIONS, _RANDOM_SCHEDULES, _PARENTS = 8, 8, 3, 4
+# How many schedules of one or two switches, and how many of random priorities, one turn takes.
+_FEW_SWITCHES, _LATER_SWITCHES, _PRIORITIES = 12, 4, 4
+# With many agents, the other sources of switches join in after so many single ones.
+_SINGLES_FIRST = 300
 # The largest share of the budget for the beam search, and likewise for extending promising runs.
 _BUDGET_SHARE = 0.3
 # How many simplified schedules are handed to the workers together.
@@ -73,11 +82,17 @@ class _Population:
 
 @dataclass(frozen=True)
 class Find:
-    """A schedule that fails, with its failure and its longest streak of rounds on target."""
+    """A schedule that fails.
+
+    Attributes:
+        streak: Its longest streak of rounds on target.
+        lengths: The least and the most rounds of the trial in which it has failed.
+    """
 
     faults: Faults
     failure: Failure
     streak: int
+    lengths: tuple[int, int]
 
 
 class Search:
@@ -94,7 +109,7 @@ class Search:
     def __init__(
         self, arena: Arena, trials: Trials, budget: int, seed: int, show: Callable[[int, str], None]
     ) -> None:
-        self._arena, self._trials, self._budget, self._show = arena, trials, budget, show
+        self.arena, self._trials, self._budget, self._show = arena, trials, budget, show
         self._everyone = tuple(range(len(arena.instance)))
         self._random = RandomSchedules(seed, arena.powers, self._everyone, arena.ranking_rounds)
         self._shrinking_rounds = arena.ranking_rounds
@@ -104,20 +119,23 @@ class Search:
 
     def run(self) -> None:
         """Search until a schedule fails or the budget is spent, and shrink what was found."""
-        arena = self._arena
-        shares = list(_LOOKAHEAD_SHARES[: len(self._everyone)]) if arena.powers.moves[1:] else []
-        populations = [
-            _Population(at, short_patterns(arena.powers), shares.copy())
+        arena = self.arena
+        can_look_ahead = len(arena.powers.moves) > 1 and not arena.state
+        shares = list(_LOOKAHEAD_SHARES[: len(self._everyone)]) if can_look_ahead else []
+        turns = [
+            partial(self._generation, _Population(at, short_patterns(arena.powers), shares.copy()))
             for at in arena.start_rounds
         ]
-        idle = 0  # Counts generations with nothing new. A weak adversary can run out of schedules.
-        for population in cycle(populations):
+        if arena.steps:
+            turns.insert(0, partial(next, self._try_switches(_Population(0, iter(()), []))))
+        idle = 0  # Counts turns with nothing new. A weak adversary can run out of schedules.
+        for turn in cycle(turns):
             before = self.played.total()
-            self._generation(population)
+            turn()
             idle = 0 if self.played.total() > before else idle + 1
             if self._is_over or idle > 20:
                 break
-        if self.find:
+        if self.find and self.find.failure.kind != "flaky":
             self._shrink(self.find)
 
     @property
@@ -131,7 +149,7 @@ class Search:
         self._rank(population, "patterns", map(Faults(at=at).with_tracks, patterns))
         self._rank(population, "dice", [generator.schedule(at) for _ in range(_RANDOM_SCHEDULES)])
         if population.lookahead_shares and self._can_afford("lookahead"):
-            schedules, rounds = look_ahead(self._arena, at, population.lookahead_shares.pop(0))
+            schedules, rounds = look_ahead(self.arena, at, population.lookahead_shares.pop(0))
             self._spend("lookahead", rounds)
             self._rank(population, "lookahead", schedules)
         parents = population.best(_PARENTS, population.gap_growth)
@@ -139,6 +157,25 @@ class Search:
         self._rank(population, "changes", mutations)
         if self._can_afford("extending"):
             self._extend_best(population)
+
+    def _try_switches(self, population: _Population) -> Iterator[None]:
+        """Try a few more schedules of task switches each time that this generator is advanced."""
+        steps, generator = self.arena.steps, self._random
+        singles, later = steps.single_switches(), steps.later_single_switches()
+        few = chain(singles, steps.pairs_of_switches())
+        for _ in range(_SINGLES_FIRST // _FEW_SWITCHES):
+            if not (batch := list(islice(singles, _FEW_SWITCHES))):
+                break
+            self._rank(population, "switches", (Faults(switches=each) for each in batch))
+            yield
+        while True:
+            batch = [*islice(few, _FEW_SWITCHES), *islice(later, _LATER_SWITCHES)]
+            self._rank(population, "switches", (Faults(switches=each) for each in batch))
+            # Every other one comes with random faults, if the adversary has other powers too.
+            bases = [generator.schedule(0) if k % 2 else Faults() for k in range(_PRIORITIES)]
+            drawn = [replace(b, switches=steps.random_priorities(generator.random)) for b in bases]
+            self._rank(population, "priorities", drawn)
+            yield
 
     def _can_afford(self, purpose: str) -> bool:
         """Return whether more rounds may be spent on this purpose.
@@ -151,18 +188,18 @@ class Search:
 
     def _rank(self, population: _Population, source: str, schedules: Iterable[Faults]) -> None:
         """Give each new and fair schedule a short trial, and add it to the population."""
-        arena = self._arena
+        arena = self.arena
         new = [faults for faults in dict.fromkeys(schedules) if faults not in population.gap_growth]
         new = [faults for faults in new if faults and faults.is_fair(arena.powers)]
         if self._is_over:
             return
-        trials = self._trials(new, arena.ranking_rounds, arena.trial_rounds)
-        for faults, trial in zip(new, trials, strict=True):
+        lengths = arena.ranking_rounds, arena.trial_rounds
+        for faults, trial in zip(new, self._trials(new, *lengths), strict=True):
             self.tried[source] += 1
             population.gap_growth[faults] = trial.gap_growth
             if trial.is_undecided:
                 population.undecided.add(faults)
-            self._record(faults, trial, "ranking")
+            self._record(faults, trial, lengths, "ranking")
             if self._is_over:
                 return
 
@@ -175,30 +212,39 @@ class Search:
         undecided = [faults for faults in population.gap_growth if faults in population.undecided]
         for faults in population.best(1, undecided):
             population.undecided.remove(faults)
-            trial = self._arena.trial(faults, self._arena.trial_rounds, self._arena.trial_rounds)
+            lengths = self.arena.trial_rounds, self.arena.trial_rounds
+            trial = self.arena.trial(faults, *lengths)
             self.slow += trial.is_undecided
-            self._record(faults, trial, "extending")
+            self._record(faults, trial, lengths, "extending")
 
-    def _record(self, faults: Faults, trial: Trial, purpose: str) -> None:
+    def _record(self, faults: Faults, trial: Trial, lengths: tuple[int, int], purpose: str) -> None:
         """Count a trial's rounds, and if it has failed, try to confirm the failure."""
         self._spend(purpose, trial.rounds)
-        if trial.failure and self._confirm(Find(faults, trial.failure, trial.streak)):
+        if trial.failure and self._confirm(Find(faults, trial.failure, trial.streak, lengths)):
             # If a short trial missed this failure, it would miss it in simpler schedules too.
-            self._shrinking_rounds = self._arena.ranking_rounds * (1 if purpose == "ranking" else 4)
+            self._shrinking_rounds = self.arena.ranking_rounds * (1 if purpose == "ranking" else 4)
 
     def _confirm(self, find: Find) -> bool:
-        """Play the schedule in a long trial, and return whether it still fails.
+        """Play the schedule in a long trial, and return whether it still fails, or is flaky.
 
         `find` holds the schedule while it is played, so that Ctrl-C does not lose it. Afterwards,
-        `find` is the confirmed failure or None. The run with no faults is extended to the same
+        `find` is the confirmed failure or None. The run with no faults is played for the same
         length, and raises an error if it fails too.
         """
-        arena, self.find = self._arena, find
-        trial = arena.trial(find.faults, arena.confirm_rounds, arena.confirm_rounds)
+        arena, self.find = self.arena, find
+        lengths = arena.confirm_rounds, arena.confirm_rounds
+        trial = arena.trial(find.faults, *lengths)
         self._spend("confirming", trial.rounds)
         if trial.failure:
             arena.check_baseline(trial.failure.rounds)
-        self.find = Find(find.faults, trial.failure, trial.streak) if trial.failure else None
+        # A longer trial may rightly end otherwise. The very same trial must not.
+        if not find.failure.is_repeated_by(trial.failure):
+            again = arena.trial(find.faults, *find.lengths).failure
+            if not find.failure.is_repeated_by(again):
+                self.find = replace(find, failure=find.failure.as_flaky(again))
+                return True
+        failure = trial.failure
+        self.find = Find(find.faults, failure, trial.streak, lengths) if failure else None
         return self.find is not None
 
     def _spend(self, purpose: str, rounds: int) -> None:
@@ -230,8 +276,11 @@ class Search:
         Returns None if there is none, or if the budget for shrinking is spent. Schedules in `seen`
         are passed over, and those that are played are added to it.
         """
-        arena, limit = self._arena, complexity(find.faults)
-        others = dict.fromkeys(simplifications(find.faults, find.failure, arena.start_rounds[-1]))
+        arena, limit = self.arena, complexity(find.faults)
+        faults, settled = find.faults, arena.start_rounds[-1]
+        simpler = simplifications(faults, find.failure, settled, arena.powers.think_moves)
+        replaced = (replace(faults, switches=s) for s in arena.steps.fewer_than(faults.switches))
+        others = dict.fromkeys(chain(simpler, replaced))
         fair = (o for o in others if o and o not in seen and o.is_fair(arena.powers))
         smaller = (other for other in fair if complexity(other) < limit)
         min_rounds, max_rounds = self._shrinking_rounds, arena.trial_rounds
@@ -247,7 +296,7 @@ class Search:
                 seen.add(other)
                 self._spend("shrinking", trial.rounds)
                 if trial.failure and _is_alike(trial.failure, find.failure, other):
-                    return Find(other, trial.failure, trial.streak)
+                    return Find(other, trial.failure, trial.streak, (min_rounds, max_rounds))
         return None
 
 

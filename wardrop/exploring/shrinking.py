@@ -22,6 +22,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from billboard.model.script import seconds_of
 from wardrop.exploring.faults import Faults, Moves, first_rotation, in_order
 from wardrop.exploring.referee import Failure
 
@@ -36,37 +37,41 @@ def complexity(faults: Faults) -> tuple[Any, ...]:
     Two keys are compared entry by entry, so an earlier entry outweighs all later ones. A schedule
     is simpler if it has:
 
-    1. fewer crashes and tracks;
+    1. fewer crashes, tracks and switches;
     2. moves that are made once, and do not repeat;
     3. fewer moves;
     4. fewer moves that are faults, and not a delay of 0;
     5. fewer agents in its tracks;
-    6. a smaller sum of delays;
+    6. a smaller sum of delays, and then of think times;
     7. shorter crashes;
-    8. an earlier start, of its tracks and of its crashes;
+    8. an earlier start, of its tracks, crashes and switches;
     9. moves that sort first, which breaks ties between the rotations of a pattern.
     """
     tracks, outages = faults.tracks, faults.outages
     moves = [move for _, track in tracks for move in track]
     return (
-        len(outages) + len(tracks),
+        len(outages) + len(tracks) + len(faults.switches),
         faults.repeated and bool(tracks),
         len(moves),
         sum(map(bool, moves)),
         sum(len(group) for group, _ in tracks),
         sum(move for move in moves if isinstance(move, int)),
+        sum(map(seconds_of, moves)),
         sum(outage.until - outage.at for outage in outages),
-        faults.at + sum(outage.at for outage in outages),
+        faults.at + sum(o.at for o in outages) + sum(switch.round for switch in faults.switches),
         in_order(moves),
     )
 
 
-def simplifications(faults: Faults, failure: Failure, settled: int) -> Iterator[Faults]:
+def simplifications(
+    faults: Faults, failure: Failure, settled: int, think_moves: Moves
+) -> Iterator[Faults]:
     """Yield schedules that are like `faults` but simpler, the largest cuts first.
 
     `failure` is how the run fails under `faults`. `settled` is a round by which the run with no
-    faults has held its target.
+    faults has held its target. `think_moves` are the think times that the adversary may choose.
     """
+    yield from _simpler_switches(faults, failure)
     yield from _simpler_crashes(faults)
     yield replace(faults, at=0)
     for k in range(len(faults.tracks)):
@@ -84,8 +89,22 @@ def simplifications(faults: Faults, failure: Failure, settled: int) -> Iterator[
         for other in (moves, *_fewer_moves(moves)):
             yield faults.with_track(k, (group, first_rotation(other) if any_rotation else other))
         yield from (faults.with_track(k, (tuple(rest), moves)) for rest in _without_chunks(group))
-        yield from (faults.with_track(k, (group, other)) for other in _milder_moves(moves))
+        for other in _milder_moves(moves, think_moves):
+            yield faults.with_track(k, (group, other))
     yield from (replace(faults, at=at) for at in _smaller_numbers(faults.at))
+
+
+def _simpler_switches(faults: Faults, failure: Failure) -> Iterator[Faults]:
+    """Yield the schedule with fewer switches, and then with all of them in earlier rounds."""
+    switches = faults.switches
+    in_time = [switch for switch in switches if switch.round < failure.rounds]
+    rounds = sorted({switch.round for switch in in_time}, reverse=True)
+    by_round = ([switch for switch in in_time if switch.round == round] for round in rounds)
+    for fewer in ([], *by_round, in_time, *_without_chunks(switches)):
+        yield replace(faults, switches=tuple(fewer))
+    for start in _smaller_numbers(first := min(rounds, default=0)):
+        earlier = (switch._replace(round=switch.round - first + start) for switch in switches)
+        yield replace(faults, switches=tuple(earlier))
 
 
 def _simpler_crashes(faults: Faults) -> Iterator[Faults]:
@@ -141,10 +160,11 @@ def _fewer_moves(moves: Moves) -> Iterator[Moves]:
     yield from map(tuple, _without_chunks(moves))
 
 
-def _milder_moves(moves: Moves) -> Iterator[Moves]:
-    """Yield the moves with one delay shortened, or with one skip or loss removed."""
+def _milder_moves(moves: Moves, think_moves: Moves) -> Iterator[Moves]:
+    """Yield the moves with one delay or think time shortened, or one skip or loss removed."""
     for k, move in enumerate(moves):
-        for milder in _smaller_numbers(move) if isinstance(move, int) else [0]:
+        shorter = [other for other in think_moves if seconds_of(other) < seconds_of(move)]
+        for milder in _smaller_numbers(move) if isinstance(move, int) else [0, *shorter]:
             yield (*moves[:k], milder, *moves[k + 1 :])
 
 

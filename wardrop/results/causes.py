@@ -15,7 +15,7 @@ _STILL = 1e-9  # A share of the demand, or of the latency, that is too small to 
 def why_not(run: Outcome) -> Iterator[str]:
     if run.converged or run.status != "completed" or not run.rounds:
         return
-    if post := _post_that_could_undo_the_target(run):
+    if not run.unanswered and (post := _post_that_could_undo_the_target(run)):
         yield (
             "Why: the flow meets the target, but the post that agent "
             f"{run.instance.names[post[0]]} began in round {post[1]:,} is still in flight, and "
@@ -85,6 +85,8 @@ def _cause(run: Outcome) -> str:
     rises, falls = float(steps[steps > 0].sum()), -float(steps[steps < 0].sum())
     gap = run.history[stop.gap_name][-len(recent) :]
     span = run.rounds - int(run.history["round"][-len(recent)])
+    if run.unanswered:
+        return "some agents do not answer, and their flow stays where it is."
     if not run.posts and tally.silent.any() and not tally.lost.any():
         return "nothing was posted, for the policy always returned None. Does it lack a `return`?"
     swings = rises > max(0.3 * falls, 1e-12 * run.potential) if by_gap else _swings(run, span)

@@ -144,12 +144,19 @@ class History:
         streak.since = streak.start(board.published.number, met)
         self._on_target = streak.is_long_enough(streak.since, self.stop, self._state)
 
-    def outcome(self, seed: int, trouble: str | None, recording: Mapping[str, Any]) -> Outcome:
+    def outcome(
+        self,
+        seed: int,
+        trouble: str | None,
+        recording: Mapping[str, Any],
+        unanswered: Mapping[str, str],
+    ) -> Outcome:
         """Return the state of the run so far. The last snapshot always has a row in its tables.
 
         Args:
             trouble: "failed" or "interrupted" if the run has ended that way, and otherwise None.
             recording: What the replay shows.
+            unanswered: What the policies wait for that have long failed to answer.
         """
         board, roster, stop = self._state.board, self._state.roster, self.stop
         last, status = board.published, "running"
@@ -198,6 +205,7 @@ class History:
             down=self._down,
             recording=recording,
             oldest_post=board.table.oldest_post(),
+            unanswered=unanswered,
             at_its_end=self.finished
             and not (overtime or self._model_changed)
             and last.number <= stop.rounds,

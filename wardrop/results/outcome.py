@@ -44,6 +44,7 @@ class Outcome:
         recording: What the replay shows.
         at_its_end: Whether it was played just until it was finished, and neither less nor more.
         oldest_post: The agent whose post has been in flight longest, and the round that it began.
+        unanswered: What each agent waits for whose async policy has long failed to answer, by name.
         potential, average_latency, gap, dag_gap: The last row of the history.
     """
 
@@ -71,7 +72,8 @@ class Outcome:
     regret: Floats
     recording: Mapping[str, Any]
     at_its_end: bool
-    oldest_post: tuple[int, int] | None = None
+    oldest_post: tuple[int, int] | None
+    unanswered: Mapping[str, str]
 
     @property
     def instance(self) -> Instance:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from agents.runtime.waits import SLEEPS, who_waits
 from wardrop.results.causes import why_not
 from wardrop.results.outcome import Outcome
 from wardrop.results.round_model import round_model
@@ -154,6 +155,11 @@ def _about_agents(run: Outcome) -> Iterator[str]:
     if run.frozen:
         name, why = next(iter(run.frozen.items()))
         yield f"Frozen: {counted(len(run.frozen), 'agent')}. Agent {name} failed {why}."
+    if run.unanswered:
+        waits = who_waits(run.unanswered.items())
+        is_asleep = any(wait.startswith(SLEEPS) for wait in run.unanswered.values())
+        doubt = "" if is_asleep else " None of them is asleep, so this may be a deadlock."
+        yield f"No answer from {counted(len(run.unanswered), 'agent')}: {waits}.{doubt}"
     if lost := int(tally.lost.sum()):
         yield f"Lost: {lost:,} of {counted(lost + int(tally.posts.sum()), 'post')}."
     if (late := int(np.count_nonzero(tally.missed))) and not run.relaxed:

@@ -116,6 +116,7 @@ def as_json(run: Outcome) -> dict[str, Any]:
         "seconds": run.seconds,
         "posts": run.posts,
         **({"missing": list(run.missing)} if run.status == "stalled" else {}),
+        **({"unanswered": dict(run.unanswered)} if run.unanswered else {}),
         **({"target": run.stop.target} if run.stop.target is not None else {}),
         **({"measures": own} if (own := run.own_measures) else {}),
     }

@@ -9,6 +9,7 @@ from typing import Any, NoReturn, Self, Unpack
 
 from agents.lookup import PolicyLike
 from agents.runtime.interrupt import CtrlC
+from agents.runtime.waits import Wait
 from billboard.model.kinds import Lasting
 from billboard.model.lookup import PartLike
 from billboard.model.parts import Swap
@@ -30,6 +31,9 @@ from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE
 from wardrop.spec.stopping import stop_rule
+
+# A policy is named as not answering once the others could have had so many turns.
+_LONG_TURNS = 20
 
 
 class Simulation:
@@ -181,6 +185,18 @@ class Simulation:
         elif self._history.note_change_of_model():
             self._spec = self._spec.with_options(measure_every=self._history.every)
 
+    def close(self) -> None:
+        """End the agents' tasks now, and cancel the calls of any policies that are suspended."""
+        if self._status == "playing":
+            raise InputError("A simulation can be closed between rounds, and one is under way.")
+        self._rounds.engine.close()
+
+    def suspended_calls(self) -> dict[int, tuple[int, Wait]]:
+        """Return each agent whose policy is suspended, with the round of that call and its wait."""
+        table, waits = self._rounds.state.board.table, self._rounds.engine.waits()
+        began = table.records["read_round"]
+        return {k: (int(began[k]), waits[k]) for k in sorted(table.unanswered()) if k in waits}
+
     def fork(self) -> Self:
         """An independent copy, without observers, that goes on bit for bit like this one."""
         return copy.deepcopy(self)
@@ -202,7 +218,7 @@ class Simulation:
         except (TypeError, copy.Error) as error:
             raise InputError(
                 f"A fork copies each policy, part and memory, and one cannot be copied: {error}. "
-                "Give its class a __deepcopy__, or keep that value in a global."
+                "Give its class a __deepcopy__."
             ) from error
         weakref.finalize(other, other._rounds.engine.close)
         return other
@@ -217,8 +233,19 @@ class Simulation:
         status = self._status if self._status in ("failed", "interrupted") else None
         parts = self._rounds.state.model.parts
         recording = self._recorder.state() | {"options": options_in_words(p.part for p in parts)}
-        outcome = self._history.outcome(self._spec.options.seed, status, recording)
+        seed = self._spec.options.seed
+        outcome = self._history.outcome(seed, status, recording, self._long_unanswered())
         return Result(**vars(outcome), spec=self._spec_as_played())
+
+    def _long_unanswered(self) -> dict[str, str]:
+        """Describe the calls that have been suspended for half of the run, or for many turns."""
+        now, names = self.snapshot.number, self.snapshot.instance.names
+        long = min(now / 2, _LONG_TURNS * self._rounds.state.model.rounds_per_turn())
+        return {
+            names[agent]: f"{wait} (in a call from round {began:,})"
+            for agent, (began, wait) in self.suspended_calls().items()
+            if now - began >= long
+        }
 
     def _spec_as_played(self) -> RunSpec:
         """Return the spec with the parts as `apply` and `end` have left them."""

@@ -87,5 +87,5 @@ def _outcome(content: dict[str, Any], version: int) -> Outcome:
         "policy_history": by_policy | {"policy": np.array(by_policy["policy"], dtype=object)},
         "tally": Tally(**content["tally"]),
     }
-    content.setdefault("oldest_post", None)  # Earlier versions did not store it.
+    content = {"oldest_post": None, "unanswered": {}} | content  # Earlier versions lack these.
     return Outcome(snapshot, **{name: content[name] for name in _STORED_FIELDS} | rebuilt)

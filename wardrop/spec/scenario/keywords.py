@@ -14,6 +14,7 @@ from agents.lookup import FAMILY as POLICIES
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY, PARTS, NamedPart
 from billboard.model.parts import Swap
+from billboard.model.script import Script, seconds_of
 from network.base.errors import InputError
 from network.base.plugins import name_of, split_named
 from network.base.spec import call_with
@@ -168,8 +169,12 @@ def by_kind(parts: Iterable[tuple[Kind, Row]]) -> dict[Any, list[Row]]:
     """The tables of `[model]`. Where keeping them by kind would matter, each gets its `order`."""
     parts = list(parts)
     kinds: dict[Any, list[Row]] = {kind: [] for kind, _ in parts}
-    # Among Wardrop's own parts, only those that add to the lag have an order that matters.
-    ours = kinds.keys() <= PARTS.keys()
+    # Among Wardrop's own parts, the order matters for those that add to the lag. If a script
+    # replaces think times, it matters for the others too.
+    scripts = (
+        Script(row["moves"]) for kind, row in parts if kind == Script.kind and "moves" in row
+    )
+    ours = kinds.keys() <= PARTS.keys() and not any(seconds_of(m) for s in scripts for m in s.moves)
     sensitive = [kind for kind, _ in parts if not ours or hasattr(PARTS[str(kind)], "reach")]
     numbered = [kind for kind, _ in groupby(sensitive)] != [k for k in kinds if k in sensitive]
     for order, (kind, row) in enumerate(parts, 1):

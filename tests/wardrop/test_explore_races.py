@@ -1,0 +1,262 @@
+"""The search for races, deadlocks and think times. Each find is played again from its file."""
+
+import asyncio
+import itertools
+import json
+import os
+
+import pytest
+from typer.testing import CliRunner
+
+import wardrop
+from tests.slow import slow
+from wardrop.cli import app
+from wardrop.testing import check_schedules
+
+PAIR = "parallel:links=2,demand=1,spacing=0.1,agents=2"
+RULES = [[], [wardrop.Deadline(5)], [wardrop.Quorum(1)], [wardrop.BoundedStaleness(1)]]
+
+# In each policy, agent1 comes to the critical lines some steps after agent0 has left them.
+RACES = """\
+import asyncio
+from contextlib import nullcontext
+
+counter = calls = 0
+seats = {}
+guard, left, right = asyncio.Lock(), asyncio.Lock(), asyncio.Lock()
+
+async def arrive(view, mended, seconds=0):
+    for _ in range(4 * view.agent):
+        await asyncio.sleep(seconds)
+    return guard if mended else nullcontext()
+
+async def lost_update(view, mended=False, seconds=0):
+    global counter, calls
+    async with await arrive(view, mended, seconds):
+        seen = counter
+        await asyncio.sleep(0)  # lost_update
+        counter, calls = seen + 1, calls + 1
+    return view.flow
+
+async def check_then_act(view, mended=False):
+    async with await arrive(view, mended):
+        if view.round not in seats:
+            await asyncio.sleep(0)  # check_then_act
+            assert seats.setdefault(view.round, view.agent) == view.agent, "taken twice"
+    return view.flow
+
+async def lock_order(view, mended=False):
+    first, second = (left, right) if view.agent == 0 else (right, left)
+    async with await arrive(view, mended), first:
+        await asyncio.sleep(0)  # lock_order
+        async with second:
+            return view.flow
+
+def counts(round):
+    return counter == calls
+"""
+
+
+@pytest.fixture(autouse=True)
+def races(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "races.py").write_text(RACES)
+
+
+def line_of(name):
+    (number,) = (k for k, line in enumerate(RACES.splitlines(), 1) if line.endswith(f"# {name}"))
+    return f"races.py:{number}"
+
+
+def search(policy, **options):
+    defaults = {"interleavings": True, "property": "races.py:counts", "rounds": 16}
+    return wardrop.explore(PAIR, policy=policy, **defaults | options)
+
+
+def loses_an_update(instance, **options):
+    """Whether the file's own property fails in a plain run."""
+    simulation = wardrop.Simulation(instance, **options)
+    simulation.run()
+    return not simulation.user_files.load("races.py", "policy").counts(None)
+
+
+def test_no_order_that_shuffle_gives_shows_these_faults():
+    for name, shuffle in itertools.product(
+        ("lost_update", "check_then_act", "lock_order"), range(8)
+    ):
+        assert not loses_an_update(PAIR, policy=f"races.py:{name}", shuffle=shuffle, rounds=4)
+
+
+@pytest.mark.parametrize("model", RULES)
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("lost_update", "violation"), ("check_then_act", "error"), ("lock_order", "deadlock")],
+)
+def test_a_race_is_found_told_and_repeated(name, kind, model):
+    find = search(f"races.py:{name}", model=model, out="find.toml")
+    assert (find.kind, find.shrunk) == (kind, True)
+    assert find.schedule == (wardrop.TaskSwitch(0, 1, agents=(0,)),)
+    assert f"If agent0 is held back at {line_of(name)} (step 1) in round 0" in find.sentence
+    assert find.order[0] == "round 0, agent0: begins its call"
+    assert find.order[1].endswith(f"(4 times), resumes at {line_of(name)}")
+    if kind == "violation":
+        assert loses_an_update("find.toml")
+    elif kind == "deadlock" and model == [wardrop.Deadline(5)]:
+        assert wardrop.run("find.toml").unanswered.keys() == {"agent0", "agent1"}
+    else:
+        with pytest.raises(wardrop.RunError, match=r"taken twice|deadlock"):
+            wardrop.run("find.toml")
+
+
+@pytest.mark.parametrize("model", RULES[::2])
+@pytest.mark.parametrize("name", ["lost_update", "check_then_act", "lock_order"])
+def test_nothing_is_found_once_a_lock_mends_it(name, model):
+    nothing = search(f"races.py:{name}:mended=true", model=model, budget=900)
+    assert not nothing.found
+    assert nothing.tried["switches"] >= 10
+
+
+def test_sleeps_do_not_hide_a_race():
+    assert search("races.py:lost_update:seconds=3").kind == "violation"
+
+
+def needs_the_order(wanted, in_round=0):
+    """A policy that fails only if the steps of one round run in the order of agents `wanted`."""
+    ran = []
+
+    async def policy(view):
+        for _ in range(wanted.count(view.agent) * (view.round == in_round)):
+            ran.append(view.agent)
+            assert ran != wanted
+            await asyncio.sleep(0)
+        return view.flow
+
+    return policy
+
+
+@pytest.mark.parametrize(
+    ("wanted", "switches", "source"),
+    [([0, 1, 1, 0, 0, 1], 2, "switches"), ([1, 1, 0, 0, 1, 1, 0], 3, "priorities")],
+)
+def test_a_deep_race_is_shrunk_to_the_fewest_switches(wanted, switches, source):
+    find = search(needs_the_order(wanted), property="no-error")
+    assert (find.kind, len(find.schedule)) == ("error", switches)
+    assert source in find.tried
+
+
+def test_a_race_in_a_rare_round_is_tried_early():
+    find = search(needs_the_order([1, 1, 0, 0], in_round=90), property="no-error", rounds=100)
+    assert find.schedule == (wardrop.TaskSwitch(90, 0, agents=(0,)),)
+    assert find.tried["switches"] < 12
+
+
+class Bank:
+    def __init__(self, mended):
+        self.lock, self.mended, self.balance, self.deposits = asyncio.Lock(), mended, 0, 0
+
+    async def __call__(self, view):
+        await asyncio.sleep(1 + view.agent / 3)
+        async with self.lock if self.mended else asyncio.Lock():
+            seen = self.balance
+            await asyncio.sleep(0.001 + self.mended)
+            self.balance, self.deposits = seen + 1, self.deposits + 1
+        return view.flow
+
+    def adds_up(self, round):
+        return self.balance == self.deposits
+
+
+@pytest.mark.parametrize("workers", [1, slow(2)])
+def test_state_on_an_object_starts_afresh(workers):
+    bank = Bank(mended=False)
+    find = search(bank, property=bank.adds_up, workers=workers)
+    assert (find.kind, len(find.schedule), bank.deposits) == ("violation", 1, 0)
+    assert find.run().rounds == find.run().rounds == 1
+
+
+@pytest.mark.parametrize("model", RULES[::2])
+def test_a_correct_policy_with_a_lock_is_not_blamed_for_other_faults(model):
+    bank, powers = Bank(mended=True), {"max_delay": 1, "crashes": 1, "max_think": 2}
+    assert not search(bank, property=bank.adds_up, budget=600, **powers).found
+    options = {"interleavings": False, "max_delay": 1, "budget": 400, "model": model}
+    assert not search("races.py:lost_update:mended=true,seconds=1", **options).found
+
+
+def test_a_plain_function_whose_globals_add_up_over_trials_is_searched_afresh():
+    stale = []
+
+    def policy(view):
+        stale.extend([view.round] * view.age)
+        assert len(stale) < 3
+
+    find = wardrop.explore("pigou", policy=policy, max_delay=1, property="no-error", rounds=16)
+    assert "a delay of 1 in rounds 1 to 3" in find.sentence
+
+
+def test_state_that_cannot_be_copied_is_named_and_no_schedule_is_blamed():
+    tickets = (number for number in itertools.count())
+
+    async def policy(view):
+        assert next(tickets) < 100
+
+    with pytest.raises(wardrop.InputError, match="because tickets keeps state"):
+        search(policy, property="no-error")
+
+
+@pytest.mark.parametrize("when", ["view.age", "view.round == 3"])
+@pytest.mark.parametrize("prefix", ["", "async "])
+def test_a_failure_that_does_not_repeat_is_flaky(when, prefix, tmp_path):
+    (tmp_path / "once.py").write_text(
+        f"import os\n{prefix}def policy(view):\n"
+        f"    if {when} and not os.path.exists('failed'):\n"
+        "        os.mkdir('failed')\n"
+        "        raise KeyError('once')\n"
+    )
+    options = {"policy": "once.py:policy", "max_delay": 1, "property": "no-error", "rounds": 16}
+    find = wardrop.explore("pigou", **options)
+    assert (find.kind, bool(find.schedule)) == ("flaky", when == "view.age")
+    assert "KeyError('once')" in find.sentence
+    os.rmdir("failed")  # noqa: PTH106
+    with pytest.raises(AssertionError, match="is flaky"):
+        check_schedules("pigou", **options)
+
+
+@pytest.mark.parametrize("rule", [wardrop.Asynchronous(), slow(wardrop.Quorum(1))])
+def test_think_times_break_a_policy_that_survives_random_ones(rule):
+    """With equal think times, each of the two acts one post late, which allows rates up to 4.04."""
+    model = [wardrop.ThinkTime(1, "exponential"), rule]
+    options = {"policy": "replication:rate=4.6", "model": model, "engine": "lockstep"}
+    assert all(wardrop.run(PAIR, gap=1e-3, seed=seed, **options).converged for seed in range(3))
+    find = wardrop.explore(PAIR, max_think=1, rounds=300, out="find.toml", **options)
+    assert find.kind == "oscillation"
+    assert "every agent has a think time of 0.1 s in every round" in find.sentence
+    assert wardrop.run("find.toml").history["gap"][-10:].max() > 0.05
+
+
+def test_think_times_decide_who_makes_a_deadline():
+    def someone_posts(round):
+        return round.turnout.landed.any()
+
+    options = {"model": [wardrop.Deadline(1)], "property": someone_posts, "rounds": 16}
+    find = wardrop.explore(PAIR, max_think=3, **options)
+    assert find.schedule == (wardrop.Script(["1.5s"], until=1),)
+    assert not wardrop.explore(PAIR, max_think=1, budget=300, **options).found
+
+
+def test_think_times_that_starve_an_agent_are_not_fair():
+    options = {"policy": "replication:rate=1", "model": [wardrop.Asynchronous()], "rounds": 100}
+    lopsided = wardrop.Instance.from_links(
+        [("s", "t", "x"), ("s", "t", "0.3 + x"), ("a", "b", "x"), ("a", "b", "0.3 + x")],
+        {("s", "t"): 1, ("a", "b"): 1},
+    )
+    starving = [wardrop.Asynchronous(), wardrop.Script(["1s"], agents=[0])]
+    assert not wardrop.run(lopsided, **options | {"model": starving}, gap=1e-3).converged
+    assert not wardrop.explore(lopsided, max_think=1, budget=3000, **options).found
+
+
+def test_the_command_takes_the_new_powers():
+    words = f"explore {PAIR} --policy races.py:lock_order --property no-error --rounds 16 --json"
+    done = CliRunner().invoke(app, [*words.split(), "--interleavings", "--max-think", "1"])
+    found = json.loads(done.stdout)
+    assert (done.exit_code, found["kind"], len(found["order"])) == (3, "deadlock", 3)
+    assert found["schedule"] == [{"part": "task-switch", "agents": [0], "at": 0, "step": 1}]

@@ -1,11 +1,13 @@
 import asyncio
+import inspect
 import itertools
 
 import numpy as np
 import pytest
 
+import wardrop
 from tests.strategies import BUILT_IN
-from wardrop.testing import check_policy
+from wardrop.testing import check_policy, check_schedules
 
 
 @pytest.mark.parametrize(
@@ -82,3 +84,8 @@ class UnderItsOwnLock:
 @pytest.mark.parametrize("policy", [under_a_global_lock, UnderItsOwnLock()])
 def test_a_policy_with_a_lock_conforms(policy):
     assert check_policy(policy, rounds=3) is None
+
+
+def test_check_schedules_takes_the_arguments_of_explore_with_the_same_defaults():
+    ours, theirs = (inspect.signature(f).parameters for f in (check_schedules, wardrop.explore))
+    assert list(ours.values())[1:] == list(theirs.values())[1:]

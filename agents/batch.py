@@ -14,7 +14,7 @@ from typing import Any, TypeGuard, cast
 import numpy as np
 
 from agents.builtin import LONG_DAG, BuiltIn
-from agents.memory import Memory
+from agents.memory import Memory, Owner
 from agents.view import Answer, View
 from billboard.reading import Reading
 from network.base.arrays import Ints
@@ -188,6 +188,11 @@ class _Views:
     @property
     def edge_memory(self) -> _Column:
         return "memory", self._memory.edges()
+
+    def with_memory(self, owner: Owner) -> "_Views":
+        """Return the same views, with the separate memory that `owner` has for all agents."""
+        memory = self._memory.compartment_of(owner, self._anyone)
+        return _Views(self._reading, memory, self._anyone, self._age)
 
     @property
     def key(self) -> _Column:

@@ -1,4 +1,4 @@
-"""A built-in policy is a compiled step and its options."""
+"""The base class of the built-in policies, each of which is a compiled step and its options."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from agents.memory import Owner
 from agents.view import View
 from network.base.arrays import Floats
 from network.base.threads import abandonable
@@ -21,15 +22,25 @@ They begin with `view.basics()`. It returns an empty array in order to post noth
 LONG_DAG = 2_000
 """From so many edges on, a quadratic step may take longer than Ctrl-C should wait."""
 
+_SECOND_MEMORY = Owner("second edge memory")
+
+
+def second_edge_memory(view: View) -> Floats:
+    """Return another array like `view.edge_memory`, for a step that needs more numbers per edge.
+
+    It is a separate memory of the kind that `wardrop.policy` gives to a policy that others call.
+    """
+    return view.with_memory(_SECOND_MEMORY).edge_memory
+
 
 class BuiltIn(ABC):
-    """Its fields are its options. agents/batch.py runs its step for many agents at once."""
+    """A policy whose step agents/batch.py can run for many agents. Its fields are its options."""
 
     effort: ClassVar[float] = 10
-    """Roughly how many simple steps it takes per edge, which decides whether threads pay."""
+    """Roughly how many simple steps it takes per edge, which decides whether to use threads."""
 
     quadratic: ClassVar[bool] = False
-    """Whether it walks about as many paths as its DAG has edges."""
+    """Whether its time can grow as the square of the number of edges."""
 
     needs_choice: ClassVar[bool] = False
     """Whether an agent with a single path has nothing to do, and so posts its old flow."""
@@ -43,7 +54,11 @@ class BuiltIn(ABC):
 
     @abstractmethod
     def step_for(self, view: View) -> Step | None:
-        """The step with its arguments, taken from the view as they are. None posts the old flow."""
+        """Return the step and its arguments, or None to post the old flow again.
+
+        Arrays from the view must be passed on unchanged, because in a batch they stand for the
+        arrays of many agents.
+        """
 
     def __call__(self, view: View) -> Floats | None:
         step = None if self.needs_choice and not view.has_choice else self.step_for(view)

@@ -1,4 +1,4 @@
-"""What the accelerated policy needs, with no options and growing DAGs, when the round is bent.
+"""How long the accelerated policy takes under each round model, with growing DAGs and no options.
 
     WARDROP_TNTP=TransportationNetworks python -m benchmarks.models [--only TEXT] [NETWORK ...]
 
@@ -41,6 +41,10 @@ ROWS = {
     **{f"Refresh({k})": Row([wardrop.Refresh(k)], 55 * k) for k in range(2, 12)},
     "Delay(4, random=True)": Row([wardrop.Delay(4, random=True)], 300),
     "Delay(5, agents=0.5)": Row([wardrop.Delay(5, agents=0.5)], 400),
+    **{f"LostPosts({p})": Row([wardrop.LostPosts(p)], round(70 / (1 - p))) for p in (0.3, 0.7)},
+    'Script(["lose", "lose", 0], agents=0.5)': Row(
+        [wardrop.Script(["lose", "lose", 0], agents=0.5)], 210
+    ),
     "RoundRobin()": Row([wardrop.RoundRobin()], 150, 0),
     "Asynchronous()": Row([wardrop.Asynchronous()], 150, 0),
     "Asynchronous(), thinking": Row([THINKING, wardrop.Asynchronous()], 150, 0),

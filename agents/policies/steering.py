@@ -18,31 +18,33 @@ from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.flows.passes import spread_in_place, work_space
 
-# The columns of `memory`, which has a row for each edge and describes the last round: the change
-# of the edge's ratio, its pull, the change of that pull, and the logarithm of its node's gain. A
-# node's gain is read as the smallest value on its edges, and as TOP_GAIN at most.
-_VELOCITY, _PULL, _TURN, GAIN = range(4)
+# The columns of `memory`, which has a row for each edge and describes the last step: the change of
+# the edge's ratio, its pull, the change of that pull, and the logarithm of its node's gain. A
+# node's gain is read as the smallest value on its edges, and as MAX_GAIN at most.
+VELOCITY, PULL, PULL_CHANGE, GAIN = range(4)
 # The columns of `at`, which has a row for each node. The first three are sums along the routes from
 # the node to the sink, averaged by flow: of the latency, of the sensitivity and of the latency's
 # slope. The fourth is the meeting node, the first node that all those routes pass through.
 _LATENCY, _SENSITIVITY, _SLOPE, _MEETING = range(4)
 # `work` has a row for each edge, and begins with the same three sums for the routes through that
 # edge. Two of them are then replaced by how fast the latency of those routes rises with the edge's
-# ratio: if half of all traffic moves along with the agent, and if little of it does.
+# ratio: _CROWD if half of all traffic moves along with the agent, and _ALONE if none of it does.
 _CROWD, _ALONE = 1, 2
 
+# A move has *overshot* if it went towards edges that are now the slower ones. A pull *zigzags* if
+# it changes in opposite directions in successive steps.
 # The share of its momentum that a node keeps after an overshoot, and the weight with which the
 # change of the pull is added to a move.
 _BRAKE, _LOOK_AHEAD = 1 / 3, 0.5
 # How much the logarithm of the gain changes in one round: it rises under a steady pull, falls after
-# a zigzag or an overshoot, and recovers from below 0. TOP_GAIN is its upper limit.
-_RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, TOP_GAIN = 0.15, 0.1, 0.15, 0.02, 4.0
+# a zigzag or an overshoot, and recovers from below 0. MAX_GAIN is its upper limit.
+_RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, MAX_GAIN = 0.15, 0.1, 0.15, 0.02, 4.0
 _LEAST_RATIO = 1e-16
-# Both are multiples of the noise. An advantage above _CLEAR is too large to be chance. An edge that
-# is not clearly worse keeps a ratio of _FOOTHOLD, though no more than _WIDEST_FOOTHOLD is reserved.
-# With less, a growing DAG would keep dropping the edge and adding it again.
-_CLEAR, _FOOTHOLD = 4.0, 0.007
-_WIDEST_FOOTHOLD = 0.002
+# Both are multiples of the noise. Routes that differ by a share above _SIGNIFICANT do not differ by
+# chance. An edge that is not significantly worse keeps a ratio of at least _RESERVE, or of
+# _MAX_RESERVE if that is less. Otherwise a growing DAG would keep dropping it and adding it again.
+_SIGNIFICANT, _RESERVE = 4.0, 0.007
+_MAX_RESERVE = 0.002
 
 
 @compiled
@@ -122,80 +124,84 @@ def _steer(
     `mean` is the mean latency from that node to the sink. `work` describes the routes through each
     edge, and is overwritten. The caller scales the new ratios so that they sum to 1.
     """
-    gain = TOP_GAIN
+    gain = MAX_GAIN
     for e in range(first, last):
         gain = min(gain, memory[e, GAIN])  # A new edge has 0, which resets a high gain.
-    boldness = math.exp(gain)
-    caution = min(boldness, 1.0)
+    # A factor above 1 means that few others move along, so it only weakens the _CROWD term. One
+    # below 1 means that steps have been too long, so as `damping` it shortens all parts of a move.
+    factor = math.exp(gain)
+    damping = min(factor, 1.0)
 
     # An edge's advantage is the share of the latency that it saves, and its mobility is the inverse
     # of how fast that saving shrinks. Their product is the pull. The advantages are shifted by a
     # common level, so that the pulls of a node sum to 0.
-    advantage, mobility = 0, 1
+    advantage, mobility, pull = 0, 1, 2  # The columns of `work` from here on.
     level = total = 0.0
     for e in range(first, last):
         saving = 1 - work[e, _LATENCY] / mean
         crowd, alone = work[e, _CROWD] / mean, work[e, _ALONE] / mean
         # A latency that looks flat may get steep under more flow. This term limits the pull to a
         # multiple of the ratio.
-        doubt = abs(saving) * (0.25 + 0.1 / ratio[e])
-        stiffness = max(crowd / boldness, alone / caution, 1e-12)
+        safeguard = abs(saving) * (0.25 + 0.1 / ratio[e])
+        stiffness = max(crowd / factor, alone / damping, 1e-12)
         work[e, advantage] = saving
-        work[e, mobility] = 1 / (stiffness + doubt / caution)
+        work[e, mobility] = 1 / (stiffness + safeguard / damping)
         level += work[e, mobility] * saving
         total += work[e, mobility]
     if not total > 0:  # The latency of every route is infinitely steep.
         return
 
-    pull, progress, variance = 2, 0.0, 0.0
-    pulls = turns = (0.0, 0.0, 0.0)
+    progress = variance = 0.0
+    pulls = changes = (0.0, 0.0, 0.0)
     for e in range(first, last):
         work[e, advantage] -= level / total
         work[e, pull] = work[e, mobility] * work[e, advantage]
-        progress += work[e, advantage] * memory[e, _VELOCITY]
+        progress += work[e, advantage] * memory[e, VELOCITY]
         variance += ratio[e] * (work[e, advantage] * work[e, advantage])
-        pulls = _tally(pulls, work[e, pull], memory[e, _PULL])
-        turns = _tally(turns, work[e, pull] - memory[e, _PULL], memory[e, _TURN])
+        pulls = _add_to_sums(pulls, work[e, pull], memory[e, PULL])
+        changes = _add_to_sums(changes, work[e, pull] - memory[e, PULL], memory[e, PULL_CHANGE])
     # A zigzag in the pull shows that steps are too long, well before the pull changes its sign.
-    zigzag = _likeness(turns)
-    trend = _ZIGZAG * zigzag if zigzag < 0 else _RISE * max(_likeness(pulls), 0.0)
+    zigzag = _similarity(changes)
+    trend = _ZIGZAG * zigzag if zigzag < 0 else _RISE * max(_similarity(pulls), 0.0)
     penalty = _OVERSHOOT if progress < 0 else 0.0
-    if variance < (_CLEAR * noise) * (_CLEAR * noise):
+    if variance < (_SIGNIFICANT * noise) * (_SIGNIFICANT * noise):
         # The differences could be noise, which zigzags for ever. Changing the gain at this pace
         # shortens the steps like 1 / t, and that averages the noise out.
-        gain += caution * (trend - penalty)
+        gain += damping * (trend - penalty)
     else:
         gain += trend
         gain -= _RECOVERY * min(gain, 0.0) + penalty
 
-    momentum *= math.sqrt(caution) * (_BRAKE if progress < 0 else 1.0)
+    momentum *= math.sqrt(damping) * (_BRAKE if progress < 0 else 1.0)
     total = 0.0
     for e in range(first, last):
         least = _LEAST_RATIO
         if noise > 0:
-            if memory[e, GAIN] == memory[e, _PULL] == 0:  # A new edge may be due to noise.
-                ratio[e] *= caution
-            if work[e, advantage] > -_CLEAR * noise:
-                least = max(least, min(_FOOTHOLD * noise, _WIDEST_FOOTHOLD))
-        turn = work[e, pull] - memory[e, _PULL]
-        move = momentum * memory[e, _VELOCITY] + work[e, pull] + _LOOK_AHEAD * turn
-        memory[e, _PULL], memory[e, _TURN], memory[e, GAIN] = work[e, pull], turn, gain
-        memory[e, _VELOCITY] = -ratio[e]
+            if memory[e, GAIN] == memory[e, PULL] == 0:  # A new edge may be due to noise.
+                ratio[e] *= damping
+            if work[e, advantage] > -_SIGNIFICANT * noise:
+                least = max(least, min(_RESERVE * noise, _MAX_RESERVE))
+        change = work[e, pull] - memory[e, PULL]
+        move = momentum * memory[e, VELOCITY] + work[e, pull] + _LOOK_AHEAD * change
+        memory[e, PULL], memory[e, PULL_CHANGE], memory[e, GAIN] = work[e, pull], change, gain
+        memory[e, VELOCITY] = -ratio[e]
         ratio[e] = max(ratio[e] + move, ratio[e] / 2, least)
         total += ratio[e]
     for e in range(first, last):
-        memory[e, _VELOCITY] += ratio[e] / total
+        memory[e, VELOCITY] += ratio[e] / total
 
 
 @compiled
-def _tally(sums: tuple[float, float, float], now: float, then: float) -> tuple[float, float, float]:
+def _add_to_sums(
+    sums: tuple[float, float, float], now: float, then: float
+) -> tuple[float, float, float]:
     """Add one entry of two vectors to their dot product and their two squared lengths."""
     return sums[0] + now * then, sums[1] + now * now, sums[2] + then * then
 
 
 @compiled
-def _likeness(sums: tuple[float, float, float]) -> float:
-    """Return how alike two vectors are, given their sums from `_tally`.
+def _similarity(sums: tuple[float, float, float]) -> float:
+    """Return how alike two vectors are, given their sums from `_add_to_sums`.
 
     The result is 1 if they are equal, -1 if they are opposite, and near 0 if one is much longer.
     """

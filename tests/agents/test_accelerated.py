@@ -20,7 +20,7 @@ from network.latency.functions import polynomial
 from network.readers import read_instance
 from network.solver import solve
 from tests.strategies import random_instance, seeds
-from wardrop import Swap
+from wardrop import Script, Swap
 
 
 def run(instance, **options):
@@ -132,7 +132,7 @@ def test_tasks_and_lockstep_agree_under_faults(policy):
         "noise that ends",
     ],
 )
-def test_it_converges_in_bent_rounds(options, paths):
+def test_it_converges_in_other_round_models(options, paths):
     assert run("grid:size=4,agents=8", paths=paths, gap=1e-7, **options).converged
 
 
@@ -160,6 +160,55 @@ def test_sioux_falls_needs_no_options_and_stays_near(tntp, model, rounds):
     simulation = wardrop.Simulation(read_instance(tntp / "SiouxFalls"), model=model, **options)
     assert any(simulation.step().after.gap <= 1e-5 for _ in range(rounds))
     assert max(simulation.step().after.gap for _ in range(rounds // 4)) < 5e-5
+
+
+def losing(posts, agents=None):
+    return Script(["lose"] * posts + [0], agents=agents)
+
+
+@pytest.mark.parametrize("paths", ["fixed", "grow"])
+@pytest.mark.parametrize("agents", [[0, 1, 2], [1, 3, 5], None], ids=str)
+@pytest.mark.parametrize("posts", [1, 2, 10])
+def test_it_survives_regular_losses(posts, agents, paths):
+    city = "grid:size=4,agents=6"
+    result = run(city, paths=paths, model=losing(posts, agents), gap=1e-7, rounds=2500)
+    assert result.converged
+    best = solve(wardrop.read(city), paths=paths)
+    assert result.potential == pytest.approx(best.potential, rel=1e-6)
+
+
+def test_regular_losses_break_it_when_it_does_not_adapt():
+    options = {"policy": "accelerated:momentum=0.9", "model": losing(2), "gap": 1e-4}
+    assert not run("grid:size=4,agents=6", **options).converged
+
+
+def test_it_notices_a_loss_while_the_demand_changes():
+    # With latencies that are proportional to the load, the shares do not depend on the demand.
+    roads = Instance.from_links([("s", "t", f"{k}x") for k in (1, 2, 5)], {("s", "t"): 1})
+    growth = [DemandChange(at, 1.1) for at in range(1, 12)]
+    steady, growing = (
+        run(roads, paths="fixed", model=[losing(2), *more], rounds=12).flow for more in ([], growth)
+    )
+    assert growing.sum() > 1.05
+    assert growing / growing.sum() == pytest.approx(steady, rel=1e-9)
+
+
+def test_heavy_random_losses_cost_little_more_than_the_posts_that_are_lost():
+    # With no losses this takes about 50 rounds, and here only every third post lands.
+    options = {"paths": "fixed", "model": LostPosts(2 / 3), "gap": 1e-4, "rounds": 280}
+    assert all(run("grid:size=4,agents=8", seed=seed, **options).converged for seed in range(4))
+
+
+def test_it_handles_losses_alike_when_another_policy_calls_it():
+    inner, options = wardrop.policy("accelerated"), {"model": losing(2), "rounds": 30}
+    called = run("grid:size=4,agents=6", policy=lambda view: inner(view), **options)
+    assert np.array_equal(called.flow, run("grid:size=4,agents=6", **options).flow)
+
+
+def test_a_resumed_run_notices_the_loss_before_its_checkpoint(tmp_path):
+    run("grid:size=4,agents=6", model=losing(2), rounds=10, out=tmp_path)
+    whole = run("grid:size=4,agents=6", model=losing(2), rounds=20)
+    assert np.array_equal(wardrop.resume(tmp_path, rounds=20).flow, whole.flow)
 
 
 def test_strict_turns_calm_agents_that_would_swing():

@@ -7,6 +7,7 @@ import pytest
 
 import wardrop
 from tests.release.mixes import COUNT, digest, mix
+from tests.release.test_results2 import accelerated_lost_a_post
 
 RECORDED = json.loads((Path(__file__).parents[1] / "data" / "mixes.json").read_text())
 
@@ -17,6 +18,8 @@ CHANGED = {
     238, 240, 243, 253, 256, 266, 269, 279, 281, 285, 289, 291, 304, 306, 310, 321, 330, 335, 340,
     348, 350, 358, 371, 376, 377, 381, 384, 392,
 }  # fmt: skip
+# These have changed because `accelerated` now notices that a post was lost.
+LOST_POSTS = {66, 267}
 
 
 def reasons(options):
@@ -38,6 +41,8 @@ def test_a_mix_keeps_its_result(seed):
     instance, options = mix(seed)
     if seed in CHANGED:
         assert any(reasons(options).values())
+    elif seed in LOST_POSTS:
+        assert accelerated_lost_a_post(wardrop.run(instance, **options, hold=1), options)
     else:  # The release stopped in the first round that met a target.
         result = wardrop.run(instance, **options, hold=1)
         assert digest(result) == pytest.approx(RECORDED[seed], rel=1e-9)

@@ -1,4 +1,11 @@
-"""Algorithm 2, RANDOMISED BALANCING."""
+"""The balancing policy: Algorithm 2, RANDOMISED BALANCING, of the paper (docs/paper.md).
+
+An agent may have too many paths to list, so it draws some at random, in proportion to their flow.
+Each sample is assigned a small part of the flow on its edges. If the path is slower than the
+agent's average, some of that part is removed. At the end, all that was removed is spread over all
+paths. The amounts shrink with d, a bound on the elasticity of the latencies. Line numbers in
+comments are those of the paper.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,18 +21,21 @@ from network.base.errors import require_choice, require_number
 from network.flows.passes import average_latency, first_edges
 from network.flows.sampling import assign, portions, sample_count, signposts, walk
 
+# The columns of the edge memory if d is unknown: the last load and latency, and the guess of d.
 _LOAD, _LATENCY, _GUESS = range(3)
-# A latency that is any more elastic overflows when its flow doubles. Only noise looks like one.
+# With a higher elasticity, a latency would overflow when its load doubles. So only noise can
+# suggest a higher one.
 _LARGEST_GUESS = 1024.0
 
 
 @dataclass(frozen=True)
 class Balancing(BuiltIn):
-    """Algorithm 2: sample paths, and move a little flow off those above the agent's average.
+    """Sample paths, and move a little flow off those that are slower than the agent's average.
 
     Attributes:
-        step: A factor on the paper's cautious amounts. Lemma 4 holds up to 1.
-        elasticity: d. "known" is the instance's bound, and "unknown" finds one by doubling.
+        step: A factor on the amounts moved. Up to 1, the paper proves that the potential falls.
+        elasticity: The bound d, as a number or a name. "known" is the instance's bound. "unknown"
+            starts at 1, and doubles whenever the latencies prove to be more elastic than that.
     """
 
     effort, quadratic = 100, True
@@ -58,17 +68,22 @@ def balance(
     step: float,
     key: int,
 ) -> Floats:
-    """One round. Sampling, bottlenecks and the refill all use the flow as it was at the start."""
+    """Return the next flow. All parts of the step use the flow as it was at the start.
+
+    `key` seeds the samples. `portion` is the most that one sample may be assigned of each edge, and
+    an edge is `alive` while it has that much unassigned flow left.
+    """
     if len(flow) == head[-1]:  # A single path.
         return flow.copy()
     average, portion = average_latency(flow, latency, demand), portions(flow, demand)
-    first, signs, path = first_edges(tail), signposts(tail, flow), np.empty(head[-1], np.int64)
+    first, path = first_edges(tail), np.empty(head[-1], np.int64)
+    cumulative_ratios = signposts(tail, flow)
     unassigned, removed = flow.copy(), np.zeros(len(flow))  # Line 1.
     for sample in range(sample_count(len(flow))):  # Line 2.
-        length = walk(head, first, signs, key, sample, path)  # Line 3.
+        length = walk(head, first, cumulative_ratios, key, sample, path)  # Line 3.
         volume, alive = assign(path, length, portion, unassigned)  # Line 4.
         unload(path, length, volume, latency, average, d, removed)  # Lines 5 to 7.
-        if not alive:  # Lines 8 and 9. The text has the refill follow, and not line 2.
+        if not alive:  # Lines 8 and 9. The paper prints a jump to line 2, but means line 13.
             break
     return refill(tail, head, flow, removed, demand, step)  # Line 13.
 
@@ -85,13 +100,18 @@ def balance_by_guess(
     step: float,
     key: int,
 ) -> Floats:
+    """Return what `balance` does with a guess of d."""
     d = guess_elasticity(load, latency, memory)
     return balance(tail, head, flow, latency, demand, d, step, key)
 
 
 @compiled
 def guess_elasticity(load: Floats, latency: Floats, memory: Floats) -> float:
-    """Start at 1, and double while Δ log ℓ_e / Δ log x_e since the last round exceeds the guess."""
+    """Return a guess of d, and update `memory`.
+
+    The guess starts at 1. It doubles while it is below the elasticity that any edge has shown since
+    the last step: the change in the logarithm of its latency, divided by that of its load.
+    """
     guess = 1.0
     for e in range(len(load)):
         guess = max(guess, memory[e, _GUESS])

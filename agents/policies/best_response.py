@@ -1,4 +1,4 @@
-"""The obvious policy, which shows why the others take such care."""
+"""The best-response policy. Its oscillation shows why the other policies take small steps."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from network.flows.passes import route_in_place
 
 @dataclass(frozen=True)
 class BestResponse(BuiltIn):
-    """Move to the path that is shortest now. Everyone does so at once, and it oscillates.
+    """Move all flow to the shortest path. All agents do so at once, so it tends to oscillate.
 
     Attributes:
         damping: The share of the flow that stays where it is.
@@ -31,8 +31,9 @@ class BestResponse(BuiltIn):
 def respond(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, damping: float
 ) -> Floats:
+    """Return a flow that keeps a share `damping` in place, and has the rest on a shortest path."""
     moved = latency.copy()
-    route_in_place(tail, head, moved, demand)
+    route_in_place(tail, head, moved, demand)  # This replaces the latencies by the flow.
     for e in range(len(flow)):
         moved[e] = damping * flow[e] + (1 - damping) * moved[e]
     return moved

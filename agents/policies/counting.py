@@ -1,4 +1,4 @@
-"""How a policy whose steps shrink knows how many it has taken."""
+"""Counting an agent's steps, for policies whose steps shrink as they go on."""
 
 from network.base.arrays import Floats
 from network.base.compiled import compiled
@@ -6,7 +6,7 @@ from network.base.compiled import compiled
 
 @compiled
 def count_step(memory: Floats) -> float:
-    """The number of this step, from 1. It is kept in the first column of the edge memory."""
+    """Count a step in the first column of the edge memory, and return its number, from 1."""
     steps = 1.0
     for e in range(len(memory)):
         steps = max(steps, memory[e, 0] + 1)  # An edge that is new to the DAG holds 0.

@@ -1,4 +1,8 @@
-"""Algorithm 2 with the greedy decomposition of section 5.2 in place of the sampling."""
+"""The greedy policy, from section 5.2 of the paper (docs/paper.md).
+
+It moves flow like `balancing`, but draws no random paths. It splits the agent's flow into paths by
+taking the slowest path that still has flow, with all of that flow, again and again.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +18,7 @@ from network.flows.paths import longest_first
 
 @dataclass(frozen=True)
 class Greedy(BuiltIn):
-    """Section 5.2: like balancing, but always take the longest path that still has flow.
+    """Split the flow into paths, slowest first, and move a little off those above the average.
 
     Attributes:
         step: A factor on the amounts moved.
@@ -34,5 +38,6 @@ class Greedy(BuiltIn):
 def balance_greedily(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, d: float, step: float
 ) -> Floats:
+    """Return the next flow. `d` is a bound on the elasticity of the latencies."""
     paths = longest_first(tail, head, flow, latency, average_latency(flow, latency, demand))
     return shift(tail, head, flow, latency, demand, paths, d, step)

@@ -1,4 +1,9 @@
-"""Algorithm 2 derandomised, with the min-cost decomposition of section 5.2."""
+"""The min-cost policy, from section 5.2 of the paper (docs/paper.md).
+
+It moves flow like `balancing`, but draws no random paths. A flow can be split into paths in many
+ways. This policy takes the most *unbalanced* way, which has the largest sum, over the paths slower
+than the agent's average, of flow times excess latency. Finding it is a min-cost flow problem.
+"""
 
 from dataclasses import dataclass
 
@@ -15,7 +20,7 @@ from network.flows.paths import longest_first
 
 @dataclass(frozen=True)
 class Mincost(Greedy):
-    """Section 5.2: like balancing, but with the most unbalanced decomposition of the flow.
+    """Split the flow into the most unequal paths, and move a little off those above the average.
 
     Attributes:
         step: A factor on the amounts moved.
@@ -31,6 +36,7 @@ class Mincost(Greedy):
 def balance_by_min_cost(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, d: float, step: float
 ) -> Floats:
+    """Return the next flow. `d` is a bound on the elasticity of the latencies."""
     average = average_latency(flow, latency, demand)
     expensive = above_average(tail, head, flow, latency, average)
     paths = longest_first(tail, head, expensive, latency, average)

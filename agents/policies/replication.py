@@ -1,4 +1,9 @@
-"""Algorithm 1, SIMULATED REPLICATION, in O(m) instead of O(m²)."""
+"""The replication policy: Algorithm 1, SIMULATED REPLICATION, of the paper (docs/paper.md).
+
+The flow f_e on each edge e becomes f_e (1 + λ (L_i − L_e)). Here L_i is the agent's average
+latency, L_e is the mean latency of its paths through e, and λ is the rate. For m edges this takes
+O(m) time, where the paper takes O(m²). Line numbers in comments are those of the paper.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,10 +18,11 @@ from network.flows.passes import average_latency, path_means, spread_in_place
 
 @dataclass(frozen=True)
 class Replication(BuiltIn):
-    """Algorithm 1: flow on an edge grows as far as its paths beat the agent's average.
+    """Add flow to each edge in proportion to how much quicker than average its paths are.
 
     Attributes:
-        rate: λ. "paper" is 1 / ℓ'max. "relative" is 1 / (d L_i), which Theorem 1 does not cover.
+        rate: λ, as a number or a name. "paper" is 1 / `view.max_slope`, for which the paper proves
+            convergence. "relative" is 1 / (`view.elasticity` × the agent's average latency).
     """
 
     needs_choice = in_place = True
@@ -32,6 +38,7 @@ class Replication(BuiltIn):
         return replicate, (*view.basics(), self._rate(view), self.rate == "relative")
 
     def _rate(self, view: View) -> float:
+        """Return λ. For "relative", the step still divides it by the average latency."""
         if self.rate == "relative":
             return 1 / view.elasticity
         if self.rate != "paper":
@@ -53,16 +60,16 @@ def replicate(
     new: Floats,
     at: Floats,
 ) -> None:
-    """Fill `new` with f_e (1 + λ (L_i − L_e)). `at` is work space by node."""
-    average, worst = average_latency(flow, latency, demand), 0.0
+    """Fill `new` with f_e (1 + λ (L_i − L_e)). `at` is scratch space with a row for each node."""
+    average, excess = average_latency(flow, latency, demand), 0.0
     path_means(tail, head, flow, latency, new, at)  # Lines 2 to 5.
-    for e in range(len(flow)):
-        worst = max(worst, new[e] - average if flow[e] > 0 else 0.0)
+    for e in range(len(flow)):  # The largest L_e − L_i of any edge in use.
+        excess = max(excess, new[e] - average if flow[e] > 0 else 0.0)
     # The paper's λ can turn a flow negative, so no edge may lose more than half in a round.
-    rate = min(rate / average if relative else rate, 0.5 / worst)
+    rate = min(rate / average if relative else rate, 0.5 / excess)
     for e in range(len(flow)):
         new[e] = flow[e] * (1 + rate * (average - new[e]))  # Line 6.
     spread_in_place(tail, head, new, demand, at)
-    if worst <= 1e-15 * average:  # Balanced but for rounding, which no λ should magnify.
+    if excess <= 1e-15 * average:  # Only rounding errors are left, and λ must not magnify them.
         for e in range(len(flow)):
             new[e] = flow[e]

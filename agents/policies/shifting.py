@@ -1,4 +1,9 @@
-"""Lines 5 to 7 and 13 of Algorithm 2, which serve any decomposition into paths."""
+"""Moving flow off slow paths, as `balancing`, `greedy` and `mincost` all do.
+
+These are lines 5 to 7 and 13 of Algorithm 2 in the paper (docs/paper.md). A path P has the latency
+ℓ_P and carries the flow f_P, its *volume*. L_i is the agent's average latency, and d is a bound on
+the elasticity of the latencies.
+"""
 
 import numpy as np
 
@@ -18,7 +23,10 @@ def unload(
     d: float,
     removed: Floats,
 ) -> None:
-    """If ℓ_P > L_i, add Δf_P = f_P (ℓ_P − L_i) / (4 d ℓ_P) to `removed` on the path's edges."""
+    """If ℓ_P > L_i, add Δf_P = f_P (ℓ_P − L_i) / (4 d ℓ_P) to `removed` on the path's edges.
+
+    The edges of P are path[:length].
+    """
     total = 0.0
     for k in range(length):
         total += latency[path[k]]
@@ -32,10 +40,13 @@ def unload(
 def refill(
     tail: Ints, head: Ints, flow: Floats, removed: Floats, demand: float, step: float
 ) -> Floats:
-    """Take `step` times `removed` away, and put its volume F back in proportion to the flow."""
+    """Return the flow with `step` times `removed` taken off its edges and put back on all paths.
+
+    Each path gets back a share in proportion to its flow, so the whole demand is still carried.
+    """
     volume = 0.0
     for e in range(len(flow)):
-        if tail[e] == 0:
+        if tail[e] == 0:  # Every path leaves the source once, so these add up to all that moves.
             volume += removed[e]
         if removed[e] > 0:  # No edge loses more than half. With a step of 1 none comes close.
             step = min(step, 0.5 * flow[e] / removed[e])
@@ -56,7 +67,7 @@ def shift(
     d: float,
     step: float,
 ) -> Floats:
-    """The round of Algorithm 2 with `paths` in place of the samples (section 5.2)."""
+    """Return the next flow: `unload` each of the given paths, and then `refill`."""
     average, removed = average_latency(flow, latency, demand), np.zeros(len(flow))
     for p in range(len(paths.volume)):
         path = paths.edge[paths.first[p] : paths.first[p + 1]]

@@ -29,5 +29,6 @@ class SuccessiveAverages(BuiltIn):
 def average_in(
     tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, memory: Floats
 ) -> Floats:
+    """Return the flow after one more step, and count that step in `memory`."""
     steps = count_step(memory)
     return respond(tail, head, flow, latency, demand, steps / (steps + 1))

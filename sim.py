@@ -18,15 +18,15 @@ from network.flows.pages import flat
 
 @dataclass
 class State:
-    """All that the next round depends on. A fork is its copy, and a checkpoint is its `data`.
+    """Everything that the next round depends on. A fork copies it, and a checkpoint stores it.
 
     Attributes:
         board: The published snapshot, the ones before it, and the posts in flight.
         model: The parts that decide how each round goes, each with its memory.
         roster: Each agent's policy and memory.
         paths: Whether the agents' DAGs are fixed, or grow.
-        schedule: That of a round which has begun and is not published. If the round is given up
-            and played again, it is used again, unless a part has failed or has been ended.
+        schedule: What the parts have decided for the unfinished round, or None between rounds. A
+            failed round is retried with the same schedule, unless a part has failed or been ended.
     """
 
     board: Billboard
@@ -38,8 +38,8 @@ class State:
     def lag_to_keep(self, lag: int) -> int:
         """Return how many old snapshots are needed, if agents read up to `lag` rounds back.
 
-        A growing DAG is revised by what its agent has read, once its post lands. Delays on single
-        links then count from that reading, and so reach back once more.
+        Growing DAGs need more. When a straggler's post lands, its DAG grows using the snapshot that
+        it read, and delays on single links are counted back from that snapshot.
         """
         if self.paths.fixed is not None:
             return lag
@@ -48,6 +48,7 @@ class State:
         return lag + self.model.lag_in_use() + now - oldest_reading
 
     def data(self) -> dict[str, Any]:
+        """Return the state as plain values and arrays, for a checkpoint."""
         return {
             "board": self.board.data(self.lag_to_keep(self.model.lag_in_use())),
             "model": self.model.data(),
@@ -55,13 +56,14 @@ class State:
         }
 
     def restore(self, data: dict[str, Any]) -> None:
+        """Set the state to what `data` returned earlier."""
         self.board.restore(data["board"])
         self.model.restore(data["model"])
         self.roster.restore(data["roster"], self.board.published.dags)
 
 
 class Rounds:
-    """Plays a state forward. When to stop, and what to measure, is the caller's business."""
+    """Plays one round after another on a state. The caller decides when to stop."""
 
     def __init__(self, state: State, make_engine: Callable[[Billboard, Roster], Engine]) -> None:
         self.state, self._make_engine = state, make_engine
@@ -73,12 +75,13 @@ class Rounds:
         return self.state.board.published
 
     def step(self) -> Round:
-        """Play one round. If that raises, call `give_up`."""
+        """Play one round and return its record. If this raises, the caller must call `give_up`."""
         self._open()
         self.engine.play()  # It releases the barrier, and returns once the round can close.
         return self._close()
 
     async def astep(self) -> Round:
+        """Do what `step` does, inside the caller's event loop."""
         self._open()
         await self.engine.aplay()
         return self._close()
@@ -88,7 +91,7 @@ class Rounds:
         if self.state.schedule:
             self.state.roster.roll_back(*self._roster_before)
 
-    def plan_anew(self) -> None:
+    def discard_schedule(self) -> None:
         """Drop the schedule of a round that has failed or stalled, since the model has changed."""
         self.state.schedule = None
         self.state.roster.batch.clear()
@@ -98,7 +101,7 @@ class Rounds:
         return type(self)(copy.deepcopy(self.state, memo), self._make_engine)
 
     def _open(self) -> None:
-        """Let the parts plan the round, open the billboard, and compute the built-in answers."""
+        """Let the parts plan the round, open the billboard, and run the built-in policies."""
         state = self.state
         board, roster, model = state.board, state.roster, state.model
         self._roster_before = roster.index, roster.frozen
@@ -125,7 +128,7 @@ class Rounds:
             roster.batch.compute(board.reading, roster.built_in, roster.index, roster.memory)
 
     def _close(self) -> Round:
-        """Check the posts, see which of them arrive in time, and publish those."""
+        """Check the posts, publish those that arrive in time, and return the round's record."""
         state, board, roster = self.state, self.state.board, self.state.roster
         before, reading, instance = board.published, board.reading, board.schedule.instance
         if errors := board.posts.check():
@@ -140,8 +143,8 @@ class Rounds:
             dags, flow = revision.dags, revision.flow
         after = before.next(instance, dags, flow, activity.end, landed)
         if dags is not before.dags:
-            board.past.let_go_of_dags(keep_slope=state.model.has_begun(before.number))
-        # From here on the round counts.
+            board.past.drop_old_dags(keep_slope=state.model.has_begun(before.number))
+        # This commits the round: after this point it can no longer be given up and retried.
         board.publish(after, activity, keep=state.lag_to_keep(state.model.longest_lag + 1))
         if revision and revision.old_entry is not None:
             board.table.move_to_new_dags(revision.old_entry, revision.rerouted)

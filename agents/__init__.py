@@ -1,1 +1,1 @@
-"""Wardrop's actors: the agent task, its view, and the policies."""
+"""The agents: each one's task, what it sees and remembers, and the policies."""

@@ -1,4 +1,4 @@
-"""An agent's whole life."""
+"""The loop that each agent's asyncio task runs."""
 
 from collections.abc import Awaitable
 from typing import Any, Protocol
@@ -10,7 +10,7 @@ from billboard.board import Billboard
 
 
 class Supervisor(Protocol):
-    """Who an agent turns to when its policy takes time, or fails."""
+    """The engine's interface for awaiting an async policy and for reporting a policy's error."""
 
     async def wait_for(self, agent: int, answer: Awaitable[Answer]) -> Answer: ...
 

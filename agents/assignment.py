@@ -20,9 +20,10 @@ Assignment = PolicyLike | Mapping[Any, PolicyLike] | Sequence[PolicyLike | Seque
 def divide(
     instance: Instance, assignment: Assignment, seed: int, number: Callable[[PolicyLike], int]
 ) -> Ints:
-    """The `number` of each agent's policy.
+    """Return the number of each agent's policy. The function `number` gives a policy its number.
 
-    Names and predicates go first, then shares of all agents, then the rest in even parts.
+    Agents chosen by name or by a function are assigned first, and shares of all agents next. The
+    policies that name no agents split the rest evenly.
     """
     count, pairs = len(instance), as_pairs(assignment)
     index = np.full(count, -1)
@@ -39,14 +40,16 @@ def divide(
     shares = [(place, agents) for place, agents in places if isinstance(agents, float)]
     total = np.cumsum([require_number("A share", s, high=1) for _, s in shares])
     if shares and (total[-1] > 1 + 1e-9 or round(total[-1] * count) > len(free)):
-        raise InputError(f"The policies' shares add up to {total[-1]:g}, more than there is.")
+        raise InputError(
+            f"The policies' shares add up to {total[-1]:g}, more than the agents that are left."
+        )
     *parts, rest = np.split(free, np.round(total * count).astype(np.int64))
-    takers = [place for place, agents in places if agents is None]
-    if len(rest) and not takers:
-        takers = [number(DEFAULT_POLICY)]
-    parts += np.array_split(rest, len(takers)) if takers else []
-    for place, part in zip([place for place, _ in shares] + takers, parts, strict=True):
-        # A share may come to nobody, and leave nobody, so that a sweep over shares has its ends.
+    remainder_policies = [place for place, agents in places if agents is None]
+    if len(rest) and not remainder_policies:
+        remainder_policies = [number(DEFAULT_POLICY)]
+    parts += np.array_split(rest, len(remainder_policies)) if remainder_policies else []
+    for place, part in zip([place for place, _ in shares] + remainder_policies, parts, strict=True):
+        # With shares, a policy may get no agents, so that a sweep can include 0% and 100%.
         if not len(part) and not shares:
             raise InputError(
                 f"No agent is left for the policy {resolve(given[place])[1]}; "
@@ -57,6 +60,7 @@ def divide(
 
 
 def as_pairs(assignment: Assignment) -> list[tuple[PolicyLike, Agents]]:
+    """Return any form of the `policy` option as a list of pairs (policy, agents)."""
     if isinstance(assignment, Mapping | list | tuple) and not assignment:
         raise InputError("The list of policies is empty.")
     if isinstance(assignment, Mapping):
@@ -66,7 +70,7 @@ def as_pairs(assignment: Assignment) -> list[tuple[PolicyLike, Agents]]:
         pair = tuple(item) if isinstance(item, list | tuple) else (item, None)
         if len(pair) != 2:
             raise InputError(f"Give a policy or a pair (policy, agents), not {item!r}.")
-        # Where a policy is given a share, 0 and 1 can mean nothing else.
+        # Here the integers 0 and 1 are the shares 0% and 100%, and not agent numbers.
         whole = type(pair[1]) is int and pair[1] in (0, 1)
         pairs.append((pair[0], float(pair[1]) if whole else pair[1]))
     return pairs

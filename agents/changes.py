@@ -14,7 +14,10 @@ _WHOLE = ("round", "key", "age")
 
 
 def checked_changes(view: Any, changes: dict[str, Any]) -> dict[str, Any]:
-    """The changes in the types that a view has, with those that follow from them."""
+    """Check the arguments of `view.replace`, and return the attributes of the new view.
+
+    A new `key` also gives a new `rng`, and a new `demand` without a `flow` scales the flow.
+    """
     new: dict[str, Any] = {}
     for name, value in changes.items():
         if name in _BY_EDGE:

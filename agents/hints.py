@@ -28,7 +28,7 @@ _NOT_AWAITED = (
 
 
 def advice_on(error: BaseException) -> str:
-    """Words to follow the cause of a policy's failure, if the mistake is a common one."""
+    """Return advice to append to a policy's error message, or "" if the mistake is not common."""
     if isinstance(error, ValueError) and str(error).endswith("is read-only"):
         return (
             ". A view's arrays cannot be changed, not even by +=. Work on a copy, as in "
@@ -44,7 +44,7 @@ def advice_on(error: BaseException) -> str:
     return ""
 
 
-def hint_at_sleeps(policy: object, label: str) -> None:
+def warn_of_wrong_sleeps(policy: object, label: str) -> None:
     """Warn if the policy's source, or that of a function which it calls, sleeps the wrong way."""
     for place, hint in _wrong_sleeps(policy, set()):
         _warn_once(f"The policy {label}, at {place}: {hint}")
@@ -52,11 +52,12 @@ def hint_at_sleeps(policy: object, label: str) -> None:
 
 @functools.cache
 def _warn_once(message: str) -> None:
-    """Python forgets which warnings it has shown whenever a library touches the filters."""
+    """Warn once per message. Python's own record of that is reset when the filters change."""
     warnings.warn(message, stacklevel=1)
 
 
 def _wrong_sleeps(called: object, seen: set[FunctionType]) -> Iterator[tuple[str, str]]:
+    """Yield ("file:line", hint) for each wrong sleep in a function or in those that it calls."""
     function = _function_of(called)
     if not function or function in seen:
         return
@@ -65,7 +66,7 @@ def _wrong_sleeps(called: object, seen: set[FunctionType]) -> Iterator[tuple[str
     names = _known_names(function, nodes)
     discarded = {node.value for node in nodes if isinstance(node, ast.Expr)}
     for call in (node for node in nodes if isinstance(node, ast.Call)):
-        callee = _meaning(call.func, names)
+        callee = _static_value(call.func, names)
         place = f"{function.__code__.co_filename}:{first_line + call.lineno - 1}"
         if callee is time.sleep:
             yield place, _BLOCKS
@@ -94,7 +95,7 @@ def _syntax_of(code: CodeType, file: str) -> tuple[list[ast.AST], int]:
 
 
 def _function_of(called: object) -> FunctionType | None:
-    """The Python function that runs when `called` is called."""
+    """Return the Python function that runs when `called` is called, or None."""
     if isinstance(called, Wrapped):
         return _function_of(called.policy)
     if isinstance(called, functools.partial):
@@ -106,7 +107,10 @@ def _function_of(called: object) -> FunctionType | None:
 
 
 def _own_nodes(parent: ast.AST) -> Iterator[ast.AST]:
-    """Inner functions are left out: they may be meant for a thread, where blocking is right."""
+    """Yield the syntax nodes below `parent`, except those of inner functions.
+
+    An inner function may be meant for a thread, where a blocking sleep is correct.
+    """
     for node in ast.iter_child_nodes(parent):
         if not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda):
             yield node
@@ -114,7 +118,7 @@ def _own_nodes(parent: ast.AST) -> Iterator[ast.AST]:
 
 
 def _known_names(function: FunctionType, nodes: list[ast.AST]) -> dict[str, object]:
-    """What the names in a function stand for, as far as that is known before it runs."""
+    """Return the values of the names in a function, as far as they are known before it runs."""
     code = function.__code__
     names = function.__globals__ | dict.fromkeys(code.co_varnames + code.co_cellvars)
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -124,9 +128,9 @@ def _known_names(function: FunctionType, nodes: list[ast.AST]) -> dict[str, obje
     return names | {imported[m.__name__]: m for m in (time, asyncio) if m.__name__ in imported}
 
 
-def _meaning(node: ast.expr, names: dict[str, object]) -> object:
-    """The value of `name` or `module.name`, found without running any of the user's code."""
+def _static_value(node: ast.expr, names: dict[str, object]) -> object:
+    """Return the value of `name` or `module.name`, without running any of the user's code."""
     if isinstance(node, ast.Attribute):
-        owner = _meaning(node.value, names)
+        owner = _static_value(node.value, names)
         return vars(owner).get(node.attr) if isinstance(owner, ModuleType) else None
     return names.get(node.id) if isinstance(node, ast.Name) else None

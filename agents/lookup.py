@@ -1,4 +1,4 @@
-"""From what a user calls a policy to the policy: built in, in a file, or from a plug-in."""
+"""Finds a policy by its name: a built-in one, one in a file, or one from a plug-in."""
 
 import functools
 import importlib
@@ -20,7 +20,10 @@ PolicyLike = str | Policy | type
 
 @functools.cache
 def built_in_policies() -> dict[str, type[BuiltIn]]:
-    """A file best_response.py in agents/policies, with a class BestResponse, is "best-response"."""
+    """Return the classes of the built-in policies by name.
+
+    The class BestResponse in agents/policies/best_response.py gets the name "best-response".
+    """
     found = {}
     for file in pkgutil.iter_modules(policies.__path__):
         module = importlib.import_module(f"{policies.__name__}.{file.name}")
@@ -49,19 +52,21 @@ class Wrapped:
 
 
 def policy(spec: PolicyLike) -> Wrapped:
-    """A policy to call from your own: a name with options, "file.py:name", or a function.
+    """Return a policy to call from your own, given a name, "file.py:name" or a function.
 
-    Each that you make has a memory of its own, apart from its caller's and from all others.
+    A name may have options. Each returned policy has a memory of its own, separate from its
+    caller's.
     """
     found, label = resolve(spec)
-    # A resumed run makes it anew, and must find its memory again. So that goes by where it is made.
+    # A resumed run creates the policy again and must find its stored memory. So the memory is
+    # named after the line and column of the call to this function.
     maker = sys._getframe(1)
     line, _, column, _ = next(islice(maker.f_code.co_positions(), maker.f_lasti // 2, None))
     return Wrapped(spec, found, label, Owner(f"{label} {line}:{column}"))
 
 
 def resolve(given: PolicyLike) -> tuple[Policy, str]:
-    """The policy, and the name under which results list it."""
+    """Return the callable policy, and the name under which results list it."""
     if isinstance(given, Wrapped):
         return given.policy, given.label
     if isinstance(given, str):

@@ -15,7 +15,10 @@ EDGE_COLUMNS = 4
 
 
 class Owner:
-    """Stands for one policy that others call. Its copy in a fork is still the same policy."""
+    """Identifies an inner policy, one that other policies call, as the owner of a memory.
+
+    A fork shares this object, so that the copied policy finds the copied memory.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -36,12 +39,16 @@ class Memory:
         self._edges: Floats | None = None
         self._compartments: dict[str, Memory] = {}
         self._owners: dict[int, weakref.ref[Owner]] = {}
-        # When DAGs grow, `_edges` is laid out anew. A policy in mid-call may still hold its rows
-        # of the old array, so those count as its memory until the call ends.
+        # When DAGs grow, `_edges` is replaced. A suspended async policy may still hold its rows
+        # of the old array, so those remain its memory until its call ends.
         self._lent: dict[int, Floats] = {}
 
     def compartment_of(self, owner: Owner, agent: int) -> "Memory":
-        """The first of its name that is not another's. One whose owner is gone is taken over."""
+        """Return the separate memory that an inner policy has for this agent.
+
+        Owners can have the same name, so their compartments are numbered. An owner gets the first
+        one that no other owner holds. One whose owner has been garbage-collected is free again.
+        """
         for number in itertools.count():
             found = self._compartment(f"{owner.name} {number}")
             holder = found._owners[agent]() if agent in found._owners else None
@@ -57,16 +64,21 @@ class Memory:
         return self._compartments[name]
 
     def edges(self) -> Floats:
-        """A row for each edge, with all agents' DAGs end to end."""
+        """Return the edge memory of all agents, with a row for each edge of each DAG."""
         if self._edges is None:
             self._edges = np.zeros((len(self._dags.link), EDGE_COLUMNS))
         return self._edges
 
     def edges_of(self, agent: int) -> Floats:
+        """Return one agent's rows of the edge memory."""
         return self._lent[agent] if agent in self._lent else self.edges()[self._dags.slices[agent]]
 
     def move_to_new_dags(self, dags: Dags, old_entry: Ints, in_mid_call: list[int]) -> None:
-        """The DAGs have grown: entry k was `old_entry[k]` before, or is new if that is -1."""
+        """Rearrange the edge memory for new DAGs.
+
+        Edge k was at `old_entry[k]` before, or is new if that is -1. The agents `in_mid_call` have
+        a suspended policy, and use their old rows until `take_back`.
+        """
         if self._edges is not None:
             self._lent = {agent: self.edges_of(agent) for agent in in_mid_call}
             self._edges = _moved(self._edges, old_entry)
@@ -75,13 +87,17 @@ class Memory:
             compartment.move_to_new_dags(dags, old_entry, in_mid_call)
 
     def take_back(self, agent: int, keep: bool) -> None:
-        """An agent's call has ended. Its own DAG cannot have changed meanwhile."""
+        """Stop using an agent's old rows once its call has ended. With `keep`, copy them over.
+
+        The rows still fit, because an agent's own DAG does not change during its call.
+        """
         if (rows := self._lent.pop(agent, None)) is not None and keep:
             self.edges_of(agent)[...] = rows
         for compartment in self._compartments.values():
             compartment.take_back(agent, keep)
 
     def forget(self, agents: Iterable[int]) -> None:
+        """Empty these agents' memories, including those of their inner policies."""
         for agent in agents:
             self.notes.pop(agent, None)
             if self._edges is not None:
@@ -101,6 +117,7 @@ class Memory:
 
 @compiled
 def _moved(edges: Floats, old_entry: Ints) -> Floats:
+    """Return the rows of `edges` in the order of `old_entry`, with zeros where that is -1."""
     moved = np.zeros((len(old_entry), EDGE_COLUMNS))
     for entry in range(len(old_entry)):
         if old_entry[entry] >= 0:

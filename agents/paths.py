@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from billboard.board import Billboard
-from billboard.distortion import as_old_as_any, with_shared_noise
+from billboard.distortion import at_longest_lag, with_shared_noise
 from billboard.reading import Reading
 from billboard.round import Activity
 from network.base.arrays import NOBODY, Floats, Ints, Mask, frozen
@@ -24,7 +24,8 @@ class Revision(NamedTuple):
 
     Attributes:
         old_entry: The place that each edge had before, or -1. None if the DAGs are the same.
-        rerouted: The agents whose DAGs were changed for them, so that no post in flight fits.
+        rerouted: The agents whose DAGs changed because a link closed or reopened. Their posts in
+            flight no longer fit their DAGs.
     """
 
     dags: Dags
@@ -33,7 +34,7 @@ class Revision(NamedTuple):
     rerouted: Ints = NOBODY
 
     def then(self, later: "Revision") -> "Revision":
-        """Return this revision and one that was made of its result, as one."""
+        """Return one revision that has the effect of this one followed by `later`."""
         if self.old_entry is None or later.old_entry is None:
             old_entry = self.old_entry if later.old_entry is None else later.old_entry
         else:
@@ -43,7 +44,7 @@ class Revision(NamedTuple):
 
 @dataclass(frozen=True)
 class Paths:
-    """`fixed` has the DAGs that agents keep to, or is None if they look for paths themselves."""
+    """Updates the DAGs after a round. `fixed` has the fixed DAGs, or is None if DAGs grow."""
 
     fixed: Dags | None
 
@@ -66,10 +67,11 @@ class Paths:
 
 
 def _grown(board: Billboard, flow: Floats, activity: Activity, last: LastSearch) -> Revision:
-    """Let the agents whose posts have landed look for new paths, by what they have seen.
+    """Return the DAGs after the agents whose posts have landed have looked for new paths.
 
-    One search serves all agents of an origin that are shown the same. So it goes by latencies that
-    are as old as anyone's, and as noisy. A straggler's are those of the round in which it read.
+    Agents that have the same source and are shown the same values share one shortest-path search.
+    That search uses the longest delay and the largest noise of any agent, so nobody learns more
+    than it could see. A straggler's delay is counted from the round in which it read.
     """
     before, schedule, landed = board.published, board.schedule, activity.landed
     if (stragglers := landed & ~activity.read).any():
@@ -97,7 +99,7 @@ def _grown(board: Billboard, flow: Floats, activity: Activity, last: LastSearch)
 
 def _latency_for(agent: int, reading: Reading) -> Floats:
     """Return each link's latency as it was shown to this agent, at the longest lag of anyone."""
-    return as_old_as_any(reading.schedule, lambda lag: reading.past(lag).seen_by(agent).latency)
+    return at_longest_lag(reading.schedule, lambda lag: reading.past(lag).seen_by(agent).latency)
 
 
 def _shown_the_same(reading: Reading, agents: Mask) -> Iterator[Mask]:

@@ -1,4 +1,4 @@
-"""Who has which policy and which memory, and who is frozen."""
+"""Each agent's policy and memory. An agent is frozen if its policy failed and the run went on."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ import numpy as np
 from agents.assignment import Assignment, divide
 from agents.batch import Batch, is_batched
 from agents.builtin import BuiltIn
-from agents.hints import advice_on, hint_at_sleeps
+from agents.hints import advice_on, warn_of_wrong_sleeps
 from agents.lookup import PolicyLike, Wrapped, resolve
 from agents.memory import Memory
 from agents.view import Policy
@@ -23,23 +23,24 @@ from network.instance import Instance
 
 
 class _Originals(list[PolicyLike]):
-    """Policies as the user gave them. A fork copies the policies, but still knows them by these."""
+    """The policy objects that the user gave. A fork shares them, to recognise them later."""
 
     def __deepcopy__(self, _: object) -> "_Originals":
         return _Originals(self)
 
 
 class Roster:
-    """The policies of a run, as they change.
+    """Keeps track of which agent has which policy, through swaps and failures.
 
     Attributes:
         labels: The names of all policies that have a part in the run, by their numbers.
         index, policies, names: By agent: its policy's number, the policy, and its name.
-        groups: Each policy in use: its number, itself, and its agents.
-        built_in, batch: Those of them that are built in, by number, and their answers in the open
-            round. In `policies`, their agents have `batch.answer`.
+        groups: A triple (number, policy, agents) for each policy in use.
+        built_in: The built-in policies in use, by number.
+        batch: Their answers in the current round, computed for all their agents at once. The
+            entry of such an agent in `policies` is `batch.answer`, which looks its answer up.
         frozen: Why each frozen agent was frozen.
-        memory: It is set once the agents have their DAGs.
+        memory: What the agents remember. It is set once they have their DAGs.
     """
 
     memory: Memory
@@ -62,7 +63,7 @@ class Roster:
         self._assign(divide(instance, assignment, seed, self.number))
 
     def number(self, given: PolicyLike) -> int:
-        """The number of a policy. One that is new to the run is loaded and checked."""
+        """Return the number of a policy. One that is new to the run is loaded and checked."""
         given = given.given if isinstance(given, Wrapped) else given
         key = anchored(given, Path.cwd()) if isinstance(given, str) else None
         for number, (known, policy) in enumerate(zip(self._given, self._policies, strict=True)):
@@ -71,14 +72,17 @@ class Roster:
         policy, label = resolve(given)
         if self._admit:
             self._admit(policy, label)
-        hint_at_sleeps(policy, label)
+        warn_of_wrong_sleeps(policy, label)
         self._given.append(key or given)
         self._policies.append(policy)
         self.labels.append(f"{label}#{len(self.labels) + 1}" if label in self.labels else label)
         return len(self.labels) - 1
 
     def prepare(self, schedule: Schedule) -> Schedule:
-        """Make the swaps of a round, which thaw their agents. Those that stay frozen are down."""
+        """Make the round's swaps, and return its schedule with frozen agents marked as down.
+
+        A swap unfreezes its agents.
+        """
         for policy, chosen, part in schedule.swaps:
             with blamed(f"The part {part}", schedule.round):
                 self._assign(np.where(chosen, self.number(policy), self.index))
@@ -107,7 +111,10 @@ class Roster:
             self._assign(index)
 
     def stop_or_freeze(self, errors: Mapping[int, BaseException], round: int) -> None:
-        """Stop the run or freeze the agents. The lowest number is named, whoever failed first."""
+        """Freeze the agents whose policies failed, or raise a RunError, as `on_error` says.
+
+        The error names the agent with the lowest number, so it does not depend on the task order.
+        """
         self.frozen = self.frozen.copy()
         for agent, error in sorted(errors.items()):
             name, policy = self._instance.names[agent], self.names[agent]
@@ -119,7 +126,10 @@ class Roster:
             self.frozen[agent] = cause
 
     def data(self) -> dict[str, Any]:
-        """A part may have swapped in policies that the scenario does not name."""
+        """Return what a checkpoint stores.
+
+        This includes the list of policies, since a part may swap in one that the scenario lacks.
+        """
         known = list(self._given)
         memory = self.memory.data()
         return {"known": known, "index": self.index, "frozen": self.frozen, "memory": memory}
@@ -132,6 +142,7 @@ class Roster:
         self.memory.restore(data["memory"], dags)
 
     def _assign(self, index: Ints) -> None:
+        """Give each agent the policy whose number is in `index`."""
         self.index = index
         calls = [self.batch.answer if is_batched(policy) else policy for policy in self._policies]
         self.policies = [calls[k] for k in index.tolist()]

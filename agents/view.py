@@ -15,7 +15,9 @@ from network.dag import Dag
 
 
 class View:
-    """An agent's own flow and the latencies on its DAG. Arrays are read-only, by DAG edge.
+    """What an agent sees in one round. Its arrays have one number for each edge of its DAG.
+
+    All arrays but `edge_memory` are read-only.
 
     Attributes:
         agent: The agent's number.
@@ -32,31 +34,35 @@ class View:
 
     @property
     def flow(self) -> Floats:
-        """f_e: its own flow, which is always current."""
+        """The agent's own flow on each edge (the paper's f_e). No delay affects it."""
         return self._reading.flow[self._edges]
 
     @property
     def latency(self) -> Floats:
-        """ℓ_e."""
+        """The travel time on each edge (the paper's ℓ_e), with any delay and noise."""
         return self._reading.latency[self._edges]
 
     @property
     def load(self) -> Floats:
-        """x_e: everyone's flow together, as old and as noisy as the latencies."""
+        """The flow x of all agents on each edge, with the same delay as the latencies."""
         return self._reading.load[self._edges]
 
     @property
     def sensitivity(self) -> Floats:
-        """s_e = x_e ℓ'_e(x_e), as old as the latencies. The paper's policies do without it."""
+        """The load times the slope of the latency, x ℓ'(x), on each edge.
+
+        It is the time that one more unit of flow costs all the other traffic on that link.
+        """
         return self._reading.sensitivity[self._edges]
 
     @property
     def demand(self) -> float:
-        """r_i."""
+        """The amount of traffic that the agent routes (the paper's r_i)."""
         return self._reading.snapshot.instance.demand.item(self.agent)
 
     @property
     def dag(self) -> Dag:
+        """The links that the agent may use, as a directed acyclic graph."""
         return self._reading.snapshot.dags.by_agent[self.agent]
 
     @property
@@ -80,22 +86,22 @@ class View:
 
     @property
     def shows_own_post(self) -> bool:
-        """Whether its latencies and loads show the last post of its that has landed."""
+        """Whether the latencies and loads already include the agent's last post that landed."""
         return bool(self._reading.shows_own_post(self.agent, self.age))
 
     @property
     def noise(self) -> float:
-        """The spread of the logarithm of the factor by which each reading is off. 0 if exact."""
+        """The `sigma` of the lognormal noise on its readings, or 0 if they are exact."""
         return self._reading.schedule.noise.item(self.agent)
 
     @property
     def elasticity(self) -> float:
-        """d: a bound on the elasticity of all latency functions, and at least 1."""
+        """A bound on the elasticity of all latency functions (the paper's d). It is at least 1."""
         return self._reading.elasticity(self.agent, self.age)
 
     @property
     def max_slope(self) -> float:
-        """ℓ'max: a bound on the slope of all paths, per unit of the total demand."""
+        """A bound on the slope of any path, times the total demand (the paper's ℓ'max)."""
         return self._reading.max_slope(self.agent, self.age)
 
     @property
@@ -126,11 +132,11 @@ class View:
         return dag.tail, dag.head, self.flow, self.latency, self.demand
 
     def replace(self, **changes: Any) -> "View":
-        """A view with some values changed, to hand to another policy."""
+        """Return a copy of the view with some values changed, to pass to another policy."""
         return _Changed(self, self._memory, checked_changes(self, changes))
 
     def with_memory(self, owner: Owner) -> "View":
-        """The same view, but with the memory that belongs to a policy from `wardrop.policy`."""
+        """Return the same view, but with the memory of a policy from `wardrop.policy`."""
         return _Changed(self, self._memory.compartment_of(owner, self.agent), {})
 
     def __repr__(self) -> str:
@@ -138,7 +144,7 @@ class View:
 
 
 class _Changed(View):
-    """It answers from its changes, and else asks the view that it was made from."""
+    """A view with some attributes replaced. It reads all others from the original view."""
 
     __slots__ = ("_changes", "_original")
 

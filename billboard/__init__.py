@@ -1,1 +1,1 @@
-"""Wardrop's medium: snapshots, the round barrier, and what an agent may see and when."""
+"""The billboard through which agents communicate: snapshots, posts and the round barrier."""

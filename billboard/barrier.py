@@ -11,7 +11,7 @@ class Barrier:
     the agents, in any order.
 
     Attributes:
-        intact: False once the run is over or given up. Agents that are released then end.
+        intact: False once the run has ended or failed. An agent's task then exits on release.
         waiting: The future of each agent that is at the barrier.
     """
 

@@ -1,4 +1,4 @@
-"""The billboard: a published snapshot that everyone reads, and posts in flight that nobody does.
+"""The billboard: a published snapshot that all agents read, and posts that none can see yet.
 
 A round takes three steps. `open` releases the agents that are to read. `close` decides whose posts
 have landed. `publish` makes those visible. Until then, the round can be given up and played again.
@@ -25,11 +25,12 @@ from network.flows.pages import Pages
 
 
 class Billboard:
-    """The snapshots, and the table by agent.
+    """Holds the latest snapshot, the link values of earlier ones, and a table of the agents.
 
     Attributes:
         schedule, reading, posts: Those of the round that was last opened.
-        recalled: The stragglers whose async calls must be cancelled in that round.
+        recalled: The stragglers (agents still thinking from an earlier round) whose async calls
+            must be cancelled in that round.
     """
 
     def __init__(self, first: Snapshot, seed: int) -> None:
@@ -67,6 +68,7 @@ class Billboard:
         return Reading(now.dags.of(agents), now, schedule, past, self._seed, last_post)
 
     def require_past(self, lag: int) -> None:
+        """Raise an InputError if the snapshot from `lag` rounds ago is no longer kept."""
         if min(lag, self.published.number) >= len(self.past.values):
             raise InputError(f"A lag of {lag:,} rounds reaches further back than has been kept.")
 
@@ -75,7 +77,7 @@ class Billboard:
         return self.schedule.held_back(frozen(self.table.records["steps"].copy()))
 
     def _note_stale_readings(self) -> None:
-        """Correct the records, in which `release` has noted that all see the latest snapshot."""
+        """Record which old snapshot each delayed agent saw. `release` assumed the latest."""
         records, agents, ages = self.table.records, self.reading.readers.agents, self.reading.ages
         records["seen_number"][agents] -= ages
         seen = positions(ages, self.reading.past)
@@ -104,7 +106,7 @@ class Billboard:
         """Return the closing time, or raise Stalled if the round can never close."""
         if (end := self.schedule.closing_time(arrivals)) < math.inf:
             return end
-        # A quorum that is out of reach lacks all who are down, whether that is known or not.
+        # If too few agents are up for a quorum, name all crashed agents, detected or not.
         short = arrivals.alive < (self.schedule.most_posts or 0) or not len(arrivals.missing)
         raise self._stalled(np.flatnonzero(self.schedule.down) if short else arrivals.missing)
 
@@ -139,7 +141,7 @@ class Billboard:
         return activity, size, now.flow_with(now.dags.of(landed[:size]), table.outbox)
 
     def publish(self, after: Snapshot, activity: Activity, keep: int) -> None:
-        """Count the round in the table. From now on, and no earlier, agents can see `after`.
+        """Add the round to the agents' records, and make the snapshot `after` visible to them.
 
         Later rounds may look back at `keep` snapshots before it.
         """
@@ -162,7 +164,7 @@ class Billboard:
         table.rerouted, self.published = NOBODY, after
 
     def has_posts_waiting(self) -> bool:
-        """Return whether a post from before this moment has arrived, and waits for its round."""
+        """Return whether a post that was begun before now is already due, but has not landed."""
         table, now = self.table, self.published.time
         begun_earlier = table.records["read_time"][table.stragglers] < now * (1 - ROUNDING)
         return bool((begun_earlier & (table.due[table.stragglers] <= now * (1 + ROUNDING))).any())
@@ -179,6 +181,7 @@ class Billboard:
         return {"snapshot": self.published.data(), "past": past, "table": table}
 
     def restore(self, data: dict[str, Any]) -> None:
+        """Set the billboard to what `data` returned earlier."""
         self.published = Snapshot.restored(data["snapshot"], self.published.last_search)
         self.past = Past.restored(data["past"], self.published)
         self.table = AgentTable.restored(data["table"], self.published.dags)

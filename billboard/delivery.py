@@ -1,8 +1,8 @@
-"""The rules of a round, as three loops over the table by agent.
+"""The rules of a round, as three compiled loops over the table of the agents.
 
 `release` begins a round, `deliver` says what becomes of each post when it closes, and `count`
-enters that in the table once the next snapshot is certain. They serve the paper's rounds and all
-others alike. A post that is dropped on the way, as by a crash, is taken out before `deliver`.
+enters that in the table once the next snapshot is certain. Every round model uses these same loops.
+A post that is dropped in flight, for example by a crash, is taken out before `deliver`.
 
 billboard/table.py explains `queue`, `busy`, `due`, `silent`, `outbox`, `per_unit` and `records`.
 `active`, `down`, `think` and `lost` are the plan's arrays, which billboard/model/plan.py explains.
@@ -17,7 +17,7 @@ from network.base.arrays import Floats, Ints, Mask
 from network.base.compiled import compiled
 
 ROUNDING = 1e-12
-"""Two simulated times count as one if they differ by no more than this share, in any unit."""
+"""Two simulated times count as equal if their relative difference is at most this."""
 
 LANDED, LOST, SILENT, LATE = range(4)
 """What can become of a post in flight: it is published, it is lost on arrival, its agent arrives
@@ -74,7 +74,8 @@ def deliver(
     """Let the posts arrive that are due by the time `cutoff`, but no more than `room` of them.
 
     Of those that are due at that very moment, the ones that were begun first go first.
-    Fills in the `outcome` of each post, lists whose have `landed`, and returns their number.
+    Fills in each post's `outcome`, and lists in `landed` the agents whose posts have landed.
+    Returns the number of those agents.
     """
     earlier, later = cutoff * (1 - ROUNDING), cutoff * (1 + ROUNDING)
     for time in times:
@@ -117,8 +118,8 @@ def count(
 ) -> int:
     """Enter the outcomes of a round in the table. Only stragglers stay in the `queue`.
 
-    The round lasted from `start` to `end`, and so many `posts` had landed before it. Returns the
-    new size of the queue.
+    The round lasted from `start` to `end`, and `posts` is the number of posts that landed before
+    it. Returns the new size of the queue.
     """
     size = 0
     for k, agent in enumerate(in_flight):

@@ -1,4 +1,7 @@
-"""Readings that are stale or noisy."""
+"""Applies delays and noise to the link values that agents read.
+
+A lag is a delay in rounds. `by_link(lag)` returns each link's value from that many rounds ago.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,7 +20,7 @@ _SHARED_COLUMN = 3
 
 
 def stale(schedule: Schedule, agents: Ints, dags: Dags, by_link: Callable[[int], Floats]) -> Floats:
-    """The value on each edge of these agents' DAGs, as old as the schedule says."""
+    """Return the value on each edge of these agents' DAGs, as old as the schedule says."""
     lag = schedule.lag[agents]
     if not schedule.link_lags and _all_alike(lag):
         return dags.gather(by_link(lag.item(0)))
@@ -33,7 +36,7 @@ def stale(schedule: Schedule, agents: Ints, dags: Dags, by_link: Callable[[int],
 def stale_by_group(
     schedule: Schedule, readers: Subset, on_edges: Callable[[int], Floats]
 ) -> Floats:
-    """Like `stale`, where readers see different values of a link. It takes a pass for each lag."""
+    """Do what `stale` does, when groups of agents are shown different values of a link."""
     lag, values = (
         _lag_by_edge(schedule, readers.agents, readers.dags),
         np.empty(len(readers.dags.link)),
@@ -43,8 +46,8 @@ def stale_by_group(
     return frozen(values)
 
 
-def as_old_as_any(schedule: Schedule, by_link: Callable[[int], Floats]) -> Floats:
-    """The value on each link, as old as it is for the agent that lags most there."""
+def at_longest_lag(schedule: Schedule, by_link: Callable[[int], Floats]) -> Floats:
+    """Return each link's value at the longest lag that any agent has on that link."""
     if not schedule.link_lags:
         return by_link(schedule.oldest)
     rows, row = _rows(schedule.lag_by_link(), by_link)
@@ -59,7 +62,7 @@ def with_shared_noise(latency: Floats, sigma: float, seed: int, round: int) -> F
 
 
 def ages(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:
-    """By how many rounds the oldest latency on each of these DAGs is older than usual."""
+    """Return for each agent how many rounds out of date the oldest latency on its DAG is."""
     lag = schedule.lag[agents]
     if schedule.link_lags and len(agents):
         lag = np.maximum.reduceat(_lag_by_edge(schedule, agents, dags), dags.start[:-1])
@@ -67,6 +70,7 @@ def ages(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:
 
 
 def _lag_by_edge(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:
+    """Return the lag on each edge of these DAGs: the agent's own, plus that of the link."""
     more = (links[dags.link] * dags.per_entry(by[agents]) for links, by in schedule.link_lags)
     lag: Ints = sum(more, dags.per_entry(schedule.lag[agents]))
     return lag
@@ -79,12 +83,13 @@ def positions(lag: Ints, past: Callable[[int], LinkValues]) -> tuple[Floats, Flo
 
 
 def _all_alike(lag: Ints) -> bool:
+    """Return whether all lags are equal. Comparing bytes is the fastest test on short arrays."""
     return lag[1:].tobytes() == lag[:-1].tobytes()
 
 
 def _rows(lag: Ints, value: Callable[[int], Any]) -> tuple[Floats, Ints]:
-    """The value for each lag that occurs, and where each of `lag` finds its own."""
-    if (longest := int(lag.max())) < 8:  # Sorting would take longer than a few rows too many.
+    """Return a table of `value(k)` for the lags k that occur, and each entry's row in it."""
+    if (longest := int(lag.max())) < 8:  # A few unused rows cost less than sorting.
         return np.array([value(k) for k in range(longest + 1)]), lag
     lags, row = np.unique(lag, return_inverse=True)
     return np.array([value(k) for k in lags.tolist()]), row
@@ -103,7 +108,8 @@ def noisy(
 ) -> Floats:
     """Multiply by lognormal noise. It is drawn by link, so it does not depend on the DAG.
 
-    Each `column` of the reading has noise of its own, so that none gives another away.
+    Latency, load and sensitivity each pass their own `column`, and so get independent noise.
+    Otherwise a policy could compute the noise on one from another.
     """
     seen = np.empty(len(latency))
     for k, agent in enumerate(agents):

@@ -19,7 +19,7 @@ _PLAIN = ("latency", "load", "sensitivity", "time", "posts", "elasticity")
 
 @dataclass(slots=True)
 class LinkValues:
-    """The part of a snapshot that is kept. It has nothing by agent, and so is small.
+    """What is kept of an old snapshot. It holds no agent's flow, and so is small.
 
     Attributes:
         max_slope: Returns the steepest slope of any path. That is slow to compute, so snapshots
@@ -72,7 +72,7 @@ class Past:
 
     def show(self, shown: Shown | None) -> None:
         """Note what agents are shown of the latest snapshot. Delayed readers will see that too."""
-        # Groups seldom change, and an array by agent for every snapshot would add up.
+        # Groups seldom change, so snapshots share the array of group numbers to save memory.
         earlier = self.values[-2].shown if len(self.values) > 1 else None
         if shown and earlier and np.array_equal(shown.group, earlier.group):
             shown.group = frozen(earlier.group)
@@ -84,10 +84,11 @@ class Past:
         self.values.append(LinkValues.of(after, self.values[-1].max_slope if same else None))
         del self.values[: -keep - 1]
 
-    def let_go_of_dags(self, *, keep_slope: bool) -> None:
-        """Replace each `max_slope` that holds the latest DAGs, which are about to change.
+    def drop_old_dags(self, *, keep_slope: bool) -> None:
+        """Drop all references to the latest DAGs, which are about to be replaced.
 
-        Old DAGs would fill the memory. With `keep_slope`, the value is computed while it can be.
+        The cached `max_slope` functions refer to the DAGs, and old DAGs would fill the memory. With
+        `keep_slope`, the slope is computed now and kept as a number. Otherwise it is lost.
         """
         values, holder = self.values, self.values[-1].max_slope
         slope = _constant(holder()) if holder and keep_slope else None

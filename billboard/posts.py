@@ -18,7 +18,7 @@ class BadPostError(WardropError):
 
 
 class Posts:
-    """It takes the agents' answers into the table's outbox, and checks them.
+    """Collects the agents' answers in the table's outbox, and checks them.
 
     Attributes:
         void: The agents whose posts have been dropped, so that the barrier does not wait for them.
@@ -48,10 +48,11 @@ class Posts:
             self._table.outbox[self._slices[agent]] = self._as_flow(agent, answer)
 
     def add_all(self, flow: Floats) -> None:
-        """Take a flow for every reader, laid out like the reading."""
+        """Take the flows of all agents that read in this round, concatenated in one array."""
         self._table.outbox[self._reading.readers.entries] = flow
 
     def _as_flow(self, agent: int, answer: object) -> Floats:
+        """Return an answer as an array, or raise BadPostError if its type or shape is wrong."""
         flow, edges = np.asarray(answer), len(self._reading.snapshot.dags[agent])
         if flow.dtype.kind not in "fiu":
             raise BadPostError(f"its post is {answer!r:.80}, not an array of numbers")
@@ -65,7 +66,7 @@ class Posts:
         self.void.add(agent)
 
     def postpone(self, agent: int) -> None:
-        """Note that an agent's policy is awaiting something, so that its time is unknown."""
+        """Note that an agent's policy is suspended at an `await`, so its due time is unknown."""
         self._table.due[agent] = math.inf
 
     def arrives(self, agent: int, time: float) -> None:
@@ -80,7 +81,7 @@ class Posts:
         self.void.add(agent)
 
     def abandon(self) -> None:
-        """Forget the stragglers' answers that have come in, unless their round was published."""
+        """Discard the answers that stragglers gave in this round, unless it was published."""
         self._table.due[self.answered_late] = math.inf
 
     def expected(self) -> Ints:
@@ -107,10 +108,10 @@ class Posts:
         return [agent for agent in self.answered_late if not self._silent[agent]]
 
     def answers(self, landed: int, flow: Floats | Pages) -> tuple[Floats, dict[int, Floats]]:
-        """Return this round's answers: the readers' end to end, and the stragglers' by agent.
+        """Return the answers: the readers' in one array, and the stragglers' in a dict.
 
         `flow` is everyone's flow with the posts that have `landed`. If all agents have read and all
-        posts have landed, it is the answers, and another copy would take a tenth more memory.
+        posts have landed, it equals the answers. It is then returned uncopied, to save memory.
         """
         outbox, readers = self._table.outbox, self._reading.readers
         late: dict[int, Floats] = {}

@@ -16,9 +16,10 @@ _SHOWN = attrgetter("shown")
 
 
 class Reading:
-    """The views of some agents, end to end, so that each one's share of an array is a slice.
+    """What some agents see in one round. Each array joins the edges of all their DAGs.
 
-    It is made from published snapshots alone. No post in flight can be reached from here.
+    An agent's view is a slice of these arrays. They are made from published snapshots alone, so
+    no post in flight can be reached from here.
 
     Attributes:
         readers: The agents, with their DAGs.
@@ -75,16 +76,19 @@ class Reading:
         return self.last_post[agents] <= self.snapshot.number - age
 
     def past(self, lag: int) -> LinkValues:
-        """Return the link values of so many rounds ago, or the first if there are none that old."""
+        """Return the link values from `lag` rounds ago, or the oldest if there are fewer rounds."""
         return self._past[min(lag, len(self._past) - 1)]
 
     def elasticity(self, agent: int, age: int) -> float:
-        """Return the bound d as an agent knows it, whose latencies are `age` rounds old."""
+        """Return the bound on the elasticity for an agent whose latencies are `age` rounds old."""
         bounds = self.shown_bounds(agent, age)
         return bounds[0] if bounds else self.past(age).elasticity
 
     def max_slope(self, agent: int, age: int) -> float:
-        """Likewise for ℓ'max. If that is no longer known, return the next later one that is."""
+        """Return the bound on any path's slope for an agent whose latencies are `age` rounds old.
+
+        If the bound of that round was not kept, the next later one is returned.
+        """
         if bounds := self.shown_bounds(agent, age):
             return bounds[1]
         while not (known := self.past(age).max_slope):
@@ -92,6 +96,7 @@ class Reading:
         return known()
 
     def shown_bounds(self, agent: int, age: int) -> Bounds | None:
+        """Return the bounds that a part showed this agent in place of the true ones, or None."""
         shown = self.past(age).shown
         return shown.picture_of(agent).bounds if shown else None
 
@@ -107,7 +112,7 @@ class Reading:
         return not any(picture.bounds for each in shown for picture in each.pictures)
 
     def _by_edge(self, name: str) -> Floats:
-        """Return one column of the link values on the readers' edges, with lags and noise."""
+        """Return the "latency", "load" or "sensitivity" of the readers' edges, as they see it."""
         schedule, agents, dags = self.schedule, self.readers.agents, self.readers.dags
         if not (schedule.oldest and len(agents)):
             exact = self._past[0].on_edges(name, self.readers)

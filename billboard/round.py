@@ -18,12 +18,12 @@ READ, DOWN, BLOCKED = range(LATE + 1, LATE + 4)
 class Activity:
     """Who did what in one round, from `start` to `end` in simulated seconds.
 
-    `down`, `read`, `landed`, `lost`, `late`, `blocked` and `busy` are arrays by agent. All but the
-    first are worked out from the other attributes when they are first asked for.
+    `down`, `read`, `landed`, `lost`, `late`, `blocked` and `busy` are arrays by agent. All but
+    `down` are computed from the other attributes when they are first used.
 
     Attributes:
-        down: It had crashed, or was frozen.
-        readers, held_back: The agents that read, and those that a barrier rule kept from it.
+        down: For each agent, whether it had crashed, or was frozen because its policy failed.
+        readers, held_back: The agents that read, and those that a barrier rule kept waiting.
         in_flight, due, outcome: The agents with a post in flight, when it arrives, and what became
             of it. billboard/delivery.py lists the outcomes.
         void: The agents whose posts were dropped on the way. They count as lost.
@@ -52,32 +52,32 @@ class Activity:
 
     @property
     def read(self) -> Mask:
-        """It was released from the barrier, and read the billboard."""
+        """For each agent, whether it was released from the barrier and read the billboard."""
         return self._row(READ)
 
     @property
     def landed(self) -> Mask:
-        """Its post, of this round or an earlier one, reached the billboard."""
+        """For each agent, whether its post landed. The post may be from an earlier round."""
         return self._row(LANDED)
 
     @property
     def lost(self) -> Mask:
-        """Its post was lost, on arrival or on the way."""
+        """For each agent, whether its post was lost, on arrival or in flight."""
         return self._row(LOST)
 
     @property
     def late(self) -> Mask:
-        """Its post was still in flight when the round closed."""
+        """For each agent, whether its post was still in flight when the round ended."""
         return self._row(LATE)
 
     @property
     def blocked(self) -> Mask:
-        """It was ready to read, and a barrier rule held it back."""
+        """For each agent, whether it was ready to read but a barrier rule held it back."""
         return self._row(BLOCKED)
 
     @lazy
     def busy(self) -> Floats:
-        """For how long after `start` it was thinking. Then it waited, unless it was late."""
+        """For each agent, the simulated seconds of this round that it spent thinking."""
         busy = np.zeros(len(self.down))
         if self.end > self.start:
             busy[self.in_flight] = (
@@ -125,7 +125,7 @@ class Round:
 
     @property
     def oldest_lag(self) -> int:
-        """No agent's latencies were more rounds out of date than this."""
+        """An upper bound on how many rounds out of date any agent's latencies were."""
         return self._reading.schedule.oldest
 
     @property
@@ -162,7 +162,7 @@ class Round:
         return self.follow(np.array([self.before.instance.agent(agent)]))[1]
 
     def follow(self, agents: Ints) -> tuple[Reading, Floats]:
-        """Return what these agents were shown and what they answered, end to end."""
+        """Return what these agents were shown, and their answers concatenated in one array."""
         reading, read = self._reading.for_agents(agents), self._reading.readers.entries
         wanted, answers = reading.readers.entries, reading.flow.copy()
         if isinstance(read, slice):  # All agents have read.

@@ -1,4 +1,7 @@
-"""What groups of agents are shown in place of a snapshot's true values."""
+"""The values that `plan.show` gives some agents in place of a snapshot's true ones.
+
+One set of such values is called a picture, and the agents that see it are a group.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -14,7 +17,7 @@ from network.dag import Subset
 from network.measures.state import latencies_at
 
 Bounds = tuple[float, float]
-"""The paper's bounds as a view has them: `elasticity` and `max_slope`."""
+"""The pair (`view.elasticity`, `view.max_slope`), from which policies choose a safe step."""
 
 
 class Picture(NamedTuple):
@@ -32,7 +35,7 @@ class Shown:
 
     Attributes:
         group: By agent, the number of its picture.
-        pictures: Number 0 is the truth.
+        pictures: The different pictures. Number 0 has the snapshot's true values.
     """
 
     group: Ints
@@ -40,7 +43,7 @@ class Shown:
 
     @classmethod
     def truth(cls, snapshot: Snapshot) -> Self:
-        """Return the start, in which all agents see the snapshot as it is."""
+        """Return a `Shown` in which all agents see the snapshot's true values."""
         true = Picture(snapshot.latency, snapshot.flow, snapshot.sensitivity)
         return cls(np.zeros(len(snapshot.dags), dtype=np.int32), [true])
 
@@ -89,7 +92,7 @@ class Shown:
         return self.pictures[self.group.item(agent)]
 
     def by_bounds(self, agents: Ints) -> Ints:
-        """Return a number for each of these agents, the same where they know the same bounds."""
+        """Return a label for each of these agents. Those with equal bounds get equal labels."""
         numbers: dict[Bounds | None, int] = {}
         by_picture = [numbers.setdefault(picture.bounds, len(numbers)) for picture in self.pictures]
         return np.take(by_picture, self.group[agents])
@@ -113,7 +116,7 @@ def _by_link(what: str, given: ArrayLike, snapshot: Snapshot) -> Floats:
     values, links = np.asarray(given), len(snapshot.flow)
     if values.dtype.kind not in "fiu" or values.shape != (links,):
         raise InputError(
-            f"a shown {what} has a number for each of the {links:,} links, unlike {given!r:.60}"
+            f"a shown {what} has a number for each of the {links:,} links, not {given!r:.60}"
         )
     values = values.astype(np.float64)
     if not (values.item(values.argmin()) >= 0 and values.item(values.argmax()) < 1e300):
@@ -126,6 +129,7 @@ def _by_link(what: str, given: ArrayLike, snapshot: Snapshot) -> Floats:
 
 
 def _checked(bounds: Bounds) -> Bounds:
+    """Return the bounds as floats, or raise an InputError if one is out of range."""
     elasticity, slope = bounds
     steepest = slope if slope == np.inf else require_number("The shown max_slope", slope)
     return require_number("The shown elasticity", elasticity, 1), float(steepest)
@@ -133,6 +137,7 @@ def _checked(bounds: Bounds) -> Bounds:
 
 @compiled
 def _gather(start: Ints, link: Ints, group: Ints, table: Floats, values: Floats) -> None:
+    """Fill `values` with each reader's edges, taken from its group's row of `table`."""
     for reader in range(len(group)):
         for edge in range(start[reader], start[reader + 1]):
             values[edge] = table[group[reader], link[edge]]

@@ -88,7 +88,7 @@ class Snapshot(FlowState):
     def restored(cls, data: dict[str, Any], last_search: LastSearch | None = None) -> Self:
         """Return the snapshot that `data` describes.
 
-        The stored totals are used where there are any, because summing again could round otherwise.
+        Stored link totals are used if present, because a new sum could be rounded differently.
         """
         instance, dags, flow = data["instance"], Dags(**data["dags"]), frozen(data["stored"])
         load = frozen(data["totals"]) if "totals" in data else total_flow(instance, dags, flow)
@@ -107,6 +107,7 @@ class Snapshot(FlowState):
 
 @compiled
 def _add_by_group(start: Ints, link: Ints, group: Ints, flow: Floats, flows: Floats) -> None:
+    """Add each agent's flow on each link to its group's row of `flows`."""
     for agent in range(len(group)):
         for edge in range(start[agent], start[agent + 1]):
             flows[group[agent], link[edge]] += flow[edge]

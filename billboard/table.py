@@ -1,4 +1,4 @@
-"""The table by agent: what each has read, what it has posted, when that arrives, and its counts."""
+"""The table of the agents: what each has read and posted, when its post is due, and its totals."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -23,7 +23,7 @@ RECORD = np.dtype(
         ("last_post", np.int64),
         # The turns that it has finished: all but those that a crash has cut short.
         ("steps", np.int64),
-        # Its totals, which `Tally` explains. A post adds to `missed` once it is out of flight.
+        # Its totals, which `Tally` explains. `missed` is updated when a post arrives.
         ("posts", np.int64),
         ("lost", np.int64),
         ("missed", np.int64),
@@ -37,12 +37,16 @@ RECORD = np.dtype(
 
 @dataclass
 class Tally:
-    """Totals by agent: posts that landed, posts lost, rounds missed, seconds at the barrier.
+    """Each agent's totals over a run.
 
     Attributes:
+        posts, lost: How many of its posts landed, and how many were lost.
+        missed: The rounds that ended while its post was still in flight.
         silent: The turns in which it posted nothing.
-        stale_seconds: Over the posts that landed, the age of the snapshots that they rested on.
-        stale_posts: Likewise, the posts that were published in between.
+        waited: The simulated seconds that it spent at the barrier.
+        stale_seconds: The time from the snapshot that it read to the landing of its post, summed
+            over its posts that landed.
+        stale_posts: The number of posts that were published in those intervals.
     """
 
     posts: Ints
@@ -70,7 +74,8 @@ class AgentTable:
         outbox: Each agent's latest post, laid out like everyone's flows.
         per_unit: Whether that post has been divided by the demand. A straggler's is, because its
             demand may change before the post lands.
-        rerouted: The agents whose DAGs a closure has just changed, so that no post in flight fits.
+        rerouted: The agents whose DAGs have just changed because a link closed or reopened. Their
+            posts in flight no longer fit their DAGs.
         records: A `RECORD` for each agent.
     """
 

@@ -1,4 +1,4 @@
-"""In a checkout, Wardrop's inner modules have common names, which other code may have taken."""
+"""Detects a user's module that hides one of Wardrop's, such as `network`, in a checkout."""
 
 import importlib.util
 import sys

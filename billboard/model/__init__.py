@@ -1,1 +1,1 @@
-"""How rounds depart from the paper's: plans, the parts that amend them, and barrier rules."""
+"""The round model: the plan of a round, the parts that change it, and the barrier rules."""

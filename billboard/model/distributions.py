@@ -15,6 +15,7 @@ _UNIFORM, _EXPONENTIAL = _NAMES.index("uniform"), _NAMES.index("exponential")
 
 
 def check_distribution(distribution: Any, shape: float | None) -> None:
+    """Raise an InputError unless this is a usable distribution with a valid shape."""
     if not (callable(distribution) or hasattr(distribution, "ppf")):
         require_choice("distribution", distribution, _NAMES)
     if shape is None:
@@ -35,10 +36,10 @@ def add_think_times(
     distribution: Any,
     shape: float | None,
 ) -> None:
-    """Add `seconds` times a number of the distribution to each of these agents' think times.
+    """Add `seconds` times a random sample of the distribution to these agents' think times.
 
-    `dice` has a number for each agent that is uniform in [0, 1). The distribution's inverse turns
-    that into its number.
+    `dice` has a number for each agent that is uniform in [0, 1). The inverse of the cumulative
+    distribution function turns that into a sample.
     """
     if distribution == "lognormal":
         from scipy.special import ndtri
@@ -56,6 +57,7 @@ def add_think_times(
 def _add_by_formula(
     think: Floats, agents: Ints, seconds: float, dice: Floats, kind: int, alpha: float
 ) -> None:
+    """Do what `add_think_times` does for the uniform, exponential and Pareto distributions."""
     for k, agent in enumerate(agents):
         if kind == _UNIFORM:
             think[agent] += seconds * (2 * dice[k])
@@ -67,7 +69,8 @@ def _add_by_formula(
             )
 
 
-def drawn(distribution: Callable[..., Any], rng: np.random.Generator, count: int) -> Floats:
+def draw_samples(distribution: Callable[..., Any], rng: np.random.Generator, count: int) -> Floats:
+    """Return `count` samples from a user's function, or raise an InputError if it gives others."""
     values = np.asarray(given := distribution(rng, count))
     if values.shape != (count,) or values.dtype.kind not in "fiu":
         raise InputError(f"its distribution gave {given!r:.60}, and not {count:,} numbers")

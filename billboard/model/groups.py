@@ -12,7 +12,7 @@ import numpy as np
 
 from billboard.model.kinds import LONGEST, Lasting, Ongoing
 from billboard.model.plan import Plan
-from billboard.model.selection import Agents, as_given_now, select
+from billboard.model.selection import Agents, copy_of_agents, select
 from billboard.snapshot import Snapshot
 from network.base import limits
 from network.base.arrays import Ints, Mask
@@ -25,7 +25,7 @@ Groups = int | Sequence[Agents]
 
 @dataclass(frozen=True, repr=False)
 class Partition(Lasting):
-    """From round `at`, agents see other groups as they were then. It heals in round `until`."""
+    """From round `at` until round `until`, agents see other groups' flow as it was in `at`."""
 
     kind, for_everyone, reach = "partition", True, 0
     groups: Groups
@@ -67,7 +67,7 @@ class Replicas(Ongoing):
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
         if self.holds_in(plan.round) or plan.round < (self.at or 0) <= plan.round + self.rounds:
-            # By round, so that a round which is planned again does not count twice.
+            # The key is the round, so that a round which is planned again is not stored twice.
             recent = plan.memory.setdefault("recent", {})
             recent[plan.round] = _flows_and_bounds(plan, snapshot, self.groups)
             recent.pop(plan.round - self.rounds - 1, None)
@@ -93,13 +93,14 @@ def _show(plan: Plan, new: dict[str, Any], old: dict[str, Any]) -> None:
 
 
 def _checked(groups: Any) -> Groups:
+    """Return a copy of the `groups` option, or raise an InputError if it is malformed."""
     if not isinstance(groups, list | tuple):
         return require_count("The number of groups", groups, 1)
     if not groups:
         raise InputError("The list of groups is empty.")
     if len({isinstance(agents, float) for agents in groups}) > 1:
         raise InputError("Give all groups as shares, or none, since a share could take any agent.")
-    return [as_given_now(agents) for agents in groups]
+    return [copy_of_agents(agents) for agents in groups]
 
 
 def _numbered(groups: Groups, instance: Instance, choose: Callable[[Agents], Mask]) -> Ints:
@@ -129,7 +130,7 @@ def _numbered(groups: Groups, instance: Instance, choose: Callable[[Agents], Mas
 
 
 def _check_on_instance(instance: Instance, groups: Groups, rounds: int) -> None:
-    """Refuse groups that do not fit the instance, or whose pictures would take too much memory."""
+    """Refuse groups that do not fit the instance, or whose link values take too much memory."""
     count = int(_numbered(groups, instance, lambda agents: select(instance, agents, 0)).max()) + 1
     links = len(instance.network.tail)
     limits.check_shown(count, links, limits.undeclared_lag(links) + rounds)

@@ -5,17 +5,22 @@ from numbers import Integral, Real
 from typing import Any, ClassVar
 
 from billboard.model.plan import Plan
-from billboard.model.selection import Agents, Links, as_given_now, select_links
+from billboard.model.selection import Agents, Links, copy_of_agents, select_links
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, require_count
 from network.instance import Instance
 
 LONGEST = 10**9
+"""The largest number of rounds or seconds that a built-in part accepts as a duration."""
 
 
 @dataclass(frozen=True, repr=False)
 class BuiltInPart:
-    """A part whose fields are its options."""
+    """The base class of the built-in parts. Its dataclass fields are the part's options.
+
+    `kind` is its name in `--model` and in scenarios. If `for_everyone` is set, it takes no
+    `agents`.
+    """
 
     kind: ClassVar[str]
     for_everyone: ClassVar[bool] = False
@@ -28,16 +33,16 @@ class BuiltInPart:
             if isinstance(value, Real) and not isinstance(value, int | float):
                 plain = int(value) if isinstance(value, Integral) else float(value)
                 object.__setattr__(self, name, plain)
-        object.__setattr__(self, "agents", as_given_now(self.agents))
+        object.__setattr__(self, "agents", copy_of_agents(self.agents))
         if self.for_everyone and self.agents is not None:
-            raise InputError(f"A {self.kind} holds for everyone, so it takes no agents.")
+            raise InputError(f"A {self.kind} applies to all agents, so it takes no agents option.")
         self.check_options()
 
     def check_options(self) -> None:
         """Refuse options that make no sense on any instance."""
 
     def options(self) -> dict[str, Any]:
-        """All its fields, but for the keywords that are at their defaults."""
+        """Return its options by name, leaving out keyword-only ones that have their default."""
         values = ((option, getattr(self, option.name)) for option in fields(self))
         return {o.name: value for o, value in values if not (o.kw_only and value is o.default)}
 
@@ -47,7 +52,7 @@ class BuiltInPart:
 
 
 class Lasting(BuiltInPart):
-    """A part that holds from round `at` on, and no longer in round `until`."""
+    """A part that acts from round `at` up to, but not including, round `until`."""
 
     at: int | None
     until: int | None
@@ -65,9 +70,11 @@ class Lasting(BuiltInPart):
             self.amend(plan)
 
     def holds_in(self, round: int) -> bool:
+        """Return whether the part acts in this round."""
         return (self.at or 0) <= round and (self.until is None or round < self.until)
 
     def amend(self, plan: Plan) -> None:
+        """Change the plan of a round in which the part acts. Subclasses implement this."""
         raise NotImplementedError
 
     @property
@@ -77,7 +84,7 @@ class Lasting(BuiltInPart):
 
 @dataclass(frozen=True, repr=False)
 class Ongoing(Lasting):
-    """By default, it acts in every round."""
+    """A lasting part whose `at` and `until` are optional, so by default it acts in every round."""
 
     at: int | None = field(default=None, kw_only=True)
     until: int | None = field(default=None, kw_only=True)
@@ -85,7 +92,7 @@ class Ongoing(Lasting):
 
 @dataclass(frozen=True, repr=False)
 class Lagging(Ongoing):
-    """It makes latencies older: all of them, or those of some `links`."""
+    """A part that delays latencies: those of all links, or only those of `links`."""
 
     links: Links | None = field(default=None, kw_only=True)
 
@@ -94,13 +101,17 @@ class Lagging(Ongoing):
             select_links(instance.network, self.links)
 
     def lag(self, plan: Plan, rounds: Any) -> None:
+        """Add `rounds` to the delay of the part's agents. It may be one number for each agent."""
         if self.links is None:
             plan.lag += plan.select(self.agents) * rounds
         else:
             plan.delay_links(self.links, plan.select(self.agents) * rounds)
 
     def options(self) -> dict[str, Any]:
-        """A file has no tuples, and would take the ends of one link for two links."""
+        """Return its options, with a single link (tail, head) wrapped in a list.
+
+        TOML stores a tuple as a list, which would be read back as two links.
+        """
         return super().options() | ({"links": [self.links]} if type(self.links) is tuple else {})
 
 

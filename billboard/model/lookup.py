@@ -1,4 +1,4 @@
-"""From what a user calls a part to the part: built in, in a file, or from a plug-in."""
+"""Finds a part by its name: a built-in one, one in a file, or one from a plug-in."""
 
 import functools
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ PartLike = Part | str | NamedPart | type
 
 
 def resolve_part(given: PartLike) -> tuple[Part, str]:
-    """The part, and its name in messages."""
+    """Return the callable part, loading its file if necessary, and its name for messages."""
     if isinstance(given, str):
         given = NamedPart(*split_named(given))
     if isinstance(given, NamedPart):
@@ -42,12 +42,14 @@ def resolve_part(given: PartLike) -> tuple[Part, str]:
     elif callable(given):
         part, label = FAMILY.configured(given, {}), kind_of(given)
     else:
-        raise InputError(f"A round model is a list of parts like Delay(2); {given!r:.60} is none.")
+        raise InputError(
+            f"A round model is a list of parts like Delay(2), and {given!r:.60} is not a part."
+        )
     require_plain_function("The part", part, label)
     return part, label
 
 
 def kind_of(part: object) -> str:
-    """What a part is called, whether it came as a function or by the name of its file."""
+    """Return a part's `kind` if it has one, and otherwise the name of its function or class."""
     inner = part.func if isinstance(part, functools.partial) else part
     return str(getattr(inner, "kind", None) or name_of(inner))

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from billboard.model.distributions import add_think_times, check_distribution, drawn
+from billboard.model.distributions import add_think_times, check_distribution, draw_samples
 from billboard.model.kinds import LONGEST, Event, Lagging, Lasting, Ongoing
 from billboard.model.plan import Plan
-from billboard.model.selection import Agents, as_given_now
+from billboard.model.selection import Agents, copy_of_agents
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, require_count, require_number
 from network.graph import LinkRef
@@ -22,7 +22,7 @@ from network.latency.functions import LatencyLike, as_latency
 
 @dataclass(frozen=True, repr=False)
 class Delay(Lagging):
-    """Latencies are `rounds` rounds older than usual; own flow stays current.
+    """Agents read latencies that are `rounds` rounds out of date. Their own flow is current.
 
     With `random`, each agent draws a delay from 0 to `rounds` in every round.
     """
@@ -47,7 +47,7 @@ class Delay(Lagging):
 
 @dataclass(frozen=True, repr=False)
 class Refresh(Lagging):
-    """The latencies on the billboard are renewed only every so many rounds."""
+    """The latencies that agents read are updated only once in `every` rounds."""
 
     kind = "refresh"
     every: int
@@ -65,7 +65,7 @@ class Refresh(Lagging):
 
 @dataclass(frozen=True, repr=False)
 class Noise(Ongoing):
-    """Each latency read is off by a factor of mean 1, whose logarithm has spread `sigma`."""
+    """Each latency read is multiplied by lognormal noise with mean 1 and spread `sigma`."""
 
     kind = "noise"
     sigma: float
@@ -212,8 +212,9 @@ class LatencyChange(Event):
 class ThinkTime(Ongoing):
     """A post takes this many simulated seconds: fixed, or on average by a distribution.
 
-    That is "uniform", "exponential", "lognormal" or "pareto", of which the last two have a
-    `shape`. Or it is a SciPy distribution or a function (rng, count), times `seconds`.
+    `distribution` is "fixed", "uniform", "exponential", "lognormal" or "pareto". The last two take
+    a `shape`. It can also be a SciPy distribution, or a function (rng, count) that returns `count`
+    samples. Each sample is multiplied by `seconds`.
     """
 
     kind = "think-time"
@@ -232,7 +233,7 @@ class ThinkTime(Ongoing):
             plan.think[agents] += seconds
         elif callable(distribution) and not hasattr(distribution, "ppf"):
             plan.think[agents] += (
-                seconds * drawn(distribution, plan.rng, len(plan.instance))[agents]
+                seconds * draw_samples(distribution, plan.rng, len(plan.instance))[agents]
             )
         else:
             add_think_times(
@@ -251,7 +252,7 @@ class Swap:
 
     def __post_init__(self) -> None:
         require_count("The round of a swap", self.at)
-        object.__setattr__(self, "agents", as_given_now(self.agents))
+        object.__setattr__(self, "agents", copy_of_agents(self.agents))
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
         if plan.round == self.at:

@@ -1,4 +1,4 @@
-"""The plan of a round, as a part sees it and amends it."""
+"""The plan of a round, which parts read and change."""
 
 import functools
 from collections.abc import Callable
@@ -28,10 +28,10 @@ class InstalledPart:
     Attributes:
         given: The part as the user gave it, which may be by name.
         label: Its name in messages.
-        since: If it is an intervention, the first round in which it is called.
-        seed, salt: The run's seed, and what sets this part's random numbers apart from the others'.
-        serial: Parts are asked in the order of this number.
-        last_round: After this round it does nothing, and so is no longer asked.
+        since: The first round in which it is called, if `Simulation.apply` added it. Else None.
+        seed, salt: The run's seed, and a number that gives this part its own random numbers.
+        serial: Parts are called in the order of this number.
+        last_round: After this round it does nothing, and so is no longer called.
     """
 
     given: Any
@@ -52,7 +52,12 @@ class InstalledPart:
 
 
 class _ByAgent(Generic[T]):
-    """An array of the schedule. Each part that asks for it gets a copy, which replaces it."""
+    """A descriptor for one of the plan's arrays, which has an entry for each agent.
+
+    The schedule's arrays are read-only. When a part first uses one, it is replaced by a writable
+    copy, which is checked after the part returns. `kinds` lists the NumPy dtype kinds that may be
+    assigned, and `in_words` names them for the error message.
+    """
 
     def __init__(self, kinds: str, in_words: str) -> None:
         self._kinds, self._in_words = kinds, in_words
@@ -73,7 +78,7 @@ class _ByAgent(Generic[T]):
 
     def __set__(self, plan: "Plan", values: ArrayLike) -> None:
         array: Any = self.__get__(plan, Plan)
-        if values is not array:  # It is, after `plan.lag += 1`.
+        if values is not array:  # `plan.lag += 1` assigns the array to itself.
             given = np.asarray(values)
             if given.dtype.kind not in self._kinds or given.shape not in ((), array.shape):
                 raise InputError(
@@ -84,16 +89,19 @@ class _ByAgent(Generic[T]):
 
 
 class Plan:
-    """How one round goes. It starts out as the paper's round, and each part amends it in turn.
+    """What will happen in one round. It starts as the default round, and each part may change it.
+
+    Each of these attributes is an array with one entry for each agent. Write into it, or assign
+    one value for all agents, or one for each.
 
     Attributes:
-        active: By agent, whether it is its turn.
-        lag: By how many rounds the latencies that it sees are older than usual.
+        active: Whether the agent has a turn in this round.
+        lag: Its delay: how many rounds out of date its latencies are.
         noise: The spread of the lognormal noise on those latencies.
-        lost: Whether a post of its that arrives in this round is lost.
-        down: Whether it has crashed. A post that it has on the way is lost.
-        undetected: Whether the barrier, if the agent is down, waits for it all the same.
-        think: The simulated seconds that it takes over the post that it begins in this round.
+        lost: Whether its post is lost, if the post arrives in this round.
+        down: Whether it has crashed. If it has a post in flight, the post is lost.
+        undetected: Whether the barrier waits for it even if it is down.
+        think: Its think time in simulated seconds, if it reads in this round.
     """
 
     __slots__ = ("_draws", "_installed", "_rng", "_schedule")
@@ -122,7 +130,7 @@ class Plan:
 
     @property
     def rng(self) -> np.random.Generator:
-        """A generator that depends on the seed, the part and the round alone."""
+        """A NumPy random generator that depends only on the seed, the part and the round."""
         if not hasattr(self, "_rng"):
             # Agents' streams are numbered from 0 up, so the parts' go down.
             key = stream(self._installed.seed, -2 - self._installed.salt, self.round)
@@ -130,7 +138,10 @@ class Plan:
         return self._rng
 
     def dice(self, agents: Ints | None = None) -> Floats:
-        """A number in [0, 1) for each agent, or each of `agents`. It ignores all other agents."""
+        """Return a random number in [0, 1) for each agent, or for each of the given agents.
+
+        An agent's number does not change when other agents are added to the instance.
+        """
         # Salts are below 2^40, so a part's second draw is not another part's first.
         index = -2 - self._installed.salt - (self._draws << 40)
         self._draws += 1
@@ -142,11 +153,14 @@ class Plan:
 
     @property
     def busy(self) -> Mask:
-        """By agent, whether it is still at the post of an earlier round, and so will not read."""
+        """A mask of the stragglers, which are still thinking and will not read in this round."""
         return frozen(self._schedule.busy.copy())
 
     def select(self, agents: Agents) -> Mask:
-        """Mark agents by share, name, number or predicate: the same ones in every round."""
+        """Return a mask of the agents chosen by share, name, number or function.
+
+        The same choice gives the same agents in every round.
+        """
         return self._installed.selections.get(agents)
 
     def delay_links(self, links: Links, rounds: ArrayLike) -> None:
@@ -178,7 +192,7 @@ class Plan:
             raise InputError("plan.show needs a load or a latency for each link")
         schedule, count = self._schedule, len(self._schedule.everyone)
         if isinstance(agents, np.ndarray) and _are_numbers_below(agents, count):
-            chosen = agents  # Many small groups would take too long by way of masks.
+            chosen = agents  # A mask for each of many small groups would be slow.
         else:
             chosen = self.select(agents).nonzero()[0]
         schedule.shown = schedule.shown or Shown.truth(schedule.snapshot)
@@ -188,7 +202,7 @@ class Plan:
 
     @property
     def instance(self) -> Instance:
-        """What this round's posts are published on. Set it to a copy with changes."""
+        """The instance from which the next snapshot is computed. Assign a copy to change it."""
         return self._schedule.instance
 
     @instance.setter
@@ -208,6 +222,7 @@ class Plan:
             self.instance = self.instance.with_closed(closed | {number})
 
     def reopen_link(self, link: LinkRef) -> None:
+        """Reopen a link, unless a part closes it in this round."""
         number, closed = self._installed.selections.link(link), self.instance.network.closed
         if number in closed - self._schedule.closing:
             self.instance = self.instance.with_closed(closed - {number})
@@ -219,7 +234,7 @@ class Plan:
     def close_when(self, rule: Rule, *, posts: int | None = None) -> None:
         """Close the round at the time `rule(arrivals)`, or earlier if another rule says so.
 
-        With `posts`, no more than so many land in it, even if more arrive at that very moment.
+        With `posts`, at most that many land in this round, even if more arrive at the same time.
         """
         schedule = self._schedule
         if posts is not None:
@@ -231,13 +246,13 @@ class Plan:
     def hold_back(self, rule: Hold) -> None:
         """Keep the agents in the mask `rule(steps, up)` waiting at the barrier in this round.
 
-        It is asked after all parts, with the steps that each agent has finished, and who is
-        thought to be up.
+        The rule is called after all parts. `steps` is the number of turns that each agent has
+        finished, and `up` is a mask of the agents that are not known to be down.
         """
         self._schedule.holds.append((rule, self._installed.label))
 
     def switch_task(self, step: int, agents: Agents = None) -> None:
-        """Let all other tasks go first, once these agents' calls of this round come to `step`.
+        """Let all other tasks go first when these agents' policy calls of this round reach `step`.
 
         A step ends at an `await` that suspends the task, and step 0 is the start of the call. A
         task that is switched later gives way to one that was switched earlier.
@@ -253,13 +268,14 @@ class Plan:
 
 
 def _are_numbers_below(agents: np.ndarray, count: int) -> bool:
+    """Return whether an array is a non-empty list of valid agent numbers."""
     if agents.dtype.kind not in "iu" or agents.ndim != 1 or not len(agents):
         return False
     return bool(agents.item(agents.argmin()) >= 0 and agents.item(agents.argmax()) < count)
 
 
-def explained(error: BaseException) -> BaseException:
-    """Return a part's error, with advice if it has asked its plan for something that plans lack."""
+def with_suggestion(error: BaseException) -> BaseException:
+    """Return a part's error, with a suggestion added if it used an attribute that plans lack."""
     if not (isinstance(error, AttributeError) and isinstance(error.obj, Plan) and error.name):
         return error
     known = (name for name in dir(Plan) if not name.startswith("_"))
@@ -268,4 +284,4 @@ def explained(error: BaseException) -> BaseException:
 
 
 Part = Callable[[Plan, Snapshot], object]
-"""Amends the plan of a round, in the light of the snapshot with which the round begins."""
+"""A part changes the plan of a round. It also gets the snapshot with which the round begins."""

@@ -1,4 +1,8 @@
-"""The parts of one run: they are asked in order, and what each has set is checked."""
+"""The parts of one run. They are called in order, and the values that each sets are checked.
+
+An intervention is a part that `Simulation.apply` adds during the run. A lag is a delay in rounds,
+and a part's reach is the longest lag that it adds.
+"""
 
 import math
 import zlib
@@ -13,7 +17,7 @@ from billboard.model.groups import Partition, Replicas
 from billboard.model.kinds import BuiltInPart, Event, Lasting
 from billboard.model.lookup import PartLike, kind_of, resolve_part
 from billboard.model.parts import Crash, Swap
-from billboard.model.plan import InstalledPart, Plan, explained
+from billboard.model.plan import InstalledPart, Plan, with_suggestion
 from billboard.model.rules import BoundedStaleness
 from billboard.model.schedule import Schedule
 from billboard.model.selection import Selections
@@ -29,11 +33,11 @@ _NEEDS_REACH = "For longer lags, give the part a `reach`"
 class RoundModel:
     """The parts that decide how the rounds of a run go.
 
-    A built-in part whose rounds are over stays in `parts`, for the record, but is no longer asked.
+    A built-in part whose rounds are over stays in `parts`, for the record, but is no longer called.
     So a round costs no more after a thousand interventions than after one.
 
     Attributes:
-        parts: All of them, in the order in which they are asked.
+        parts: All of them, in the order in which they are called.
         last_event: The last round for which something is scheduled, or -1. A run must get past it
             before it may stop at a target.
         reach: The lags that the parts have declared, added up.
@@ -60,7 +64,8 @@ class RoundModel:
         if since is not None and isinstance(part, Lasting) and (part.until or math.inf) <= since:
             over = f"The {label} is over in round {part.until:,}"
             raise InputError(f"{over}, and round {since:,} is next.")
-        # With a salt by kind, adding a part of another kind changes nobody's random numbers.
+        # The salt selects the part's stream of random numbers. It depends only on parts of the
+        # same kind, so adding a part of another kind does not change this part's numbers.
         kind = kind_of(part)
         salt = self._kinds[kind] + (0 if kind == Swap.kind else zlib.crc32(kind.encode()))
         selections = Selections(self._instance, self._seed, salt)
@@ -69,7 +74,7 @@ class RoundModel:
             given, part, label, since, self._seed, salt, selections, serial, _last_round(part)
         )
         if isinstance(part, BuiltInPart | Swap):
-            selections.get(part.agents)  # A predicate is asked now, and never again.
+            selections.get(part.agents)  # A function that chooses agents is called only here.
         require_count(f"The reach of the part {label}", installed.declared("reach", 0))
         if not isinstance(events := installed.declared("events", ()), Iterable):
             raise InputError(
@@ -83,7 +88,7 @@ class RoundModel:
         return installed
 
     def _refuse_overlap(self, new: InstalledPart) -> None:
-        """Refuse a second partition or set of replicas, which would undo the first in silence."""
+        """Refuse two partitions or sets of replicas at once, as one would override the other."""
         for old in self._current:
             if not isinstance(old.part, Partition | Replicas):
                 continue
@@ -114,17 +119,17 @@ class RoundModel:
         return any((installed.since or 0) <= round for installed in self.parts)
 
     def may_free_an_agent(self, after: int) -> bool:
-        """Return whether a later round may bring an agent back, or end a bound that holds it."""
+        """Return whether a blocked or crashed agent may be able to act after the round `after`."""
 
         def may(part: object) -> bool:
             if isinstance(part, Crash | BoundedStaleness):
                 return (part.until or 0) > after
-            return isinstance(part, Swap) and part.at > after  # A swap thaws frozen agents.
+            return isinstance(part, Swap) and part.at > after  # A swap unfreezes its agents.
 
         return self.has_users_parts or any(may(installed.part) for installed in self._current)
 
     def in_force(self, round: int) -> list[tuple[Lasting, InstalledPart]]:
-        """Return the built-in parts that last, and that act in this round."""
+        """Return the built-in `Lasting` parts that act in this round."""
         return [
             (part, installed)
             for installed in self._current
@@ -133,7 +138,7 @@ class RoundModel:
         ]
 
     def end(self, installed: InstalledPart, round: int) -> bool:
-        """Let a part that is in force be over in this round, and return whether it has ever acted.
+        """End a part before this round, and return whether it has acted in any earlier round.
 
         If so, it stays, with an `until`. If not, it is as if it had never been given.
         """
@@ -150,7 +155,7 @@ class RoundModel:
         return has_acted
 
     def _remove(self, installed: InstalledPart, round: int) -> None:
-        """Take a part out. Later parts of its kind get the random numbers they would have had."""
+        """Remove a part, and give later parts of its kind the salts they would have without it."""
         kind, place = kind_of(installed.part), len(self.parts) - 1
         while self.parts[place] is not installed:
             place -= 1
@@ -165,7 +170,7 @@ class RoundModel:
             later.selections = Selections(self._instance, self._seed, later.salt)
 
     def reach_at_first(self) -> int:
-        """Return the reach without the interventions, which a live run cannot know beforehand."""
+        """Return the total reach of the parts that the run began with, without interventions."""
         return sum(each.declared("reach", 0) for each in self.parts if each.since is None)
 
     def rounds_per_turn(self) -> float:
@@ -175,11 +180,14 @@ class RoundModel:
         return agents / require_count("posts_per_round", min([agents, *sizes]), 1)
 
     def lag_in_use(self) -> int:
-        """Return the longest lag that these parts can set. Built-in ones declare all theirs."""
+        """Return the longest lag that these parts can set.
+
+        A built-in part declares its reach. A user's part may use any snapshot that is kept.
+        """
         return self.longest_lag if self.has_users_parts else self.reach
 
     def amend(self, schedule: Schedule, snapshot: Snapshot) -> None:
-        """Ask each part that has not had its say in this round."""
+        """Let each part change the schedule, unless it has already done so in this round."""
         round = schedule.round
         for installed in self._current:
             if installed.last_round < round:
@@ -190,10 +198,11 @@ class RoundModel:
                     while schedule.unchecked:
                         self._check(schedule, schedule.unchecked.pop())
                 except BaseException as error:
-                    blame(f"The part {installed.label}", round, explained(error))
+                    blame(f"The part {installed.label}", round, with_suggestion(error))
                 schedule.next_part = installed.serial + 1
 
     def _retire(self, installed: InstalledPart) -> None:
+        """Stop calling a part whose last round is past."""
         self._current = [each for each in self._current if each is not installed]
         self._last_event_of_retired = max((self._last_event_of_retired, *_events(installed)))
 
@@ -215,6 +224,7 @@ class RoundModel:
                 raise InputError(f"it lags by over {self.longest_lag:,} rounds. {_NEEDS_REACH}")
 
     def _check_range(self, name: str, values: np.ndarray, most: float) -> None:
+        """Raise an InputError that names the first agent whose value is not in [0, most]."""
         if not (values.item(values.argmin()) >= 0 and values.item(values.argmax()) <= most):
             agent = int(np.argmin((values >= 0) & (values <= most)))
             too_old = name == "lag" and values.item(agent) > most

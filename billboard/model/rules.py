@@ -91,5 +91,5 @@ class BoundedStaleness(Asynchronous):
             return ahead
 
         plan.hold_back(too_far_ahead)
-        # With no post in flight, all wait for the slowest, who may be missing.
+        # With no post in flight, `last` is infinite if an agent has crashed undetected: a stall.
         plan.close_when(lambda got: got.nth(1) if len(got.times) else got.last, posts=1)

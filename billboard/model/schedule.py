@@ -14,16 +14,16 @@ from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, Mask, everyone, frozen
 from network.base.errors import InputError, blame, blamed, require_count
 
-_NUMBERS = (float, Real)  # A float is a Real too, but is recognised much sooner.
+_NUMBERS = (float, Real)  # A float is a Real too, but isinstance is much faster for float.
 
 
 class Arrivals(NamedTuple):
     """The posts that the barrier expects in a round that began at `start`, in simulated seconds.
 
     Attributes:
-        agents: Whose they are. Stragglers from earlier rounds are among them.
-        times: When each arrives. The time is infinite for as long as it cannot be known.
-        missing: Whose it waits for in vain, because they have crashed undetected.
+        agents: The agents whose posts are expected, including stragglers from earlier rounds.
+        times: When each post arrives. The time is infinite until an async policy has answered.
+        missing: The agents whose crash is undetected. The barrier expects posts that never come.
         alive: How many agents are not down.
     """
 
@@ -39,7 +39,7 @@ class Arrivals(NamedTuple):
         return math.inf if len(self.missing) else self.nth(len(self.times) + 1)
 
     def nth(self, count: int) -> float:
-        """Return when so many posts have arrived, or all that will if there are fewer."""
+        """Return when post number `count` arrives, or the last one if fewer are expected."""
         times = self.times
         if require_count("The number of posts", count, 1) >= len(times):
             return max(times.item(times.argmax()), self.start) if len(times) else self.start
@@ -52,7 +52,8 @@ Rule = Callable[[Arrivals], float]
 """A barrier rule says at what time the round closes."""
 
 Hold = Callable[[Ints, Mask], Mask]
-"""From the steps that each agent has finished, and who is thought to be up, to who must wait."""
+"""The function for `plan.hold_back`. It takes each agent's number of finished turns and a mask of
+the agents that are not known to be down, and returns a mask of those that must wait."""
 
 
 class TaskStep(NamedTuple):
@@ -60,7 +61,7 @@ class TaskStep(NamedTuple):
 
     Attributes:
         round: The round in which the call to the policy began.
-        step: How many steps that call, with the tasks that it has started, has come to before.
+        step: The step's number within that call, from 0. Steps of tasks that it started count too.
         place: The `await` after which the task goes on, as in "mine.py:7". It is empty at the
             start of a call.
         is_cancelled: Whether it goes on with a CancelledError, as at the end of a run.
@@ -86,16 +87,16 @@ class Schedule:
         busy: By agent, whether it is a straggler from an earlier round.
         shown: What some agents see in place of the snapshot, if any do.
         rules, holds: The barrier rules, each with the name of the part that has set it.
-        link_lags: Some links, and by how much more each agent lags on them.
+        link_lags: Pairs of a mask of links and each agent's extra delay on those links.
         most_posts: How many posts the round takes, if that is limited.
         swaps: Each new policy, the agents that get it, and the part that says so.
         closing: The links that a part wants closed.
-        switches: The agents whose tasks are to be held back, each time with the step from which on.
+        switches: Pairs of a mask of agents and the step at which their tasks let others go first.
         tracers: The functions that are told of each step of this round's calls.
         copied: The names of the arrays that are no longer the defaults.
-        unchecked: The names of the fields that the part which is being asked may have changed.
+        unchecked: The names of the fields that the current part may have changed.
         oldest: No agent lags by more than this on any link.
-        next_part: The serial number from which on the parts have not been asked yet.
+        next_part: The serial number of the first part that has not been called yet.
     """
 
     switches: tuple[tuple[Mask, int], ...] = ()

@@ -30,18 +30,19 @@ Links = LinkRef | list[LinkRef]
 
 
 def select_links(network: Network, links: Links) -> Mask:
+    """Return a mask of the chosen links, or raise an InputError if there are none."""
     found: list[int] = []
     if isinstance(links, range | np.ndarray):
         links = np.flatnonzero(links).tolist() if _is_mask(links) else list(links)
     for ref in links if isinstance(links, list) else [links]:
-        found += _starred(ref, network.link_names) or [network.link(ref)]
+        found += _wildcard_matches(ref, network.link_names) or [network.link(ref)]
     if not found:
         raise InputError("The list of links is empty.")
     return network.mask(found)
 
 
 def select(instance: Instance, agents: Agents, *seed: int) -> Mask:
-    """Mark the chosen agents. The `seed` decides who makes up a share."""
+    """Return a mask of the chosen agents. For a share, the `seed` decides which agents it has."""
     chosen = np.zeros(len(instance), dtype=np.bool_)
     if agents is None:
         chosen[:] = True
@@ -72,8 +73,11 @@ def select(instance: Instance, agents: Agents, *seed: int) -> Mask:
     return chosen
 
 
-def as_given_now(agents: Any) -> Any:
-    """A copy that later changes to the user's list do not reach. A mask becomes its numbers."""
+def copy_of_agents(agents: Any) -> Any:
+    """Return a copy of a choice of agents, so that the user's later changes do not affect it.
+
+    A mask is turned into a list of agent numbers.
+    """
     if isinstance(agents, np.ndarray):
         return (np.flatnonzero(agents) if _is_mask(agents) else agents).tolist()
     if isinstance(agents, Set) and any(isinstance(ref, str) for ref in agents):
@@ -82,13 +86,14 @@ def as_given_now(agents: Any) -> Any:
 
 
 class Selections:
-    """A part asks for the same agents in every round, so the last few answers are kept."""
+    """Caches the masks of agents and links that one part chooses, as it repeats its choices."""
 
     def __init__(self, instance: Instance, *seed: int) -> None:
         self._instance, self._seed = instance, seed
         self._known: dict[Any, Mask] = {}
 
     def get(self, agents: Agents) -> Mask:
+        """Return a mask of the chosen agents."""
         items: Any = tuple(agents) if isinstance(agents, list | set) else agents
         try:
             return self._known[type(agents), items]
@@ -100,12 +105,13 @@ class Selections:
             )
 
     def links(self, links: Links) -> Mask:
+        """Return a mask of the chosen links."""
         if (key := repr(links)) not in self._known:
             self._remember(key, select_links(self._instance.network, links))
         return self._known[key]
 
     def link(self, link: LinkRef) -> int:
-        """A list here is the ends of one link, as a file has them."""
+        """Return a link's number. A list means (tail, head), because TOML has no tuples."""
         return int(self.links(tuple(link) if isinstance(link, list) else link).argmax())
 
     def _remember(self, key: object, chosen: Mask) -> Mask:
@@ -121,7 +127,8 @@ def _is_mask(agents: object) -> bool:
     return isinstance(agents, np.ndarray) and agents.dtype == np.bool_
 
 
-def _starred(ref: object, names: Sequence[str]) -> list[int]:
+def _wildcard_matches(ref: object, names: Sequence[str]) -> list[int]:
+    """Return the indices of the names that match `ref`, if it is a pattern with a *."""
     if not (isinstance(ref, str) and "*" in ref):
         return []
     pattern = re.compile(translate(re.sub(r"([?\[])", r"[\1]", ref)))
@@ -129,7 +136,8 @@ def _starred(ref: object, names: Sequence[str]) -> list[int]:
 
 
 def _matching(instance: Instance, ref: str | int) -> list[int]:
-    if isinstance(ref, str) and (found := _starred(ref, instance.names)):
+    """Return the numbers of the agents that a name, a pattern or a number refers to."""
+    if isinstance(ref, str) and (found := _wildcard_matches(ref, instance.names)):
         return found
     if isinstance(ref, str) and re.fullmatch(r"[\d.]+%?", ref):
         raise InputError(f"There is no agent {ref!r}. A share is 0.3, or @30% on the command line.")

@@ -1,4 +1,4 @@
-"""The errors that Wardrop raises on purpose, and the checks that word them alike."""
+"""The errors that Wardrop raises on purpose, and checks of arguments with uniform messages."""
 
 import difflib
 import math
@@ -45,7 +45,7 @@ class Stalled(RunError):  # noqa: N818
 
 
 def cause_of(error: BaseException) -> str:
-    """Words to follow "failed in round 3:"."""
+    """Return the words that describe an error after "... failed in round 3:"."""
     return (str(error) if isinstance(error, WardropError) else f"it raised {error!r}").rstrip(". ")
 
 
@@ -72,19 +72,19 @@ class blamed:  # noqa: N801  (It is used like a function.)
 
 
 def users_frames(error: BaseException) -> list[traceback.FrameSummary]:
-    """The way to an error, without Wardrop's code and that of installed libraries."""
+    """Return an error's traceback without the frames of Wardrop and of installed libraries."""
     return [f for f in traceback.extract_tb(error.__traceback__) if is_users(f.filename)]
 
 
 def is_interruption(error: BaseException) -> bool:
-    """Whether `error` is Ctrl-C, which Numba wraps in SystemErrors when it strikes a loop."""
+    """Return whether `error` is Ctrl-C. Inside compiled code, Numba wraps that in SystemErrors."""
     while isinstance(error, SystemError) and error.__cause__:
         error = error.__cause__
     return isinstance(error, KeyboardInterrupt)
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """A sentence to append to a complaint about `word`: the nearest known word, or all of them."""
+    """Return a sentence for an error message that names the nearest known word, or lists them."""
     known = list(known)
     if close := difflib.get_close_matches(str(word), known[:10_000], n=1):
         return f" Did you mean {close[0]!r}?"
@@ -94,6 +94,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 
 def require_choice(what: str, value: object, known: Iterable[str]) -> None:
+    """Raise an InputError, with a suggestion, unless `value` is one of the `known` words."""
     known = list(known)
     if value not in known:
         raise InputError(f"Unknown {what} {value!r}.{suggestion(value, known)}")

@@ -1,4 +1,4 @@
-"""Users' functions by name: in a file, as "mine.py:cautious", or from an installed plug-in."""
+"""Loads users' functions by name: from a file, as "mine.py:cautious", or from a plug-in."""
 
 import functools
 import hashlib
@@ -59,7 +59,7 @@ class UserFiles:
 
     def _run(self, path: Path, code: bytes) -> ModuleType:
         place = path.resolve()
-        # Under a name of its own, the file hides no module, whatever it is called.
+        # The module gets a generated name, so that a file such as random.py hides no other module.
         name = _MODULE_PREFIX + hashlib.sha256(bytes(place)).hexdigest()[:12]
         module = sys.modules[name] = self._modules[place, code] = ModuleType(name)
         module.__file__ = str(path)
@@ -74,7 +74,7 @@ class UserFiles:
         return module
 
     def __deepcopy__(self, _: object) -> "UserFiles":
-        """A fork of a run keeps the same functions, and so the same modules."""
+        """Return a copy for a fork. It shares the loaded modules, as the fork shares functions."""
         other = UserFiles(self._code, dry=self._dry)
         other._modules = dict(self._modules)
         return other
@@ -83,7 +83,7 @@ class UserFiles:
 _FILES_IN_USE: ContextVar[UserFiles | None] = ContextVar("wardrop_files", default=None)
 
 
-def _stand_in(*_: object, **__: object) -> None:
+def _placeholder(*_: object, **__: object) -> None:
     """Take the place of a function whose file has not been run."""
 
 
@@ -94,7 +94,8 @@ class Family:
     Attributes:
         arguments: What it is called with.
         group: The entry points under which plug-ins offer it.
-        built_in: Gives Wardrop's own, by name.
+        built_in: Returns the built-in ones, by name.
+        noun: Its name in messages, such as "policy".
     """
 
     noun: str
@@ -103,16 +104,17 @@ class Family:
     built_in: Callable[[], Mapping[str, Any]]
 
     def plug_ins(self) -> dict[str, EntryPoint]:
+        """Return the entry points that installed packages offer, by name."""
         return {entry.name: entry for entry in entry_points(group=self.group)}
 
     def require_known(self, name: str) -> None:
-        """This runs no file and no plug-in."""
+        """Raise an InputError if `name` is unknown. No file or plug-in is run to find out."""
         if not (name in self.built_in() or file_of(name) or name in self.plug_ins()):
             advice = suggestion(name, [*self.built_in(), *self.plug_ins()])
             raise InputError(f"Unknown {self.noun} {name!r}.{advice}")
 
     def find(self, name: str, options: Options) -> Any:
-        """The function that `name` stands for, with these options set."""
+        """Return the function that `name` stands for, with these options set."""
         self.require_known(name)
         if match := _FILE_SPEC.fullmatch(name):
             name = match["name"] or ""
@@ -126,7 +128,10 @@ class Family:
         return self.configured(found, options, name)
 
     def configured(self, found: Any, options: Options, name: str = "") -> Any:
-        """A class takes the options once; a function takes them in every call."""
+        """Return a callable with the options set, after checking that its signature fits.
+
+        A class is instantiated with the options. A function gets them in every call.
+        """
         what = f"{self.noun.capitalize()} {name or name_of(found)}"
         arguments = ", ".join(self.arguments)
         try:
@@ -144,14 +149,14 @@ class Family:
 
     @staticmethod
     def label(spec: str) -> str:
-        """`spec` without the folder of its file."""
+        """Return `spec` without the folder of its file."""
         path = file_of(spec)
         return Path(path).name + spec.removeprefix(path) if path else spec
 
     def _from_file(self, path: str, name: str) -> object:
         files = _FILES_IN_USE.get() or UserFiles()
         if (module := files.load(path, self.noun)) is None:
-            return _stand_in
+            return _placeholder
         if name not in (names := vars(module)):
             own = [k for k, v in names.items() if getattr(v, "__module__", "") == module.__name__]
             problem = (
@@ -162,20 +167,20 @@ class Family:
 
 
 def split_named(spec: str) -> tuple[str, Options]:
-    """A name, which may be "file.py:name", and the options after it."""
+    """Split `spec` into a name, which may be "file.py:name", and the options after it."""
     if match := _FILE_SPEC.fullmatch(spec):
         return f"{match['path']}:{match['name'] or ''}", parse_options(match["options"] or "")
     return split_spec(spec)
 
 
 def file_of(spec: str) -> str | None:
-    """The path with which `spec` begins, if it names a function in a file."""
+    """Return the path with which `spec` begins, or None if it names no file."""
     match = _FILE_SPEC.fullmatch(spec)
     return match["path"] if match else None
 
 
 def anchored(spec: str, folder: Path) -> str:
-    """`spec` with the path of its file, if it has one, made absolute."""
+    """Return `spec` with the path of its file, if it has one, made absolute."""
     path = file_of(spec)
     return os.path.abspath(folder / path) + spec.removeprefix(path) if path else spec  # noqa: PTH100
 
@@ -190,5 +195,6 @@ def require_plain_function(what: str, function: object, name: str = "") -> None:
 
 
 def name_of(function: object) -> str:
+    """Return the name of a function, of the function in a partial, or of an object's class."""
     inner = function.func if isinstance(function, functools.partial) else function
     return getattr(inner, "__name__", type(inner).__name__)

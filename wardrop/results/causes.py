@@ -8,11 +8,12 @@ from network.base.arrays import Floats
 from wardrop.results.outcome import Outcome
 from wardrop.results.text import counted
 
-_BY_THE_PAPER = {"replication", "replication:rate=paper"}
-_STILL = 1e-9  # A share of the demand, or of the latency, that is too small to matter.
+_REPLICATION_AT_PAPER_RATE = {"replication", "replication:rate=paper"}
+_NEGLIGIBLE = 1e-9  # A share of the demand, or of the latency, that is too small to matter.
 
 
 def why_not(run: Outcome) -> Iterator[str]:
+    """Yield the paragraphs that explain why a completed run has not converged."""
     if run.converged or run.status != "completed" or not run.rounds:
         return
     if not run.unanswered and (post := _post_that_could_undo_the_target(run)):
@@ -75,6 +76,7 @@ def _misses_only_own_target(run: Outcome) -> bool:
 
 
 def _cause(run: Outcome) -> str:
+    """Return the words after "Why:". The most specific causes are tested first."""
     stop, tally, by_gap = run.stop, run.tally, not _misses_only_own_target(run)
     more = "more --rounds" if run.rounds >= stop.rounds else "more --time"
     # The trend is judged on the last quarter of the rounds since anything was last changed.
@@ -88,7 +90,7 @@ def _cause(run: Outcome) -> str:
     if run.unanswered:
         return "some agents do not answer, and their flow stays where it is."
     if not run.posts and tally.silent.any() and not tally.lost.any():
-        return "nothing was posted, for the policy always returned None. Does it lack a `return`?"
+        return "nothing was posted: the policy always returned None. Does it lack a `return`?"
     swings = rises > max(0.3 * falls, 1e-12 * run.potential) if by_gap else _swings(run, span)
     if run.met_since is not None and not swings:
         return f"it has met the target since round {run.met_since:,}, but not yet for long enough."
@@ -112,7 +114,7 @@ def _cause(run: Outcome) -> str:
     if (_is_at_rest(run, span) or (swings and not falls)) and _is_misled(run, span):
         return "the agents are not shown the true billboard, and settle by what they see."
     if _is_at_rest(run, span) and not 1e-14 < gap[-1] < gap[0] * (1 - 1e-6):
-        if run.average_latency <= _STILL * run.history["average_latency"].max():
+        if run.average_latency <= _NEGLIGIBLE * run.history["average_latency"].max():
             return (
                 "the flow no longer moves. Its latency is next to 0, and the gap, which is a share "
                 "of that latency, says little."
@@ -126,17 +128,17 @@ def _cause(run: Outcome) -> str:
     if swings:
         return "the potential goes up as well as down, so the flow oscillates. Try smaller steps."
     slow = gap[-1] >= gap[0] * (1 - 1e-3) ** span
-    if slow and set(run.policies) <= _BY_THE_PAPER and falls:
+    if slow and set(run.policies) <= _REPLICATION_AT_PAPER_RATE and falls:
         return (
             "the gap falls by under 0.1% a round. The paper's rate for replication is 1 over the "
             "steepest slope that any path could ever have. "
             f"Try --policy replication:rate=relative, or {more}."
         )
     if falls > 1e-12 * run.potential or gap[-1] < gap[0] * (1 - 1e-6):
-        replicating = any(name in _BY_THE_PAPER for name in run.policies)
+        replicating = any(name in _REPLICATION_AT_PAPER_RATE for name in run.policies)
         bolder = "replication:rate=relative" if replicating else "balancing:step=8"
         return (
-            f"the potential is still falling, so it needs {more}, or bolder steps "
+            f"the potential is still falling, so it needs {more}, or larger steps "
             f"({bolder}, or --policy accelerated)."
         )
     return (
@@ -166,9 +168,9 @@ def _swings(run: Outcome, span: int) -> bool:
 
 
 def _is_at_rest(run: Outcome, span: int) -> bool:
-    """Return whether the flow was the last one in all recorded rounds of the last `span`."""
+    """Return whether the flow has not moved in the recorded rounds of the last `span`."""
     moves = [np.abs(flow - run.flow).max() for flow in _recent_flows(run, span)]
-    return bool(moves) and max(moves) <= _STILL * run.instance.total_demand
+    return bool(moves) and max(moves) <= _NEGLIGIBLE * run.instance.total_demand
 
 
 def _starved(run: Outcome) -> list[int]:
@@ -177,7 +179,7 @@ def _starved(run: Outcome) -> list[int]:
     stopped = int(np.argmax(history["time"] == history["time"][-1]))
     rounds, posts = run.rounds - history["round"][stopped], run.posts - history["posts"][stopped]
     fair_share = posts / len(run.instance)
-    if not run.relaxed or not fair_share >= 4:  # So few posts may be due at one time by chance.
+    if not run.relaxed or not fair_share >= 4:  # Fewer posts may coincide by chance.
         return []
     left_behind = tally.posts < tally.posts.max() - fair_share / 2
     agents: list[int] = np.flatnonzero(left_behind & (tally.missed >= 0.9 * rounds)).tolist()
@@ -185,7 +187,7 @@ def _starved(run: Outcome) -> list[int]:
 
 
 def _share_of_excess(run: Outcome, agents: np.ndarray) -> float:
-    """How much of the gap is due to these agents."""
+    """Return the share of the gap that is due to the agents in this mask."""
     if not agents.any():
         return 0.0
     last, demand = run.snapshot, run.instance.demand

@@ -19,12 +19,13 @@ Table = dict[str, np.ndarray[Any, Any]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
-    """All figures are of the last snapshot, in the user's own units.
+    """The result of a run. Its measures are of the last snapshot, in the units of the input.
 
     Attributes:
         status: "converged", "completed" (all rounds were played), "stalled", "interrupted",
             "failed", or "running".
-        converged: Whether the targets are met; with none, whether δ = ε = 0.05 is.
+        converged: Whether the targets are met; with no target, whether the flow is a
+            δ-ε-equilibrium for δ = ε = 0.05.
         expensive_share: Proven bounds (low, high) on the share of flow on δ-expensive paths.
         history: Columns with a row for each measured round.
         policy_history: The same by policy. With one policy it has the last round only.
@@ -37,14 +38,15 @@ class Outcome:
         missing: If it has stalled, the agents that the barrier waits for.
         events: The rounds for which a swap, crash, recovery or change was scheduled.
         down: By agent, whether it had crashed or was frozen in the last round.
-        met_since: The round from which on the targets were met for good, if they were.
+        met_since: The first round since which the targets have always been met, or None.
         mean_flow: By link, the mean over the measured snapshots after the first.
         mean_latency, regret: By agent, its mean latency over those, and by how much that exceeds
             the mean latency of its best single path.
         recording: What the replay shows.
-        at_its_end: Whether it was played just until it was finished, and neither less nor more.
+        at_its_end: Whether it stopped exactly where its caps and targets end it, and no part was
+            removed on the way that would change that.
         oldest_post: The agent whose post has been in flight longest, and the round that it began.
-        unanswered: What each agent waits for whose async policy has long failed to answer, by name.
+        unanswered: By agent name, what each long-suspended async policy is waiting for.
         potential, average_latency, gap, dag_gap: The last row of the history.
     """
 
@@ -95,7 +97,7 @@ class Outcome:
 
     @property
     def relaxed(self) -> bool:
-        """Whether its barrier rule makes being late for a round the normal course of things."""
+        """Whether the barrier rule ends rounds without some agents by design, as a quorum does."""
         return not {"quorum", "asynchronous", "bounded-staleness"}.isdisjoint(self.model)
 
     @property
@@ -110,6 +112,7 @@ class Outcome:
 
     @property
     def latency(self) -> Floats:
+        """The latency of each link, in input order."""
         return self.snapshot.true_latency
 
     if TYPE_CHECKING:  # A type checker that saw __getattr__ would accept any misspelt name.
@@ -129,12 +132,12 @@ class Outcome:
 
     @property
     def met_time(self) -> float | None:
-        """The simulated time from which on the targets were met for good, if they were."""
+        """The simulated time at the round `met_since`, or None."""
         return self._when_met("time")
 
     @property
     def met_posts(self) -> int | None:
-        """How many posts had landed when the targets were met for good, if they were."""
+        """How many posts had landed by the round `met_since`, or None."""
         return None if (posts := self._when_met("posts")) is None else int(posts)
 
     def _when_met(self, column: str) -> float | None:

@@ -1,4 +1,4 @@
-"""A run in words that a student understands."""
+"""Writes the summary of a run, which `wardrop run` prints and `Result.summary` returns."""
 
 import textwrap
 from collections.abc import Iterator
@@ -20,6 +20,7 @@ _NOTIONS = {
 
 
 def summarise(run: Outcome) -> str:
+    """Return the summary: a headline, the main figures, a table by policy, and remarks."""
     blocks = [_headline(run), _figures(run), _by_policy(run)]
     remarks = [*why_not(run), *_about_paths(run), *_about_agents(run), *run.instance.notes]
     blocks += [textwrap.wrap(legible(text), _WIDTH, break_on_hyphens=False) for text in remarks]
@@ -27,6 +28,7 @@ def summarise(run: Outcome) -> str:
 
 
 def _headline(run: Outcome) -> list[str]:
+    """Return the lines that say what was run, how it ended, and under which round model."""
     instance, stop, used = run.instance, run.stop, sorted(set(run.policies))
     rounds, targets = counted(run.rounds, "round"), []
     if stop.target is not None:
@@ -64,6 +66,7 @@ def _headline(run: Outcome) -> list[str]:
 
 
 def _figures(run: Outcome) -> list[str]:
+    """Return a line for each main figure, with its name, value and meaning."""
     first, (low, high) = run.history, (f"{share:.2%}" for share in run.expensive_share)
     rows = [
         (
@@ -102,6 +105,7 @@ def _figures(run: Outcome) -> list[str]:
 
 
 def _by_policy(run: Outcome) -> list[str]:
+    """Return the lines of a table that compares the policies, or none if there is only one."""
     table = run.policy_history
     rows = np.flatnonzero(table["round"] == run.rounds)
     if len(rows) < 2:
@@ -118,6 +122,7 @@ def _by_policy(run: Outcome) -> list[str]:
 
 
 def _about_paths(run: Outcome) -> Iterator[str]:
+    """Yield remarks on shorter paths that the agents do not or cannot use."""
     if run.stop.has_only_own_target:  # These remarks are about reaching a Wardrop equilibrium.
         return
     if run.converged and run.stop.gap is None and run.dag_gap > run.stop.delta + run.stop.epsilon:
@@ -135,6 +140,7 @@ def _about_paths(run: Outcome) -> Iterator[str]:
 
 
 def _about_agents(run: Outcome) -> Iterator[str]:
+    """Yield remarks on stalls, closed links, crashes, lost posts and stragglers."""
     tally, stop = run.tally, run.stop
     if run.stall:
         yield f"{run.stall} {_advice_on_stall(run)}"

@@ -1,4 +1,4 @@
-"""From an instance and options to rounds that are ready to be played."""
+"""Builds the billboard, the round model, the policies and the engine for a run."""
 
 import functools
 import warnings
@@ -25,6 +25,7 @@ from wardrop.spec.options import Options
 
 
 def assemble(instance: Instance, options: Options) -> Rounds:
+    """Return the rounds of a run, with the starting flow published and no round played."""
     instance = instance.marginal() if options.optimum else instance
     model, roster = model_and_roster(instance, options)
     growing = options.paths == "grow"
@@ -39,7 +40,10 @@ def assemble(instance: Instance, options: Options) -> Rounds:
 
 
 def model_and_roster(instance: Instance, options: Options) -> tuple[RoundModel, Roster]:
-    """This refuses all policies and parts that a run would, without the cost of its DAGs."""
+    """Return the run's parts and policies, or raise an InputError if one cannot be used.
+
+    No DAG is built, so this is also a cheap way to check the options.
+    """
     if odd := [swap for swap in options.swaps if not isinstance(swap, Swap)]:
         raise InputError(f"Swaps are a list of Swap(at, policy, agents), not {odd[0]!r}.")
     model = RoundModel(instance, options.seed)
@@ -56,12 +60,13 @@ def model_and_roster(instance: Instance, options: Options) -> tuple[RoundModel, 
 
 
 def _warn_if_slow(roster: Roster, dags: Dags) -> None:
+    """Warn if a policy whose time is quadratic in the size of a DAG is given very large DAGs."""
     edges, nodes = np.diff(dags.start).astype(float), dags.head[dags.start[1:] - 1]
     for number, policy, agents in roster.groups:
         steps = float(edges[agents] @ nodes[agents])
         if isinstance(policy, BuiltIn) and policy.quadratic and steps > 2e9:
             warnings.warn(
-                f"A round of {roster.labels[number]} may take minutes or more here, for it walks "
+                f"A round of {roster.labels[number]} may take minutes or more here, as it visits "
                 f"many paths of DAGs with up to {edges[agents].max():,.0f} edges. replication and "
                 "accelerated take time in proportion to the edges.",
                 stacklevel=4,

@@ -1,4 +1,4 @@
-"""The central solver, for instances by any of their names."""
+"""The exact solver's public functions, which take an instance or its name or file."""
 
 from network import solver
 from network.instance import Instance
@@ -14,7 +14,7 @@ def solve(
     paths: str = "grow",
     max_iterations: int = 1000,
 ) -> solver.Solution:
-    """The Wardrop equilibrium or, with `optimum`, the flow of least total latency.
+    """Return the Wardrop equilibrium or, with `optimum`, the flow of least total latency.
 
     With paths="fixed", each commodity keeps to the DAG that it has in the paper's model.
     Of a scenario's settings, only `optimum` counts here, as the default.
@@ -34,5 +34,5 @@ def solve(
 
 
 def price_of_anarchy(instance: Instance | PathLike) -> float:
-    """The total latency at the equilibrium, divided by that at the optimum."""
+    """Return the total latency at the equilibrium, divided by that at the optimum."""
     return solver.price_of_anarchy(as_instance(instance))

@@ -31,7 +31,7 @@ class Result(Outcome):
     spec: RunSpec | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """The spec and the caches of a live snapshot may hold functions, so they stay behind."""
+        """Return what is pickled, without the spec and the caches, which may hold functions."""
         snapshot = Snapshot.restored(self.snapshot.data()) if self.spec else self.snapshot
         return vars(self) | {"spec": None, "snapshot": snapshot}
 
@@ -41,7 +41,7 @@ class Result(Outcome):
         return self.spec.options.interventions if self.spec else ()
 
     def flow_by_link(self, agent: int | str) -> dict[str, float]:
-        """An agent's flow on each link of its DAG, by the link's name."""
+        """Return an agent's flow on each link of its DAG, by the link's name."""
         names = self.instance.network.link_names
         links = self.snapshot.dags[self.instance.agent(agent)].links.tolist()
         return dict(
@@ -49,33 +49,43 @@ class Result(Outcome):
         )
 
     def paths(self, agent: int | str, count: int = 5) -> "list[HeavyPath]":
-        """An agent's heaviest paths under the implicit decomposition, the heaviest first."""
+        """Return the `count` paths that carry most of an agent's flow, the largest first.
+
+        A path's flow is found by splitting the traffic at each node in proportion to the edges'
+        flows.
+        """
         from network.flows.decomposition import heaviest_paths
 
         return heaviest_paths(self.snapshot, self.instance.agent(agent), count)
 
     def distance(self) -> float:
-        """Φ / Φ* − 1, where the exact solver finds Φ* on the whole network."""
+        """Return Φ / Φ* − 1, where Φ is the potential and Φ* that of the exact equilibrium."""
         from network.solver import solve
 
         least = solve(self.instance).potential
         return max(self.potential / least - 1, 0.0) if least else self.potential
 
     def table(self, name: str) -> Any:
-        """The table "rounds", "links", "agents", "policies" or "series", as a DataFrame or dict."""
+        """Return the table "rounds", "links", "agents", "policies" or "series".
+
+        It is a DataFrame if pandas is installed, and otherwise a dict of lists.
+        """
         require_choice("table", name, TABLES)
         return as_frame(TABLES[name](self))
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the object that `--json` prints."""
         return as_json(self)
 
     def summary(self) -> str:
-        """What happened, in words, and why if it was not convergence."""
+        """Return a report of the run in words. If it did not converge, the report says why."""
         return summarise(self)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
-        """Write the summary, the tables, what `wardrop.load` needs, and a scenario if one fits."""
+        """Write the summary and the tables to a folder that `wardrop.load` can read.
+
+        A scenario that repeats the run is written too, if the run can be described by one.
+        """
         with claim(folder := Path(folder), overwrite, series=bool(self.series)):
             save(self, folder, self.spec.instance if self.spec else None, alone=True)
             if self.spec and not self.spec.instance.network.true_table.custom:
@@ -105,19 +115,19 @@ class Result(Outcome):
         return write_report([self], Path(file))
 
     def plot_convergence(self, ax: "Axes | None" = None, against: str = "round") -> "Axes":
-        """The gap against the "round", the simulated "time" or the "posts"."""
+        """Plot the gap against the "round", the simulated "time" or the "posts"."""
         from wardrop.display.figures import convergence
 
         return convergence(self, ax, against)
 
     def plot_network(self, ax: "Axes | None" = None) -> "Axes":
-        """The network, with flow as width and latency as colour."""
+        """Draw the network, with flow as width and latency as colour."""
         from wardrop.display.figures import network
 
         return network(self, ax)
 
     def plot_timeline(self, ax: "Axes | None" = None) -> "Axes":
-        """Agents thinking and waiting at the barrier."""
+        """Draw when each agent was thinking and when it was waiting at the barrier."""
         from wardrop.display.figures import timeline
 
         return timeline(self, ax)

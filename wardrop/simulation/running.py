@@ -1,4 +1,4 @@
-"""One call from an instance to a result, with checkpoints on the way if asked."""
+"""The functions that play a whole run, resume a stored one, or load its result."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The simulation as users meet it: rounds that are measured and recorded, and come to an end."""
+"""The public `Simulation`, which plays, measures and records rounds until the run ends."""
 
 import copy
 import inspect
@@ -32,7 +32,7 @@ from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE
 from wardrop.spec.stopping import stop_rule
 
-# A policy is named as not answering once the others could have had so many turns.
+# A suspended policy is reported as not answering once the others could have had this many turns.
 _LONG_TURNS = 20
 
 
@@ -87,6 +87,7 @@ class Simulation:
 
     @property
     def stop(self) -> Stop:
+        """The run's caps and targets, with the defaults filled in."""
         return self._history.stop
 
     @property
@@ -95,7 +96,7 @@ class Simulation:
         return self._history.finished
 
     def step(self) -> Round:
-        """Play one round, whether or not the run is finished. One that stalls is a RunError."""
+        """Play one round and return it, even if the run is finished. A stall raises a RunError."""
         with self._guarded(), CtrlC(self._rounds.engine) as ctrl_c:
             return self._step(ctrl_c)
 
@@ -154,7 +155,7 @@ class Simulation:
         self.apply(Swap(self.snapshot.number, policy, agents))
 
     def in_force(self) -> list[tuple[Lasting, Mask]]:
-        """Return the built-in parts that act in the next round and can `end`, with their agents."""
+        """Return the built-in parts that you can `end` now, each with a mask of its agents."""
         found = self._rounds.state.model.in_force(self.snapshot.number)
         return [(part, installed.selections.get(part.agents)) for part, installed in found]
 
@@ -166,18 +167,19 @@ class Simulation:
         found = state.model.in_force(now)
         matches = [one for p, one in found if p is part] or [one for p, one in found if p == part]
         if not matches:
-            raise InputError(f"{part!r:.80} is no built-in part that is in force in round {now:,}.")
+            raise InputError(f"{part!r:.80} is not a built-in part in force in round {now:,}.")
         has_acted = state.model.end(matches[0], now)
-        self._rounds.plan_anew()
+        self._rounds.discard_schedule()
         self._history.missing = None
         if not has_acted and matches[0].since is None:
             self._forget_part()
 
     def _forget_part(self) -> None:
-        """Make up for a part of the model that is gone without having acted.
+        """Update the defaults after a part was removed from the model before it ever acted.
 
         The default cap, hold and measuring interval depend on the model. Before the first round
-        they can be chosen anew. Later, a stored scenario has to spell out how this run went.
+        they are computed again. Later, the interval in use is written into the spec, so that a
+        stored scenario repeats this run.
         """
         if self.snapshot.number == 0:
             with self.user_files.in_use():
@@ -198,7 +200,7 @@ class Simulation:
         return {k: (int(began[k]), waits[k]) for k in sorted(table.unanswered()) if k in waits}
 
     def fork(self) -> Self:
-        """An independent copy, without observers, that goes on bit for bit like this one."""
+        """Return an independent copy, without observers, that goes on exactly like this one."""
         return copy.deepcopy(self)
 
     __copy__ = fork
@@ -210,7 +212,7 @@ class Simulation:
             raise InputError(
                 f"The policy of agent {self.snapshot.instance.names[busy[0]]} is suspended at an "
                 "`await`, and a call cannot be copied. Fork in a round in which it has answered, "
-                "or let a ThinkTime stand for its sleep."
+                "or use a ThinkTime in place of its sleep."
             )
         other = memo[id(self)] = object.__new__(type(self))
         try:
@@ -229,7 +231,7 @@ class Simulation:
         )
 
     def result(self) -> Result:
-        """The state after the last finished round."""
+        """Return the result as it stands after the last finished round."""
         status = self._status if self._status in ("failed", "interrupted") else None
         parts = self._rounds.state.model.parts
         recording = self._recorder.state() | {"options": options_in_words(p.part for p in parts)}
@@ -262,13 +264,14 @@ class Simulation:
         return bool(self._rounds.state.board.table.unanswered())
 
     def checkpoint(self) -> dict[str, Any] | None:
-        """All that `restore` needs, or None while a round is unfinished or a policy in mid-call."""
+        """Return what `restore` needs, or None during a round or while a policy is suspended."""
         state = self._rounds.state
         if self._status == "playing" or state.schedule or self.is_awaiting_a_policy:
             return None
         return state.data() | {"history": self._history.data(), "recording": self._recorder.state()}
 
     def restore(self, data: dict[str, Any]) -> None:
+        """Set the simulation to the state that `checkpoint` returned."""
         with self.user_files.in_use():
             self._rounds.state.restore(data)
         self._history.restore(data["history"])
@@ -276,7 +279,7 @@ class Simulation:
 
     def _step(self, ctrl_c: CtrlC) -> Round:
         self._status, began = "playing", work_clock()
-        round = self._noted(self._rounds.step(), began)
+        round = self._record_round(self._rounds.step(), began)
         if ctrl_c.pressed:
             raise KeyboardInterrupt
         return round
@@ -285,12 +288,13 @@ class Simulation:
         with self._guarded():
             self._status, began = "playing", work_clock()
             try:
-                return self._noted(await self._rounds.astep(), began)
+                return self._record_round(await self._rounds.astep(), began)
             except BaseException:
                 await self._rounds.engine.leave()
                 raise
 
-    def _noted(self, round: Round, began: float) -> Round:
+    def _record_round(self, round: Round, began: float) -> Round:
+        """Record a finished round, call the observers with it, and return it."""
         self._status = "running"
         self._recorder(round)
         self._history.note(round, began)
@@ -298,12 +302,12 @@ class Simulation:
             if inspect.iscoroutine(answer := observer(round)):
                 answer.close()
                 raise InputError(
-                    f"The observer {name_of(observer)} must be a plain function. Nobody awaits it."
+                    f"The observer {name_of(observer)} must be a plain function, not async."
                 )
         return round
 
     def _where_stuck(self) -> str:
-        """The policy that Ctrl-C had to cut short, if it had to, and the line that it was at."""
+        """Return a sentence that names the policy and the line that Ctrl-C interrupted, or ""."""
         state = self._rounds.state
         errors = (
             state.board.posts.errors if state.schedule and hasattr(state.board, "posts") else {}
@@ -319,10 +323,13 @@ class Simulation:
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
-        """End all tasks once the run is finished or cannot go on, and keep the finished rounds."""
+        """Wrap the playing of rounds, and end the agents' tasks when the run finishes or fails.
+
+        A RunError or Ctrl-C leaves the block with the result of the finished rounds attached.
+        """
         if self._status == "playing":
             raise InputError("A round of this simulation is already under way.")
-        overtime = self.finished
+        was_finished = self.finished
         try:
             with self.user_files.in_use():
                 yield
@@ -339,5 +346,5 @@ class Simulation:
             if isinstance(error, RunError):
                 error.result = self.result()
             raise
-        if self.finished and not overtime:
+        if self.finished and not was_finished:
             self._rounds.engine.close()

@@ -31,7 +31,10 @@ INTERVAL = 10.0
 
 
 class StoredRun:
-    """Run `simulation` inside a `with`. However that ends, the folder gets the finished rounds."""
+    """A context manager that writes checkpoints and the result of its `simulation` to a folder.
+
+    Run the simulation inside the `with` block. The finished rounds are saved even if it fails.
+    """
 
     def __init__(
         self,
@@ -42,7 +45,7 @@ class StoredRun:
         checkpoint_every: float | None = None,
         **unstored: Any,
     ) -> None:
-        """The run is played as the scenario has it, for that is how it would be resumed.
+        """Build the simulation from the scenario, exactly as a resumed run would be built.
 
         `unstored` has the options that change no result, such as the observers.
         """
@@ -79,7 +82,7 @@ class StoredRun:
         unstored = {name: value for name, value in vars(spec.options).items() if name not in STORED}
         if scenario.instance.source == os.path.abspath(folder):  # noqa: PTH100
             scenario = scenario.updated({"instance.source": "."})  # Now the folder can move.
-        with _kept(claim(folder, overwrite, series=bool(scenario.series))) as lock:
+        with _released_on_error(claim(folder, overwrite, series=bool(scenario.series))) as lock:
             run = cls(folder, lock, scenario, spec.instance, checkpoint_every, **unstored)
             run._checkpoint()
             clear(folder, but=CHECKPOINT)
@@ -90,6 +93,7 @@ class StoredRun:
     def resumed(
         cls, folder: Path, rounds: int | None, time: float | None = None, **extras: Any
     ) -> "StoredRun":
+        """Return the run at the folder's checkpoint. `rounds` and `time` replace its caps."""
         if not (folder / CHECKPOINT).is_file():
             raise InputError(f"{folder} holds no checkpoint. `wardrop run --out` writes one.")
 
@@ -114,20 +118,21 @@ class StoredRun:
                 )
             return run, stored
 
-        with _kept(Lock(folder)) as lock:
+        with _released_on_error(Lock(folder)) as lock:
             run, stored = read_archive(folder / CHECKPOINT, "checkpoint", build)
             if rounds is not None and rounds < run._observed:
                 raise InputError(f"The run in {folder} has played {run._observed:,} rounds.")
             if time is not None and time < (now := run.simulation.snapshot.time):
                 raise InputError(f"The run in {folder} has reached {now:,g} simulated seconds.")
             if (rounds is None) != (time is None):
-                run._warn_if_held_up(by_time=time is None)
+                run._warn_of_other_cap(by_time=time is None)
             if rounds is not None or time is not None:
                 run._checkpoint()
             run._renew_scenario(stored)
         return run
 
-    def _warn_if_held_up(self, *, by_time: bool) -> None:
+    def _warn_of_other_cap(self, *, by_time: bool) -> None:
+        """Warn if the user has raised one cap, and the other cap has been reached too."""
         stop, now = self.simulation.stop, self.simulation.snapshot
         if stop.is_out_of_time(now) if by_time else now.number >= stop.rounds:
             limit = "time" if by_time else "rounds"
@@ -154,6 +159,7 @@ class StoredRun:
             raise StoreError(f"{error} {advice}") from error.__cause__
 
     def _observe(self, round: Round) -> None:
+        """Take a checkpoint after this round if one is due and no policy is suspended."""
         self._observed = round.after.number
         if not self.simulation.is_awaiting_a_policy:
             self._prevented_since = math.inf
@@ -167,8 +173,8 @@ class StoredRun:
     def _warn_of_awaiting(self) -> None:
         self._warn_once(
             f"There is no checkpoint after round {self._saved_round:,}, because a policy is "
-            "suspended at an `await` when the rounds close, and a call cannot be stored. Let a "
-            "ThinkTime stand for its sleep."
+            "suspended at an `await` when the rounds close, and a call cannot be stored. Use a "
+            "ThinkTime in place of its sleep."
         )
 
     def _warn_once(self, message: str) -> None:
@@ -177,7 +183,7 @@ class StoredRun:
         self._warned = True
 
     def _checkpoint(self) -> None:
-        """A checkpoint that cannot be taken now is skipped: the last one is as good, only older."""
+        """Write a checkpoint. If that is not possible now, the previous one stays valid."""
         began, state = monotonic(), self.simulation.checkpoint()
         # A round that was cut short after it was published may be missing from the history.
         if state is None or self._observed != self.simulation.snapshot.number:
@@ -200,6 +206,7 @@ class StoredRun:
         self._due = now + (max(self._interval, 9 * (now - began)) if self._interval else 0)
 
     def _if_changed(self, instance: Instance) -> dict[str, Any] | None:
+        """Return the instance as plain data, or None if it is still the one the run began with."""
         if instance.network.true_table.custom:
             raise UnstorableError("a latency is a Python function")
         return None if instance is self._first else instance_to_data(instance)
@@ -209,7 +216,7 @@ class StoredRun:
             file.write(self._scenario.as_bytes())
 
     def _renew_scenario(self, before: Scenario) -> None:
-        """A file that the user has edited stays as it is."""
+        """Rewrite the folder's scenario file, unless the user has edited it."""
         file = self._folder / SCENARIO
         if not file.exists() or file.read_bytes() == before.as_bytes():
             self._write_scenario()
@@ -225,8 +232,8 @@ class StoredRun:
 
 
 @contextmanager
-def _kept(lock: Lock) -> Iterator[Lock]:
-    """The lock outlasts this block, unless the block fails."""
+def _released_on_error(lock: Lock) -> Iterator[Lock]:
+    """Release the lock if the block raises. Otherwise it stays held after the block."""
     try:
         yield lock
     except BaseException:
@@ -235,7 +242,10 @@ def _kept(lock: Lock) -> Iterator[Lock]:
 
 
 def _with_limits(scenario: Scenario, limits: dict[str, Any]) -> Scenario:
-    """A run that had the default target keeps it, which a limit by itself would switch off."""
+    """Return the scenario with new caps on its rounds or time.
+
+    Giving a cap switches the default target off, so a run that had that target gets it explicitly.
+    """
     limits = {key: value for key, value in limits.items() if value is not None}
     if limits and not scenario.stop.model_dump(exclude_none=True, exclude={"notion", "hold"}):
         limits["stop.delta"] = DEFAULT_TOLERANCE

@@ -1,4 +1,4 @@
-"""From what a user calls an instance to the instance."""
+"""Builds an instance from a built-in name, a network file, a folder or a scenario."""
 
 import os
 from collections.abc import Mapping
@@ -28,13 +28,13 @@ def read(
     encoding: str | None = None,
     attributes: Mapping[str, str] | None = None,
 ) -> Instance:
-    """The instance that `source` names: built in ("grid:size=20"), a file, or a folder.
+    """Return the instance that `source` names: built in ("grid:size=20"), a file, or a folder.
 
     Args:
         demand, nodes: Files of trips and of coordinates, unless they are found beside the network.
         toll_weight, distance_weight: What a unit of toll and of length adds to a link's latency.
         drop_unreachable: Leave out pairs that no path connects, and note them, instead of failing.
-        attributes: The user's column or attribute names, by our names for them.
+        attributes: A dict from Wardrop's name for a column or attribute to its name in your files.
     """
     options = {name: value for name, value in locals().items() if name != "source"}
     if not isinstance(source, str | os.PathLike):

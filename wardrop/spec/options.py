@@ -22,12 +22,17 @@ Check = Callable[[str, Any], Any]
 
 
 def _simple(default: Any, metavar: str, check: Check, about: str, table: str = "") -> Any:
-    """A number, word or switch. It gets a flag, and a scenario key, in `table` if one is named."""
+    """Declare an option that is a number, a word or a switch.
+
+    It gets a flag and a scenario key automatically. `table` is the TOML table of that key.
+    """
     metadata = {"about": about, "check": check, "metavar": metavar, "table": table}
     return field(default=default, metadata=metadata)
 
 
 def _choice(choices: Sequence[str], about: str, table: str = "", *, unset: bool = False) -> Any:
+    """Declare an option that is one of some words. The first is the default, unless `unset`."""
+
     def check(name: str, value: Any) -> Any:
         require_choice(name, value, choices)
         return value
@@ -36,7 +41,10 @@ def _choice(choices: Sequence[str], about: str, table: str = "", *, unset: bool 
 
 
 def _other(default: Any, check: Check, about: str, table: str = "", *, stored: bool = True) -> Any:
-    """An option with a syntax of its own. One that changes no result need not be `stored`."""
+    """Declare an option whose flag and scenario key are written by hand, if it has them.
+
+    An option that does not affect results can be left out of scenarios with `stored=False`.
+    """
     metadata = {"about": about, "check": check, "table": table, "stored": stored}
     return field(default=default, metadata=metadata)
 
@@ -52,6 +60,7 @@ def _as_given(_: str, value: Any) -> Any:
 
 
 def _listed(_: str, value: Any) -> tuple[Any, ...]:
+    """Return an option's value as a tuple. A single value becomes a tuple of one."""
     return tuple(value if isinstance(value, list | tuple) else filter(None, [value]))
 
 
@@ -87,7 +96,8 @@ _TARGETS = ("gap", "delta", "epsilon", "target")
 class Options:
     """The checked options of one run.
 
-    Sweep logs know their runs by a hash of these, so new ones go after those of their kind.
+    A sweep's log identifies a run by a hash of these fields. So keep their order, and add a new
+    field at the end of its group.
     """
 
     policy: Any = _other(
@@ -97,11 +107,11 @@ class Options:
     )
     model: Any = _other((), _listed, "The parts of the round model, such as Delay(2).")
     swaps: Any = _other((), _listed, "Changes of policy, each a Swap(at, policy, agents).")
-    interventions: Any = _other((), _pairs, "Pairs (round, part), as `apply` logs them.")
+    interventions: Any = _other((), _pairs, "Parts to add during the run, as pairs (round, part).")
     measures: Any = _other((), _as_given, "Functions of the snapshot, for columns of the history.")
     series: Any = _other((), _as_given, "Values to record by link or by agent, such as 'flow'.")
 
-    paths: str = _choice(("fixed", "grow"), "Keep the DAGs as in the paper, or let them grow.")
+    paths: str = _choice(("fixed", "grow"), "Keep each agent's paths fixed, or add better ones.")
     seed: int = _simple(0, "S", require_count, "The seed of all randomness, by default 0.")
     optimum: bool = _simple(False, "", _switch, "Route by marginal costs, toward the optimum.")
     engine: str = _choice(("tasks", "lockstep"), "Lockstep gives the same results, faster.")
@@ -139,7 +149,7 @@ class Options:
     )
     notion: str | None = _choice(
         NOTIONS,
-        "What a δ-expensive path is compared with. If named, no gap is asked.",
+        "What an expensive path is compared with. If given, the gap need not be small too.",
         "stop",
         unset=True,
     )
@@ -150,7 +160,7 @@ class Options:
         None,
         "ROUNDS",
         partial(require_count, low=1),
-        "Meet the target for so many rounds in a row.",
+        "Stop only once the target is met for this many rounds in a row.",
         "stop",
     )
     target: Any = _other(
@@ -184,7 +194,7 @@ class Options:
 OPTIONS: dict[str, Field[Any]] = {option.name: option for option in fields(Options)}
 STORED = tuple(name for name, option in OPTIONS.items() if option.metadata.get("stored", True))
 NO_TARGET = dict.fromkeys((*_TARGETS, "time"))
-"""With these, nothing but `rounds` ends a run."""
+"""Option values that switch off every target and the time cap, so that only `rounds` ends a run."""
 SIMPLE = {name: option for name, option in OPTIONS.items() if "metavar" in option.metadata}
 
 
@@ -199,5 +209,5 @@ def _advice(name: str, value: Any) -> str:
 
 
 def scenario_key(name: str) -> str:
-    """The dotted key of an option."""
+    """Return an option's dotted key in a scenario, such as "stop.rounds"."""
     return ".".join(filter(None, (OPTIONS[name].metadata["table"], name)))

@@ -19,7 +19,7 @@ from network.base.layout import inner_name, is_users, own_module
 from network.base.plugins import name_of
 from wardrop.spec.run_spec import RunSpec
 
-# cloudpickle keeps one list for all threads of the modules whose functions it sends whole.
+# cloudpickle's list of the modules that it pickles by value is global, so threads must take turns.
 _REGISTRY = threading.RLock()
 
 
@@ -67,9 +67,10 @@ def _pickled(value: Any, functions: Iterable[Any], pickler: "type[_Pickler]") ->
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """It names Wardrop's inner classes and functions alike in a checkout and in a wheel.
+    """A pickler that gives Wardrop's own classes the same names in a checkout and in a wheel.
 
-    A worker may have the one and its caller the other, and a sweep's log keeps hashes of pickles.
+    Their module names differ between the two. But a worker may run from a wheel while its caller
+    runs from a checkout, and the hashes of pickles in a sweep's log must be the same for both.
     """
 
     def reducer_override(self, value: Any) -> Any:
@@ -81,7 +82,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _PicklerWithFileNames(_Pickler):
-    """It keeps the name of each function's file, which cloudpickle drops, for error messages.
+    """A pickler that keeps each function's file name, for error messages. cloudpickle drops it.
 
     The hashes in a sweep's log are of pickles without those names.
     """
@@ -93,4 +94,5 @@ class _PicklerWithFileNames(_Pickler):
 
 
 def _own(module: str, name: str) -> Any:
+    """Return one of Wardrop's classes or functions. Pickles call this by name, so keep the name."""
     return getattr(own_module(module), name)

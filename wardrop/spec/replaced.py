@@ -1,4 +1,4 @@
-"""Telling the user which parts an option has replaced, where they may have meant to add one."""
+"""Notes for a user whose option replaced a scenario's parts, perhaps meaning to add one."""
 
 from collections.abc import Sequence
 from typing import Any

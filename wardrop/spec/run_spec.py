@@ -75,18 +75,18 @@ class RunSpec:
     def with_own_objects(self) -> Self:
         """Return a spec with copies of the user's policies, parts and so on, which may keep state.
 
-        An object that stands in two options is still one object. Observers are not copied.
+        An object that is used in two options is copied only once. Observers are not copied.
         """
         copies, copied, attempts = {}, dict[int, Any](), []
         for name in STORED:
             attempt = dict(copied)  # A copy that fails may leave half-made objects in here.
-            attempts.append(attempt)  # deepcopy files a list under its id, which must stay unique.
+            attempts.append(attempt)  # Keep it alive: deepcopy uses its id as a key.
             try:
                 copies[name] = copy.deepcopy(getattr(self.options, name), attempt)
                 copied = attempt
             except (TypeError, copy.Error) as error:
                 warnings.warn(
-                    f"The runs share their {name}, for it cannot be copied: {error}.", stacklevel=2
+                    f"The runs share their {name}, which cannot be copied: {error}.", stacklevel=2
                 )
         return self.with_options(**copies)
 

@@ -1,7 +1,7 @@
 """The options of a run as editors, type checkers and `help` see them.
 
 `Options` declares and checks the options. Type checkers cannot follow that at run time, so
-`RunOptions` repeats their names with their types, and a test holds the two together.
+`RunOptions` repeats their names with their types, and a test checks that the two agree.
 """
 
 import inspect

@@ -1,4 +1,4 @@
-"""From the options of a run to the rule that ends it."""
+"""Builds the rule that ends a run from the run's options."""
 
 import math
 

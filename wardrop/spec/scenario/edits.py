@@ -1,4 +1,4 @@
-"""Changing a scenario's tables by dotted key."""
+"""Changes a scenario's TOML tables by dotted key, such as "stop.rounds"."""
 
 import os
 import re
@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.lookup import Wrapped
 from billboard.model.lookup import PARTS
-from billboard.model.selection import as_given_now
+from billboard.model.selection import copy_of_agents
 from network.base.errors import InputError
 from network.base.plugins import Family, file_of, name_of
 from network.base.spec import with_option
@@ -39,8 +39,8 @@ def edited(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 def _steps(key: str, data: dict[str, Any]) -> list[Any]:
     """Return the keys that lead to a place, one for each level of the tables.
 
-    A part in a file goes by "mine.py:starve", with or without its folder, or by "starve". A part
-    that is a Python object goes by its name.
+    A key can name a part in a file as "mine.py:starve", with or without its folder, or as "starve".
+    It names a part that is a Python object by its function or class name.
     """
     kinds = list(model) if isinstance(model := data.get("model"), dict) else []
     named = [kind for kind in kinds if isinstance(kind, str)]
@@ -54,7 +54,7 @@ def _steps(key: str, data: dict[str, Any]) -> list[Any]:
 
 
 def _is_called(kind: str | PartObject, name: str) -> bool:
-    """The name of a built-in part never means one of the user's."""
+    """Return whether `name` refers to this part. A built-in name never refers to a user's part."""
     if name in PARTS:
         return isinstance(kind, PartObject) and type(kind.part) is PARTS[name]
     return kind.endswith(f".py:{name}") if isinstance(kind, str) else name == name_of(kind.part)
@@ -65,14 +65,14 @@ def _as_tables(value: Any, place: tuple[Any, ...] = ()) -> Any:
     if _is_one_link(value, place):
         value = [value]  # As a bare list, the ends (0, 1) would mean the links number 0 and 1.
     if place[-1:] == ("agents",) and isinstance(value, Set | np.ndarray):
-        # A mask may mark nobody. A list may not be empty, but a policy's share may be 0.
-        value = as_given_now(value) or 0.0
+        # An empty list of agents would be refused, so an empty choice is stored as the share 0.
+        value = copy_of_agents(value) or 0.0
     if isinstance(value, Mapping):
         return {k: _as_tables(item, (*place, k)) for k, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
         return [_as_tables(item, (*place, k)) for k, item in enumerate(value)]
     if isinstance(value, os.PathLike):
-        return os.path.abspath(value)  # noqa: PTH100  (Links are to stay links.)
+        return os.path.abspath(value)  # noqa: PTH100  (It must not resolve symlinks.)
     if isinstance(value, Wrapped):
         return _as_tables(value.given)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
@@ -87,6 +87,7 @@ def _is_one_link(value: Any, place: tuple[Any, ...]) -> bool:
 
 
 def _put(data: dict[str, Any], keys: list[Any], value: Any) -> None:
+    """Set the value that `keys` lead to. None removes a key, and lists count from 1."""
     place: Any = data
     for depth, key in enumerate(keys):
         if isinstance(place, list) and not key.isdecimal():
@@ -117,10 +118,12 @@ def _name(key: str | PartObject) -> str:
 
 
 def _is_policy_option(place: Any, key: str) -> bool:
+    """Return whether `key` is an option of a named policy, as `rate` is in "hedge:rate=1"."""
     named = isinstance(place, dict) and isinstance(place.get("use"), str)
     return named and key not in PolicySection.model_fields
 
 
 def _is_instance_option(place: Any, key: str) -> bool:
+    """Return whether `key` is an option of a built-in instance, as `size` is in "grid:size=9"."""
     built_in = isinstance(place, dict) and is_built_in(place.get("source"))
     return built_in and key not in ("source", "name")

@@ -1,4 +1,4 @@
-"""A whole scenario: from a file, back to one, and into the options of a simulation."""
+"""Reads and writes scenario files, and turns a scenario into the options of a simulation."""
 
 import os
 import platform
@@ -16,42 +16,46 @@ from network.base.plugins import file_of
 from wardrop.spec.options import STORED
 from wardrop.spec.scenario.edits import edited
 from wardrop.spec.scenario.keywords import as_change, as_keywords, refuse_objects
-from wardrop.spec.scenario.sections import TopSection, complaint
+from wardrop.spec.scenario.sections import TopSection, error_message
 from wardrop.spec.sources import PathLike, is_built_in, is_scenario, scenario_file
 from wardrop.version import __version__
 
 VERSION = 3
 """Version 2 adds keys, and version 3 deeper lists. So an earlier file is read as it is."""
 
-_LONGEST = 4 * 2**20
+_MAX_CHARACTERS = 4 * 2**20
 
 
 class Scenario(TopSection):
-    """Its keys are the arguments of `Simulation`. Paths in it are absolute once it is read."""
+    """The contents of a scenario file: an instance, and the options of a `Simulation` on it."""
 
     @classmethod
     def of(cls, source: PathLike) -> Self:
-        """The scenario in a file, or else the default one on the instance that `source` names."""
+        """Return the scenario in a file, or else the default one on the instance `source`."""
         return cls.read(source) if is_scenario(source) else cls.on(source)
 
     @classmethod
     def on(cls, source: PathLike) -> Self:
-        """The default scenario on an instance."""
+        """Return the default scenario on an instance."""
         name = os.path.abspath(source) if isinstance(source, os.PathLike) else source  # noqa: PTH100
         return cls.parse({"version": VERSION, "instance": name})
 
     @classmethod
     def in_folder(cls) -> Self:
-        """The default scenario on the instance that is stored in its own folder."""
+        """Return the default scenario on the instance that is stored in the scenario's folder."""
         return cls.parse({"version": VERSION, "instance": {"source": ".", "stored": True}})
 
     @classmethod
     def read(cls, path: PathLike) -> Self:
+        """Return the scenario in a file, with its paths made absolute."""
         return cls.as_written(path).anchored(Path(path).parent)
 
     @classmethod
     def as_written(cls, path: PathLike) -> Self:
-        """With its paths as they stand, and in `model_fields_set` the keys that the file has."""
+        """Return the scenario in a file, with its paths unchanged.
+
+        Its `model_fields_set` has the keys that the file sets.
+        """
         from network.readers import read_text
 
         try:
@@ -59,10 +63,10 @@ class Scenario(TopSection):
         except InputError as error:
             advice = " Save it as UTF-8." if str(error).endswith("utf-8 text.") else ""
             raise InputError(f"{error}{advice}") from None
-        if len(text) > _LONGEST:
+        if len(text) > _MAX_CHARACTERS:
             raise InputError(f"{path} is over 4 MB. Put so large a network in a file of its own.")
         try:
-            return cls.parse(tomllib.loads(text))._from(str(path))
+            return cls.parse(tomllib.loads(text))._with_file_name(str(path))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except RecursionError:
@@ -89,21 +93,22 @@ class Scenario(TopSection):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            raise InputError(complaint(error)) from None
+            raise InputError(error_message(error)) from None
 
-    def _from(self, file: str) -> Self:
+    def _with_file_name(self, file: str) -> Self:
+        """Note the scenario's file name for error messages, and return the scenario."""
         self.instance.from_file(file)
         return self
 
     def data(self) -> dict[str, Any]:
-        """Plain values that `parse` takes back."""
+        """Return the scenario as plain values, which `parse` accepts."""
         data = self.model_dump(exclude_none=True)
         return {
             k: v for k, v in data.items() if v or k not in ("interventions", "measures", "series")
         }
 
     def toml(self) -> str:
-        """Text that `read` takes back."""
+        """Return the scenario as TOML text."""
         data = self.data()
         # The library would write short parts before long ones, and their order has a meaning.
         parts = [(kind, row) for kind, rows in data.pop("model").items() for row in rows]
@@ -114,13 +119,13 @@ class Scenario(TopSection):
         return self.toml().encode(errors="replace")
 
     def code_files(self) -> list[str]:
-        """The paths of the user's policies, parts, measures and target."""
+        """Return the paths of the files with the user's policies, parts, measures and target."""
         found: dict[str, str] = {}
         self.with_code_files(lambda path: found.setdefault(path, path))
         return list(found)
 
     def with_code_files(self, moved: Callable[[str], str]) -> Self:
-        """With each of those paths replaced by `moved(path)`."""
+        """Return a copy in which the path of each Python file is replaced by `moved(path)`."""
 
         def spec(text: Any) -> Any:
             path = isinstance(text, str) and file_of(text)
@@ -140,10 +145,13 @@ class Scenario(TopSection):
         model, data["model"] = data["model"], {}
         for kind, rows in model.items():
             data["model"].setdefault(spec(kind), []).extend(rows)
-        return self.validated(data)._from(self.instance.file)
+        return self.validated(data)._with_file_name(self.instance.file)
 
     def for_storing(self, folder: Path) -> Self:
-        """Anchored, and with the versions that it ran on. A stored instance stays where it is."""
+        """Return a copy to store: with absolute paths, and the versions of the software in use.
+
+        The path "." of an instance that is stored beside the scenario stays relative.
+        """
         libraries = {name: version(name) for name in ("numpy", "numba")}
         versions = {"wardrop": __version__, "python": platform.python_version(), **libraries}
         here = (
@@ -152,11 +160,11 @@ class Scenario(TopSection):
         return self.anchored(folder).updated({"version": VERSION, "made_with": versions} | here)
 
     def anchored(self, folder: Path) -> Self:
-        """With the paths in it, which are relative to `folder`, made absolute. Links stay."""
+        """Return a copy with absolute paths, starting at `folder`. Symlinks are not resolved."""
         return self.with_paths(lambda path: os.path.abspath(folder / path))  # noqa: PTH100
 
     def with_paths(self, moved: Callable[[str], str]) -> Self:
-        """With the path of each file, of the instance or of code, replaced by `moved(path)`."""
+        """Return a copy with the path of each network or code file replaced by `moved(path)`."""
         paths = self.instance.model_dump(include={"source", "demand", "nodes"}, exclude_none=True)
         if is_built_in(paths.get("source")):
             del paths["source"]
@@ -164,32 +172,33 @@ class Scenario(TopSection):
         return self.model_copy(update={"instance": instance}).with_code_files(moved)
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
-        """With values set by dotted key, such as "stop.rounds" or "model.delay.rounds".
+        """Return a copy with values set by dotted key, such as "model.delay.rounds".
 
         "instance.size" and "policy.rate" set an option of a built-in instance and of a policy.
         Where a key leads to a list, a number from 1 picks an item, as in "policy.2.agents".
         None stands for the default.
         """
         refuse_objects(data := edited(self.data(), changes))
-        return self.parse(data)._from(self.instance.file)
+        return self.parse(data)._with_file_name(self.instance.file)
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
-        """With keyword arguments of `Simulation` set, as far as they are plain data."""
+        """Return a copy with these keyword arguments of `Simulation`. They must be plain data."""
         for name in options:
             require_choice("option", name, STORED)
         return self.updated(dict(as_change(*option) for option in options.items()))
 
     def options(self) -> dict[str, Any]:
-        """The keyword arguments of `Simulation`."""
+        """Return the keyword arguments of `Simulation`."""
         return as_keywords(self.model_dump(exclude_none=True, exclude={"instance"}))
 
 
 def _as_key(name: str) -> str:
+    """Return a name as a TOML key, in quotes if it needs them."""
     return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
 
 def _toml_advice(text: str) -> str:
-    """For what comes of pasting from a page, a word processor or a file manager."""
+    """Return advice on characters that break TOML and often come with pasted text, or ""."""
     if "\xa0" in text:
         return " Replace the no-break spaces with plain ones."
     if any(mark in text for mark in "“”„‘’"):

@@ -13,20 +13,24 @@ from wardrop.store.instance_data import instance_to_data
 
 
 def scenario_on(instance: Instance) -> Scenario:
-    """The default scenario, provided that reading it gives the very same instance."""
+    """Return the default scenario with the instance's links and commodities written inline.
+
+    It raises an InputError if reading that scenario would not give exactly the same instance.
+    """
     try:
         scenario = Scenario.parse({"version": VERSION, "instance": _table(instance)})
-        if _mark(scenario.instance.build()) == _mark(instance):
+        if _instance_hash(scenario.instance.build()) == _instance_hash(instance):
             return scenario
     except InputError:
         pass
     raise InputError(
-        f"A scenario cannot spell out the instance {instance.name!r}. Give it by its name or file, "
+        f"A scenario cannot hold the instance {instance.name!r}. Give it by its name or file, "
         "or keep the run in a folder, with `.run().save(folder)`."
     )
 
 
 def _table(instance: Instance) -> dict[str, Any]:
+    """Return the `[instance]` table that lists the instance's links and commodities."""
     network, nodes = instance.network, instance.network.nodes
     ends = zip(network.tail.tolist(), network.head.tolist(), strict=True)
     links = [
@@ -47,5 +51,6 @@ def _table(instance: Instance) -> dict[str, Any]:
     return table
 
 
-def _mark(instance: Instance) -> str:
+def _instance_hash(instance: Instance) -> str:
+    """Return a hash of the instance that ignores its notes and its record of tolls."""
     return fingerprint(instance_to_data(replace(instance, notes=(), tolls=None)))

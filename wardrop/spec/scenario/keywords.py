@@ -26,7 +26,10 @@ Row = dict[str, Any]
 
 
 class PartObject:
-    """A part that is a Python object, in the place where `[model]` has the kind of a part."""
+    """Wraps a part that is a Python object, so that it can be a key of the `[model]` table.
+
+    Other parts have their name as the key. Two wrappers are equal if they hold the same object.
+    """
 
     def __init__(self, part: Any) -> None:
         self.part = part
@@ -107,7 +110,10 @@ def as_keywords(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def policy_options(row: Mapping[str, Any]) -> Row:
-    """Return the options of a policy that is a Python object. A name has them in its text."""
+    """Return the options in a policy's table. Only a policy that is a Python object has any.
+
+    A policy that is given by name has its options in the name, as in "hedge:rate=1".
+    """
     own = (key for key in row if key not in PolicySection.model_fields)
     return {key.replace("-", "_"): row[key] for key in own}
 
@@ -166,7 +172,10 @@ def _with_tuples(options: Row) -> Row:
 
 
 def by_kind(parts: Iterable[tuple[Kind, Row]]) -> dict[Any, list[Row]]:
-    """The tables of `[model]`. Where keeping them by kind would matter, each gets its `order`."""
+    """Return the `[model]` table, which groups the parts by kind.
+
+    If the grouping would change an order that affects results, each part gets an `order` key.
+    """
     parts = list(parts)
     kinds: dict[Any, list[Row]] = {kind: [] for kind, _ in parts}
     # Among Wardrop's own parts, the order matters for those that add to the lag. If a script
@@ -175,8 +184,10 @@ def by_kind(parts: Iterable[tuple[Kind, Row]]) -> dict[Any, list[Row]]:
         Script(row["moves"]) for kind, row in parts if kind == Script.kind and "moves" in row
     )
     ours = kinds.keys() <= PARTS.keys() and not any(seconds_of(m) for s in scripts for m in s.moves)
-    sensitive = [kind for kind, _ in parts if not ours or hasattr(PARTS[str(kind)], "reach")]
-    numbered = [kind for kind, _ in groupby(sensitive)] != [k for k in kinds if k in sensitive]
+    order_matters = [kind for kind, _ in parts if not ours or hasattr(PARTS[str(kind)], "reach")]
+    numbered = [kind for kind, _ in groupby(order_matters)] != [
+        k for k in kinds if k in order_matters
+    ]
     for order, (kind, row) in enumerate(parts, 1):
         if "order" in row:
             raise InputError(f"A scenario keeps the key `order` for itself. Rename it in {kind}.")
@@ -185,7 +196,7 @@ def by_kind(parts: Iterable[tuple[Kind, Row]]) -> dict[Any, list[Row]]:
 
 
 def in_order(model: Mapping[Kind, Any]) -> list[Any]:
-    """The parts of `[model]`. Those with no `order` come last, as they stand."""
+    """Return the parts of the `[model]` table, sorted by `order`. Those with none come last."""
     rows = [(kind, dict(row)) for kind, rows in model.items() for row in listed(rows)]
     orders = [row.pop("order", float("inf")) for _, row in rows]
     return [as_part(*rows[k]) for k in sorted(range(len(rows)), key=orders.__getitem__)]

@@ -1,4 +1,4 @@
-"""From the description of a run to the scenario that repeats it."""
+"""Turns the description of a run into the scenario that repeats it."""
 
 from wardrop.spec.options import STORED
 from wardrop.spec.run_spec import RunSpec
@@ -7,9 +7,9 @@ from wardrop.spec.scenario.inline import scenario_on
 
 
 def scenario_of(spec: RunSpec, *, in_folder: bool) -> Scenario:
-    """Return the run as a scenario with absolute paths, or refuse by name what that cannot hold.
+    """Return the run as a scenario with absolute paths, or raise an InputError if none fits it.
 
-    An instance that has no name or file is spelled out. With `in_folder`, the scenario points to
+    An instance that has no name or file is listed inline. With `in_folder`, the scenario points to
     the copy in the run's own folder instead.
     """
     if isinstance(spec.source, Scenario):

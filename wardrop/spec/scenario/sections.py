@@ -40,7 +40,10 @@ _EXPECTED = {
 
 
 def _described(expected: str, but: tuple[type, ...] = ()) -> WrapValidator:
-    """One complaint for a value, in place of one for each type that it might have had."""
+    """Return a validator whose one error says what is `expected`, and which refuses types `but`.
+
+    For a union, pydantic would otherwise report one error for each of its types.
+    """
 
     def validate(value: Any, usual: Callable[[Any], Any]) -> Any:
         if not isinstance(value, but):
@@ -52,7 +55,7 @@ def _described(expected: str, but: tuple[type, ...] = ()) -> WrapValidator:
 
 
 def _number_text_or_list(value: Any) -> Any:
-    """Lists may be nested, for the ends of a link may be tuples themselves."""
+    """Check a part's option. Lists may be nested, because a node's name may be a tuple."""
     if not isinstance(value, bool | int | float | str | list):
         raise PydanticCustomError("expected", "a number, text, true, false or a list")
     return list(map(_number_text_or_list, value)) if isinstance(value, list) else value
@@ -73,6 +76,8 @@ PartOption = Annotated[Any, AfterValidator(_number_text_or_list)]
 
 
 class Section(BaseModel):
+    """A table of a scenario file. An unknown key is refused, with a suggestion."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
     @model_validator(mode="before")
@@ -86,6 +91,8 @@ class Section(BaseModel):
 
 
 class CommoditySection(Section):
+    """One commodity of an instance that is written inline."""
+
     source: Name
     sink: Name
     demand: float
@@ -116,14 +123,16 @@ class InstanceSection(Section):
 
     @property
     def file(self) -> str:
-        """The scenario's, for messages."""
+        """The name of the scenario's file, for error messages."""
         return self._file
 
     def from_file(self, file: str) -> Self:
+        """Note the name of the scenario's file, and return this section."""
         self._file = file
         return self
 
     def build(self) -> Instance:
+        """Return the instance that this table describes, reading its files if it names any."""
         given = self.model_dump(exclude_defaults=True, exclude={"name", "drop_unreachable"})
         if self.source is None or given.keys() & _INLINE:
             try:
@@ -162,18 +171,22 @@ class InstanceSection(Section):
 
 
 class PolicySection(Section):
+    """A policy's name, and the agents that use it."""
+
     use: str
     agents: Who | None = None
 
 
 class SwapSection(Section):
+    """A change of some agents' policy in round `at`."""
+
     at: int
     policy: str
     agents: Who | None = None
 
 
 class PartSection(Section):
-    """Its other keys are the options of the part, which checks them itself."""
+    """A part's table. Keys other than these two are its options, which the part checks."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, PartOption]
@@ -183,19 +196,21 @@ class PartSection(Section):
 
 
 class InterventionSection(Section):
+    """A part that is added in the given round, with its options."""
+
     round: int
     part: str
     options: PartSection = PartSection.model_validate({})
 
 
 def _keys_of(table: str) -> dict[str, Any]:
-    """The type and the default of each simple option in a table."""
+    """Return the type and the default of each simple option in a table."""
     options = (option for option in SIMPLE.values() if option.metadata["table"] == table)
     return {option.name: (option.type, option.default) for option in options}
 
 
 def _named(option: str) -> BeforeValidator:
-    """In a list, each function goes by its own name."""
+    """Return a validator that turns a list of "file.py:name" into a dict keyed by the names."""
 
     def validate(value: Any) -> Any:
         is_list = not isinstance(value, dict) and all(isinstance(x, str) for x in listed(value))
@@ -205,20 +220,23 @@ def _named(option: str) -> BeforeValidator:
 
 
 def listed(value: Any) -> Any:
-    """One value is short for a list of one."""
+    """Return a list as it is, and any other value as a list of one."""
     return value if isinstance(value, list) else [value]
 
 
 def policy_tables(value: Any) -> Any:
-    """A policy's name is short for a table, and one table for a list of them."""
+    """Return the `policy` key as a list of tables. A name or a single table is accepted too."""
     return [{"use": item} if isinstance(item, str) else item for item in listed(value)]
 
 
 def instance_table(value: Any) -> Any:
+    """Return the `instance` key as a table. Text is short for the table's `source`."""
     return {"source": value} if isinstance(value, str) else value
 
 
 class _Head(Section):
+    """The keys that come first in a scenario file."""
+
     version: int
     instance: Annotated[InstanceSection, BeforeValidator(instance_table)]
     policy: Annotated[list[PolicySection], BeforeValidator(policy_tables)] = [
@@ -237,6 +255,8 @@ else:
 
 
 class TopSection(_Simple):
+    """The top level of a scenario file."""
+
     stop: StopSection = StopSection()
     swaps: Annotated[list[SwapSection], BeforeValidator(listed)] = []
     model: dict[str, Annotated[list[PartSection], BeforeValidator(listed)]] = {}
@@ -246,8 +266,8 @@ class TopSection(_Simple):
     made_with: dict[str, str] = {}
 
 
-def complaint(error: ValidationError) -> str:
-    """The first fault, with the dotted key of its place."""
+def error_message(error: ValidationError) -> str:
+    """Return a message for the first validation error, with the dotted key at which it is."""
     fault = error.errors()[0]
     where = ".".join(str(key + 1) if isinstance(key, int) else key for key in fault["loc"])
     if fault["type"] == "missing":
@@ -260,6 +280,7 @@ def complaint(error: ValidationError) -> str:
 
 
 def _advice(key: str, section: type[Section]) -> str:
+    """Return a sentence on where an unknown key belongs, or on what may have been meant."""
     if issubclass(section, TopSection):
         if key in StopSection.model_fields:
             return " It belongs under [stop]."

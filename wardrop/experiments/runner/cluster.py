@@ -24,7 +24,7 @@ def connect(address: str) -> Any:
 
 
 class Cluster:
-    """Each task that is submitted is begun once, so that it can cost at most one worker."""
+    """Submits tasks to a Dask cluster. A task that kills its worker is not given to another."""
 
     def __init__(self, client: Any) -> None:
         self._executor = client.get_executor(pure=False)
@@ -45,7 +45,8 @@ def as_worker_error(error: BaseException) -> BaseException:
 def _play_once(task: Task, name: str) -> bytes:
     """Play a task, unless an earlier try has killed its worker.
 
-    Dask would hand such a task to three more workers. A flag on the scheduler shows that try.
+    Dask would hand such a task to three more workers. So a flag on the scheduler is set while the
+    task runs. If it is set already, an earlier try has died before it could clear the flag.
     """
     from distributed import Event
 

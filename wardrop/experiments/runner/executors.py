@@ -32,7 +32,7 @@ def rows_from_workers(
     executor: Any,
     run_timeout: float | None,
 ) -> Iterator[tuple[int, Row]]:
-    """Yield the place of each spec in the list and its figures, as they come in.
+    """Yield the index of each spec and the row of its run, in the order in which the runs end.
 
     A run that goes down with its worker is tried once more at the end, by itself. Then it has all
     the memory, and if it kills its worker it takes no other run with it.
@@ -64,7 +64,7 @@ def rows_from_workers(
 
 
 def _with_policy(error: BaseException, spec: RunSpec) -> BaseException:
-    """Return the error, and if it is a worker's end, add the run's policy and its line if known."""
+    """Return the error. If a worker has died, its text gains the policy, and the line if known."""
     if not isinstance(error, WorkerError):
         return error
     return WorkerError(f"{error} It was playing the policy {spec.policy_names()}{error.place}.")
@@ -73,7 +73,7 @@ def _with_policy(error: BaseException, spec: RunSpec) -> BaseException:
 def _hand_out(
     tasks: Iterable[tuple[int, Task]], submit: Submit, at_once: int
 ) -> Generator[tuple[int, Task, Future[bytes]], None, None]:
-    """Keep so many numbered tasks under way, and yield each with its future once that is done."""
+    """Run up to `at_once` tasks at a time, and yield each with its index and future when done."""
     waiting, under_way = iter(tasks), dict[Future[bytes], tuple[int, Task]]()
     done: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
     is_broken = False

@@ -22,17 +22,17 @@ from wardrop.spec.run_spec import RunSpec
 
 @dataclass(frozen=True)
 class Isolation:
-    """Whose each run is. An owner's runs are played one after another, in the order of the list.
+    """Says who owns each run. An owner's runs are played one by one, in the order of the list.
 
     Attributes:
         owners: The owner of each run.
-        skip: Is asked with the place of a run just before it would begin, when the rows of its
+        skip: Is called with the index of a run just before it would begin, when the rows of its
             owner's earlier runs have been handled. If it returns True, the run is not played, and
             its row has only the status "skipped".
     """
 
     owners: Sequence[Hashable]
-    skip: Callable[[int], bool] = lambda _: False
+    skip: Callable[[int], bool]
 
 
 def isolated_rows(
@@ -42,27 +42,27 @@ def isolated_rows(
     workers: int,
     run_timeout: float | None,
 ) -> Generator[tuple[int, Row], None, None]:
-    """Yield the place of each spec in the list and its figures, as they come in.
+    """Yield the index of each spec and the row of its run, in the order in which the runs end.
 
     Any error costs only a failed row. If the worker gave no reply, the row has that error under
     the key "exception", and the owner's next run gets a new process.
     """
-    places: dict[Hashable, list[int]] = {}
-    for place, owner in enumerate(isolation.owners):
-        places.setdefault(owner, []).append(place)
-    waiting = iter(places.values())
+    indices: dict[Hashable, list[int]] = {}
+    for index, owner in enumerate(isolation.owners):
+        indices.setdefault(owner, []).append(index)
+    waiting = iter(indices.values())
     done: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
     under_way: dict[Future[bytes], tuple[int, Pool, Iterator[int]]] = {}
 
     def begin_next(pool: Pool, to_do: Iterator[int]) -> Iterator[tuple[int, Row]]:
         """Begin an owner's next run, and yield the rows of those that are skipped before it."""
-        for place in to_do:
-            if not isolation.skip(place):
-                (task,) = as_tasks([specs[place]], play, ANY_ERROR, run_timeout)
-                under_way[future := pool.submit(task.play, run_timeout)] = place, pool, to_do
+        for index in to_do:
+            if not isolation.skip(index):
+                (task,) = as_tasks([specs[index]], play, ANY_ERROR, run_timeout)
+                under_way[future := pool.submit(task.play, run_timeout)] = index, pool, to_do
                 future.add_done_callback(done.put)
                 return
-            yield place, {"status": "skipped"}
+            yield index, {"status": "skipped"}
         pool.close()
 
     with ExitStack() as pools:
@@ -75,8 +75,8 @@ def isolated_rows(
             else:
                 with suppress(queue.Empty):
                     future = done.get(timeout=LONGEST_WAIT)
-                    place, pool, rest = under_way.pop(future)
-                    yield place, _row_from(future)
+                    index, pool, rest = under_way.pop(future)
+                    yield index, _row_from(future)
                     yield from begin_next(pool, rest)
 
 

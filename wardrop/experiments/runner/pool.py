@@ -13,7 +13,7 @@ from wardrop.experiments.runner.worker import Worker
 
 
 class Pool:
-    """Use it in a `with`. For each busy worker, a thread waits for its reply."""
+    """Hands jobs to worker processes, with a thread that waits for each. Use it in a `with`."""
 
     def __init__(self, workers: int) -> None:
         self._threads = ThreadPoolExecutor(workers, thread_name_prefix="wardrop-pool")

@@ -88,7 +88,7 @@ def run_specs(
         play: Plays one spec and returns its figures. A worker gets it by cloudpickle.
         tolerate: The errors that cost only a failed row. Any other is raised. Under a time limit,
             all are tolerated.
-        on_row: Is called with the place and the row of each run as it ends. It may change the row.
+        on_row: Is called with the index and the row of each run as it ends. It may change the row.
         isolation: Keeps the runs of different owners apart, in local processes. All errors are
             then tolerated.
     """
@@ -119,7 +119,7 @@ def _as_finished(
     tolerate: ErrorTypes,
     isolation: Isolation | None,
 ) -> Generator[tuple[int, Row], None, None]:
-    """Yield the place of each spec in the list and its figures, in the order in which they end."""
+    """Yield the index of each spec and the row of its run, in the order in which the runs end."""
     if isolation:
         workers = execution.workers or 1
         yield from isolated_rows(specs, play, isolation, workers, execution.run_timeout)

@@ -39,7 +39,7 @@ class Task:
     Attributes:
         data: The pickled spec, with the function that plays it and the errors to tolerate.
         seed: It replaces the seed in `data`, which runs that differ in nothing else can share.
-        version: That of the Wardrop that made the task.
+        version: The version of Wardrop that made the task.
     """
 
     data: bytes
@@ -50,7 +50,8 @@ class Task:
     def __call__(self) -> bytes:
         """Do what `play` does, within the time limit, on an executor that is not ours.
 
-        Such an executor cannot stop a call, so each of its threads keeps a process that we can.
+        Such an executor cannot stop a call. So each of its threads hands the run to a process of
+        its own, which can be killed.
         """
         if self.run_timeout is None:
             return self.play()
@@ -79,7 +80,7 @@ class Task:
 def as_tasks(
     specs: Iterable[RunSpec], play: Play, tolerate: ErrorTypes, run_timeout: float | None
 ) -> Iterator[Task]:
-    """Yield a task for each spec. One that differs from the last only in its seed costs little."""
+    """Yield a task for each spec. Neighbours that differ only in the seed are pickled once."""
     last, data = None, b""
     for spec in specs:
         if last is None or not _same_but_for_the_seed(last, spec):
@@ -88,7 +89,10 @@ def as_tasks(
 
 
 def _same_but_for_the_seed(a: RunSpec, b: RunSpec) -> bool:
-    """Return whether two specs hold the very same objects, for a user's == may mean anything."""
+    """Return whether two specs hold the very same objects, apart from the seed.
+
+    This compares with `is`, because the == of a user's object may mean anything.
+    """
     options = vars(a.options).items()
     return (
         a.instance is b.instance
@@ -98,7 +102,7 @@ def _same_but_for_the_seed(a: RunSpec, b: RunSpec) -> bool:
 
 
 def _pickled_error(error: BaseException) -> bytes:
-    """Return the pickle of an error, or of its text if it would not arrive whole."""
+    """Return the pickle of an error, or of its text if the error cannot be unpickled."""
     try:
         pickle.loads(data := cloudpickle.dumps(error))
     except Exception:

@@ -1,7 +1,8 @@
 """Ending a worker whose job takes too long, and finding the line that it was at.
 
-The standard library's `faulthandler` does the ending. Its timer needs no turn from the interpreter,
-so it also works while a call into C never returns. It writes the stack before the process exits.
+The standard library's `faulthandler` does the ending. Its timer is a C thread that does not need
+the GIL, so it also works during a call into C that never returns. It writes the stack, and then
+ends the process.
 """
 
 import faulthandler
@@ -60,7 +61,7 @@ def time_limit(
 
     faulthandler.enable(report)
     end_in(seconds)
-    watcher = threading.Thread(target=allow_for_compiling, daemon=True)
+    watcher = threading.Thread(target=allow_for_compiling, name="wardrop-time-limit", daemon=True)
     watcher.start()
     try:
         with event.install_listener("numba:compiler_lock", compiler):

@@ -29,7 +29,11 @@ _GRACE_SECONDS = 2.0
 
 
 class WorkerError(WardropError):
-    """A worker has ended during a job. `place` can end a sentence, and names the line if known."""
+    """A worker has ended during a job.
+
+    Attributes:
+        place: Words such as ", at line 3 of mine.py", or "" if the line is not known.
+    """
 
     def __init__(self, message: str, place: str = "") -> None:
         super().__init__(message)
@@ -41,7 +45,7 @@ class OutOfTimeError(WorkerError):
 
 
 class TimeLeft(NamedTuple):
-    """A worker's message that the clock of its job has started, or has been put back."""
+    """A worker's message that its job has so many seconds left from now on."""
 
     seconds: float
 
@@ -72,6 +76,7 @@ class Worker:
                 if killer:
                     killer.cancel()
                 killer = threading.Timer(reply.seconds + _GRACE_SECONDS, kill_as_overdue)
+                killer.name = "wardrop-kill-timer"
                 killer.start()
             stack = process.stdout.read().decode("ascii", "replace")
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -96,7 +101,7 @@ class Worker:
                 _kill(self._process)
 
     def release(self) -> None:
-        """Wait for the process to end, and close its pipes."""
+        """Wait for the process to end, and close its pipes. The next call starts a new one."""
         with self._lock:
             process, self._process = self._process, None
         if process:
@@ -175,7 +180,9 @@ def serve() -> None:
     def announce(seconds: float) -> None:
         _send(TimeLeft(seconds), outbox)
 
-    threading.Thread(target=listen, daemon=True).start()
+    # A thread whose name does not begin with "wardrop" would be taken for a policy's own. A
+    # deadlock could then not be named at once, because that thread might still end it.
+    threading.Thread(target=listen, name="wardrop-inbox", daemon=True).start()
     while True:
         job, seconds = jobs.get()
         if seconds is not None:

@@ -167,6 +167,14 @@ def test_ctrl_c_keeps_the_finished_rows(bad):
     assert caught.value.result["rounds"].tolist() == [2]
 
 
+def test_ctrl_c_names_the_line_of_a_file_that_does_not_finish_loading(tmp_path):
+    (file := tmp_path / "slow.py").write_text("\nraise KeyboardInterrupt")
+    done = CliRunner().invoke(app, ["compare", "pigou", f"--policy={file}:policy"])
+    assert (done.exit_code, done.stdout) == (130, "No run has finished.\n")
+    assert f"still being loaded, at line 2 of {file}." in done.stderr
+    assert "add --run-timeout" in done.stderr
+
+
 @pytest.mark.parametrize(
     ("command", "order", "shown"), [("compare", 1, "3 of 3"), ("switching", -1, "0%")]
 )

@@ -42,8 +42,8 @@ def compare(
 ) -> None:
     """Race several policies or round models on one instance, over several seeds.
 
-    Each --policy runs by itself. With none, those of the scenario do, or else the paper's.
-    With --race and no --policy, only the round models differ.
+    Each --policy runs by itself. Without --policy, the scenario's policies are compared, or
+    else the paper's. With --race and no --policy, only the round models differ.
     """
     from wardrop.experiments.comparing import Policies, compare_on
     from wardrop.experiments.runner.running import Execution
@@ -78,6 +78,8 @@ def compare(
         )
     print(as_json_text({"runs": comparison.runs}) if as_json else comparison)
     if interrupted:
+        if run_timeout is None:
+            say("If a policy never returns, add --run-timeout SECONDS. Then only its runs fail.")
         raise typer.Exit(130)
     if not comparison.results:
         raise typer.Exit(1)
@@ -86,7 +88,10 @@ def compare(
 
 
 def _parts(text: str) -> list[Any]:
-    """A + joins two parts only if a part's name follows it, for a latency may have one too."""
+    """Return the parts of a round model that is written as PART+PART.
+
+    A + separates two parts only if a part's name follows it, because a latency can contain a + too.
+    """
     from billboard.model.lookup import FAMILY
     from wardrop.spec.scenario.keywords import as_part
 

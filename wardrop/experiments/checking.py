@@ -24,7 +24,10 @@ class Checked(NamedTuple):
 
 
 def check(spec: RunSpec, execution: Execution) -> Checked:
-    """Refuse all of the user's functions that a run would, without the cost of its DAGs."""
+    """Raise the InputError that a run would raise for a bad policy, round model or measure.
+
+    This is much quicker than setting up the run, because it builds no DAGs.
+    """
     with execution.files_for_checks().in_use():
         model, roster = model_and_roster(spec.instance, spec.options)
         functions("measures", spec.options.measures)

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from agents.assignment import Assignment
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY, NamedPart, kind_of
-from network.base.errors import InputError, RunError
+from network.base.errors import InputError, RunError, users_frames
 from wardrop.experiments.checking import check
 from wardrop.experiments.comparison import Comparison, line_labels
 from wardrop.experiments.runner.running import Execution, Run, run_specs
@@ -65,9 +65,13 @@ def compare_on(
     seeds: Seeds,
     execution: Execution,
 ) -> Comparison:
-    """Do what `compare` does, where `shared` has what all runs have in common."""
+    """Return the comparison that `compare` describes. `shared` is what all runs have in common."""
     seeds = seed_list(seeds, shared.options.seed)
-    entrants = _entrants(shared.with_options(seed=seeds[0]), policies, models, execution)
+    try:
+        entrants = _entrants(shared.with_options(seed=seeds[0]), policies, models, execution)
+    except KeyboardInterrupt as error:  # The checks load the user's files, which may loop.
+        nothing = Comparison(shared.instance.name, tuple(seeds), (), {}, shared.instance.notes)
+        raise Interrupted(nothing, _still_loading(error)) from None
     runs = [
         (settings | {"seed": seed}, spec.with_options(seed=seed))
         for (settings, spec), seed in product(entrants, seeds)
@@ -75,12 +79,12 @@ def compare_on(
     labels = line_labels([settings for settings, _ in runs])
     firsts: dict[str, tuple[int, Result]] = {}
 
-    def keep_first_result(place: int, row: Row) -> None:
-        """A result is large, so only one is kept for each line of the table."""
-        result, label = row.pop(_RESULT, None), labels[place]
-        if result and (label not in firsts or place < firsts[label][0]):
+    def keep_first_result(index: int, row: Row) -> None:
+        """Take the result out of a row. It is large, so each line of the table keeps only one."""
+        result, label = row.pop(_RESULT, None), labels[index]
+        if result and (label not in firsts or index < firsts[label][0]):
             # A result that comes from a worker has left its spec behind.
-            firsts[label] = place, replace(result, spec=result.spec or runs[place][1])
+            firsts[label] = index, replace(result, spec=result.spec or runs[index][1])
 
     def presented(rows: list[Row]) -> Comparison:
         results = {label: firsts[label][1] for label in dict.fromkeys(labels) if label in firsts}
@@ -96,6 +100,13 @@ def compare_on(
         raise Interrupted(presented(interruption.result), str(interruption)) from None
 
 
+def _still_loading(error: KeyboardInterrupt) -> str:
+    """Return a sentence on the line of the user's that Ctrl-C has interrupted, if there is one."""
+    if not (frames := users_frames(error)):
+        return ""
+    return f"A file was still being loaded, at line {frames[-1].lineno} of {frames[-1].filename}."
+
+
 def _play(spec: RunSpec) -> Row:
     result = Simulation.from_spec(spec).run()
     return figures(result) | {_RESULT: result}
@@ -104,7 +115,7 @@ def _play(spec: RunSpec) -> Row:
 def _entrants(
     shared: RunSpec, policies: Policies | None, models: Models | None, execution: Execution
 ) -> list[Run]:
-    """Return a checked run for each policy and model, with their labels."""
+    """Return a run for each pair of a policy and a round model, after checking its input."""
     if policies is None and models is not None:
         policies = [shared.options.policy]
 
@@ -128,7 +139,7 @@ def _entrants(
 
 
 def _labelled(given: Any, name_of: Callable[[Any], str], what: str) -> dict[str, Any]:
-    """Return the items of a list or a dict by labels that all differ."""
+    """Return the items of a list or a dict by their labels. A repeated label gets a number."""
     if not isinstance(given, Mapping | list | tuple) or not given:
         raise InputError(f"Give a list of {what}, not {given!r:.60}.")
     labelled: dict[str, Any] = {}

@@ -45,9 +45,9 @@ class Comparison:
     """The runs of `compare`. It prints with a line for each policy and round model.
 
     Attributes:
-        name, notes: Those of the instance.
-        runs: The figures of each policy, model and seed.
-        results: By line, its first run that did not fail.
+        name, notes: The instance's name, and its notes on what was assumed when it was read.
+        runs: A row of figures for each policy, round model and seed.
+        results: For the label of each printed line, the first of its runs that did not fail.
     """
 
     name: str
@@ -63,8 +63,8 @@ class Comparison:
     def intervals(self, figure: str) -> tuple[list[str], Floats, Floats]:
         """Return the lines' labels, a column's means, and half the widths of their 95% intervals.
 
-        Failed runs are left out. If another run lacks the figure, as one that missed its target
-        lacks `met_time`, the mean is NaN, for that of the others would flatter the line.
+        Failed runs are left out. A run may also lack the figure: one that missed its target has
+        no `met_time`. The mean is then NaN, because the other runs alone would look too good.
         """
         require_choice("column of numbers", figure, columns_of_numbers(self.runs))
         found = []
@@ -121,6 +121,7 @@ class Comparison:
         yield f"{self.name}: {'medians ' * many}{which}", [headings, *self._median_lines(medians)]
 
     def _with_own_measures(self, usual: Mapping[str, Any], *styles: str) -> dict[str, Any]:
+        """Return the usual columns, followed by the user's own measures in these formats."""
         ours = (*FIGURES, "policy", "model", "seed")
         own = (key for key in columns_of_numbers(self.runs) if key not in ours and "[" not in key)
         return {**usual, **{key: (key, *styles) for key in own}}

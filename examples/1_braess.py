@@ -3,8 +3,9 @@
 Question: Can a new road, free and never congested, make everyone's trip longer?
 
 One unit of traffic goes from s to t, through a or through b. The roads s->a and b->t are narrow:
-their latency is their flow x. The roads s->b and a->t are wide: their latency is always 1. Then a
-shortcut opens from a to b, with latency 0. Make a guess before you run this.
+their latency, which is the time to cross them, equals their flow x. The roads s->b and a->t are
+wide: their latency is always 1. Then a shortcut opens from a to b, with latency 0. Make a guess
+before you run this.
 """
 
 import matplotlib.pyplot as plt

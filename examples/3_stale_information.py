@@ -3,7 +3,8 @@
 Question: A policy settles nicely on fresh latencies. Does it still, if they arrive a little late?
 
 Two roads have the latencies 1 + x and 1.1 + x. One unit of traffic is at equilibrium when 0.55 of
-it takes the first. Replication moves flow to the faster road, as eagerly as its rate says.
+it takes the first. The policy "replication" moves flow to the faster road. The higher its rate, the
+more it moves in a round.
 """
 
 import matplotlib.pyplot as plt
@@ -45,4 +46,5 @@ print("See stale_information.png.")
 #
 # Exercise: For each delay K of 0, 1 and 2, find the highest rate that still settles. Near that rate
 # the swings fade slowly, so raise `rounds` to 1000. Compare it with the limit that theory gives for
-# small swings, 2 sin(π / (4K + 2)) / 0.495.
+# small swings, 2 sin(π / (4K + 2)) / 0.495. The number 0.495 is 2 × 0.55 × 0.45: at the rate 1, a
+# round corrects that share of the distance from the equilibrium.

@@ -3,9 +3,12 @@
 Question: Can three lines of your own beat the algorithm from the paper?
 
 A policy is a function. It is given a view of its agent's flow and of the latencies on its DAG,
-and returns the new flow. Both of these move a share of the flow to the path that is shortest now.
+which is the set of roads that it may use. It returns the new flow. The two policies below both move
+a share of the flow to the path that is shortest now.
+
 Four agents share 6 units of traffic on three roads, with the latencies 1 + x, 2 + x and 3 + x.
 They have 200 rounds to bring the gap down to 0.005, and must hold it there for 20 rounds in a row.
+The gap is the share of all travel time that would be saved on the paths that are shortest now.
 """
 
 import matplotlib.pyplot as plt
@@ -45,12 +48,12 @@ print("See write_a_policy.png and write_a_policy.html.")
 # still on its way: its steps are tiny, so that the paper can prove that it converges. The
 # accelerated policy wins, in 8 rounds. It also reads how steep each latency is.
 #
-# The average latency does not rank them. Balancing's is the lowest, because it has only just passed
-# the optimum, where selfish agents do not stay. At the equilibrium it is 4.
+# The average latency does not rank them. Balancing's is the lowest only because it is slow: on its
+# way to the equilibrium, where the average is 4, it is just now near the flow that is best for all.
 #
-# Exercise: `patient` needs a clock, and is sluggish once it is old. Write a policy whose share
-# depends on how much the shortest path would save, and not on view.round: view.flow @ view.latency
-# is what its agent pays now. If you divide by that, mind that it can be 0. check_policy tries
-# roads whose latencies are all zero, and there your policy should return view.flow as it is.
-# Can it beat `patient`? Does it still, if the demand doubles? Add
+# Exercise: Late in a run, `patient` takes tiny steps, so it reacts slowly to any change. Write a
+# policy whose share depends on how much the shortest path would save, and not on view.round. Its
+# agent now pays view.flow @ view.latency. If you divide by that, mind that it can be 0, for
+# check_policy tries roads whose latencies are all zero. There, return view.flow as it is.
+# Can it beat `patient`? Does it still, if the demand doubles? To see, add
 # model=wardrop.DemandChange(at=100, factor=2) to the race.

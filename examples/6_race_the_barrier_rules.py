@@ -25,7 +25,7 @@ def race(thinking, policy):
     return wardrop.compare("parallel:agents=8", [policy], models=rules, **options)
 
 
-# The run.
+# The run. The policy "hedge" moves flow to the faster roads, and its rate sets how much.
 outcome = race(thinking, "hedge:rate=0.1")
 print(outcome)
 
@@ -42,11 +42,10 @@ print("See race_the_barrier_rules.png and race_the_barrier_rules.html.")
 # What happened: Read the columns "posts to target" and "time to target". All rules need about as
 # many posts, because a small step is nearly as good on old news as on fresh. So the rule that
 # wastes least time wins. The full barrier pays for the slowest of eight in each round, and takes
-# over four times as long as never waiting. Bounded staleness absorbs short hold-ups, not long ones.
-# The second table shows when the runs ended. Without a barrier that is later, because a run goes on
-# until no post is in flight that could still undo the target.
+# over four times as long as never waiting. Letting agents get 2 steps ahead helps when one is
+# briefly slow, but not if it is slow for long. The second table shows when the runs ended. Without
+# a barrier, a run goes on after meeting the target, until no post in flight could undo that.
 #
 # Exercise: Give everyone the same think time, wardrop.ThinkTime(1). Why is the race now nearly a
-# tie?
-# Then go back to uneven think times, and take bolder steps, with "hedge:rate=1.2". Under one rule
-# the agents no longer settle. Guess which, and then explain it with lesson 2.
+# tie? Then go back to uneven think times, and take larger steps, with "hedge:rate=1.2". Under one
+# rule the agents no longer settle. Guess which, and then explain it with lesson 2.

@@ -20,7 +20,7 @@ def first_road(model):
     return [round.before.flow[0] for round in simulation]
 
 
-# The run. `explore` searches for a schedule that breaks the policy, and then shrinks it.
+# The run. `explore` searches for a schedule of delays that breaks the policy, and simplifies it.
 find = wardrop.explore(roads, policy=policy, max_delay=2, rounds=400, budget=10_000)
 print(find)
 runs = {
@@ -40,8 +40,8 @@ figure.savefig("break_a_policy.png")
 print("See break_a_policy.png.")
 
 # What happened: The longest delay is not the worst. Under the delays 0, 1, 2, 2 the agent acts on
-# one snapshot three times running, and so goes three steps in one direction before it looks again.
+# one snapshot three times in a row, and so goes three steps in one direction before it looks again.
 # Random delays follow that pattern now and then, but never for long, so random tests pass.
 #
-# Exercise: Try the rate 1.1. Does the report prove that it is safe? Then let the adversary delay by
-# up to 3 rounds. By lesson 3, a constant delay of 3 allows rates up to 0.9. Is 0.88 safe?
+# Exercise: Try the rate 1.1. If the search finds nothing, is that rate safe? Then let the adversary
+# delay by up to 3 rounds. By lesson 3, a constant delay of 3 allows rates up to 0.9. Is 0.88 safe?

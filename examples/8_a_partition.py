@@ -23,7 +23,7 @@ def play(agents=2, at=0):
     return list(wardrop.Simulation(roads, policy="replication:rate=1", model=partition, rounds=90))
 
 
-# The run. A billboard is a pair: the flow on each road, and the latency of each.
+# The run. What a fleet believes is a pair: the flow on each road, and the latency of each.
 rounds = play()
 billboards = {
     "Fleet 1 believes": [round.believed("fleet 1") for round in rounds],
@@ -48,8 +48,8 @@ axes[0].legend(loc="upper center", bbox_to_anchor=(0.4, 1))
 figure.savefig("a_partition.png")
 print("See a_partition.png.")
 
-# What happened: The first road lacks 0.05 of traffic. Each fleet sees that the other does nothing
-# about it, and so makes the whole correction alone. Each then sees a latency of 1.55 on both roads,
+# What happened: The first road starts with 0.5, and should have 0.55. Neither fleet sees the other
+# move, and so each makes the whole correction alone. Each then sees a latency of 1.55 everywhere,
 # and has no reason to move. But the correction was made twice. The first road truly carries 0.6,
 # and the roads are as far out of balance as at the start. Nobody can tell until the partition
 # heals. Then both see the error, and the flow returns to 0.55.

@@ -3,7 +3,7 @@
 Copy this file, name the copy after yourself, and improve its function `policy`. Lesson 5 shows how.
 Each file in challenges/ begins with its task and a hint.
 
-    wardrop grade starter.py --out graded
+    wardrop grade starter.py
 
 This plays the challenges as your lecturer will, and writes a replay of each that you fail. It hides
 what your policy prints. To see that, play one challenge:

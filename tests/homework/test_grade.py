@@ -118,7 +118,7 @@ def test_the_table_json_and_csv_agree_and_names_stay_text(graded):
     assert [row["posts[late]"] for row in rows[:3]] == ["2.0", "10.0", ""]
     assert list(grading.table()["passed"]) == [int(row["passed"]) for row in rows]
     assert "\x1b" not in str(grading)
-    assert str(grading).splitlines()[3].split() == ["1", "quick", "2", "4", "2", "2"]
+    assert str(grading).splitlines()[-9].split() == ["1", "quick", "2", "4", "2", "2"]
     pages = "".join(file.read_text("utf-8") for file in (folder / "out").rglob("*.html"))
     assert "<img src=x>" not in pages
     assert "</script><b>" not in pages
@@ -133,8 +133,8 @@ def test_the_projector_shows_those_who_passed_all(graded):
 
 @pytest.mark.slow
 def test_grading_again_plays_only_what_has_changed(tmp_path, capfd):
-    file, out = write(tmp_path, {"me": EVEN_FROM.format(11)}) / "me.py", tmp_path / "out"
-    command = ["grade", str(file), str(challenges_in(tmp_path) / "fresh.toml"), f"--out={out}"]
+    file, out = write(tmp_path, {"me": EVEN_FROM.format(11)}) / "me.py", tmp_path / "me-graded"
+    command = ["grade", str(file), str(challenges_in(tmp_path) / "fresh.toml")]
     first = CliRunner().invoke(app, command).stdout
     assert "fresh: failed with seed 0. It met the target from round 12 on, which was too" in first
     assert lines_in_log(out) == 2  # The first failure settles a challenge.
@@ -160,11 +160,13 @@ def test_no_file_spoils_the_grading(tmp_path, monkeypatch):
         "greedy": "import numpy\ndef policy(view):\n    numpy.empty(2**29)",
         "litters": f"open('litter', 'w').close()\n{GOOD}",
         "misnamed": "def polcy(view): pass",
+        "needy": "import litters",
         "numpy": "import numpy\nnumpy.minimum = None\n" + GOOD,
         "quits": "def policy(view):\n    raise KeyboardInterrupt",
         "plots": f"import pandas, matplotlib.pyplot as plt\nplt.plot([1])\nplt.show()\n{GOOD}",
     }
     (write(tmp_path / "class", files) / "folder.py").mkdir()
+    (tmp_path / "class" / "wide.py").write_text(GOOD, encoding="utf-16")
     folder = write(challenges_in(tmp_path), {"third": CHALLENGE.format("")}, ".toml")
     why = reasons(wardrop.grade("class", folder, seeds=1, workers=2, run_timeout=8))
     assert why["litters"] == why["plots"] == [None] * 3
@@ -175,7 +177,9 @@ def test_no_file_spoils_the_grading(tmp_path, monkeypatch):
         "It was not tried, because it had run out of time in 2 challenges.",
     ]
     assert ("may use 2 GB" in why["greedy"][0]) == (sys.platform == "linux")
-    assert "Did you mean 'polcy'?" in why["misnamed"][0]
+    assert "Did you mean 'polcy'? The file needs a function" in why["misnamed"][0]
+    assert why["needy"][0].endswith("can import installed packages, but no file beside it.")
+    assert why["wide"][0] == "wide.py is saved as UTF-16. Python needs UTF-8."
     assert why["numpy"][0].startswith("It replaces numpy.minimum.")
     assert why["quits"][0] == "It raised KeyboardInterrupt."
     assert why["folder"][0] == "folder.py is not a file."
@@ -242,6 +246,45 @@ def test_a_lecturers_target_judges_every_seed(tmp_path):
     assert first.ranking[0]["passed"] == 1
     assert first.notes == ("own has no `hold`, so a policy may pass it by one lucky round.",)
     assert "with seed 6. After 12 rounds it misses the target goal.py:even." in str(second)
+
+
+def test_by_default_the_command_keeps_a_ranking_and_a_replay_of_a_deadlock(tmp_path):
+    deadlock = "import asyncio\nasync def policy(view):\n    await asyncio.Event().wait()"
+    folder = write(tmp_path / "class", {"stuck": deadlock})
+    command = ["grade", str(folder), str(challenges_in(tmp_path) / "fresh.toml"), "--json"]
+    (row,) = json.loads(CliRunner().invoke(app, command).stdout)["ranking"]
+    (failure,) = row["challenges"]
+    assert "it is in a deadlock" in failure["reason"]
+    assert "waits for an event at stuck.py:3" in failure["reason"]
+    out = tmp_path / "class-graded"
+    assert Path(failure["replay"]).samefile(out / "feedback" / "stuck" / "fresh.html")
+    assert "deadlock" in (out / "ranking.csv").read_text("utf-8-sig")
+
+
+@pytest.mark.slow
+def test_a_missing_package_is_not_held_against_a_file_once_it_is_installed(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(packages := write(tmp_path / "packages", {}))
+    folder = write(tmp_path / "class", {"a": GOOD, "b": f"import rare_package\n{GOOD}"})
+    for expected in ([2, 0], [2, 2]):
+        grading = wardrop.grade(folder, challenges_in(tmp_path), seeds=1, out=tmp_path / "out")
+        assert [row["passed"] for row in grading.ranking] == expected
+        write(packages, {"rare_package": ""})
+
+
+@pytest.mark.slow
+def test_a_sole_winner_shares_the_projector_with_the_next_best(tmp_path):
+    half = "def policy(view):\n    return 1 / 0 if view.age else [0.5, 0.5]"
+    folder = write(tmp_path / "class", {"winner": GOOD, "second": half, "third": ""})
+    grading = wardrop.grade(folder, challenges_in(tmp_path), seeds=1, out=tmp_path / "out")
+    page = grading.together.read_text("utf-8")
+    assert [f'"{name}: ' in page for name in ("winner", "second", "third")] == [True, True, False]
+
+
+def test_a_challenge_that_starts_on_its_target_is_pointed_out(tmp_path):
+    write(tmp_path, {"easy": CHALLENGE.format("").replace("0.01", "1")}, ".toml")
+    (unread := write(tmp_path / "class", {}) / "folder.py").mkdir()  # This starts no worker.
+    grading = wardrop.grade(unread.parent, [tmp_path / "easy.toml", "1-rounds"])
+    assert grading.notes == ("easy starts on its target, so standing still may pass it.",)
 
 
 def test_passing_more_beats_needing_fewer_posts():

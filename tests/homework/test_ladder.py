@@ -1,8 +1,11 @@
 """The built-in challenges can be passed, though not by a first answer, and are handed out."""
 
+import re
 import runpy
+import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -35,6 +38,13 @@ def moving(share):
     return policy
 
 
+def without_model(challenge, folder):
+    """A copy of the challenge that is played in the paper's rounds."""
+    text = re.sub(r"\[model.*(?=\[instance\])", "", challenge.read_text(), flags=re.DOTALL)
+    (copy := folder / challenge.name).write_text(text)
+    return copy
+
+
 def test_a_policy_of_under_25_lines_passes_them_all():
     assert len(ANSWER.read_text().splitlines()) < 25
     assert passed(f"{ANSWER}:policy") == [1, 2, 3, 4, 5, 6]
@@ -64,6 +74,30 @@ def test_a_first_answer_passes_at_most_the_first_two(policy, expected):
 def test_the_hints_lead_up_the_ladder():
     assert passed(moving(lambda _, saving: 2 * saving)) == [1, 3, 5]
     assert passed(moving(lambda view, saving: 2 * saving / (1 + view.age))) == [1, 2, 3, 5]
+
+
+@pytest.mark.parametrize(("number", "factor"), [(2, 2), (3, 1), (4, 2), (5, 0.5), (6, 2)])
+def test_it_is_the_round_model_that_makes_a_challenge_hard(tmp_path, number, factor):
+    policy, challenge = moving(lambda _, saving: factor * saving), CHALLENGES[number - 1]
+    assert wardrop.run(without_model(challenge, tmp_path), policy=policy).converged
+    assert not all(wardrop.run(challenge, policy=policy, seed=k).converged for k in range(3))
+
+
+def test_no_one_flow_is_the_answer_to_two_challenges_after_the_first(tmp_path):
+    """All latencies are linear, so three equations give the flows on the three routes."""
+    routes = np.array([[1, 0, 0, 1, 0], [0, 1, 0, 0, 1], [1, 0, 1, 0, 1]])
+    answers = []
+    for challenge in CHALLENGES:
+        texts = [link[2] for link in tomllib.loads(challenge.read_text())["instance"]["links"]]
+        free, slope = np.array([text.rstrip("x").split("+") for text in texts], float).T
+        equally_slow = np.diff(routes * slope @ routes.T, axis=0)
+        shares = np.linalg.solve([*equally_slow, [1, 1, 1]], [*-np.diff(routes @ free), 60])
+        answers.append(shares @ routes / 6)
+    for challenge, own in zip(CHALLENGES[1:], answers[1:], strict=True):
+        plain = without_model(challenge, tmp_path)
+        for flow in answers:
+            run = wardrop.run(plain, policy=lambda _, flow=flow: flow, rounds=1)
+            assert (run.dag_gap <= run.stop.gap) == (flow is own)
 
 
 @pytest.mark.parametrize("challenge", CHALLENGES, ids=lambda file: file.stem)

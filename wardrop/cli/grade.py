@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wardrop.cli.options import Json, flag
-from wardrop.cli.terminal import output_aside, say, say_saved, until_ctrl_c
+from wardrop.cli.terminal import output_aside, say_saved, until_ctrl_c
 
 
 def grade(
@@ -28,7 +28,8 @@ def grade(
     ] = None,
     seeds: Annotated[int, flag("N", "How many seeds a challenge is played with. Default 3.")] = 3,
     out: Annotated[
-        Path | None, flag("DIR", "Keep the ranking, the feedback and the replays here.")
+        Path | None,
+        flag("DIR", "Where to keep the ranking, feedback and replays. Default: FOLDER-graded."),
     ] = None,
     workers: Annotated[
         int | None, flag("N", "How many files are graded at a time. Default: one for each core.")
@@ -44,6 +45,7 @@ def grade(
     """
     from wardrop.experiments.grading import grading
 
+    out = out or _beside(folder)
     with output_aside(as_json):
         found, interrupted = until_ctrl_c(
             lambda: grading.grade(
@@ -56,11 +58,17 @@ def grade(
             )
         )
     print(json.dumps(found.to_dict()) if as_json else found)
-    if out:
-        say_saved(out, " The same command goes on from here." * interrupted)
-    elif interrupted:
-        say("With --out DIR, grading can go on from where it was interrupted.")
-    elif any(row["passed"] < len(found.challenges) for row in found.ranking):
-        say("Add --out DIR to get a replay of each failure.")
     if interrupted:
+        say_saved(out, " The same command goes on from here.")
         raise typer.Exit(130)
+    say_saved(out, " It has ranking.csv, ranking.json, and the replays under feedback.")
+
+
+def _beside(source: Path) -> Path:
+    """Return the default for --out, such as week1/class-graded for week1/class.
+
+    It lies beside what is graded, so that two classes of the same name do not share it.
+    """
+    if source.name in ("", ".."):
+        return source / "graded"
+    return source.with_name(f"{source.name.removesuffix('.py')}-graded")

@@ -20,16 +20,18 @@ LADDER = Path(__file__).parent / "ladder"
 
 @dataclass(frozen=True)
 class Challenge:
-    """A run that is complete but for its policy.
+    """A scenario with a target, in which a submission will be the policy.
 
     Attributes:
         name: The stem of its file.
-        key: A hash of all that the scenario and its files say.
+        key: A hash of the scenario and the files that it names. It changes when they are edited.
+        is_met_at_the_start: Whether the starting flow meets the target already.
     """
 
     name: str
     spec: RunSpec
     key: str
+    is_met_at_the_start: bool
 
 
 def read_challenges(given: PathLike | Sequence[PathLike] | None) -> list[Challenge]:
@@ -44,7 +46,7 @@ def read_challenges(given: PathLike | Sequence[PathLike] | None) -> list[Challen
         raise InputError(f"Challenges are a list of scenario files or folders, not {given!r:.60}.")
     found: dict[str, Challenge] = {}
     for file in (file for source in sources for file in _files_of(source)):
-        if file.stem.casefold() in found:  # Some disks would give their replays one file.
+        if file.stem.casefold() in found:  # Some file systems ignore case in the replays' names.
             raise InputError(f"Two challenges are called {file.stem}. Give each its own name.")
         found[file.stem.casefold()] = _read(file)
     return list(found.values())
@@ -76,7 +78,9 @@ def _read(file: Path) -> Challenge:
             raise InputError("It has no target. Give [stop] a gap, delta, epsilon or target.")
         if any(isinstance(part, Swap) for part in spec.contents()):
             raise InputError("It swaps policies, but a submission must play for all agents.")
-        Simulation.from_spec(spec)  # A mistake in the challenge must not count against the class.
+        # A mistake in the challenge must show here, and not count against the class.
+        start = Simulation.from_spec(spec).result()
     except InputError as error:
         raise InputError(f"The challenge {file}: {error}") from error.__cause__
-    return Challenge(file.stem, spec, run_hash(scenario, spec, instance_hash(spec.instance), None))
+    key = run_hash(scenario, spec, instance_hash(spec.instance), None)
+    return Challenge(file.stem, spec, key, start.met_since is not None)

@@ -14,17 +14,14 @@ from wardrop.store.outputs import is_ours, require_replaceable
 from wardrop.store.sweep_log import LOG, SweepLog
 from wardrop.store.writing import make_folder, remove, replacing, writing
 
-ENTRIES = _RUNS, _FEEDBACK, _CSV, _JSON, _TOGETHER = (
-    "runs",
-    "feedback",
-    "ranking.csv",
-    "ranking.json",
-    "together.html",
-)
+_RUNS, _FEEDBACK, _TOGETHER = "runs", "feedback", "together.html"
+_CSV, _JSON = "ranking.csv", "ranking.json"
+ENTRIES = _RUNS, _FEEDBACK, _CSV, _JSON, _TOGETHER
+"""The names of all that a grading writes into its folder."""
 
 
 class GradingFolder:
-    """Use it in a `with`. Meanwhile no other grading can write to the folder."""
+    """Reads and writes the folder. Use it in a `with`, which locks out other gradings."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -56,7 +53,7 @@ class GradingFolder:
         return None
 
     def add(self, key: str, settings: Row, row: Row, page: str | None) -> Row:
-        """Store a run and its replay, and return its row as `earlier` will."""
+        """Store a run and the page of its replay, and return the row that was stored."""
         row = row | {"replay_hash": _hash(page.encode()) if page else None}
         if page:
             _write_replay(self.replay_file(settings["name"], settings["challenge"]), page)

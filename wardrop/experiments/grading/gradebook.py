@@ -37,7 +37,10 @@ class Attempt(NamedTuple):
 
 
 class Gradebook:
-    """A challenge is passed if the run with every seed is. The first failure settles it.
+    """Records how each run has ended, and decides which runs are still needed.
+
+    A challenge is passed if the runs with all its seeds pass. So after one has failed, the
+    remaining seeds are skipped.
 
     Attributes:
         attempts: All runs that may be needed, by submission, then by challenge, then by seed.
@@ -65,9 +68,9 @@ class Gradebook:
             for submission in submissions
         }
 
-    def skip(self, place: int) -> bool:
+    def skip(self, index: int) -> bool:
         """Return whether a run need not be played, and enter its outcome if that is known."""
-        submission, challenge, seed = attempt = self.attempts[place]
+        submission, challenge, seed = attempt = self.attempts[index]
         rows = self._rows[submission.name][challenge.name]
         if rows and not rows[-1]["passed"]:
             return True
@@ -79,13 +82,13 @@ class Gradebook:
             rows.append(row | {"seed": seed})
         return bool(row)
 
-    def enter(self, place: int, row: Row) -> None:
-        """Take in the row of a run that has ended. Its replay is taken out, for it is large."""
-        submission, challenge, seed = attempt = self.attempts[place]
+    def enter(self, index: int, row: Row) -> None:
+        """Record the row of a run that has ended. Its replay is large, so that is removed."""
+        submission, challenge, seed = attempt = self.attempts[index]
         if row["status"] == "skipped":
             return
         page = row.pop("page", None)
-        if row["status"] == "failed":  # The log has such a run played again next time.
+        if "passed" not in row:  # The worker gave no verdict. A later grading tries again.
             error = row.get("exception")
             self._timeouts[submission.name] += isinstance(error, OutOfTimeError)
             reason = why_it_ended(error, self._run_timeout) if error else shortened(row["error"])
@@ -96,7 +99,7 @@ class Gradebook:
         self._rows[submission.name][challenge.name].append(row | {"seed": seed})
 
     def verdicts(self) -> dict[str, list[Row]]:
-        """Return a row for each challenge, by the name of each submission that is fully graded."""
+        """Return, for each submission that is fully graded, a row for each challenge."""
         return {
             name: [self._verdict(name, challenge, rows) for challenge, rows in runs.items()]
             for name, runs in self._rows.items()

@@ -36,7 +36,7 @@ def grade(
 ) -> Grading:
     """Play each submission on each challenge, and rank them by challenges passed, then by posts.
 
-    Each file has a process of its own, so its mistakes cost no other file anything. But it runs
+    Each file has a process of its own, so its mistakes cannot affect another file. But it runs
     with your rights: this is no sandbox. After Ctrl-C, the `result` of `wardrop.Interrupted` ranks
     the submissions that were finished.
 
@@ -44,10 +44,11 @@ def grade(
         folder: A folder of Python files that each have a function `policy`, or one such file.
         challenges: Scenario files with a target, folders of them, or names on the built-in ladder.
             By default, the whole ladder.
-        seeds: A list of seeds, or how many to take from each challenge's own on. A challenge is
-            passed if its target is held with all of them.
+        seeds: A list of seeds, or how many to use, counting up from each challenge's own `seed`.
+            A challenge is passed if its target is held with all of them.
         out: A folder for the ranking, the feedback and the replays. It also keeps each finished
-            run, so that grading again plays only what is missing or has changed.
+            run, so that grading again plays only what is missing or has changed. Without it,
+            nothing is written.
         workers: How many submissions are graded at a time. By default, one for each core.
         run_timeout: The real seconds after which a run is stopped, and counts as failed.
     """
@@ -92,11 +93,15 @@ def _with_together(
     scratch: str,
     folder: GradingFolder,
 ) -> Grading:
-    """Return the grading with a replay of the policies that have passed the most challenges."""
-    most, page, notes = grading.ranking[0]["passed"], None, grading.notes
+    """Return the grading with a replay of the policies that have passed the most challenges.
+
+    If that is only one, those that have passed the second most join it.
+    """
+    page, notes = None, grading.notes
+    needed = max(1, min(row["passed"] for row in grading.ranking[:2]))
     by_name = {submission.name: submission for submission in submissions}
-    best = [by_name[row["name"]] for row in grading.ranking if row["passed"] == most]
-    if most and len(submissions) > 1:
+    best = [by_name[row["name"]] for row in grading.ranking if row["passed"] >= needed]
+    if best and len(submissions) > 1:
         try:
             page = replay_together(best, challenges[0].spec, run_timeout, scratch)
         except WardropError as error:
@@ -107,11 +112,13 @@ def _with_together(
 def _notes(
     challenges: Sequence[Challenge], other_files: Sequence[Path], out: PathLike | None
 ) -> Iterator[str]:
-    """Yield what the lecturer may not have meant."""
+    """Yield a note on each thing that the lecturer may have overlooked."""
     for challenge in challenges:
         yield from (f"{challenge.name}: {note}" for note in challenge.spec.instance.notes)
         if challenge.spec.options.hold is None:
             yield f"{challenge.name} has no `hold`, so a policy may pass it by one lucky round."
+        if challenge.is_met_at_the_start:
+            yield f"{challenge.name} starts on its target, so standing still may pass it."
     ours = [] if out is None else [Path(out, name).resolve() for name in ("", *ENTRIES)]
     if left_out := [file.name for file in other_files if file.resolve() not in ours]:
         yield f"Not graded, because only *.py files are: {', '.join(left_out)}."

@@ -56,7 +56,7 @@ def _original_globals() -> list[tuple[str, Any, str, Any]]:
 
 
 def _watched_globals() -> Iterator[tuple[str, Any, str, Any]]:
-    """Yield each watched global as its module's or class's name, that object, its name and value.
+    """Yield (owner's name, owner, name, value) for each global. An owner is a module or a class.
 
     Modules change some of their own variables as they run. So only functions, classes, methods and
     properties are watched, and the libraries' constants such as π.

@@ -4,7 +4,11 @@ from network.base.errors import RunError
 from network.base.plugins import file_of
 from wardrop.display.replay.page import replay
 from wardrop.experiments.grading.guards import changed_global, guard_this_process
-from wardrop.experiments.grading.reasons import why_it_missed, why_it_raised
+from wardrop.experiments.grading.reasons import (
+    may_be_the_machines_fault,
+    why_it_missed,
+    why_it_raised,
+)
 from wardrop.results.rows import Row
 from wardrop.simulation.result import Interrupted
 from wardrop.simulation.simulation import Simulation
@@ -14,10 +18,11 @@ from wardrop.spec.run_spec import RunSpec
 def judge(spec: RunSpec, scratch: str, with_replay: bool) -> Row:
     """Play a run, and return the posts that it needed, or the reason for which it failed.
 
-    If it failed after a round had begun, and `with_replay` is set, "page" has its replay.
+    If it failed after a round had begun, and `with_replay` is set, "page" has its replay. The
+    "status" is for the log: a later grading plays the run again only if that is "failed".
     """
     guard_this_process(scratch)
-    result, reason = None, None
+    result, reason, status = None, None, "completed"
     try:
         result = Simulation.from_spec(spec).run()
     except Interrupted:  # Ctrl-C does not reach a worker, so the policy has raised this.
@@ -25,12 +30,13 @@ def judge(spec: RunSpec, scratch: str, with_replay: bool) -> Row:
     except BaseException as error:
         result = error.result if isinstance(error, RunError) else None
         reason = why_it_raised(error, file_of(spec.options.policy) or "")
+        status = "failed" if may_be_the_machines_fault(error) else status
     if name := changed_global():
         result, reason = None, f"It replaces {name}. A policy must leave other modules as they are."
     if result and not reason and not result.converged:
         reason = why_it_missed(result)
     return {
-        "status": "completed",
+        "status": status,
         "passed": not reason,
         "posts": result.met_posts if result and not reason else None,
         "reason": reason,

@@ -12,13 +12,13 @@ from wardrop.results.text import counted, legible, printable
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grading:
-    """What `grade` has found. It prints as the ranking, with a sentence for each failure.
+    """What `grade` has found. It prints as a sentence for each failure, and the ranking.
 
     Attributes:
         ranking: A row for each submission, best first, with `rank`, `name`, `passed` (a count),
             `posts` and `challenges`. That is a list with a row for each challenge, with
             `challenge`, `passed` and `posts`, and for a failure `seed`, `reason` and `replay`.
-        challenges: Their names.
+        challenges: The names of the challenges.
         notes: What was left out, such as files that are not Python files.
         together: The replay in which the passing policies share a network, if one was written.
     """
@@ -44,8 +44,8 @@ class Grading:
     def __repr__(self) -> str:
         if len(self.ranking) == 1:
             blocks = [feedback(self.ranking[0])]
-        else:
-            blocks = [*self._ranking_as_text(), *filter(None, map(_failures, self.ranking))]
+        else:  # The table comes last, or the failures of a large class would scroll it away.
+            blocks = [*filter(None, map(_failures, self.ranking)), *self._ranking_as_text()]
         remarks = [*self.notes, *([f"For the projector: {self.together}"] if self.together else [])]
         return legible("\n\n".join(filter(None, [*blocks, "\n".join(map(printable, remarks))])))
 

@@ -6,7 +6,7 @@ policy, which a student may not do.
 
 import numpy as np
 
-from network.base.errors import WardropError, users_frames
+from network.base.errors import InputError, WardropError, users_frames
 from wardrop.experiments.grading.guards import MEMORY_GB
 from wardrop.experiments.runner.worker import OutOfTimeError, WorkerError
 from wardrop.results.outcome import Outcome
@@ -15,6 +15,7 @@ from wardrop.results.text import counted
 _LONGEST = 400
 _HINTS: dict[type[BaseException], str] = {
     EOFError: " Nobody can answer input() while a file is graded.",
+    ModuleNotFoundError: " A submission can import installed packages, but no file beside it.",
     MemoryError: f" A submission may use {MEMORY_GB} GB of memory.",
 }
 
@@ -42,7 +43,10 @@ def why_it_missed(run: Outcome) -> str:
 
 
 def _trend(run: Outcome) -> str:
-    """Return words on how the flow moved in the last quarter of the run."""
+    """Return words on how the flow moved in the last quarter of the run.
+
+    The potential is lowest at the equilibrium, so a step that raises it has gone the wrong way.
+    """
     potential = run.history["potential"]
     steps = np.diff(potential[-max(len(potential) // 4, 5) :])
     rises, falls = steps[steps > 0].sum(), -steps[steps < 0].sum()
@@ -59,14 +63,26 @@ def _trend(run: Outcome) -> str:
 
 def why_it_raised(error: BaseException, file: str) -> str:
     """Return what went wrong as the student's `file` was loaded or played, with its line."""
-    cause = error.__cause__ if isinstance(error, WardropError) and error.__cause__ else error
+    cause = _cause_of(error)
     if isinstance(cause, SyntaxError) and cause.filename == file:
         place = f" at line {cause.lineno}" if cause.lineno else ""
         return shortened(f"{file} has a syntax error{place}: {cause.msg}.")
     what = str(error) if isinstance(error, WardropError) else f"It raised {error!r}."
     lines = [frame.lineno for frame in users_frames(cause) if frame.filename == file]
     hint = next((hint for kind, hint in _HINTS.items() if isinstance(cause, kind)), "")
+    if isinstance(cause, InputError) and not lines:  # The file has loaded, but has no such policy.
+        hint = " The file needs a function that begins with `def policy(view):`."
     return shortened(what) + (f" See line {lines[-1]}." if lines else "") + hint
+
+
+def may_be_the_machines_fault(error: BaseException) -> bool:
+    """Return whether the same file might not raise this again, as after a package is installed."""
+    return isinstance(_cause_of(error), ImportError | MemoryError | OSError)
+
+
+def _cause_of(error: BaseException) -> BaseException:
+    """Return the error that the student's code raised, which Wardrop wraps in one of its own."""
+    return error.__cause__ if isinstance(error, WardropError) and error.__cause__ else error
 
 
 def why_it_ended(error: BaseException, run_timeout: float | None) -> str:

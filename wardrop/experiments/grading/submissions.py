@@ -1,5 +1,6 @@
 """Reading the students' files, without running them."""
 
+import codecs
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -39,7 +40,7 @@ class Submission:
 
 
 def read_submissions(source: PathLike) -> tuple[list[Submission], list[Path]]:
-    """Return the submissions in a file or folder by name, and the folder's other entries."""
+    """Return the submissions in a file or folder, sorted by name, and its other entries."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give the path of a Python file or of a folder, not {source!r:.60}.")
     if not os.path.exists(source):  # noqa: PTH110  (Path.exists raises for some strings.)
@@ -60,6 +61,8 @@ def _read(file: Path) -> Submission:
             return Submission(file, problem=f"{file.name} is not a file.")
         if file.stat().st_size > _LARGEST:
             return Submission(file, problem=f"{file.name} is larger than 1 MB.")
-        return Submission(file, file.read_bytes())
+        if (code := file.read_bytes()).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return Submission(file, problem=f"{file.name} is saved as UTF-16. Python needs UTF-8.")
+        return Submission(file, code)
     except OSError as error:
         return Submission(file, problem=f"{file.name} cannot be read: {error.strerror}.")

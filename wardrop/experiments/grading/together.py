@@ -34,13 +34,15 @@ def replay_together(
     A policy that raises an error is frozen. If the whole run fails, a WardropError says why.
     """
     names, given = [submission.name for submission in submissions], challenge.options
+    # The replay follows an agent of each student, and all agents if there are few.
+    followed = max(len(names), min(len(challenge.instance), _MOST_CURVES))
     options = Options(
         policy=[submission.policy for submission in submissions],
         paths=given.paths,
         optimum=given.optimum,
         rounds=_ROUNDS,
         on_error="freeze",
-        watch=list(range(len(names))),  # The replay follows one agent of each student.
+        watch=list(range(followed)),
     )
     code = {submission.file.name: submission.code for submission in submissions}
     spec = RunSpec(_shared_by(names, challenge.instance), options, code=code)
@@ -67,6 +69,7 @@ def _shared_by(names: Sequence[str], instance: Instance) -> Instance:
 
 
 def _play(spec: RunSpec, names: Sequence[str], scratch: str) -> Row:
+    """Play the shared run in a worker, and return a row with its replay under "page"."""
     guard_this_process(scratch)
     with UserFiles(spec.code).in_use():
         policies = [resolve(each)[0] for each in spec.options.policy]
@@ -81,7 +84,10 @@ def _play(spec: RunSpec, names: Sequence[str], scratch: str) -> Row:
 
 
 def _in_turn(policies: Sequence[Policy], label: str) -> Policy:
-    """Return a policy that asks that of the agent's student, and has this label in the legend."""
+    """Return a policy that calls the policy of each agent's student, and is named `label`.
+
+    A replay draws one curve for each policy, so the students under one label share a curve.
+    """
 
     def policy(view: View) -> Any:
         return policies[view.agent % len(policies)](view)

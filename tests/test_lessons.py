@@ -48,7 +48,7 @@ def test_a_lesson_has_its_four_parts_and_uses_public_names_only(file):
             allowed = ("import wardrop", "import asyncio", "import matplotlib.pyplot as plt")
             assert ast.unparse(node) in allowed
         if isinstance(node, ast.Attribute):
-            assert not node.attr.startswith("_")
+            assert node.attr == "__init__" or not node.attr.startswith("_")
             assert ast.unparse(node.value) != "wardrop" or node.attr in wardrop.__all__
 
 

@@ -260,6 +260,40 @@ def test_a_scenario_repeats_an_instance_from_files_whose_names_look_like_pattern
     assert tables(result) == lab.tables()
 
 
+def test_a_deadlock_on_global_locks_is_the_same_after_a_retry_and_a_rewind():
+    Path("locks.py").write_text(
+        "import asyncio\n"
+        "locks = asyncio.Lock(), asyncio.Lock()\n"
+        "async def opposite(view):\n"
+        "    async with locks[view.agent if view.round == 2 else 0]:\n"
+        "        await asyncio.sleep(1)\n"
+        "        async with locks[1 - view.agent if view.round == 2 else 1]:\n"
+        "            return view.flow\n"
+    )
+    lab = Lab("parallel:agents=2", policy="locks.py:opposite").steps(3)
+    error = lab.shown()[0]["error"]
+    assert "failed in round 2: it is in a deadlock" in error
+    Path("locks.py").write_text("An edit that has not been reloaded.")
+    assert lab.steps(1).shown()[0]["error"] == error
+    assert lab.do("rewind", round=1).steps(2).shown()[0]["error"] == error
+
+
+def test_an_edit_has_no_effect_until_it_is_reloaded():
+    Path("mine.py").write_text("def mine(view, unused=0):\n    return view.flow\n")
+    lab = Lab(policy="mine.py:mine").steps(1)
+    Path("mine.py").write_text("def mine(view, renamed=0):\n    return view.flow\n")
+    assert lab.do(**swap("mine.py:mine", unused="1")).branch.round == 2
+    with pytest.raises(wardrop.InputError, match=r'unused=1" of round 1 cannot be made again'):
+        lab.do("reload")
+    policies = lab.do("rewind", round=1).do("reload").shown()[0]["policies"]
+    assert policies["mine.py:mine"]["defaults"] == {"renamed": "0"}
+
+
+def test_an_agents_lane_stays_in_its_place_when_it_crashes():
+    lab = Lab(SHARED).steps(1).do("crash", agent=2)
+    assert lab.shown()[1]["runs"][0]["order"] == [0, 1, 2, 3]
+
+
 def test_an_async_policy_that_cannot_be_forked_is_rewound_all_the_same():
     Path("slow.py").write_text(
         "import asyncio\n"

@@ -1,8 +1,9 @@
 """One branch of the lab's history: a simulation, the changes made to it, and saved forks."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 from agents.lookup import built_in_policies
@@ -47,7 +48,8 @@ class Branch:
     a rewind can restore any round by replaying the changes from an earlier fork.
 
     Attributes:
-        code: The content of the user's files at the time when they were run.
+        code: The content of the user's files. They are read once, unless their content is given,
+            so an edit has no effect until it is reloaded.
         policies: The policies that the page offers.
         feed: The recording from which the page's panels are drawn.
         changes: The changes made so far, in order.
@@ -55,9 +57,9 @@ class Branch:
             that `rolled_back()` returns.
     """
 
-    def __init__(self, spec: RunSpec) -> None:
-        self.spec, self.code = spec, spec.with_code().code
-        self.simulation = Simulation.from_spec(_open_ended(spec))
+    def __init__(self, spec: RunSpec, code: Mapping[str, bytes] | None = None) -> None:
+        self.spec, self.code = spec, code or spec.with_code().code
+        self.simulation = Simulation.from_spec(_open_ended(replace(spec, code=self.code)))
         self.policies = offered_policies(spec, self.simulation.user_files)
         self.feed = Feed(self.simulation.snapshot, spec.options.watch)
         self.changes: list[AppliedChange] = []
@@ -113,7 +115,7 @@ class Branch:
         """
         forks = {at: fork for at, fork in self._forks.items() if at <= round}
         if not forks:
-            return self.reloaded(round, changes)
+            return type(self)(self.spec, self.code)._replay_to(round, changes)
         branch = copy.copy(self)
         branch.simulation, branch.feed, branch._has_posted = copy.deepcopy(forks[max(forks)])
         branch.changes = [each for each in changes if each.round < branch.round]
@@ -135,10 +137,16 @@ class Branch:
 
     def _replay_to(self, round: int, changes: Sequence[AppliedChange]) -> Self:
         """Play up to `round`, apply the missing changes in their rounds, and return the branch."""
-        for at, change, _ in changes[len(self.changes) :]:
+        for at, change, words in changes[len(self.changes) :]:
             while self.round < at:
                 self.step()
-            self.change(change)
+            try:
+                self.change(change)
+            except InputError as error:  # The user's new code may lack an option that was set.
+                raise InputError(
+                    f'The change "{words}" of round {at:,} cannot be made again. {error} '
+                    "To drop that change, rewind to its round."
+                ) from error.__cause__
         while self.round < round:
             self.step()
         return self
@@ -160,7 +168,11 @@ class Branch:
         the one whose two neighbours are closest together, relative to its age. So recent rounds
         keep many forks, and old rounds few.
         """
-        with suppress(InputError):  # A policy that is suspended at an `await` cannot be copied.
+        # Async policies often share locks in global variables. A fork would not copy those, and a
+        # lock works in only one simulation. So their files are run afresh for every rewind.
+        if any(b"async def" in code for code in self.code.values()):
+            return
+        with suppress(InputError):  # Some policies hold objects that cannot be copied.
             self._forks[self.round] = copy.deepcopy((self.simulation, self.feed, self._has_posted))
         if len(self._forks) > MAX_FORKS:
             rounds = list(self._forks)

@@ -64,6 +64,9 @@ class Feed:
         data = content(
             [shown], labels, self._layout, beside=beside, since=since, scales=self._scales
         )
+        # A replay lists first the agents to whom something happens. Here that would move their
+        # lanes while the user is looking at them.
+        data["runs"][0]["order"].sort()
         return as_text(data)
 
 

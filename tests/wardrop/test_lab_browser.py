@@ -148,6 +148,12 @@ def test_a_rule_takes_effect_only_once_its_number_is_set(tab):
     made(tab, 1, "quorum of 2")
 
 
+def test_space_plays_even_if_a_slider_has_the_focus(tab):
+    expect(tab).to_have_title(re.compile("Wardrop lab$"))
+    tab.press("#lab-delay", "Space")
+    expect(tab.locator("#play")).to_have_text("Pause")
+
+
 def test_a_links_flow_is_plotted_for_this_branch_and_the_one_before(tab):
     # The direct road starts with 1.5 of 3, and gains a tenth of the rest in each round.
     def legend():

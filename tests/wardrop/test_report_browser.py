@@ -289,6 +289,18 @@ def test_it_all_fits_on_one_screen(replay, width, height):
     assert height / 3 < small["height"] < large["height"] / 1.3
 
 
+def test_fifty_policies_leave_room_for_the_curves(replay):
+    policies = [f"best-response:damping={k / 100}" for k in range(1, 51)]
+    page = replay(wardrop.run("parallel:agents=50", policy=policies, rounds=2))
+    assert page.locator("#curves-legend > span").count() == 51
+    assert " · 50 policies · " in page.inner_text("#facts")
+    panel, curves, legend = (
+        page.locator(each).bounding_box() for each in ("#curves-panel", "#curves", "#curves-legend")
+    )
+    assert legend["y"] + legend["height"] <= panel["y"] + panel["height"]
+    assert curves["height"] > panel["height"] / 3
+
+
 def broken(view):
     return view.flow * (math.nan if view.round == 1 else 1)
 

@@ -60,8 +60,9 @@ def _bucket_starts(count: int) -> Ints:
 
 
 def policy_label(run: Outcome) -> str:
-    """Return the names of all policies of a run, as one label."""
-    return " + ".join(dict.fromkeys(run.policy_history["policy"]))
+    """Return the names of a run's policies as one label, or their number if there are many."""
+    policies = dict.fromkeys(run.policy_history["policy"])
+    return " + ".join(policies) if len(policies) <= 4 else f"{len(policies):,} policies"
 
 
 def by_policy(run: Outcome, measure: str) -> list[Curve]:

@@ -69,6 +69,7 @@ async function listen() {
       const [state, panels] = text.split("\n");
       lab = JSON.parse(state);
       replay.show(panels, { atEnd: following });
+      document.title = document.title.replace(/replay$/, "lab");
     }
     draw();
     await new Promise(requestAnimationFrame); // A hidden tab waits here.

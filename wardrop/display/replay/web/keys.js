@@ -47,7 +47,8 @@ document.addEventListener("keydown", (event) => {
   const name = key.length === 1 ? key.toLowerCase() : (event.shiftKey ? "Shift+" : "") + key;
   // Whoever tabs to a list, a box or a field must still be able to work it.
   const taken =
-    target.closest("#controls :is(input, select), dialog") ||
+    target.closest("dialog") ||
+    (target.closest("#controls :is(input, select)") && !(target.type === "range" && key === " ")) ||
     (target.matches("select") && ["ArrowUp", "ArrowDown"].includes(key)) ||
     (target.type === "checkbox" && key === " ");
   if (!state.run || !KEYS[name] || taken || event.ctrlKey || event.metaKey || event.altKey) return;

@@ -45,7 +45,7 @@ function go(changes) {
   Object.assign(byId("slider"), { value: state.step, ariaValueText: where });
   setText("round", where);
   setText("model-title", run.modelByRound ? "Round model:" : "Round model of the whole run:");
-  setText("model", roundModel);
+  setText("model", withArrows(roundModel));
   setValue("agent", state.agent);
   setValue("pace", state.phase === null ? "rounds" : "phases");
   draw();

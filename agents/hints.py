@@ -39,9 +39,14 @@ def advice_on(error: BaseException) -> str:
             ". A view cannot be assigned to. Return the new flow, keep notes as "
             "`view.memory[key] = value`, or get a changed view from `view.replace`"
         )
-    if isinstance(error, RuntimeError) and "bound to a different event loop" in str(error):
+    if is_from_another_run(error):
         return ". An earlier run has used it. Make a new lock, event or queue for each run"
     return ""
+
+
+def is_from_another_run(error: BaseException) -> bool:
+    """Return whether a policy has failed on a lock, event or queue that an earlier run has used."""
+    return isinstance(error, RuntimeError) and "bound to a different event loop" in str(error)
 
 
 def warn_of_wrong_sleeps(policy: object, label: str) -> None:

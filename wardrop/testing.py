@@ -53,7 +53,7 @@ def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
 
     A policy must post feasible flows on awkward instances too, and its results must depend on the
     seed alone: not on earlier runs, the order of the tasks, or the unit of flow. It need not
-    converge.
+    converge. State that an async policy shares between agents starts afresh in each run.
     """
     _, label = resolve(policy)
     require_count("rounds", rounds, 1)
@@ -61,7 +61,7 @@ def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
     state = SharedState(RunSpec.of(example(_CITY), {"policy": policy}))
 
     def play(instance: Instance, **options: Any) -> Result:
-        # Only async policies have reason to share state. For others, that is the mistake to find.
+        # Plain functions are not reset, so that state which leaks between runs fails the check.
         with state.afresh() if state.is_async else nullcontext() as fresh:
             own = fresh[0].options.policy if fresh else policy
             with warnings.catch_warnings():

@@ -15,7 +15,7 @@ Three things must stay true:
 The loop also notices a deadlock, which is an idle loop with no timer and no outside world to wait
 for. And it lets the scheduler in `interleaving.py` run a task that was held back once no other can
 run. For a held task, the clock may first move on to the end of another task's sleep, or to the
-arrival of another agent's post. It never moves on to a deadline, nor while a timeout is running.
+arrival of another agent's post. It never moves on to a deadline, or far into a running timeout.
 """
 
 import asyncio
@@ -37,11 +37,16 @@ from network.base.errors import WardropError
 from network.base.layout import inner_name
 from network.base.threads import LONGEST_WAIT
 
+AGENT_TASK = "agent "
+"""How the name of an agent's task begins."""
+
 Args = TypeVarTuple("Args")
 _Call = tuple[Context, Callable[..., object], tuple[Any, ...]]
 
 # For how many real seconds a task is held back while another waits for a thread or a socket.
 _HOLD_FOR_OUTSIDE = 1.0
+# The share of a running timeout that may pass while a task is held back.
+_SHARE_OF_TIMEOUT = 0.25
 
 
 class Alarm(Protocol):
@@ -75,6 +80,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         alarm: It is asked whenever the loop is idle, if the round has a barrier rule.
         watchdog: It is set while the round waits for policies.
         scheduler: It holds tasks back, from the first round on in which a part asks for that.
+        started_by: For each task that a policy has started, the task of that policy's agent.
         busy_passes: How many passes the loop has made since it was last idle.
         is_stuck: Whether the loop had nothing to wait for when it was last idle.
         was_woken_by_a_thread: Whether a thread that the clock does not wait for has woken a task.
@@ -86,7 +92,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self._woken: deque[_Call] | None = None
         self._jobs, self._waited_until = 0, 0.0
         self._processes: list[asyncio.SubprocessTransport] = []
-        self._timeouts = weakref.WeakValueDictionary[int, asyncio.TimerHandle]()
+        # For each timeout, the time until which a task may be held back.
+        self._timeouts = weakref.WeakKeyDictionary[asyncio.TimerHandle, float]()
+        self.started_by = weakref.WeakKeyDictionary[asyncio.Task[Any], object]()
         self.alarm: Alarm | None = None
         self.watchdog: Watchdog | None = None
         self.scheduler: Scheduler | None = None
@@ -136,18 +144,26 @@ class VirtualLoop(asyncio.SelectorEventLoop):
             if woken:  # Ctrl-C has come in between, and no task may be left asleep.
                 self.call_soon(self._run_woken, woken)
 
+    def create_task(self, coro: Any, **options: Any) -> asyncio.Task[Any]:
+        """Create a task, and note which agent's policy it belongs to."""
+        task: asyncio.Task[Any] = super().create_task(coro, **options)
+        parent = asyncio.current_task(self)
+        if parent and (parent in self.started_by or parent.get_name().startswith(AGENT_TASK)):
+            self.started_by[task] = self.started_by.get(parent, parent)
+        return task
+
     def call_at(
         self, when: float, callback: Callable[[*Args], object], *args: *Args, context: Any = None
     ) -> asyncio.TimerHandle:
         """Set a timer, and count it among the timeouts."""
         timer = super().call_at(when, callback, *args, context=context)
-        self._timeouts[id(timer)] = timer
+        self._timeouts[timer] = self.now + _SHARE_OF_TIMEOUT * (when - self.now)
         return timer
 
     def call_later(
         self, delay: float, callback: Callable[[*Args], object], *args: *Args, context: Any = None
     ) -> asyncio.TimerHandle:
-        """Set a timer. That of `asyncio.sleep` is the only one that is no timeout."""
+        """Set a timer. Every timer except that of `asyncio.sleep` counts as a timeout."""
         is_sleep = sys._getframe(1).f_code is asyncio.sleep.__code__
         call_at = super().call_at if is_sleep else self.call_at
         return call_at(self.now + delay, callback, *args, context=context)
@@ -215,7 +231,8 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         if self.scheduler and self.scheduler.held:
             if (self._jobs or has_input) and selector.wait(min(_HOLD_FOR_OUTSIDE, patience)):
                 return
-            if self._jobs or has_input or not self._may_leave_behind(self.scheduler, timer, closes):
+            may_wait = self._may_advance_while_held(self.scheduler, min(timer, alarm), closes)
+            if self._jobs or has_input or not may_wait:
                 self.scheduler.run_next()
                 return
         if self._jobs or min(timer, alarm) == math.inf:
@@ -233,13 +250,14 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         if self.alarm and closes:
             self.alarm.close_if_due()
 
-    def _may_leave_behind(self, scheduler: Scheduler, timer: float, closes: bool) -> bool:
-        """Return whether tasks may stay held until the next timer, or until the round closes."""
-        if any(not each.cancelled() and each.when() > self.now for each in self._timeouts.values()):
-            return False
+    def _may_advance_while_held(self, scheduler: Scheduler, until: float, closes: bool) -> bool:
+        """Return whether tasks may stay held until the next timer, or until the round `closes`."""
+        for timeout, limit in self._timeouts.items():
+            if until > limit and timeout.when() > self.now and not timeout.cancelled():
+                return False
         if self.alarm and closes:
             return scheduler.may_close_round and self.alarm.closes_by_a_post()
-        return timer < math.inf
+        return until < math.inf
 
 
 class _Selector(selectors.DefaultSelector):

@@ -1,8 +1,8 @@
 """Why policies do not answer: a deadlock, a task that polls, or a thread that nobody waits for.
 
 When the event loop has no task to run and no timer to wait for, only another thread could still
-wake a policy. It is a deadlock at once if there is no such thread, or if all wait for things that
-only a task can give them, such as a lock. Otherwise the policies get until their timeout.
+wake a policy. If there is no such thread, it is a deadlock at once. So it is if all wait for locks,
+and no thread has been started during the run. Otherwise the policies get until their timeout.
 """
 
 import asyncio
@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Awaitable, Mapping, Sequence
 
 from agents.runtime.clock import VirtualLoop
-from agents.runtime.waits import Wait, unknown_threads, wait_of, who_waits
+from agents.runtime.waits import SLEEPS, Wait, unknown_threads, wait_of, who_waits
 from agents.view import Answer
 from network.base.errors import WardropError
 
@@ -45,30 +45,54 @@ class Diagnosis:
         self._earlier_threads, self._has_warned = unknown_threads(), False
 
     def waits(self) -> dict[int, Wait]:
-        """Return what each suspended policy is waiting for, by agent."""
-        return {agent: self._wait_of(*self._calls[agent]) for agent in sorted(self._calls)}
+        """Return what each suspended policy is waiting for, by agent.
+
+        A policy that awaits tasks of its own, as with `gather`, sleeps if one of them does.
+        """
+        waits = {}
+        for agent, (own, *of_its_tasks) in self._waits_by_task().items():
+            is_asleep = own.is_unknown and any(wait.is_sleep for wait in of_its_tasks)
+            waits[agent] = own._replace(activity=SLEEPS) if is_asleep else own
+        return waits
+
+    def _waits_by_task(self) -> dict[int, list[Wait]]:
+        """Return, by agent, the wait of its own task and then those of the tasks it has started."""
+        started: dict[object, list[Wait]] = {}
+        for task, root in self._loop.started_by.items() if self._loop else ():
+            if not task.done():
+                started.setdefault(root, []).append(self._wait_of(task, task.get_coro()))
+        return {
+            agent: [self._wait_of(task, call), *started.get(task, ())]
+            for agent, (task, call) in sorted(self._calls.items())
+        }
 
     def _wait_of(self, task: asyncio.Task[object] | None, call: object) -> Wait:
         scheduler = self._loop and self._loop.scheduler
         return wait_of(scheduler.calls.get(task, call) if scheduler else call)
 
-    def _all_waits(self) -> list[tuple[str, Wait]]:
-        """Return the agents' waits by name, and then those of the tasks that policies began."""
-        waits = [(self._names[agent], wait) for agent, wait in self.waits().items()]
-        agents = {task for task, _ in self._calls.values()}
-        others = asyncio.all_tasks(self._loop) - agents if self._loop else ()
-        begun = sorted(self._wait_of(task, task.get_coro()) for task in others)
-        return waits + [("another task", wait) for wait in begun if wait.place]
+    def _all_wait_for_locks(self) -> bool:
+        """Return whether each policy waits for a lock, or for tasks of its own that all do."""
+        return all(
+            own.is_for_a_lock or (own.is_unknown and rest and all(w.is_for_a_lock for w in rest))
+            for own, *rest in self._waits_by_task().values()
+        )
+
+    def _who_waits(self) -> str:
+        """Return a clause that names each waiting agent and task, with its line."""
+        waits = []
+        for agent, (own, *rest) in self._waits_by_task().items():
+            name = self._names[agent]
+            waits += [(name, own), *((f"a task of {name}", wait) for wait in rest if wait.place)]
+        return who_waits(waits)
 
     def no_thread_can_help(self) -> bool:
-        """Return whether it is certain that no other thread will wake a policy."""
-        if not unknown_threads() - {self._loop and self._loop.owner}:
-            return True
-        return not any(wait.may_be_for_a_thread for _, wait in self._all_waits())
+        """Return whether no other thread is going to wake a policy."""
+        threads = unknown_threads() - {self._loop and self._loop.owner}
+        return not threads or (threads <= self._earlier_threads and self._all_wait_for_locks())
 
     def error(self, timeout: float) -> WardropError:
         """Return the error for policies that are in a deadlock, or have run out of real time."""
-        loop, who = self._loop, who_waits(self._all_waits())
+        loop, who = self._loop, self._who_waits()
         late = f"it was still awaiting after {timeout:g} seconds"
         if loop and loop.busy_passes > _POLLING_PASSES:
             return PolicyTimeoutError(
@@ -76,11 +100,11 @@ class Diagnosis:
                 f"clock moves only when all tasks wait: {who}. Do not poll with "
                 "`asyncio.sleep(0)`. Await the result itself, or sleep for a while"
             )
-        if not (loop and loop.is_stuck):
-            return PolicyTimeoutError(f"{late}: {who}")
-        if self.no_thread_can_help():
+        if loop and loop.is_stuck and self.no_thread_can_help():
             return DeadlockError("it is in a deadlock", who)
-        return DeadlockError(f"{late}. Unless a thread is to wake it, that is a deadlock", who)
+        if (loop and loop.is_stuck) or self._all_wait_for_locks():
+            return DeadlockError(f"{late}, and seems to be in a deadlock", who)
+        return PolicyTimeoutError(f"{late}: {who}")
 
     def warn_of_threads(self) -> None:
         """Warn once if a barrier rule may have closed a round while a policy awaited a thread."""
@@ -89,7 +113,7 @@ class Diagnosis:
         if self._loop.was_woken_by_a_thread or (
             self._calls
             and unknown_threads() - self._earlier_threads
-            and any(wait.may_be_for_a_thread for wait in self.waits().values())
+            and not all(wait.is_sleep or wait.is_for_a_lock for wait in self.waits().values())
         ):
             self._has_warned = True
             warnings.warn(

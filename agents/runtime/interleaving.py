@@ -14,8 +14,9 @@ These things must stay true:
 
 - A switch only delays a task that is ready. So every order that it produces is one that a correct
   program has to survive.
-- No task is held for ever. A switch lapses after `MOST_PASSES` passes of the event loop, so that a
-  task which polls in a loop cannot starve the task that it is waiting for.
+- No task is held for ever. A switch lapses after twice as many rounds as there are agents. It also
+  lapses after `MOST_PASSES` passes of the event loop, so that a task which polls in a loop cannot
+  starve the task that it is waiting for.
 - A call that is traced and not switched runs in the same order as one that is left alone.
 """
 
@@ -94,10 +95,13 @@ class Scheduler:
     def next_pass(self) -> bool:
         """Count a pass of the event loop. Return whether that has let any held task go on."""
         self._passes += 1
-        lapsed = [turn for turn, low in self.held.items() if low.last_pass < self._passes]
+        lapsed = [turn for turn, low in self.held.items() if self._has_lapsed(low)]
         for turn in lapsed:
             self._let_go(turn)
         return bool(lapsed)
+
+    def _has_lapsed(self, priority: _LowPriority) -> bool:
+        return self._passes > priority.last_pass or self._now() > priority.last_round
 
     @property
     def may_close_round(self) -> bool:
@@ -169,7 +173,7 @@ class Scheduler:
 
     def _wait_for_turn(self, priority: _LowPriority) -> Generator[Any, None, BaseException | None]:
         """Hold this task back. Return the CancelledError if it is cancelled in the meantime."""
-        if self._passes > priority.last_pass:
+        if self._has_lapsed(priority):
             return None
         self.held[turn := self._loop.create_future()] = priority
         try:

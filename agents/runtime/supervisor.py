@@ -15,7 +15,7 @@ import numpy as np
 
 from agents.agent import live
 from agents.roster import Roster
-from agents.runtime.clock import VirtualLoop, Watchdog
+from agents.runtime.clock import AGENT_TASK, VirtualLoop, Watchdog
 from agents.runtime.diagnosis import Call, Diagnosis
 from agents.runtime.interleaving import Scheduler
 from agents.view import Answer
@@ -23,9 +23,6 @@ from billboard.barrier import Barrier
 from billboard.board import Billboard
 from billboard.delivery import ROUNDING
 from network.base.errors import RunError, is_interruption
-
-AGENT_TASK = "agent "
-"""How the name of an agent's task begins."""
 
 
 class Supervisor:

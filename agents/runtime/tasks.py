@@ -9,9 +9,9 @@ from contextvars import copy_context
 from typing import Any, cast
 
 from agents.roster import Roster
-from agents.runtime.clock import VirtualLoop
+from agents.runtime.clock import AGENT_TASK, VirtualLoop
 from agents.runtime.engine import Engine
-from agents.runtime.supervisor import AGENT_TASK, Supervisor
+from agents.runtime.supervisor import Supervisor
 from agents.runtime.waits import Wait
 from billboard.board import Billboard
 from network.base.garbage import no_garbage_collection

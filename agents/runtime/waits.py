@@ -6,6 +6,7 @@ the user's innermost line, and the method of asyncio, such as `Lock.acquire`, th
 
 import asyncio
 import functools
+import re
 import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -14,22 +15,20 @@ from typing import NamedTuple
 
 from network.base.layout import is_users
 
-SLEEPS = "sleeps"
-# Only a task can end these waits. All others can also be ended by a thread.
-_FOR_A_TASK = {
-    asyncio.Lock.acquire.__code__: "waits for a lock",
+SLEEPS, _FOR_A_LOCK, _UNKNOWN = "sleeps", "waits for a lock", "waits"
+_WAITS = {
+    asyncio.sleep.__code__: SLEEPS,
+    asyncio.Lock.acquire.__code__: _FOR_A_LOCK,
     asyncio.Semaphore.acquire.__code__: "waits for a semaphore",
     asyncio.Condition.wait.__code__: "waits for a condition",
     asyncio.Barrier.wait.__code__: "waits at an asyncio.Barrier",
-}
-_WAITS = _FOR_A_TASK | {
-    asyncio.sleep.__code__: SLEEPS,
     asyncio.Event.wait.__code__: "waits for an event",
     asyncio.Queue.get.__code__: "waits for an item in a queue",
     asyncio.Queue.put.__code__: "waits for room in a queue",
 }
 # The threads of a notebook or a progress bar know nothing of the policies.
 _CONSOLES = ("ipykernel.", "IPython.", "rich.")
+_KNOWN_NAMES = re.compile(r"wardrop|asyncio_|IOPub$|.*\(_watch_pipe_fd\)$")
 _MOST_LISTED = 6
 
 
@@ -44,9 +43,13 @@ class Wait(NamedTuple):
         return self.activity == SLEEPS
 
     @property
-    def may_be_for_a_thread(self) -> bool:
-        """Whether another thread could end this wait, as it can by setting a future."""
-        return not self.is_sleep and self.activity not in _FOR_A_TASK.values()
+    def is_for_a_lock(self) -> bool:
+        return self.activity == _FOR_A_LOCK
+
+    @property
+    def is_unknown(self) -> bool:
+        """Whether it awaits a future, which may stand for other tasks or for a thread."""
+        return self.activity == _UNKNOWN
 
     def __str__(self) -> str:
         return f"{self.activity} at {self.place}" if self.place else self.activity
@@ -60,7 +63,7 @@ def wait_of(call: object) -> Wait:
             return Wait(activity, place)
         if name := _users_file_name(frame.f_code.co_filename):
             place = f"{name}:{frame.f_lineno}"
-    return Wait("waits", place)
+    return Wait(_UNKNOWN, place)
 
 
 @functools.cache
@@ -90,7 +93,7 @@ def is_known(thread: threading.Thread) -> bool:
     Any other thread might wake a policy at a moment that the event loop cannot foresee.
     """
     is_consoles = type(thread).__module__.startswith(_CONSOLES)
-    return is_consoles or thread.name.startswith(("wardrop", "asyncio_"))
+    return is_consoles or bool(_KNOWN_NAMES.match(thread.name))
 
 
 def unknown_threads() -> set[threading.Thread]:

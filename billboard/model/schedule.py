@@ -61,7 +61,7 @@ class TaskStep(NamedTuple):
 
     Attributes:
         round: The round in which the call to the policy began.
-        step: The step's number within that call, from 0. Steps of tasks that it started count too.
+        step: Its number within that call, from 0. The tasks that the call starts count too.
         place: The `await` after which the task goes on, as in "mine.py:7". It is empty at the
             start of a call.
         is_cancelled: Whether it goes on with a CancelledError, as at the end of a run.

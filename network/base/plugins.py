@@ -55,7 +55,10 @@ class UserFiles:
             code = self._code[path] if path in self._code else Path(path).read_bytes()
             return self._modules.get((Path(path).resolve(), code)) or self._run(Path(path), code)
         except (Exception, SystemExit) as error:
-            raise InputError(f"Loading the {noun} file {Path(path)} raised {error!r}.") from error
+            # The repr of a SyntaxError is a raw tuple. Its text has the file and the line.
+            what = f"{type(error).__name__}: {error}" if isinstance(error, SyntaxError) else None
+            problem = f"Loading the {noun} file {Path(path)} raised {what or repr(error)}."
+            raise InputError(problem) from error
 
     def _run(self, path: Path, code: bytes) -> ModuleType:
         place = path.resolve()

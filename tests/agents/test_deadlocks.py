@@ -58,7 +58,7 @@ def test_the_tasks_of_one_policy_can_deadlock_each_other():
         a, b = asyncio.Lock(), asyncio.Lock()
         await asyncio.gather(take(a, b), take(b, a))
 
-    message = f"{line_of(policy, 2)}, another task waits for a lock at {line_of(take, 3)}"
+    message = f"{line_of(policy, 2)}, a task of s->t waits for a lock at {line_of(take, 3)}"
     with pytest.raises(wardrop.RunError, match=f"deadlock.*{message}"):
         wardrop.run("pigou", policy=policy, timeout=0.5)
 
@@ -87,6 +87,42 @@ def test_a_policy_that_is_merely_in_mid_call_is_not_named():
         return view.flow
 
     assert not wardrop.run(THREE, policy=policy, model=[wardrop.Quorum(1)], rounds=30).unanswered
+
+
+@pytest.mark.parametrize("wrap", [asyncio.gather, lambda sleep: asyncio.wait_for(sleep, 1e4)])
+def test_a_policy_is_asleep_if_the_task_that_it_awaits_is(wrap):
+    async def policy(view):
+        await wrap(asyncio.sleep(1000 * view.agent))
+
+    result = wardrop.run("parallel:agents=2", policy=policy, model=[wardrop.Deadline(1)], rounds=9)
+    assert result.unanswered["agent1"].startswith("sleeps")
+
+
+def test_a_deadlock_beside_a_timer_that_goes_on_for_ever_is_named_at_the_timeout():
+    locks, heartbeats = opposite_orders(), []
+
+    async def beat():
+        while True:  # noqa: ASYNC110
+            await asyncio.sleep(5)
+
+    async def policy(view):
+        heartbeats.append(asyncio.create_task(beat()))
+        await locks(view)
+
+    with pytest.raises(wardrop.RunError, match="seems to be in a deadlock: agent0 waits for a"):
+        wardrop.run("parallel:agents=2", policy=policy, timeout=0.2)
+
+
+@pytest.mark.parametrize("kind", [asyncio.Lock, asyncio.Semaphore])
+def test_a_thread_may_release_a_lock_or_a_semaphore(kind):
+    async def policy(view):
+        loop, guard = asyncio.get_running_loop(), kind()
+        await guard.acquire()
+        threading.Timer(0.02, loop.call_soon_threadsafe, [guard.release]).start()
+        await guard.acquire()
+        return view.flow
+
+    assert wardrop.run("pigou", policy=policy, rounds=2).posts == 2
 
 
 def test_polling_is_told_apart_from_waiting():
@@ -119,7 +155,7 @@ def test_waiting_for_a_thread_is_no_deadlock():
 
 @pytest.mark.usefixtures("a_thread")
 def test_with_a_thread_about_an_event_gets_until_the_timeout():
-    with pytest.raises(wardrop.RunError, match=r"0\.05 seconds\. Unless a thread .* deadlock"):
+    with pytest.raises(wardrop.RunError, match=r"0\.05 seconds, and seems to be in a deadlock"):
         wardrop.run(THREE, policy=unheard, timeout=0.05)
 
 

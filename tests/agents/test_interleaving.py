@@ -86,10 +86,10 @@ def test_a_task_that_polls_cannot_starve_the_one_that_it_waits_for():
 
 @pytest.mark.parametrize(
     ("limit", "model", "resumes_at"),
-    [(None, [], 10), (20, [], 0), (None, [wardrop.Deadline(5)], 0)],
-    ids=["sleep", "timeout", "deadline"],
+    [(None, [], 10), (20, [], 0), (50, [], 10), (None, [wardrop.Deadline(5)], 0)],
+    ids=["sleep", "timeout", "long timeout", "deadline"],
 )
-def test_a_hold_outlasts_a_sleep_but_no_timeout_and_no_deadline(limit, model, resumes_at):
+def test_a_hold_outlasts_a_sleep_but_no_deadline_and_little_of_a_timeout(limit, model, resumes_at):
     times = {}
 
     async def policy(view):
@@ -115,6 +115,21 @@ def test_the_tasks_that_a_policy_starts_are_switched_too():
 
     play(policy)
     assert ran == ["b", "b", "a", "a"]
+
+
+def test_a_task_that_outlives_its_call_is_held_for_no_more_than_two_turns():
+    tasks, ran_in, rounds = [], [], []
+
+    async def background():
+        ran_in.append(rounds[-1])
+
+    async def policy(view):
+        rounds.append(view.round)
+        if not tasks:
+            tasks.append(asyncio.create_task(background()))
+
+    wardrop.run("pigou", policy=policy, model=[TaskSwitch(0, 1)], rounds=9)
+    assert ran_in[0] in (3, 4)
 
 
 def test_errors_and_cancellations_reach_a_held_task():

@@ -1,6 +1,7 @@
 """The search for races, deadlocks and think times. Each find is played again from its file."""
 
 import asyncio
+import functools
 import itertools
 import json
 import os
@@ -11,6 +12,8 @@ from typer.testing import CliRunner
 import wardrop
 from tests.slow import slow
 from wardrop.cli import app
+from wardrop.exploring.faults import Switch
+from wardrop.exploring.interleavings import Steps
 from wardrop.testing import check_schedules
 
 PAIR = "parallel:links=2,demand=1,spacing=0.1,agents=2"
@@ -144,6 +147,20 @@ def test_a_deep_race_is_shrunk_to_the_fewest_switches(wanted, switches, source):
     assert source in find.tried
 
 
+def test_switches_that_are_all_needed_are_replaced_by_fewer_that_do_the_same_harm(monkeypatch):
+    ran = []
+
+    async def policy(view):
+        for _ in range(3 * (view.round == 0)):
+            ran.append(view.agent)
+            assert ran not in ([0, 1, 1, 0, 0, 1], [1, 1, 1, 0, 0, 0])
+            await asyncio.sleep(0)
+
+    two = (Switch(0, 0, 1), Switch(0, 1, 2))
+    monkeypatch.setattr(Steps, "single_switches", lambda _: iter([two]))
+    assert search(policy, property="no-error").schedule == (wardrop.TaskSwitch(0, 0, agents=(0,)),)
+
+
 def test_a_race_in_a_rare_round_is_tried_early():
     find = search(needs_the_order([1, 1, 0, 0], in_round=90), property="no-error", rounds=100)
     assert find.schedule == (wardrop.TaskSwitch(90, 0, agents=(0,)),)
@@ -191,6 +208,58 @@ def test_a_plain_function_whose_globals_add_up_over_trials_is_searched_afresh():
 
     find = wardrop.explore("pigou", policy=policy, max_delay=1, property="no-error", rounds=16)
     assert "a delay of 1 in rounds 1 to 3" in find.sentence
+
+
+def test_a_find_that_needs_what_an_earlier_trial_left_behind_is_not_reported():
+    """A skipped turn arms it, and a later delay makes it fail. One of them alone does nothing."""
+    armed = []
+
+    def policy(view):
+        assert not (view.age and armed)
+        armed.extend([0] * (view.round - view.memory.get("round", view.round) > 1))
+        view.memory["round"] = view.round
+
+    powers = {"max_delay": 1, "max_skips": 1, "property": "no-error", "rounds": 16}
+    find = wardrop.explore("pigou", policy=policy, **powers)
+    assert find.kind == "error"
+    assert {"skip", 1} <= set(find.schedule[0].moves)
+
+
+def test_a_find_on_forks_must_fail_by_itself():
+    """From its second run with a delay on, it fails at the first delay."""
+    runs = []
+
+    def policy(view):
+        if view.age and view.memory.setdefault("run", len(runs)) == len(runs):
+            runs.append(0)
+        assert not view.memory.get("run")
+
+    options = {"max_delay": 1, "property": "no-error", "rounds": 16, "budget": 300}
+    assert not wardrop.explore("pigou", policy=policy, **options).found
+
+
+def test_a_lock_that_cannot_be_reset_is_named_and_no_schedule_is_blamed():
+    the_lock = functools.cache(asyncio.Lock)
+
+    async def policy(view):
+        await asyncio.sleep(view.agent)
+        async with the_lock():
+            await asyncio.sleep(0)
+
+    with pytest.raises(wardrop.InputError, match=r"queue at test_explore_races.py:\d+ belongs to"):
+        search(policy, property="no-error")
+
+
+def test_an_async_policy_with_no_state_is_searched_like_a_plain_one():
+    step = wardrop.policy("replication:rate=1.22")
+
+    async def policy(view):
+        return step(view)
+
+    one, options = PAIR.removesuffix(",agents=2"), {"max_delay": 2, "rounds": 100, "budget": 1500}
+    plain = wardrop.explore(one, policy=step, **options)
+    assert "lookahead" in plain.tried
+    assert wardrop.explore(one, policy=policy, **options).tried == plain.tried
 
 
 def test_state_that_cannot_be_copied_is_named_and_no_schedule_is_blamed():

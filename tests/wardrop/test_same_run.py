@@ -206,7 +206,7 @@ def test_a_search_starts_from_the_run_of_run(case):
 
     with pytest.raises(wardrop.InputError, match="No adversary is needed"):
         wardrop.explore(instance, max_delay=1, property=only_six_rounds, **options | {"rounds": 8})
-    assert seen == wardrop.run(instance, **options).history["potential"][1:].tolist()
+    assert seen[:6] == wardrop.run(instance, **options).history["potential"][1:].tolist()
 
 
 @settings(max_examples=8)

@@ -60,6 +60,7 @@ def in_an_attribute(view):
 
 class Base:
     seen: ClassVar = []
+    calls = 0
 
     @classmethod
     def note(cls):
@@ -70,6 +71,21 @@ class Base:
 class OnItsClass(Base):
     def __call__(self, view):
         return self.note()
+
+
+class OnItsSubclass(Base):
+    def __call__(self, view):
+        type(self).calls += 1
+        return self.calls
+
+
+class BesideAFile:
+    def __init__(self):
+        self.log, self.seen = sys.__stderr__, []
+
+    def __call__(self, view):
+        self.seen.append(self.log)
+        return len(self.seen)
 
 
 @dataclasses.dataclass
@@ -96,6 +112,7 @@ class ThroughAProperty:
     [
         *(in_a_global, in_a_global_that_is_set_later, in_a_closure(), in_a_default),
         *(in_an_attribute, OnItsClass(), OnItself(), OnItself().__call__, ThroughAProperty()),
+        *(OnItsSubclass(), BesideAFile()),
         lambda view: next(bump() for _ in "a"),
         functools.partial(lambda view, table: table["bump"](), table={"bump": bump}),
         functools.singledispatch(lambda view: bump()),
@@ -107,7 +124,7 @@ def test_each_run_starts_afresh_and_the_originals_are_untouched(policy):
         with state.afresh() as (spec, _):
             assert [spec.options.policy(None), spec.options.policy(None)] == [1, 2]
     assert (count, items, Base.seen, "later" in globals()) == (0, [], [], False)
-    assert (state.has_users_code, state.is_async) == (True, False)
+    assert (state.may_change, state.is_async) == (True, False)
 
 
 def test_a_policy_and_a_property_still_share_what_they_shared():
@@ -134,24 +151,44 @@ def test_a_lock_that_an_earlier_run_has_used_works_again():
     assert state.is_async
 
 
-def test_a_module_that_a_file_imports_starts_afresh_too(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("above", "inside", "calls"),
+    [
+        ("import tally.state", "", "tally.state.calls"),
+        ("from tally.state import calls", "", "calls"),
+        ("import tally.state", "from tally import state", "state.calls"),
+    ],
+)
+def test_a_module_that_a_file_imports_starts_afresh(above, inside, calls, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
-    (tmp_path / "tally_of_calls.py").write_text("calls = 0")
+    (tmp_path / "tally").mkdir()
+    (tmp_path / "tally" / "state.py").write_text("calls = []")
     (tmp_path / "mine.py").write_text(
-        "import tally_of_calls\n"
-        "def policy(view):\n"
-        "    tally_of_calls.calls += 1\n"
-        "    assert tally_of_calls.calls == view.round + 1\n"
+        f"{above}\ndef policy(view):\n    {inside}\n"
+        f"    {calls}.append(0)\n    assert len({calls}) == view.round + 1\n"
     )
     state = SharedState(RunSpec.of("pigou", {"policy": "mine.py:policy", "rounds": 2}))
     for _ in range(2):
         with state.afresh() as (spec, _):
             assert wardrop.Simulation.from_spec(spec).run().rounds == 2
-    assert sys.modules.pop("tally_of_calls").calls == 0
+    del sys.modules["tally"]
+    assert sys.modules.pop("tally.state").calls == []
+
+
+def test_code_with_only_constants_cannot_change():
+    step, share = wardrop.policy("hedge"), 0.5
+
+    async def policy(view, names=("a", "b"), *, pause=1):
+        await asyncio.sleep(pause)
+        return share * (view.flow + step(view))
+
+    state = SharedState(RunSpec.of("pigou", {"policy": policy, "model": [wardrop.Delay(1)]}))
+    assert (state.may_change, state.is_async) == (False, True)
 
 
 def test_what_cannot_be_copied_is_named():
     tickets = (number for number in itertools.count())
     state = SharedState(RunSpec.of("pigou", {"policy": lambda view: next(tickets)}))
     assert state.not_copied == ["tickets"]
+    assert SharedState(RunSpec.of("pigou", {"policy": BesideAFile()})).not_copied == ["policy.log"]

@@ -1,7 +1,7 @@
 """The part of the round model that injects a schedule's faults, and checks their limits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -50,19 +50,23 @@ class Adversary:
         """From now on, reject a schedule that keeps a post in flight for more than `rounds`."""
         self._limits[2] = rounds
 
-    def count_faults(self, before: Ints, activity: Activity) -> Ints | None:
+    def count_faults(
+        self, before: Ints, activity: Activity, sleepers: Callable[[], list[int]]
+    ) -> Ints | None:
         """Return the fault counts after a round, or None if they exceed the adversary's limits.
 
         The counts have one column for each agent. The first row holds its skipped turns and the
         second its lost posts, both since its last successful turn. The third holds the rounds for
-        which its post has been in flight. `before` holds the counts before the round.
+        which its post has been in flight. `before` holds the counts before the round, and
+        `sleepers` returns the agents whose policies are asleep.
         """
         if self._is_only_part:
             return before
         completed = activity.landed | (activity.read & ~activity.lost & ~activity.late)
         in_flight = np.zeros(len(completed), dtype=np.bool_)
-        if self._counts_flights:  # A policy that has not answered yet has no post in flight.
+        if self._counts_flights:  # A policy that is blocked is not waiting for the clock.
             in_flight[activity.in_flight[np.isfinite(activity.due)]] = True
+            in_flight[sleepers()] = True
         more = np.array([self._skipped, self._losing & activity.lost, in_flight])
         now = np.where(completed, 0, before + more)
         if self._counts_flights:

@@ -5,7 +5,8 @@ it, and how many rounds it needs, from which the lengths of all trials follow.
 
 No trial may affect another, and there are two ways to ensure that. The quick one starts each trial
 from a fork of the baseline. But a fork cannot copy a suspended call, and shares the user's global
-variables. So for async policies, each trial starts from round 0, with the user's state afresh.
+variables. So for async policies that share state, each trial starts from round 0, with that state
+afresh.
 """
 
 import math
@@ -21,7 +22,7 @@ from network.base.errors import InputError
 from wardrop.exploring.adversary import Adversary
 from wardrop.exploring.faults import Faults, Powers
 from wardrop.exploring.interleavings import Steps
-from wardrop.exploring.live_run import LiveRun, NotForkableError
+from wardrop.exploring.live_run import LiveRun, SharedStateError
 from wardrop.exploring.referee import (
     CONVERGES,
     NO_ERROR,
@@ -136,8 +137,8 @@ class Arena:
         """Keep a fork of the baseline at each start round."""
         with self._started([]) as run:
             for start in self.start_rounds:
-                if run.play_until(start):  # The same rounds have just gone well.
-                    raise NotForkableError
+                if run.play_until(start):
+                    raise SharedStateError("The same rounds have just gone well.")
                 self._forks[start] = run.fork()
 
     def fork_at(self, round: int) -> LiveRun:
@@ -168,17 +169,19 @@ class Arena:
             self._rounds_passed = max(self._rounds_passed, rounds)
             return run.referee
         _, again = self._play_baseline(rounds)
-        if again and failure.rounds <= self._rounds_passed:
-            if not self.state:
-                raise NotForkableError
-            culprits = ", ".join(self.state.not_copied) or "something outside the policy's reach"
-            raise InputError(
-                f"The trials cannot start afresh, because {culprits} keeps state from one to the "
-                f"next. So no schedule can be blamed. With no faults, the run went well at first, "
-                f"but now it {again.words}."
+        is_repeated = failure.is_repeated_by(again)
+        # State has leaked if it now keeps failing where it had passed. On forks, which share global
+        # variables, that may also be why it fails in two different ways.
+        if again and (failure.rounds <= self._rounds_passed or not (self.state or is_repeated)):
+            shared = ", ".join(self.state.not_copied) if self.state else ""
+            raise SharedStateError(
+                f"The trials cannot start afresh, because {shared or 'something'} keeps state from "
+                "one to the next. So no schedule can be blamed. With no faults, the run went well "
+                f"at first, but now it {again.words}."
             ) from run.error
-        if not failure.is_repeated_by(again):
+        if not is_repeated:
             raise FlakyBaselineError(failure.as_flaky(again))
+        # Otherwise the policy really fails with no faults.
         if run.error:
             raise run.error
         advice = ""

@@ -6,18 +6,16 @@ from pathlib import Path
 from typing import Unpack
 
 from network.base.errors import InputError, is_interruption, require_count
-from network.base.plugins import UserFiles
 from wardrop.display.progress import progress
 from wardrop.experiments.runner.pool import Pool
 from wardrop.exploring.arena import Arena, FlakyBaselineError
+from wardrop.exploring.conclusion import conclude
 from wardrop.exploring.exploration import Exploration, require_savable
 from wardrop.exploring.faults import Faults, Powers
-from wardrop.exploring.live_run import NotForkableError
+from wardrop.exploring.live_run import SharedStateError
 from wardrop.exploring.on_workers import TrialsOnWorkers
 from wardrop.exploring.referee import CONVERGES, ROUNDING, Property
 from wardrop.exploring.search import Find, Search, Trials
-from wardrop.exploring.telling import allowed, order_of_steps, told
-from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.result import Interrupted
 from wardrop.spec.instances import InstanceLike
 from wardrop.spec.run_spec import RunSpec
@@ -82,8 +80,8 @@ def search_in(
         scenario_of(spec, in_folder=False)
     state = SharedState(spec, prop)
     exploration = None
-    if not (state.is_async or (powers.interleavings and state.has_users_code)):
-        with suppress(NotForkableError):
+    if not (state.may_change and (state.is_async or powers.interleavings)):
+        with suppress(SharedStateError):
             exploration = _search(spec, powers, prop, budget, workers, state, afresh=False)
     exploration = exploration or _search(spec, powers, prop, budget, workers, state, afresh=True)
     if out is not None and exploration.found:
@@ -115,19 +113,19 @@ def _search(
             show = stack.enter_context(progress("Round", budget))
             (search := Search(arena, trials, budget, spec.options.seed, show)).run()
         find = search.find
-        if find and find.failure.kind != "flaky" and state.has_users_code and not afresh:
+        if find and find.failure.kind != "flaky" and state.may_change and not afresh:
             # Forks share global variables, so earlier trials may have had a part in this failure.
             alone = Arena(spec, prop, powers, state).trial(find.faults, *find.lengths)
             if not find.failure.is_repeated_by(alone.failure):
-                raise NotForkableError
+                raise SharedStateError("The find does not fail by itself.")
     except FlakyBaselineError as flaky:
-        return _concluded(spec, powers, Find(Faults(), flaky.failure, 0, (0, 0)), search)
+        return conclude(spec, powers, Find(Faults(), flaky.failure, 0, (0, 0)), search)
     except (KeyboardInterrupt, SystemError) as error:
         if not (interrupted := is_interruption(error)):
             raise
         if search is None:  # Nothing has been tried yet.
             raise KeyboardInterrupt(str(error)) from None
-    return replace(_concluded(spec, powers, search.find, search), interrupted=interrupted)
+    return replace(conclude(spec, powers, search.find, search), interrupted=interrupted)
 
 
 def _with_defaults(spec: RunSpec) -> RunSpec:
@@ -144,43 +142,3 @@ def _with_defaults(spec: RunSpec) -> RunSpec:
     rounds = DEFAULT_ROUNDS if options.rounds is None else options.rounds
     gap = options.gap if options.names_a_target else DEFAULT_GAP
     return spec.with_options(rounds=require_count("rounds", rounds, 8), gap=gap)
-
-
-def _concluded(
-    spec: RunSpec, powers: Powers, find: Find | None, search: Search | None
-) -> Exploration:
-    """Return the result. There is no search if the run with no faults was flaky from the start."""
-    instance, options, arena = spec.instance, spec.options, search and search.arena
-    with UserFiles(dry=True).in_use():
-        roster = model_and_roster(instance, options)[1]
-    policy = roster.labels[0] if len(roster.labels) == 1 else "the run"
-    schedule = tuple(find.faults.parts(len(instance))) if find else ()
-    sentence = f"Nothing was found against {policy} with {allowed(powers)}. That is no proof."
-    steps = (
-        arena.trace(find.faults, find.failure.rounds)
-        if arena and find and find.faults.switches
-        else []
-    )
-    if find:
-        condition = (
-            f"If {told(find.faults, instance.names, steps)}" if schedule else "With no faults"
-        )
-        sentence = f"{condition}, {policy} {find.failure.words}."
-        # The run must not stop as converged before it has come to the failure.
-        hold = max(arena.hold if arena and schedule else find.failure.rounds, find.streak + 2)
-        model = (*options.model, *schedule)
-        options = replace(options, model=model, rounds=find.failure.rounds, hold=hold)
-    return Exploration(
-        kind=find.failure.kind if find else None,
-        sentence=sentence,
-        schedule=schedule,
-        shrunk=bool(search and search.is_shrunk),
-        tried=dict(search.tried) if search else {},
-        played=search.played.total() if search else 0,
-        slow=search.slow if search else 0,
-        arrival=arena.arrival if arena else None,
-        interrupted=False,
-        spec=replace(spec, options=options),
-        order=tuple(order_of_steps(find.faults, instance.names, steps)) if find else (),
-        shared=tuple(arena.state.not_copied) if arena and arena.state else (),
-    )

@@ -58,8 +58,8 @@ class Steps:
             for agent, places in calls.items():
                 first.setdefault((agent, tuple(places)), round)
         # State often differs from the first call on, which the lines alone do not show.
-        seconds = range(min(self._calls), min(self._calls) + 2 * self._rounds_per_turn)
-        return sorted({*first.values(), *seconds} & self._calls.keys())
+        first_two_turns = range(min(self._calls), min(self._calls) + 2 * self._rounds_per_turn)
+        return sorted({*first.values(), *first_two_turns} & self._calls.keys())
 
     def single_switches(self) -> Iterator[Switches]:
         """Yield each single switch in the novel rounds."""
@@ -89,6 +89,7 @@ class Steps:
         Early rounds are the most likely start, because a late one takes longer to reach.
         """
         rounds, most_steps = sorted(self._calls), dict[int, int]()
+        # This index strongly favours early rounds.
         first = rounds[int(len(rounds) ** rng.random() ** 2) - 1]
         if rng.random() < 0.5:
             first = rng.choice(self.novel_rounds())

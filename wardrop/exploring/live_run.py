@@ -3,17 +3,18 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from agents.hints import is_from_another_run
 from agents.runtime.diagnosis import DeadlockError
 from agents.runtime.waits import who_waits
 from network.base.arrays import Ints
-from network.base.errors import RunError, Stalled, users_frames
+from network.base.errors import InputError, RunError, Stalled, users_frames
 from wardrop.exploring.adversary import Adversary
 from wardrop.exploring.referee import Failure, Referee
 from wardrop.simulation.simulation import Simulation
 
 
-class NotForkableError(Exception):
-    """The user's code holds state that forks share or lack, so each trial must start afresh."""
+class SharedStateError(InputError):
+    """One trial affects another. A search on forks then begins again, with fresh state."""
 
 
 @dataclass
@@ -35,7 +36,7 @@ class LiveRun:
     def fork(self) -> "LiveRun":
         """Return an independent copy of the run. Only the adversary is shared."""
         if self.simulation.is_awaiting_a_policy:
-            raise NotForkableError
+            raise SharedStateError("A call that is suspended cannot be forked.")
         return replace(self, simulation=self.simulation.fork(), referee=self.referee.copy())
 
     @property
@@ -54,19 +55,30 @@ class LiveRun:
             except RunError as error:
                 self.error = error
                 return self._breakdown(error)
-            self.fault_counts = self.adversary.count_faults(self.fault_counts, round.turnout)
+            counts, activity = self.fault_counts, round.turnout
+            self.fault_counts = self.adversary.count_faults(counts, activity, self._sleepers)
             if self.fault_counts is not None and (failure := self.referee.observe(round)):
                 return failure
         return None
+
+    def _sleepers(self) -> list[int]:
+        """Return the agents whose policies are asleep."""
+        return [k for k, (_, wait) in self.simulation.suspended_calls().items() if wait.is_sleep]
 
     def _breakdown(self, error: RunError) -> Failure:
         """Return the failure that stands for an error in the round that is being played."""
         rounds, cause = self.played + 1, error.__cause__
         if isinstance(cause, DeadlockError):
             return Failure("deadlock", rounds, f"deadlocks in round {self.played:,}: {cause.waits}")
-        words = f"breaks down. {error}".rstrip(".")
-        if cause and (frames := users_frames(cause)):
-            words += f". That was at {Path(frames[-1].filename).name}:{frames[-1].lineno}"
+        frames = users_frames(cause) if cause else []
+        place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
+        if cause and is_from_another_run(cause):
+            raise SharedStateError(
+                f"The trials cannot start afresh, because the lock, event or queue{place} belongs "
+                "to an earlier run. So no schedule can be blamed. Keep it on the policy's object, "
+                "or in a global variable of the policy's file."
+            ) from cause
+        words = f"breaks down. {error}".rstrip(".") + f". That was{place}" * bool(place)
         return Failure("stall" if isinstance(error, Stalled) else "error", rounds, words)
 
     def stuck_since(self, round: int, shown_for: int) -> Failure | None:

@@ -10,7 +10,6 @@ from network.base.threads import result_of
 from wardrop.experiments.runner.pool import Pool
 from wardrop.exploring.arena import Arena, FlakyBaselineError, Trial
 from wardrop.exploring.faults import Faults
-from wardrop.exploring.live_run import NotForkableError
 from wardrop.exploring.referee import Property
 from wardrop.spec.pickling import pickle_run
 from wardrop.spec.run_spec import RunSpec
@@ -45,7 +44,7 @@ def _trial(pickled_run: bytes, faults: Faults, least: int, most: int) -> Trial |
     """Return the outcome of a trial, or the error that the search has to raise."""
     try:
         return _arena(pickled_run).trial(faults, least, most)
-    except (FlakyBaselineError, NotForkableError) as error:
+    except FlakyBaselineError as error:
         return error
     except WardropError as error:
         return type(error)(str(error))

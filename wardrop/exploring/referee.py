@@ -76,7 +76,7 @@ class Failure:
         """Return the failure to report if the same run, played again, had another outcome."""
         again = f"it {repeated.words}" if repeated else "it does not fail"
         words = (
-            f"is flaky. In one run it {self.words}. When that run is repeated, {again}. So it "
+            f"{self.words}. When that run is repeated, {again}. So the policy or the property "
             "depends on something other than the schedule and the seed, such as real time, a "
             "thread, a file, or random numbers that are not from view.rng"
         )

@@ -37,6 +37,7 @@ from itertools import chain, cycle, islice
 from wardrop.exploring.arena import Arena, Trial
 from wardrop.exploring.candidates import RandomSchedules, short_patterns
 from wardrop.exploring.faults import Faults, Moves
+from wardrop.exploring.live_run import SharedStateError
 from wardrop.exploring.lookahead import look_ahead
 from wardrop.exploring.referee import Failure
 from wardrop.exploring.shrinking import complexity, simplifications
@@ -127,7 +128,7 @@ class Search:
             for at in arena.start_rounds
         ]
         if arena.steps:
-            turns.insert(0, partial(next, self._try_switches(_Population(0, iter(()), []))))
+            turns.insert(0, partial(next, self._turns_of_switches()))
         idle = 0  # Counts turns with nothing new. A weak adversary can run out of schedules.
         for turn in cycle(turns):
             before = self.played.total()
@@ -158,8 +159,9 @@ class Search:
         if self._can_afford("extending"):
             self._extend_best(population)
 
-    def _try_switches(self, population: _Population) -> Iterator[None]:
+    def _turns_of_switches(self) -> Iterator[None]:
         """Try a few more schedules of task switches each time that this generator is advanced."""
+        population = _Population(at=0, patterns=iter(()), lookahead_shares=[])
         steps, generator = self.arena.steps, self._random
         singles, later = steps.single_switches(), steps.later_single_switches()
         few = chain(singles, steps.pairs_of_switches())
@@ -241,6 +243,8 @@ class Search:
         if not find.failure.is_repeated_by(trial.failure):
             again = arena.trial(find.faults, *find.lengths).failure
             if not find.failure.is_repeated_by(again):
+                if again and not arena.state:  # Forks share global variables, which may be why.
+                    raise SharedStateError("The same trial fails in two different ways.")
                 self.find = replace(find, failure=find.failure.as_flaky(again))
                 return True
         failure = trial.failure

@@ -49,6 +49,7 @@ def order_of_steps(faults: Faults, names: Sequence[str], steps: Sequence[TaskSte
     switched = {(switch.round, switch.agent) for switch in faults.switches}
     ran = [step for step in steps if not step.is_cancelled]
     rounds = {round for round, _ in switched}
+    # The lines run from the first to the last step of the rounds that have a switch.
     first = next((k for k, step in enumerate(ran) if step.round in rounds), len(ran))
     # A call that was still held back when the run failed has a last step that is cancelled.
     ends = [k for k, step in enumerate(steps) if (step.round, step.agent) in switched]

@@ -107,8 +107,9 @@ def test_a_race_is_found_told_and_repeated(name, kind, model):
     elif kind == "deadlock" and model == [wardrop.Deadline(5)]:
         assert wardrop.run("find.toml").unanswered.keys() == {"agent0", "agent1"}
     else:
-        with pytest.raises(wardrop.RunError, match=r"taken twice|deadlock"):
+        with pytest.raises(wardrop.RunError, match=r"taken twice|deadlock") as caught:
             wardrop.run("find.toml")
+        assert find.run().recording["error"] == str(caught.value)  # The replay shows it.
 
 
 @pytest.mark.parametrize("model", RULES[::2])

@@ -66,6 +66,7 @@ class Simulation:
             weakref.finalize(self, self._rounds.engine.close)
             self._history = self._new_history()
         self._recorder = Recorder(self.snapshot, options.watch)
+        self._error = ""  # Why the run last failed, for its replay.
         self._status = "running"  # Or "playing" during a round, or "failed", or "interrupted".
 
     def _new_history(self) -> History:
@@ -235,6 +236,7 @@ class Simulation:
         status = self._status if self._status in ("failed", "interrupted") else None
         parts = self._rounds.state.model.parts
         recording = self._recorder.state() | {"options": options_in_words(p.part for p in parts)}
+        recording |= {"error": self._error} if status == "failed" else {}
         seed = self._spec.options.seed
         outcome = self._history.outcome(seed, status, recording, self._long_unanswered())
         return Result(**vars(outcome), spec=self._spec_as_played())
@@ -338,7 +340,7 @@ class Simulation:
             stuck = self._where_stuck()
             self._rounds.give_up()
             failed = isinstance(error, Exception) and not is_interruption(error)
-            self._status = "failed" if failed else "interrupted"
+            self._status, self._error = "failed" if failed else "interrupted", str(error)
             if isinstance(error, Stalled):
                 self._status, self._history.missing = "running", error.missing
             if is_interruption(error):

@@ -44,14 +44,15 @@ class View:
 
     @property
     def load(self) -> Floats:
-        """The flow x of all agents on each edge, with the same delay as the latencies."""
+        """The flow x of all agents on each edge, as delayed and as noisy as the latencies."""
         return self._reading.load[self._edges]
 
     @property
     def sensitivity(self) -> Floats:
         """The load times the slope of the latency, x ℓ'(x), on each edge.
 
-        It is the time that one more unit of flow costs all the other traffic on that link.
+        It is the time that one more unit of flow costs all the other traffic on that link. It is
+        as delayed and as noisy as the latencies.
         """
         return self._reading.sensitivity[self._edges]
 

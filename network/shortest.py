@@ -39,7 +39,7 @@ def shortest_tree(graph: Topology, latency: Floats, source: int) -> tuple[Floats
     queued, settled = 1, 0
     while queued:
         u = nodes[1]
-        # Pop: the binary heap's last entry sinks from the root to its index.
+        # Pop: the binary heap's last entry sinks from the root until the heap is in order.
         key, node, slot = keys[queued], nodes[queued], 1
         queued -= 1
         while 2 * slot <= queued:

@@ -26,9 +26,9 @@ _OLD_FLOW, _OLD_VELOCITY, _GAIN_LIMIT = range(3)
 # A flow per unit of demand that differs by no more than _ROUNDING has not changed. A post that
 # moves no more than _LEAST_MOVE might look lost although it has landed, so it never counts as lost.
 _ROUNDING, _LEAST_MOVE = 1e-14, 1e-12
-# What lost steps leave behind: a share of their change of velocity, and at most so much rise in the
-# logarithm of a gain after the first of a series. Less would cost rounds under random losses. With
-# more, some patterns of losses make the agents oscillate.
+# A lost step is not undone completely. _KEPT_SHARE of its change of velocity is kept. Over a series
+# of losses, the logarithm of a gain may rise by _KEPT_RISE above its value after the first. Smaller
+# values cost rounds under random losses. With larger ones, regular losses can cause oscillation.
 _KEPT_SHARE, _KEPT_RISE = 0.25, 0.3
 
 # Every edge of a node has a copy of the node's gain. One copy is replaced by a *stamp*: the round

@@ -1,8 +1,9 @@
 """Why policies do not answer: a deadlock, a task that polls, or a thread that nobody waits for.
 
 When the event loop has no task to run and no timer to wait for, only another thread could still
-wake a policy. If there is no such thread, it is a deadlock at once. So it is if all wait for locks,
-and no thread has been started during the run. Otherwise the policies get until their timeout.
+wake a policy. A deadlock is reported at once if there is no other thread, or if all policies wait
+for locks and the only other threads are older than the run. Otherwise the policies get until their
+timeout.
 """
 
 import asyncio

@@ -28,6 +28,7 @@ _WAITS = {
 }
 # The threads of a notebook or a progress bar know nothing of the policies.
 _CONSOLES = ("ipykernel.", "IPython.", "rich.")
+# The names of Wardrop's threads, of those of `asyncio.to_thread`, and of two more of a notebook.
 _KNOWN_NAMES = re.compile(r"wardrop|asyncio_|IOPub$|.*\(_watch_pipe_fd\)$")
 _MOST_LISTED = 6
 

@@ -187,7 +187,7 @@ def latencies_at(instance: Instance, flow: Floats) -> tuple[Floats, Floats]:
 
 
 def max_slope(instance: Instance, dags: Dags) -> float:
-    """Return ℓ'max: a bound on the slope of any path in the DAGs, if the total demand were 1.
+    """Return ℓ'max: a bound on the slope of any path in the DAGs, times the total demand.
 
     It is slow to compute, so it is cached until the instance or the DAGs change.
     """

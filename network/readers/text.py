@@ -121,8 +121,6 @@ def decode_start(name: str, start: bytes, encoding: str | None) -> Text:
 class _UndecodableError(InputError):
     """The bytes are not valid in the encoding that was tried."""
 
-    pass
-
 
 def _stated_encoding(data: bytes) -> str | None:
     """Return the encoding shown by a byte order mark, UTF-16's zeros or XML, or else None."""

@@ -1,4 +1,7 @@
-"""The command line. Its modules import the simulation only once a command runs."""
+"""The `wardrop` command and its subcommands.
+
+Each subcommand imports the simulation only when it runs, so that `--help` is quick.
+"""
 
 import sys
 from collections import Counter
@@ -35,8 +38,10 @@ app = typer.Typer(
 
 
 class _Command(TyperCommand):
+    """A subcommand that refuses a repeated flag if that flag takes only one value."""
+
     def parse_args(self, context: Any, args: list[str]) -> list[str]:
-        """Of a flag that is given twice, one value would be dropped in silence."""
+        """Check for repeats and then parse. Typer would silently keep only the last value."""
         given = Counter(self.make_parser(context).parse_args(list(args))[2])
         for parameter, count in given.items():
             if count > 1 and not parameter.multiple and not getattr(parameter, "is_flag", False):

@@ -1,4 +1,4 @@
-"""`wardrop list`."""
+"""The command `wardrop list`, which prints the names of all that is built in."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -26,14 +26,15 @@ def catalogue() -> None:
     print("\nParts that act in each round also take at=ROUND and until=ROUND.")
 
 
-def _section(title: str, makers: Mapping[str, Callable[..., object]]) -> None:
-    """Print a title, and for each maker the first line of its docstring and its options."""
+def _section(title: str, entries: Mapping[str, Callable[..., object]]) -> None:
+    """Print a title, and then each function's or class's first docstring line and its options."""
     print(title)
-    for name, maker in makers.items():
-        about = (inspect.getdoc(maker) or "").partition("\n")[0]
+    for name, entry in entries.items():
+        about = (inspect.getdoc(entry) or "").partition("\n")[0]
+        # Most keyword-only options, such as `at` and `until`, are common to many parts.
         options = [
             f"{p.name}={'...' if p.default in (p.empty, None) else str(p.default).lower()}"
-            for p in inspect.signature(maker).parameters.values()
+            for p in inspect.signature(entry).parameters.values()
             if p.kind is not p.KEYWORD_ONLY or p.name in ("detected", "shape", "links")
         ]
         print(f"  {name:<18} {about}" + (f"\n{'':<21}{','.join(options)}" if options else ""))

@@ -31,7 +31,7 @@ def compare(
         typer.Option(
             "--race",
             metavar="PART[+PART]",
-            help="A round model to race, on top of --model. The plain one is called barrier.",
+            help="A round model to compare, added to --model. The default one is called barrier.",
         ),
     ] = None,
     seeds: Annotated[int, flag("N", "How many seeds, from --seed on. By default 3.")] = 3,
@@ -40,7 +40,7 @@ def compare(
     report: Report = None,
     as_json: Json = False,
 ) -> None:
-    """Race several policies or round models on one instance, over several seeds.
+    """Compare several policies or round models on one instance, over several seeds.
 
     Each --policy runs by itself. Without --policy, the scenario's policies are compared, or
     else the paper's. With --race and no --policy, only the round models differ.

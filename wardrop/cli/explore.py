@@ -1,4 +1,4 @@
-"""`wardrop explore`."""
+"""The command `wardrop explore`, which searches for faults that break a policy."""
 
 import json
 from pathlib import Path
@@ -12,33 +12,43 @@ from wardrop.cli.writable import require_writable
 from wardrop.display.progress import waiting
 
 FOUND = 3
-"""The exit status after a find."""
+"""The exit status if the search has found a failure."""
 
 
 @with_flags
 def explore(
     flags: RunFlags,
-    max_delay: Annotated[int, flag("K", "The longest delay that the adversary may cause.")] = 0,
-    max_skips: Annotated[int, flag("N", "The most turns in a row that it may skip.")] = 0,
-    max_losses: Annotated[int, flag("N", "The most posts in a row that it may lose.")] = 0,
-    crashes: Annotated[int, flag("N", "How often it may take an agent down for a while.")] = 0,
-    max_think: Annotated[float, flag("SECONDS", "The longest think time that it may choose.")] = 0,
+    max_delay: Annotated[int, flag("K", "The longest delay to try, in rounds.")] = 0,
+    max_skips: Annotated[int, flag("N", "The most turns of an agent to skip in a row.")] = 0,
+    max_losses: Annotated[int, flag("N", "The most posts of an agent to lose in a row.")] = 0,
+    crashes: Annotated[int, flag("N", "The most crashes to cause. Each agent recovers.")] = 0,
+    max_think: Annotated[float, flag("SECONDS", "The longest think time to try.")] = 0,
     interleavings: Annotated[
-        bool, typer.Option("--interleavings", help="It may hold a task back at any await.")
+        bool, typer.Option("--interleavings", help="Try other orders of the tasks at each await.")
     ] = False,
     property: Annotated[
-        str, flag("WHAT", "converges (the default), potential, no-error, or FILE.py:NAME.")
+        str,
+        flag(
+            "WHAT",
+            "What must hold: converges (the default), potential (it never rises), no-error, or "
+            "your function FILE.py:NAME.",
+        ),
     ] = "converges",
-    budget: Annotated[int | None, flag("ROUNDS", "How many to play. By default 40,000.")] = None,
+    budget: Annotated[
+        int | None, flag("ROUNDS", "How many rounds to search for, by default 40,000.")
+    ] = None,
     workers: Annotated[int, flag("N", "How many processes share the work.")] = 1,
-    out: Annotated[Path | None, flag("FILE.toml", "Write the find as a scenario.")] = None,
+    out: Annotated[
+        Path | None, flag("FILE.toml", "Save a scenario that repeats the failure.")
+    ] = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
-    """Search for a schedule of faults that breaks a policy, and shrink it.
+    """Search for a schedule of faults that breaks a policy, and simplify it.
 
-    With no faults, the run must reach --target or --gap (by default 1e-3) within --rounds (by
-    default 1,000). The exit status is 3 after a find, and 0 without one.
+    For the property converges, the run with no faults must reach --target or --gap (by default
+    1e-3) within --rounds (by default 1,000). The exit status is 3 if a failure is found, and 0 if
+    none is.
     """
     from wardrop.exploring.exploring import BUDGET, search_in
     from wardrop.exploring.faults import Powers

@@ -1,4 +1,4 @@
-"""The command `wardrop lab`."""
+"""The command `wardrop lab`, which serves a web page that controls a running simulation."""
 
 import threading
 from contextlib import suppress
@@ -12,7 +12,7 @@ from wardrop.display.progress import waiting
 
 _SLOW_DEFAULT = (
     "The policy balancing takes very small steps. To see more happen, give --policy accelerated, "
-    "and --paths grow to get around closed links. `wardrop list` shows ready scenes."
+    "and --paths grow to get around closed links. `wardrop list` shows the built-in scenes."
 )
 
 
@@ -20,11 +20,11 @@ _SLOW_DEFAULT = (
 def lab(
     flags: RunFlags,
     port: Annotated[int, flag("N", "The port on this machine. By default, any free one.")] = 0,
-    public_url: Annotated[str | None, flag("URL", "Its address behind a proxy.")] = None,
+    public_url: Annotated[str | None, flag("URL", "The lab's address, if behind a proxy.")] = None,
     no_browser: Annotated[bool, switch("--no-browser", "Only print the address.")] = False,
     watch: Annotated[list[str] | None, flag("NAME", "An agent for the page to follow.")] = None,
 ) -> None:
-    """Open a page on a running simulation, to change it and ask "what if?"."""
+    """Open a web page on which to watch, change and rewind a running simulation."""
     import webbrowser
 
     from agents.assignment import DEFAULT_POLICY

@@ -1,4 +1,4 @@
-"""Racing several policies or round models on one instance, over several seeds."""
+"""Comparing several policies or round models on one instance, over several seeds."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

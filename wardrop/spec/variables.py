@@ -19,7 +19,7 @@ _UNSET = object()
 class Variable(NamedTuple):
     """An entry of a dictionary of globals, or an attribute of a class, function or closure cell.
 
-    A variable that has not been assigned yet has a special value, which deletes it when it is set.
+    If it has not been assigned yet, `get` returns a marker. Passing that to `set` deletes it.
     """
 
     holder: Any
@@ -73,7 +73,10 @@ def variables_of_function(function: FunctionType) -> Iterator[Variable]:
 
 
 def variables_of_imports(code: CodeType, known: Mapping[str, Any]) -> Iterator[Variable]:
-    """Yield the globals of the user's other modules that the code may use. `known` are its own."""
+    """Yield the globals of the user's other modules that the code may use.
+
+    `known` has the globals of the code's own module.
+    """
     instructions = list(_instructions(code))
     names = list(dict.fromkeys(i.argval for i in instructions if isinstance(i.argval, str)))
     # A name may be that of a global that holds a module, or that of a module to import.

@@ -70,7 +70,7 @@ class GradingFolder:
         return file if page else None
 
     def write(self, grading: Grading) -> None:
-        """Write the ranking and the feedback, and remove the replays of mended failures."""
+        """Write the ranking and the feedback, and remove replays of runs that no longer fail."""
         for row in grading.ranking:
             files = [self.replay_file(row["name"], each["challenge"]) for each in row["challenges"]]
             # A student gets only their own folder, so its text names the replays without a path.

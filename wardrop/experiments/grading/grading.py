@@ -95,7 +95,7 @@ def _with_together(
 ) -> Grading:
     """Return the grading with a replay of the policies that have passed the most challenges.
 
-    If that is only one, those that have passed the second most join it.
+    If that is only one, those that have passed the second most join it, unless they passed none.
     """
     page, notes = None, grading.notes
     needed = max(1, min(row["passed"] for row in grading.ranking[:2]))

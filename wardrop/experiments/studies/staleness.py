@@ -29,9 +29,9 @@ _GAP = 1e-9
 def threshold(delay: ArrayLike) -> Floats:
     """Return the rate λ below which replication settles on the links 1 + x and 1.1 + x.
 
-    Near the equilibrium (0.55, 0.45), with a delay of K rounds, the error z of the flow follows z(t
-    + 1) = z(t) − a z(t − K), where a = 2 · 0.55 · 0.45 · λ. The error goes to 0 if and only if a <
-    2 sin(π / (4K + 2)).
+    Near the equilibrium (0.55, 0.45), with a delay of K rounds, the error z of the flow follows
+    z(t + 1) = z(t) − a z(t − K), where a = 2 · 0.55 · 0.45 · λ. The error goes to 0 if and only if
+    a < 2 sin(π / (4K + 2)).
     """
     limit: Floats = 2 * np.sin(np.pi / (4 * np.asarray(delay) + 2))
     return limit / (2 * 0.55 * 0.45)

@@ -92,8 +92,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self._woken: deque[_Call] | None = None
         self._jobs, self._waited_until = 0, 0.0
         self._processes: list[asyncio.SubprocessTransport] = []
-        # For each timeout, the time until which a task may be held back.
-        self._timeouts = weakref.WeakKeyDictionary[asyncio.TimerHandle, float]()
+        # Each timeout, by its id and the time until which a task may be held back. The timers
+        # cannot be the keys, because those that are due at one time compare their arguments.
+        self._timeouts = weakref.WeakValueDictionary[tuple[int, float], asyncio.TimerHandle]()
         self.started_by = weakref.WeakKeyDictionary[asyncio.Task[Any], object]()
         self.alarm: Alarm | None = None
         self.watchdog: Watchdog | None = None
@@ -157,7 +158,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     ) -> asyncio.TimerHandle:
         """Set a timer, and count it among the timeouts."""
         timer = super().call_at(when, callback, *args, context=context)
-        self._timeouts[timer] = self.now + _SHARE_OF_TIMEOUT * (when - self.now)
+        self._timeouts[id(timer), self.now + _SHARE_OF_TIMEOUT * (when - self.now)] = timer
         return timer
 
     def call_later(
@@ -252,7 +253,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def _may_advance_while_held(self, scheduler: Scheduler, until: float, closes: bool) -> bool:
         """Return whether tasks may stay held until the next timer, or until the round `closes`."""
-        for timeout, limit in self._timeouts.items():
+        for (_, limit), timeout in self._timeouts.items():
             if until > limit and timeout.when() > self.now and not timeout.cancelled():
                 return False
         if self.alarm and closes:

@@ -349,3 +349,14 @@ def test_parts_measures_and_observers_may_run_event_loops_of_their_own():
 
     options = {"model": with_a_loop, "measures": with_a_loop, "observers": [with_a_loop]}
     assert wardrop.run(THREE, rounds=3, **options).history["with_a_loop"].tolist() == [1.5] * 4
+
+
+def test_timers_that_are_due_at_one_time_may_have_arrays_as_arguments():
+    flows = []
+
+    async def policy(view):
+        asyncio.get_running_loop().call_later(1, flows.append, view.flow)
+        await asyncio.sleep(2)
+
+    wardrop.run(THREE, policy=policy, rounds=1)
+    assert len(flows) == 3

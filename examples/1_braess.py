@@ -8,7 +8,7 @@ wide: their latency is always 1. Then a shortcut opens from a to b, with latency
 before you run this.
 """
 
-import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 
 import wardrop
 
@@ -25,7 +25,8 @@ for title, result in runs.items():
 print(f"Price of anarchy   {wardrop.price_of_anarchy('braess'):.3f}")
 
 # The picture.
-figure, axes = plt.subplots(1, 3, figsize=(15, 4), layout="constrained")
+figure = Figure(figsize=(15, 4), layout="constrained")
+axes = figure.subplots(1, 3)
 for ax, (title, result) in zip(axes, runs.items(), strict=True):
     result.plot_network(ax).set_title(f"{title}: {result.average_latency:.2f} on average")
 figure.savefig("braess.png")

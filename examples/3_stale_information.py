@@ -7,7 +7,7 @@ it takes the first. The policy "replication" moves flow to the faster road. The 
 more it moves in a round.
 """
 
-import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 
 import wardrop
 
@@ -31,7 +31,8 @@ for title, flows in runs.items():
     print(f"{title}: ends between {min(flows[-20:]):.3f} and {max(flows[-20:]):.3f}")
 
 # The picture.
-figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), sharey=True, layout="constrained")
+figure = Figure(figsize=(12, 3.6), layout="constrained")
+axes = figure.subplots(1, 3, sharey=True)
 for ax, (title, flows) in zip(axes, runs.items(), strict=True):
     ax.axhline(0.55, color="grey", linestyle=":")
     ax.plot(flows)

@@ -7,7 +7,7 @@ thinks for a second on average, but agent0 takes four more. These seconds are si
 does not take them. In the last three runs, agent1 crashes in round 3, and nobody is told.
 """
 
-import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 
 import wardrop
 
@@ -35,7 +35,8 @@ for title, result in runs.items():
     print(f"{title:<24}{ending}   flows {result.flow.round(2)}")
 
 # The picture. The replay shows the stall round by round.
-figure, axes = plt.subplots(len(runs), figsize=(10, 12), layout="constrained")
+figure = Figure(figsize=(10, 12), layout="constrained")
+axes = figure.subplots(len(runs))
 for ax, (title, result) in zip(axes, runs.items(), strict=True):
     result.plot_timeline(ax).set(title=f"{title}: {result.status}", xlim=(0, 25))
     if result.missing:

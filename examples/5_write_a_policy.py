@@ -11,7 +11,7 @@ They have 200 rounds to bring the gap down to 0.005, and must hold it there for 
 The gap is the share of all travel time that would be saved on the paths that are shortest now.
 """
 
-import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 
 import wardrop
 
@@ -34,7 +34,8 @@ race = wardrop.compare("parallel:agents=4", policies, seeds=1, gap=0.005, hold=2
 print(race)
 
 # The picture.
-figure, ax = plt.subplots(figsize=(8, 5), layout="constrained")
+figure = Figure(figsize=(8, 5), layout="constrained")
+ax = figure.subplots()
 for result in race.results.values():
     result.plot_convergence(ax)
 figure.savefig("write_a_policy.png")

@@ -7,7 +7,7 @@ one takes many times as long. A round has eight posts under one rule and a singl
 another, so rounds cannot be compared. The race is in simulated seconds, to a gap of 0.001.
 """
 
-import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 
 import wardrop
 
@@ -30,7 +30,8 @@ outcome = race(thinking, "hedge:rate=0.1")
 print(outcome)
 
 # The picture, of the first seed. In the replay, the key R shows the next rule's timeline.
-figure, axes = plt.subplots(1, 2, figsize=(12, 4.5), sharey=True, layout="constrained")
+figure = Figure(figsize=(12, 4.5), layout="constrained")
+axes = figure.subplots(1, 2, sharey=True)
 for ax, against in zip(axes, ["time", "posts"], strict=True):
     for result in outcome.results.values():
         result.plot_convergence(ax, against=against)

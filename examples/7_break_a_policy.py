@@ -6,7 +6,7 @@ These are the two roads of lesson 3, where a delay of 2 allows rates up to 1.25.
 an adversary may choose the delay anew in every round, from 0, 1 and 2.
 """
 
-import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 
 import wardrop
 
@@ -31,7 +31,8 @@ if find.found:
     runs["The adversary's schedule"] = first_road(find.schedule)
 
 # The picture.
-figure, axes = plt.subplots(len(runs), figsize=(10, 7), sharey=True, layout="constrained")
+figure = Figure(figsize=(10, 7), layout="constrained")
+axes = figure.subplots(len(runs), sharey=True)
 for ax, (title, flows) in zip(axes, runs.items(), strict=True):
     print(f"{title}: ends between {min(flows[-20:]):.3f} and {max(flows[-20:]):.3f}")
     ax.plot(flows, linewidth=1)

@@ -8,7 +8,7 @@ Until round 60 they are cut off from each other. Each still sees its own moves, 
 as it was when the cut began.
 """
 
-import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 
 import wardrop
 
@@ -37,7 +37,8 @@ for when, number in (("At the end of the partition", HEALS - 1), ("After it has 
         print(f"  {title:<18}flows {flow.round(3)}, latencies {latency.round(3)}")
 
 # The picture.
-figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), sharey=True, layout="constrained")
+figure = Figure(figsize=(12, 3.6), layout="constrained")
+axes = figure.subplots(1, 3, sharey=True)
 for ax, (title, history) in zip(axes, billboards.items(), strict=True):
     ax.axvspan(0, HEALS, color="0.92", label="partition")
     ax.plot([latency[0] for _, latency in history], label="first road")

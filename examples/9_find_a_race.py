@@ -9,7 +9,7 @@ to fill in first, so they usually come to the booth when the taxis have left it.
 
 import asyncio
 
-import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 
 import wardrop
 
@@ -77,7 +77,8 @@ runs = {
     "The find: the taxis are held back after reading": play(Booth(), model=find.schedule),
     "The same schedule, with a lock": play(LockedBooth(), model=find.schedule),
 }
-figure, axes = plt.subplots(len(runs), figsize=(9, 6), sharex=True, layout="constrained")
+figure = Figure(figsize=(9, 6), layout="constrained")
+axes = figure.subplots(len(runs), sharex=True)
 for ax, (title, booth) in zip(axes, runs.items(), strict=True):
     for step, (name, action) in enumerate(booth.log):
         colour = "0.9" if action == "form" else "gold"

@@ -6,12 +6,13 @@ import math
 import os
 import re
 import runpy
+import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from nbclient import NotebookClient
 
 import wardrop
@@ -24,29 +25,31 @@ NOTEBOOK = EXAMPLES / "2_one_round.ipynb"
 def lesson(tmp_path, monkeypatch):
     """Runs a script in an empty folder, checks its picture, and returns its variables."""
     monkeypatch.chdir(tmp_path)
-    plt.switch_backend("agg")
+    # Importing pyplot fails, because it would pick a window system, which may be broken.
+    monkeypatch.delattr("matplotlib.pyplot", raising=False)
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
 
     def run(name):
         variables = runpy.run_path(str(EXAMPLES / f"{name}.py"))
-        assert plt.imread(f"{name[2:]}.png").std() > 0.05
+        assert imread(f"{name[2:]}.png").std() > 0.05
         return variables
 
-    yield run
-    plt.close("all")
+    return run
 
 
 @pytest.mark.parametrize("file", sorted(EXAMPLES.glob("[0-9]_*")), ids=lambda file: file.stem)
 def test_a_lesson_has_its_four_parts_and_uses_public_names_only(file):
     text = code = file.read_text(encoding="utf-8")
+    drawing = "from matplotlib.figure import Figure"
     if file.suffix == ".ipynb":
+        drawing = "import matplotlib.pyplot as plt"
         cells = [cell for cell in nbformat.reads(text, 4).cells if cell.cell_type == "code"]
         assert not any(cell.outputs for cell in cells)
         code = "\n".join(cell.source for cell in cells)
     assert all(part in text for part in ("Question", "The run", "The picture", "Exercise"))
     for node in ast.walk(ast.parse(code)):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            allowed = ("import wardrop", "import asyncio", "import matplotlib.pyplot as plt")
-            assert ast.unparse(node) in allowed
+            assert ast.unparse(node) in ("import wardrop", "import asyncio", drawing)
         if isinstance(node, ast.Attribute):
             assert node.attr == "__init__" or not node.attr.startswith("_")
             assert ast.unparse(node.value) != "wardrop" or node.attr in wardrop.__all__

@@ -170,7 +170,7 @@ def test_workers_need_none_of_the_files(study):
     table = wardrop.sweep(study, grid, executor=Here(elsewhere))
     assert list(table["status"]) == ["failed", "completed"]
     assert table["potential"][1] == expected
-    assert f"too far in {study.parent / 'mine.py'}" in table["error"][0]
+    assert repr(f"too far in {study.parent / 'mine.py'}") in table["error"][0]
 
 
 def test_a_worker_of_another_version_does_not_play():

@@ -18,7 +18,8 @@ from wardrop.store import writing
 
 
 def printed(monkeypatch, encoding, action):
-    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+    stream = io.TextIOWrapper(io.BytesIO(), encoding, newline="\n")
+    monkeypatch.setattr(sys, "stdout", stream)
     action()
     stream.flush()
     return stream.buffer.getvalue().decode(encoding)
@@ -125,6 +126,9 @@ def test_a_lock_file_that_a_power_cut_has_left_locks_nothing(tmp_path):
 def test_an_unwritable_folder_is_found_at_once_though_it_looks_writable(
     monkeypatch, tmp_path, flag
 ):
+    if sys.platform == "win32" and flag.startswith("--out"):
+        pytest.skip("On Windows, filelock does not call os.open, so nothing would be refused.")
+
     def refuse(path, *arguments, usual=os.open, **options):
         if Path(path).parent.name == "closed":
             raise PermissionError(13, "Access is denied")
@@ -139,7 +143,9 @@ def test_an_unwritable_folder_is_found_at_once_though_it_looks_writable(
 
 def test_names_that_differ_in_case_are_one_file_on_a_mac(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    command(line := "run pigou --rounds 1 --out out --overwrite --trace out/Summary.json")
+    line = "run pigou --rounds 1 --out out --overwrite --trace out/Summary.json"
+    if sys.platform == "linux":  # There they are two files.
+        command(line)
     monkeypatch.setattr(sys, "platform", "darwin")
     with pytest.raises(wardrop.InputError, match="would be written twice"):
         command(line)

@@ -156,7 +156,8 @@ def test_no_file_spoils_the_grading(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = {
         "asks": "def policy(view):\n    input()",
-        "endless": "def policy(view):\n    while True: print('x' * 999)",
+        # On Windows, print() calls Python code, in which faulthandler sometimes loses the stack.
+        "endless": "import os\ndef policy(view):\n    while True: os.write(1, b'x' * 999)",
         "greedy": "import numpy\ndef policy(view):\n    numpy.empty(2**29)",
         "litters": f"open('litter', 'w').close()\n{GOOD}",
         "misnamed": "def polcy(view): pass",
@@ -173,7 +174,7 @@ def test_no_file_spoils_the_grading(tmp_path, monkeypatch):
     assert not Path("litter").exists()
     assert why["asks"][0].endswith("See line 2. Nobody can answer input() while a file is graded.")
     assert why["endless"] == [
-        *["It was stopped at the time limit of 8 s, at line 2 of endless.py."] * 2,
+        *["It was stopped at the time limit of 8 s, at line 3 of endless.py."] * 2,
         "It was not tried, because it had run out of time in 2 challenges.",
     ]
     assert ("may use 2 GB" in why["greedy"][0]) == (sys.platform == "linux")

@@ -188,6 +188,7 @@ def test_write_a_policy(lesson, capsys):
         assert patient.converged == (not model)
 
 
+@pytest.mark.slow
 def test_race_the_barrier_rules(lesson):
     variables = lesson("6_race_the_barrier_rules")
 
@@ -248,6 +249,7 @@ def test_the_lecture_goes_as_its_plan_says():
     assert scene(crash, quorum).flow == pytest.approx([30, 30], abs=0.1)
 
 
+@pytest.mark.slow
 def test_find_a_race(lesson, capsys):
     names = lesson("9_find_a_race")
     assert "30 of 30 shuffled runs add up" in capsys.readouterr().out

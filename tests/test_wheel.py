@@ -89,6 +89,7 @@ def test_a_traceback_shows_the_students_lines_alone(wheel, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_checkout_and_a_wheel_take_over_each_others_work(wheel, tmp_path):
     (tmp_path / "study.py").write_text(STUDY)
     for home, folders in ((ROOT, "a"), (wheel, "ba"), (ROOT, "cb")):

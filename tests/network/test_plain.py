@@ -42,8 +42,8 @@ def solve(instance, **options):
 def results():
     awkward = [wardrop.Instance.from_links(links, [(0, 2, 2.0)]) for links in AWKWARD]
     for policy in POLICIES:
-        noise = [wardrop.Noise(0.1), wardrop.RandomActivation(0.8)]
-        yield policy, run(GRID, policy=policy, rounds=10, paths="grow", model=noise)
+        faults = [wardrop.Noise(0.1), wardrop.RandomActivation(0.8), wardrop.LostPosts(0.2)]
+        yield policy, run(GRID, policy=policy, rounds=10, paths="grow", model=faults)
         yield f"{policy}, lockstep", run(GRID, policy=policy, rounds=10, engine="lockstep")
         for k, instance in enumerate(awkward):
             yield (

@@ -8,6 +8,7 @@ import pytest
 import wardrop
 from tests.release.mixes import COUNT, digest, mix
 from tests.release.test_results2 import accelerated_lost_a_post
+from tests.slow import slow_after
 
 RECORDED = json.loads((Path(__file__).parents[1] / "data" / "mixes.json").read_text())
 
@@ -36,7 +37,7 @@ def reasons(options):
     }
 
 
-@pytest.mark.parametrize("seed", range(COUNT))
+@pytest.mark.parametrize("seed", slow_after(150, range(COUNT)))
 def test_a_mix_keeps_its_result(seed):
     instance, options = mix(seed)
     if seed in CHANGED:

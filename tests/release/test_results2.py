@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.release.mixes2 import COUNT, digest, mix, played
+from tests.slow import slow_after
 
 RECORDED = json.loads((Path(__file__).parents[1] / "data" / "mixes2.json").read_text())
 POLICIES, VERDICT, REPLAY = (6, 7), (8,), (12,)
@@ -37,7 +38,7 @@ def test_accelerated_has_changed_only_where_a_post_was_lost(seed):
     assert accelerated_lost_a_post(played(instance, options), options)
 
 
-@pytest.mark.parametrize("seed", range(COUNT))
+@pytest.mark.parametrize("seed", slow_after(150, range(COUNT)))
 def test_a_mix_keeps_its_result(seed):
     found = zip(digest(played(*mix(seed))), RECORDED[seed], strict=True)
     differing = {k for k, (now, then) in enumerate(found) if now != pytest.approx(then, rel=1e-9)}

@@ -292,6 +292,7 @@ def test_a_policy_file_imports_what_is_beside_it_but_hides_nothing(cli, monkeypa
     assert sys.path[-1] == str(Path("mine").resolve())
 
 
+@pytest.mark.slow
 def test_json_stays_pure_when_a_policy_starts_a_program(tmp_path):
     (tmp_path / "p.py").write_text("import os\ndef f(view): os.system('echo noise')")
     setting = "pigou --policy p.py:f --rounds 1"
@@ -312,6 +313,7 @@ def test_json_stays_pure_when_a_policy_starts_a_program(tmp_path):
         slow("sweep --workers 1", "getppid", signal.SIG_IGN),
     ],
 )
+@pytest.mark.slow
 def test_sigterm_ends_a_command_like_ctrl_c(tmp_path, line, pid, ctrl_c):
     (tmp_path / "p.py").write_text(
         "import os, signal, threading\ndef f(view):\n    if view.round == 3:\n"

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wardrop
+from tests.slow import slow
 from wardrop import InputError
 from wardrop.exploring.arena import Arena
 from wardrop.exploring.candidates import RandomSchedules
@@ -65,7 +66,7 @@ def growth(delays, rate):
 
 @pytest.mark.parametrize(
     ("policy", "rate", "delay"),
-    [("replication", 1.22, 2), ("replication", 0.88, 3), ("hedge", 1.21, 2)],
+    [("replication", 1.22, 2), slow("replication", 0.88, 3), slow("hedge", 1.21, 2)],
 )
 def test_it_breaks_what_survives_every_constant_delay(policy, rate, delay):
     assert all(growth([k], rate) < 1 for k in range(delay + 1))
@@ -77,7 +78,9 @@ def test_it_breaks_what_survives_every_constant_delay(policy, rate, delay):
     assert growth(script.moves, rate) > 1
 
 
-@pytest.mark.parametrize(("rate", "delay"), [(1.22 * 2 / 3, 2), (0.88 * 2 / 3, 3), (1.17, 2)])
+@pytest.mark.parametrize(
+    ("rate", "delay"), [slow(1.22 * 2 / 3, 2), slow(0.88 * 2 / 3, 3), (1.17, 2)]
+)
 def test_it_finds_nothing_below_the_threshold(rate, delay):
     """At 1.17, the worst pattern shrinks a swing by only 0.3% a round."""
     options = {"policy": f"replication:rate={rate}", "max_delay": delay, "rounds": 100}

@@ -313,6 +313,7 @@ def test_think_times_decide_who_makes_a_deadline():
     assert not wardrop.explore(PAIR, max_think=1, budget=300, **options).found
 
 
+@pytest.mark.slow
 def test_think_times_that_starve_an_agent_are_not_fair():
     options = {"policy": "replication:rate=1", "model": [wardrop.Asynchronous()], "rounds": 100}
     lopsided = wardrop.Instance.from_links(

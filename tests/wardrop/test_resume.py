@@ -114,6 +114,7 @@ def test_a_run_goes_on_from_any_checkpoint(unbroken):
     ("trouble", "status"),
     [("SIGINT", 130), slow("SIGINT stuck", 130), ("SIGKILL", -9), ("full disk", 1)],
 )
+@pytest.mark.slow
 def test_a_run_goes_on_after_real_trouble(unbroken, tmp_path, trouble, status):
     command = [sys.executable, "-m", "wardrop", "run", "s.toml", f"--out={tmp_path}"]
     broken = subprocess.run(

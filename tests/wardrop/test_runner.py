@@ -100,6 +100,7 @@ def test_an_experiment_only_builds_specs_and_says_what_a_row_is():
             ]
 
 
+@pytest.mark.slow
 def test_time_in_the_compiler_does_not_count():
     def compiling(view):
         from numba.core.event import trigger_event

@@ -85,6 +85,7 @@ def test_local_workers_that_die_are_replaced(policy, tmp_path):
     assert psutil.Process().children() == before
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_a_deadly_run_fails_alone(policy, tmp_path):
     (tmp_path / "script.py").write_text(
         "import multiprocessing, sys, wardrop\n"
@@ -99,6 +100,7 @@ def test_a_script_needs_no_guard_and_a_deadly_run_fails_alone(policy, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), slow("SIGKILL", -9)])
+@pytest.mark.slow
 def test_a_sweep_that_is_stopped_leaves_no_worker_and_goes_on(policy, tmp_path, name, status):
     log = tmp_path / "out" / "sweep.jsonl"
     command = [sys.executable, "-m", "wardrop", "sweep", SMALL, f"--policy={policy}", "--rounds=4"]

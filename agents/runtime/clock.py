@@ -31,7 +31,7 @@ from contextvars import Context
 from typing import Any, NamedTuple, Protocol, TypeVarTuple
 
 from agents.runtime.interleaving import Scheduler
-from agents.runtime.waits import is_known
+from agents.runtime.waits import is_this_thread_known
 from billboard.delivery import ROUNDING
 from network.base.errors import WardropError
 from network.base.layout import inner_name
@@ -84,6 +84,8 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         busy_passes: How many passes the loop has made since it was last idle.
         is_stuck: Whether the loop had nothing to wait for when it was last idle.
         was_woken_by_a_thread: Whether a thread that the clock does not wait for has woken a task.
+        may_be_woken: Whether something that no list of threads shows may yet wake a task: a
+            compiled library that has made a future, or a job that nobody awaits any more.
         owner: The thread that waits while another runs this loop for it, if there is one.
     """
 
@@ -100,6 +102,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self.watchdog: Watchdog | None = None
         self.scheduler: Scheduler | None = None
         self.busy_passes, self.is_stuck, self.was_woken_by_a_thread = 0, False, False
+        self.may_be_woken = False
         self.owner: threading.Thread | None = None
         super().__init__(_Selector(self._before_polling))
 
@@ -175,14 +178,16 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         """Schedule a call for another thread, and note it if the clock did not wait for it."""
         caller = sys._getframe(1).f_globals.get("__name__", "")
         is_expected = caller.startswith("asyncio.") or inner_name(caller)
-        if not is_expected and not is_known(threading.current_thread()):
+        if not is_expected and not is_this_thread_known():
             self.was_woken_by_a_thread = True
         return super().call_soon_threadsafe(callback, *args, context=context)
 
     def create_future(self) -> asyncio.Future[Any]:
         """`wrap_future`, and through it `to_thread`, tell the loop of a job in no other way."""
-        future = super().create_future()
-        if sys._getframe(1).f_code is asyncio.wrap_future.__code__:
+        future, caller = super().create_future(), sys._getframe(1).f_code
+        # Compiled code has no frame, so its caller seems not to have asked for a future.
+        self.may_be_woken |= "create_future" not in caller.co_names
+        if caller is asyncio.wrap_future.__code__:
             self._jobs += 1
             future.add_done_callback(self._job_done)
         return future
@@ -202,8 +207,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     async def shutdown_default_executor(self, *_: object, **__: object) -> None:
         """Do not wait for threads: the one that a timeout has just named may never end."""
 
-    def _job_done(self, _: object) -> None:
+    def _job_done(self, job: asyncio.Future[Any]) -> None:
         self._jobs -= 1
+        self.may_be_woken |= job.cancelled()  # Its thread goes on.
 
     def _before_polling(self, until_timer: float | None, selector: "_Selector") -> None:
         """Called in each pass of the loop. `until_timer` is 0 if a task is ready."""

@@ -88,6 +88,8 @@ class Diagnosis:
 
     def no_thread_can_help(self) -> bool:
         """Return whether no other thread is going to wake a policy."""
+        if self._loop and self._loop.may_be_woken:
+            return self._all_wait_for_locks()
         threads = unknown_threads() - {self._loop and self._loop.owner}
         return not threads or (threads <= self._earlier_threads and self._all_wait_for_locks())
 

@@ -129,10 +129,8 @@ class Supervisor:
         """Wait until the round may be over, but for no more real time than the timeout."""
         self._news.clear()
         if self._virtual:
-            deadline, is_deadlock = (
-                time.monotonic() + self._timeout,
-                self.diagnosis.no_thread_can_help,
-            )
+            deadline = time.monotonic() + self._timeout
+            is_deadlock = self.diagnosis.no_thread_can_help
             self._virtual.watchdog = Watchdog(deadline, is_deadlock, self._news.set)
             await self._news.wait()
             self._virtual.watchdog = None

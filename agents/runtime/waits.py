@@ -88,7 +88,7 @@ def who_waits(waits: Iterable[tuple[str, Wait | str]]) -> str:
     return ", and ".join(filter(None, (", ".join(clauses[:-1]), *clauses[-1:])))
 
 
-def is_known(thread: threading.Thread) -> bool:
+def _is_known(thread: threading.Thread) -> bool:
     """Return whether a thread is Wardrop's, a console's, or one of `asyncio.to_thread`.
 
     Any other thread might wake a policy at a moment that the event loop cannot foresee.
@@ -100,4 +100,12 @@ def is_known(thread: threading.Thread) -> bool:
 def unknown_threads() -> set[threading.Thread]:
     """Return the threads, apart from this one, that are not known."""
     others = set(threading.enumerate()) - {threading.current_thread()}
-    return {thread for thread in others if not is_known(thread)}
+    return {thread for thread in others if not _is_known(thread)}
+
+
+def is_this_thread_known() -> bool:
+    """Return whether the calling thread is known.
+
+    `threading.current_thread` would add a thread of a compiled library to the list for good.
+    """
+    return any(t.ident == threading.get_ident() and _is_known(t) for t in threading.enumerate())

@@ -1,7 +1,9 @@
 """Policies that never answer are named, with their lines, and waits for threads still work."""
 
+import _thread
 import asyncio
 import json
+import operator
 import threading
 import time
 
@@ -123,6 +125,41 @@ def test_a_thread_may_release_a_lock_or_a_semaphore(kind):
         return view.flow
 
     assert wardrop.run("pigou", policy=policy, rounds=2).posts == 2
+
+
+def test_a_compiled_library_may_set_a_future_from_a_thread_that_python_does_not_list():
+    new_future = operator.methodcaller("create_future")  # It is called with no Python frame.
+
+    def work(loop, future):
+        time.sleep(0.02)
+        loop.call_soon_threadsafe(future.set_result, None)
+
+    async def policy(view):
+        future = new_future(loop := asyncio.get_running_loop())
+        _thread.start_new_thread(work, (loop, future))
+        await future
+        return view.flow
+
+    assert wardrop.run("pigou", policy=policy, rounds=1).posts == 1
+
+
+def test_a_job_that_is_no_longer_awaited_may_still_set_an_event():
+    async def policy(view):
+        loop, event = asyncio.get_running_loop(), asyncio.Event()
+        began = threading.Event()
+
+        def work():
+            began.set()
+            time.sleep(0.02)
+            loop.call_soon_threadsafe(event.set)
+
+        job = loop.run_in_executor(None, work)
+        began.wait()
+        job.cancel()
+        await event.wait()
+        return view.flow
+
+    assert wardrop.run("pigou", policy=policy, rounds=1).posts == 1
 
 
 def test_polling_is_told_apart_from_waiting():

@@ -4,13 +4,14 @@ import asyncio
 import functools
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextvars import copy_context
 from typing import Any, cast
 
 from agents.roster import Roster
 from agents.runtime.clock import AGENT_TASK, VirtualLoop
 from agents.runtime.engine import Engine
+from agents.runtime.helper_thread import HelperThread
 from agents.runtime.supervisor import Supervisor
 from agents.runtime.waits import Wait
 from billboard.board import Billboard
@@ -138,7 +139,7 @@ class _OwnLoop:
         self._runner = asyncio.Runner(loop_factory=VirtualLoop)
         self._loop = cast(VirtualLoop, self._runner.get_loop())
         self.busy = False
-        self._helper = ThreadPoolExecutor(1, thread_name_prefix="wardrop-loop")
+        self._helper = HelperThread()
 
     def call(self, work: Callable[[VirtualLoop], None]) -> None:
         """Call `work(loop)` in a thread in which it may run the loop, and wait for its end."""
@@ -146,7 +147,7 @@ class _OwnLoop:
         try:
             if _a_loop_is_running():
                 self._loop.owner = threading.current_thread()
-                result_of(self._helper.submit(copy_context().run, work, self._loop))
+                result_of(self._hand_over(work))
             else:
                 work(self._loop)
         finally:
@@ -155,12 +156,16 @@ class _OwnLoop:
     async def acall(self, work: Callable[[VirtualLoop], None]) -> None:
         """Like `call`, while the caller's other tasks go on."""
         self._loop.owner = None
-        job = self._helper.submit(copy_context().run, work, self._loop)
+        job = self._hand_over(work)
         await asyncio.shield(asyncio.wrap_future(job))
 
     def close(self) -> None:
         self.call(lambda _: self._runner.close())
-        self._helper.shutdown()
+        self._helper.close()
+
+    def _hand_over(self, work: Callable[[VirtualLoop], None]) -> Future[None]:
+        """Let the helper thread call `work(loop)`, with the caller's context variables."""
+        return self._helper.submit(functools.partial(copy_context().run, work, self._loop))
 
 
 def _a_loop_is_running() -> bool:

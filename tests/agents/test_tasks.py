@@ -4,10 +4,12 @@ import gc
 import os
 import signal
 import socket
+import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -360,3 +362,28 @@ def test_timers_that_are_due_at_one_time_may_have_arrays_as_arguments():
 
     wardrop.run(THREE, policy=policy, rounds=1)
     assert len(flows) == 3
+
+
+def test_a_simulation_can_be_collected_while_an_executor_takes_a_job():
+    """The executor starts its thread while it holds a lock that all executors share."""
+    script = """
+import asyncio, gc, threading, wardrop
+from concurrent.futures import ThreadPoolExecutor
+
+def start(thread, usual=threading.Thread.start):
+    simulations.clear()
+    gc.collect()
+    usual(thread)
+
+async def main():
+    simulations[0].step()
+    threading.Thread.start = start
+    print(ThreadPoolExecutor(1).submit(str, "done").result())
+
+simulations = [wardrop.Simulation("pigou", policy=lambda view: None)]
+asyncio.run(main())
+"""
+    environment = os.environ | {"PYTHONPATH": str(Path(wardrop.__file__).parents[1])}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert done.stdout == "done\n"

@@ -1,0 +1,52 @@
+"""A thread that runs jobs one after the other, and may be given a job by a finalizer.
+
+The garbage collector can close a simulation at any moment, even in the middle of some executor's
+`submit`. That method holds a lock which all executors share, so a second `submit` would wait for
+ever. A `SimpleQueue` is made to be safe in that case.
+"""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from queue import SimpleQueue
+
+_Job = tuple[Callable[[], None], Future[None]]
+
+
+class HelperThread:
+    """Runs the jobs in the order in which they are submitted. It starts with the first."""
+
+    def __init__(self) -> None:
+        self._jobs = SimpleQueue[_Job | None]()
+        self._thread: threading.Thread | None = None
+
+    def submit(self, work: Callable[[], None]) -> Future[None]:
+        """Return a future that is done when `work` has been called."""
+        self._jobs.put((work, done := Future[None]()))
+        if self._thread is None:
+            self._thread = threading.Thread(target=self._serve, name="wardrop-loop", daemon=True)
+            self._thread.start()
+        return done
+
+    def close(self) -> None:
+        """End the thread once its jobs are done, and wait for that."""
+        self._jobs.put(None)
+        if self._thread and self._thread.ident != threading.get_ident():
+            self._thread.join()
+
+    def _serve(self) -> None:
+        while _run(self._jobs.get()):
+            pass
+
+
+def _run(job: _Job | None) -> bool:
+    """Run a job unless it has been cancelled, and return whether more may follow."""
+    if job and job[1].set_running_or_notify_cancel():
+        work, done = job
+        try:
+            work()
+        except BaseException as error:
+            done.set_exception(error)
+        else:
+            done.set_result(None)
+    return job is not None

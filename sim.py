@@ -41,7 +41,7 @@ class State:
         Growing DAGs need more. When a straggler's post lands, its DAG grows using the snapshot that
         it read, and delays on single links are counted back from that snapshot.
         """
-        if self.paths.fixed is not None:
+        if not self.paths.any_grow:
             return lag
         table, now = self.board.table, self.board.published.number
         oldest_reading = int(table.records["seen_number"][table.stragglers].min(initial=now))
@@ -138,7 +138,7 @@ class Rounds:
         activity, landed, flow = board.close()
         answers = board.posts.answers(landed, flow)
         dags, revision = before.dags, None
-        if state.paths.fixed is None or instance is not before.instance:
+        if state.paths.any_grow or instance is not before.instance:
             revision = state.paths.revised(board, flat(flow), activity)
             dags, flow = revision.dags, revision.flow
         after = before.next(instance, dags, flow, activity.end, landed)

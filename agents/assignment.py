@@ -11,7 +11,7 @@ from network.base.arrays import Ints
 from network.base.errors import InputError, require_number
 from network.instance import Instance
 
-DEFAULT_POLICY = "balancing"
+DEFAULT_POLICY = "accelerated"
 
 Assignment = PolicyLike | Mapping[Any, PolicyLike] | Sequence[PolicyLike | Sequence[Any]]
 """One policy, {agents: policy}, or a list whose items are a policy or (policy, agents)."""

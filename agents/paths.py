@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,10 +12,13 @@ from billboard.reading import Reading
 from billboard.round import Activity
 from network.base.arrays import NOBODY, Floats, Ints, Mask, frozen
 from network.base.errors import InputError, RunError
+from network.base.lazy import lazy
 from network.closing import reroute
 from network.dag import Dags
 from network.growth.grow import grow
 from network.growth.revision import Seen
+from network.instance import Instance
+from network.routes import first_dags, has_dag_of_all_paths
 from network.shortest import LastSearch
 
 
@@ -44,37 +47,58 @@ class Revision(NamedTuple):
 
 @dataclass(frozen=True)
 class Paths:
-    """Updates the DAGs after a round. `fixed` has the fixed DAGs, or is None if DAGs grow."""
+    """Updates the DAGs after a round.
 
-    fixed: Dags | None
+    Attributes:
+        first: The DAGs with which the run began.
+        growing: By agent, whether its DAG grows. Otherwise it changes only if a link closes.
+    """
+
+    first: Dags
+    growing: Mask
+
+    @classmethod
+    def of(cls, instance: Instance, paths: str | None) -> Self:
+        """Return the paths for the option `paths`.
+
+        A DAG that the user gave never grows. By default, neither does one that holds all paths.
+        """
+        if paths is None:
+            growing = ~has_dag_of_all_paths(instance)
+        else:
+            growing = np.full(len(instance), paths == "grow")
+        growing[list(instance.given)] = False
+        return cls(first_dags(instance, growing), frozen(growing))
+
+    @lazy
+    def any_grow(self) -> bool:
+        return bool(self.growing.any())
 
     def revised(self, board: Billboard, flow: Floats, activity: Activity) -> Revision:
         """Return the DAGs after a round. Agents whose posts have landed look for new paths."""
         before, after = board.published, board.schedule.instance
         grown = Revision(before.dags, flow, None)
-        if self.fixed is None and before.last_search and activity.landed.any():
-            grown = _grown(board, flow, activity, before.last_search)
+        if before.last_search and (landed := activity.landed & self.growing).any():
+            grown = _grown(board, flow, landed, activity.read, before.last_search)
         if not (changed := before.instance.network.closed ^ after.network.closed):
             return grown
         try:
-            cost = before.instance.network.free_flow
-            new = Revision(
-                *reroute(after, after.network.mask(changed), *grown[:2], self.fixed, cost)
-            )
+            links, cost = after.network.mask(changed), before.instance.network.free_flow
+            new = Revision(*reroute(after, links, *grown[:2], self.first, self.growing, cost))
         except InputError as error:
             raise RunError(f"Round {before.number} failed. {error}", before.number) from error
         return grown.then(new)
 
 
-def _grown(board: Billboard, flow: Floats, activity: Activity, last: LastSearch) -> Revision:
-    """Return the DAGs after the agents whose posts have landed have looked for new paths.
+def _grown(board: Billboard, flow: Floats, landed: Mask, read: Mask, last: LastSearch) -> Revision:
+    """Return the DAGs after the agents whose posts have `landed` have looked for new paths.
 
     Agents that have the same source and are shown the same values share one shortest-path search.
     That search uses the longest delay and the largest noise of any agent, so nobody learns more
     than it could see. A straggler's delay is counted from the round in which it read.
     """
-    before, schedule, landed = board.published, board.schedule, activity.landed
-    if (stragglers := landed & ~activity.read).any():
+    before, schedule = board.published, board.schedule
+    if (stragglers := landed & ~read).any():
         age = schedule.round - board.table.records["seen_number"]
         schedule = schedule.with_array("lag", np.where(stragglers, age, schedule.lag))
         reading = board.read(schedule.everyone, schedule)

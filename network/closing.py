@@ -41,29 +41,38 @@ def open_given(instance: Instance) -> dict[int, GivenDag]:
 
 
 def reroute(
-    instance: Instance, changed: Mask, dags: Dags, flow: Floats, fixed: Dags | None, cost: Floats
+    instance: Instance,
+    changed: Mask,
+    dags: Dags,
+    flow: Floats,
+    first: Dags,
+    growing: Mask,
+    cost: Floats,
 ) -> tuple[Dags, Floats, Ints, Ints]:
     """Adapt the DAGs and the flow after the `changed` links have been closed or reopened.
 
-    If there are `fixed` DAGs, each agent gets the open part of its fixed DAG. If `fixed` is None,
-    the DAGs grow, and an agent that has no path left gets the shortest path under `cost`.
+    An agent whose DAG is fixed gets the open part of its `first` DAG. One whose DAG is `growing`
+    keeps the open part of its present DAG, or if that has no path, gets the shortest under `cost`.
 
     Returns the new DAGs, the new flow, the index that each of its entries had in the old flow (-1
     for a new edge), and the agents whose DAGs have changed.
     """
     closed = instance.network.mask(instance.network.closed)
-    whole, old_entry = fixed or dags, np.arange(len(flow))
-    touched = np.flatnonzero(np.add.reduceat(changed[whole.link], whole.start[:-1])).tolist()
-    touched += [a for a, dag in instance.given.items() if not fixed and changed[dag.link].any()]
+    old_entry = np.arange(len(flow))
+    now, at_first = (np.add.reduceat(changed[each.link], each.start[:-1]) for each in (dags, first))
+    touched = np.flatnonzero(np.where(growing, now, at_first)).tolist()
+    touched += [agent for agent, dag in instance.given.items() if changed[dag.link].any()]
     columns: list[list[Any]] = [
         np.split(c, dags.start[1:-1]) for c in (*dags.arrays[1:], flow, old_entry)
     ]
     rerouted = []
     for agent in sorted(set(touched)):
         given = instance.given.get(agent)
-        new = open_part(Dag(*given) if given else whole[agent], closed)
+        new = open_part(
+            Dag(*given) if given else (dags if growing[agent] else first)[agent], closed
+        )
         if not new:
-            new = _no_path(instance, agent) if fixed or given else _shortest(instance, agent, cost)
+            new = _shortest(instance, agent, cost) if growing[agent] else _no_path(instance, agent)
         if not np.array_equal(new.link, dags[agent].links):
             entry_of_link = dict(
                 zip(dags[agent].links.tolist(), old_entry[dags.span(agent)].tolist(), strict=True)
@@ -97,7 +106,9 @@ def _shortest(instance: Instance, agent: int, cost: Floats) -> GivenDag:
 def _no_path(instance: Instance, agent: int) -> GivenDag:
     """Raise the error for an agent whose DAG has no open path. This never returns."""
     names = ", ".join(instance.network.link_names[link] for link in sorted(instance.network.closed))
-    advice = "" if agent in instance.given else " With --paths grow, it would find a way around."
+    advice = (
+        "" if agent in instance.given else " Without --paths fixed, it would find a way around."
+    )
     raise InputError(
         f"With {names} closed, agent {instance.names[agent]} has no path left in its DAG.{advice}"
     )

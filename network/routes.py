@@ -1,6 +1,5 @@
 """Building each commodity's first DAG, and its flow on that DAG before the first round."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -48,29 +47,58 @@ def fixed_dags(instance: Instance) -> Dags:
     its source to its sink, if these contain no cycle. Otherwise it gets the paths on which every
     link leads further from the source, measured in free-flow time.
     """
-    return _build(instance, open_given(instance), single_path=False)
+    return first_dags(instance, np.zeros(len(instance), dtype=np.bool_))
 
 
 def seed_dags(instance: Instance) -> Dags:
-    """Return the DAGs from which growing DAGs start.
+    """Return the DAGs with which a run starts if all of them grow."""
+    return first_dags(instance, np.ones(len(instance), dtype=np.bool_))
 
-    Each is the DAG that the user gave, or else the links of the user's starting flow, or else one
-    shortest path.
+
+def first_dags(instance: Instance, growing: Mask) -> Dags:
+    """Return the DAGs with which a run starts. Those that are not `growing` are as in `fixed_dags`.
+
+    A growing DAG starts as the links of the user's starting flow, or else as one shortest path. A
+    DAG that the user gave is used in any case.
     """
     given = open_given(instance)
     for agent in sorted(instance.starts.keys() - given.keys()):
+        if not growing[agent]:
+            continue
         c = instance.commodity(agent)
         try:
             given[agent] = check_given(instance.network, c.source, c.sink, instance.starts[agent])
         except InputError as error:
             raise InputError(f"The starting flow of {c.name}: {error}") from None
-    return _build(instance, given, single_path=True)
+    return _build(instance, given, single_path=growing)
+
+
+def has_dag_of_all_paths(instance: Instance) -> Mask:
+    """Return, for each commodity, whether `fixed_dags` would hold every path that it can ever use.
+
+    The answer is no for all of them if such DAGs might be too large, or if a link is closed, since
+    it may reopen.
+    """
+    network, origins = instance.network, instance.origins
+    complete = np.zeros(len(instance), dtype=np.bool_)
+    if network.closed or len(instance) * len(network.tail) > limits.FIXED_DAG_ENTRIES:
+        return complete
+    search = _new_search(instance)
+    for k, source in enumerate(origins.node.tolist()):
+        agents = origins.agent[origins.first[k] : origins.first[k + 1]]
+        rank = shortest_tree(network.topology, network.free_flow, source)[2]
+        _mark_complete(network.topology, source, rank, agents, instance.sink, search, complete)
+    return complete
+
+
+def _new_search(instance: Instance) -> _Search:
+    return _Search(*np.full((4, len(instance.network.nodes)), _UNVISITED, dtype=np.int32))
 
 
 def starting_flow(instance: Instance, dags: Dags) -> Floats:
     """Return the flow before the first round: the user's, or else equal flow on every path."""
     flow = _uniform_flows(dags.start, dags.tail, dags.head, instance.demand)
-    network, with_empty_edges = instance.network, []
+    network = instance.network
     for agent, start in instance.starts.items():
         links = dags[agent].links.tolist()
         if outside := start.keys() - set(links):
@@ -79,29 +107,21 @@ def starting_flow(instance: Instance, dags: Dags) -> Floats:
                 f"{network.link_names[min(outside)]}, which is not in its DAG."
             )
         flow[dags.span(agent)] = [start.get(link, 0.0) for link in links]
-        if len(start) < len(links):
-            with_empty_edges.append(instance.names[agent])
     given = frozen(np.array(sorted(instance.starts), dtype=np.int64))
     for agent in faulty(dags, flow, instance.demand, given) if instance.starts else ():
         fault = describe_fault(instance, agent, dags[agent], flow[dags.span(agent)])
         raise InputError(f"The starting flow of {instance.names[agent]} {fault}.")
-    if with_empty_edges:
-        warnings.warn(
-            f"The starting flow of {', '.join(with_empty_edges[:5])} leaves edges empty. "
-            "The paper's policies never move flow to an empty edge.",
-            stacklevel=2,
-        )
     return frozen(flow)
 
 
-def _build(instance: Instance, given: dict[int, GivenDag], single_path: bool) -> Dags:
-    """Return the `given` DAGs together with new ones for all other agents.
+def _build(instance: Instance, given: dict[int, GivenDag], single_path: Mask) -> Dags:
+    """Return the `given` DAGs, a shortest path for those in `single_path`, and else a fixed DAG.
 
     The graph is searched twice. The first pass only counts the edges, so that too large a problem
     is refused before its memory is taken. The second pass writes them.
     """
     network, origins = instance.network, instance.origins
-    search = _Search(*np.full((4, len(network.nodes)), _UNVISITED, dtype=np.int32))
+    search, single_path = _new_search(instance), frozen(single_path.copy())
     derived, size = np.ones(len(instance), dtype=np.bool_), np.zeros(len(instance), dtype=np.int64)
     for agent, dag in given.items():
         derived[agent], size[agent] = False, len(dag.link)
@@ -139,13 +159,13 @@ def _build(instance: Instance, given: dict[int, GivenDag], single_path: bool) ->
             )
             yield int(size[one[0]])
 
-    agents = int(derived.sum())
-    limit = limits.GROWN_DAG_ENTRIES if single_path else limits.FIXED_DAG_ENTRIES
+    agents, any_grow = int(derived.sum()), single_path.any()
+    limit = limits.GROWN_DAG_ENTRIES if any_grow else limits.FIXED_DAG_ENTRIES
     could_overflow = agents * len(network.tail) > limit
     if (could_overflow and _mean_is_surely_above(probe(), limit / agents)) or _count_is_above(
         visit(no_start, no_table), agents, limit
     ):
-        advice = "" if single_path else " Use --paths grow, which keeps only paths in use."
+        advice = "" if any_grow else " Use --paths grow, which keeps only paths in use."
         raise InputError(f"The DAGs would hold more than {limit:,} edges in all.{advice}")
     start = np.concatenate(([0], np.cumsum(size)))
     table = np.empty((3, start[-1]), dtype=np.int32)
@@ -194,7 +214,7 @@ def _build_for_source(
     rank: Ints,
     agents: Ints,
     sink: Ints,
-    single_path: bool,
+    single_path: Mask,
     search: _Search,
     size: Ints,
     start: Ints,
@@ -208,24 +228,53 @@ def _build_for_source(
     everywhere = rank >= 0
     for agent in agents:
         t = sink[agent]
-        if single_path:
+        if single_path[agent]:
             size[agent] = _write_path(graph, via, t, table[:, :0])
             if len(start):
                 _write_path(graph, via, t, table[:, start[agent] : start[agent + 1]])
         else:
-            # First look for a cycle among the nodes that are nearer than the sink. In a city, this
-            # finds one in a few steps. Only if it finds none are all reachable nodes searched.
-            nodes = _topological_sort(graph, source, t, everywhere, rank, rank[t], False, search)
-            if nodes:
-                _reset(search, nodes)
-                within = reachable(graph, source, t)
-                nodes = _topological_sort(graph, source, t, within, rank, len(rank), False, search)
+            nodes = _sort_all_paths(graph, source, t, everywhere, rank, search)
             outward = nodes == 0
             if outward:
                 nodes = _topological_sort(graph, source, t, everywhere, rank, rank[t], True, search)
             own = table[:, start[agent] : start[agent + 1]] if len(start) else table[:, :0]
             size[agent] = _write_edges(graph, nodes, rank, outward, search, own)
             _reset(search, nodes)
+
+
+@compiled
+def _mark_complete(
+    graph: Topology,
+    source: int,
+    rank: Ints,
+    agents: Ints,
+    sink: Ints,
+    search: _Search,
+    complete: Mask,
+) -> None:
+    """Set `complete` for those of a source's agents whose paths together contain no cycle."""
+    everywhere = rank >= 0
+    for agent in agents:
+        nodes = _sort_all_paths(graph, source, sink[agent], everywhere, rank, search)
+        complete[agent] = nodes > 0
+        _reset(search, nodes)
+
+
+@compiled
+def _sort_all_paths(
+    graph: Topology, source: int, sink: int, everywhere: Mask, rank: Ints, search: _Search
+) -> int:
+    """Sort the nodes on all paths to the sink, and return their number, or 0 if there is a cycle.
+
+    It first looks among the nodes that are nearer than the sink. In a city, this finds a cycle in a
+    few steps. Only if it finds none are all reachable nodes searched.
+    """
+    nodes = _topological_sort(graph, source, sink, everywhere, rank, rank[sink], False, search)
+    if not nodes:
+        return 0
+    _reset(search, nodes)
+    within = reachable(graph, source, sink)
+    return _topological_sort(graph, source, sink, within, rank, len(rank), False, search)
 
 
 @compiled

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import wardrop
-from tests.release import mixes, mixes2
-from tests.release.mixes import Dice
-from tests.release.mixes2 import digest, played
+from tests.mixes import basic, full
+from tests.mixes.basic import Dice
+from tests.mixes.full import digest, played
 from tests.slow import slow_after
 
 SEEDS = range(1000, 1060)
@@ -28,8 +28,8 @@ def liar(plan, snapshot):
 
 
 def mix(seed):
-    """A recorded kind of mix, with groups, and with think times whose sums rounding sets apart."""
-    instance, options = mixes2.mix(seed)
+    """A full mix, with groups, and with think times whose sums rounding sets apart."""
+    instance, options = full.mix(seed)
     dice = Dice(seed)
     tenths = [
         wardrop.ThinkTime(dice.one(0.1, 0.3, 0.4), agents=dice.one(None, [0], [1])) for _ in "ab"
@@ -112,16 +112,13 @@ def the_saved_scenario_repeats_apply_and_end(seed, folder):
                 simulation.apply(dice.one(*others))
     (result := finished(simulation)).save(folder)
     again = played(folder / "scenario.toml", {})
-    # A run that was not just played to its end is stored without targets, and so has no verdict.
-    verdict = slice(8, 8 if result.at_its_end else 9)
-    ours, theirs = digest(result), digest(again)
-    del ours[verdict], theirs[verdict]
-    assert theirs == ours
+    assert digest(again)[:8] + digest(again)[9:] == digest(result)[:8] + digest(result)[9:]
+    assert (again.verdict, again.met_since) == (result.verdict, result.met_since)
 
 
 def a_built_in_policy_fails_alike_on_both_engines(seed, _):
     instance, options, dice = mix(seed)
-    options = with_functions(options, lambda f: "replication" if f is mixes.dawdling else f)
+    options = with_functions(options, lambda f: "replication" if f is basic.dawdling else f)
     # The paper's rate cannot be found once a latency is infinitely steep.
     options["model"].append(wardrop.LatencyChange(dice.below(8), 0, "1 + x^0.5"))
     options["policy"] |= {0: "replication", len(instance) - 1: "replication"}
@@ -132,7 +129,7 @@ def a_built_in_policy_fails_alike_on_both_engines(seed, _):
 
 def the_unit_of_time_does_not_matter(seed, _):
     instance, options, dice = mix(seed)
-    in_seconds = {mixes.dawdling: "greedy", mixes2.spiteful: None, mixes2.impatient: None}
+    in_seconds = {basic.dawdling: "greedy", full.spiteful: None, full.impatient: None}
     options = with_functions(options, lambda f: in_seconds.get(f, f))
 
     def in_units(unit):

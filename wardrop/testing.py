@@ -141,6 +141,7 @@ def _rules(play: Callable[..., Result]) -> Iterator[tuple[str, Callable[[], bool
     yield copes_with("steep latencies", roads("1 + 100x^16", "2exp(9x)"))
     yield copes_with("an empty edge", roads("1 + x", "x", start={0: 2}))
     yield copes_with("2^100 paths", example("layered:layers=100"))
+    yield copes_with("the fixed DAGs of a city", city, paths="fixed")
     yield copes_with("DAGs that grow", city, paths="grow")
     yield copes_with("stale, noisy readings and a change of demand", city, model=disturbed)
     yield (

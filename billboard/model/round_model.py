@@ -16,7 +16,7 @@ import numpy as np
 from billboard.model.groups import Partition, Replicas
 from billboard.model.kinds import BuiltInPart, Event, Lasting
 from billboard.model.lookup import PartLike, kind_of, resolve_part
-from billboard.model.parts import Crash, Swap
+from billboard.model.parts import Crash, RoundRobin, Swap
 from billboard.model.plan import InstalledPart, Plan, with_suggestion
 from billboard.model.rules import BoundedStaleness
 from billboard.model.schedule import Schedule
@@ -169,9 +169,19 @@ class RoundModel:
             later.salt -= 1
             later.selections = Selections(self._instance, self._seed, later.salt)
 
-    def reach_at_first(self) -> int:
-        """Return the total reach of the parts that the run began with, without interventions."""
-        return sum(each.declared("reach", 0) for each in self.parts if each.since is None)
+    def has_event_in(self, round: int) -> bool:
+        """Return whether something was scheduled for the round that has just been played."""
+        return round <= self.last_event and any(round in _events(each) for each in self._current)
+
+    def reach_before(self, round: int) -> int:
+        """Return the total reach of the parts that have begun before this round."""
+        return sum(each.declared("reach", 0) for each in self.parts if _first_round(each) < round)
+
+    def rounds_until_all_have_acted(self) -> float:
+        """Return `rounds_per_turn`, or more if the agents act strictly one after another."""
+        first = (each for each in self.parts if each.since is None)
+        queues = (e.selections.get(e.part.agents) for e in first if isinstance(e.part, RoundRobin))
+        return max([self.rounds_per_turn(), *(int(queue.sum()) for queue in queues)])
 
     def rounds_per_turn(self) -> float:
         """Return how many rounds it takes for as many posts as there are agents."""
@@ -250,8 +260,9 @@ def _events(installed: InstalledPart) -> set[int]:
 
 
 def _first_round(installed: InstalledPart) -> int:
-    """Return the first round in which a built-in part acts."""
-    return max(installed.since or 0, installed.declared("at", None) or 0)
+    """Return the first round in which a part may act."""
+    at = installed.declared("at", None) if isinstance(installed.part, BuiltInPart | Swap) else None
+    return max(installed.since or 0, at or 0)
 
 
 def _last_round(part: object) -> float:

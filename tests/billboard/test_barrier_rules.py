@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 import wardrop
-from tests.release.mixes import digest, mix
+from tests.mixes.basic import digest, mix
 from tests.slow import slow, slow_after
 from wardrop import Asynchronous, BoundedStaleness, Crash, Deadline, Quorum, ThinkTime
 from wardrop.cli import app

@@ -8,7 +8,7 @@ import pytest
 import wardrop
 from network.base import limits
 from tests.billboard.test_no_leaks import CHANGE, views_of_agent_0
-from tests.release import mixes2
+from tests.mixes import full
 from tests.slow import slow_after
 from tests.strategies import random_instance
 from wardrop import Delay, Partition, Replicas
@@ -120,9 +120,9 @@ def test_showing_the_truth_changes_nothing(seed):
         plan.show(load=snapshot.flow, agents=[0])
         plan.show(latency=snapshot.latency, agents=0.5)
 
-    instance, options = mixes2.mix(seed)
+    instance, options = full.mix(seed)
     shown, plain = (
-        mixes2.digest(mixes2.played(instance, options | {"model": [*options["model"], part]}))
+        full.digest(full.played(instance, options | {"model": [*options["model"], part]}))
         for part in (honest, lambda plan, snapshot: None)
     )
     assert shown == pytest.approx(plain, rel=1e-9)
@@ -168,7 +168,7 @@ def test_groups_go_by_count_share_name_or_number(groups, sizes, tmp_path):
     assert np.bincount(round.groups)[1:].tolist() == sizes
     whole = wardrop.run("parallel:agents=6", rounds=9, **options)
     wardrop.run("parallel:agents=6", rounds=4, out=tmp_path, **options)
-    assert mixes2.digest(wardrop.resume(tmp_path, rounds=9)) == mixes2.digest(whole)
+    assert full.digest(wardrop.resume(tmp_path, rounds=9)) == full.digest(whole)
 
 
 def test_a_partition_and_replicas_can_follow_each_other(tmp_path):

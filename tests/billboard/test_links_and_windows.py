@@ -8,8 +8,8 @@ from scipy import stats
 
 import wardrop
 from network.flows import pages
+from tests.mixes.basic import digest
 from tests.oracles import assert_feasible
-from tests.release.mixes import digest
 from wardrop import CloseLink, Delay, ThinkTime
 
 THREE = "parallel:agents=3"

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import wardrop
 from billboard.model import kinds, parts, rules
 from billboard.model.lookup import NamedPart
-from tests.release.mixes import digest, mix
+from tests.mixes.basic import digest, mix
 from wardrop.cli import app
 
 THREE = "parallel:agents=3"

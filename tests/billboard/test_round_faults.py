@@ -7,7 +7,7 @@ import pytest
 
 import wardrop
 from billboard.model.kinds import Lasting
-from tests.release.mixes2 import digest
+from tests.mixes.full import digest
 from wardrop import Asynchronous, BoundedStaleness, Crash, Deadline, Delay, Quorum, ThinkTime
 
 THREE = "parallel:agents=3"

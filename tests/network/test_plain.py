@@ -11,7 +11,7 @@ import numpy as np
 
 import wardrop
 from network.base import compiled
-from tests.release.mixes import mix
+from tests.mixes.basic import mix
 
 POLICIES = [
     *("accelerated", "balancing", "balancing:elasticity=unknown", "best-response", "greedy"),

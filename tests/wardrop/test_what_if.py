@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import wardrop
-from tests.release.mixes import dawdling, digest, mix
+from tests.mixes.basic import dawdling, digest, mix
 from tests.slow import slow_after
 from wardrop.results.tables import TABLES, as_csv
 

@@ -20,7 +20,7 @@ from wardrop.cli.terminal import output_aside, say, until_ctrl_c
 from wardrop.cli.writable import require_writable
 from wardrop.display.progress import waiting
 
-_OF_THE_PAPER = ["replication", "balancing", "greedy", "mincost"]
+_USUAL_POLICIES = ["accelerated", "replication", "balancing", "greedy", "mincost"]
 
 
 @with_flags
@@ -43,7 +43,7 @@ def compare(
     """Compare several policies or round models on one instance, over several seeds.
 
     Each --policy runs by itself. Without --policy, the scenario's policies are compared, or
-    else the paper's. With --race and no --policy, only the round models differ.
+    else accelerated and the paper's. With --race and no --policy, only the round models differ.
     """
     from wardrop.experiments.comparing import Policies, compare_on
     from wardrop.experiments.runner.running import Execution
@@ -55,7 +55,7 @@ def compare(
     require_writable(report)
     execution = Execution(workers, run_timeout=run_timeout)
     scenario = replace(flags, policy=None).scenario()
-    policies: Policies | None = None if rivals else _OF_THE_PAPER
+    policies: Policies | None = None if rivals else _USUAL_POLICIES
     models = {text: _parts(text) for text in rivals} if rivals else None
     if flags.policy:
         policies = {

@@ -10,11 +10,6 @@ from wardrop.cli.options import RunFlags, flag, switch, with_flags
 from wardrop.cli.terminal import say
 from wardrop.display.progress import waiting
 
-_SLOW_DEFAULT = (
-    "The policy balancing takes very small steps. To see more happen, give --policy accelerated, "
-    "and --paths grow to get around closed links. `wardrop list` shows the built-in scenes."
-)
-
 
 @with_flags
 def lab(
@@ -27,7 +22,6 @@ def lab(
     """Open a web page on which to watch, change and rewind a running simulation."""
     import webbrowser
 
-    from agents.assignment import DEFAULT_POLICY
     from wardrop.lab.job_queue import JobQueue
     from wardrop.lab.server import serving
     from wardrop.lab.session import Session
@@ -40,8 +34,6 @@ def lab(
         jobs = JobQueue(Session(spec))
     for note in spec.instance.notes:
         say(note)
-    if spec.policy_names() == DEFAULT_POLICY:
-        say(_SLOW_DEFAULT)
     with suppress(KeyboardInterrupt), serving(jobs, port, public_url) as address:
         print(address, flush=True)
         say("The lab is open at this address. Ctrl-C ends it.")

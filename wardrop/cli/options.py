@@ -107,7 +107,7 @@ class RunFlags(_SimpleFlags):
 
     policy: Annotated[
         list[str] | None,
-        flag("SPEC[@WHO]", "A policy, by default balancing. WHO is a share (30%) or names."),
+        flag("SPEC[@WHO]", "A policy, by default accelerated. WHO is a share (30%) or names."),
     ] = None
     delay: Annotated[int | None, flag("K", "Agents read latencies K rounds old.")] = None
     model: Annotated[

@@ -16,10 +16,11 @@ def report(
     output: Annotated[Path | None, flag("FILE", "The page, by default DIR/report.html.")] = None,
 ) -> None:
     """Write a replay of a stored run as one HTML page."""
-    from wardrop.simulation.running import load
+    from wardrop.simulation.result import Result
     from wardrop.store.folder import REPLAY
+    from wardrop.store.results import load_outcome
 
     require_writable(output)
     with waiting("Drawing"):
-        page = load(folder).report(output or folder / REPLAY)
+        page = Result(**vars(load_outcome(folder))).report(output or folder / REPLAY)
     print(printable(f"Replay: {page.resolve()}"))

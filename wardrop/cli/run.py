@@ -18,6 +18,7 @@ from wardrop.display.progress import progress, waiting
 
 if TYPE_CHECKING:
     from billboard.round import Round
+    from wardrop.results.stop import Stop
     from wardrop.simulation.result import Result
     from wardrop.simulation.simulation import Simulation
     from wardrop.simulation.stored_run import StoredRun
@@ -90,13 +91,13 @@ def _play(
     try:
         with bar as show, stored or nullcontext():
             if show and sys.stderr.isatty():
-                simulation.observers.append(_progress_observer(show))
+                simulation.observers.append(_progress_observer(show, simulation.stop))
             return simulation.run(), None
     except (Interrupted, RunError) as error:
         return simulation.result(), error
 
 
-def _progress_observer(show: Callable[[int, str], None]) -> "Callable[[Round], None]":
+def _progress_observer(show: Callable[[int, str], None], stop: "Stop") -> "Callable[[Round], None]":
     """Return an observer that calls `show` to update the progress bar, at most every 0.1 s."""
     due = 0.0
 
@@ -104,7 +105,7 @@ def _progress_observer(show: Callable[[int, str], None]) -> "Callable[[Round], N
         nonlocal due
         if monotonic() >= due:
             due = monotonic() + 0.1
-            show(round.after.number, f"DAG gap {round.after.dag_gap:.2e}")
+            show(round.after.number, f"{stop.gap_words} {stop.gap_of(round.after):.2e}")
 
     return observe
 

@@ -16,13 +16,14 @@ from wardrop.display.progress import waiting
 
 # The columns that are printed after the settings, each with its number format.
 _SHOWN = {
-    "status": "",
+    "verdict": "",
+    "met_since": ",",
     "rounds": ",",
     "average_latency": ".6g",
     "gap": ".2e",
-    "dag_gap": ".2e",
     "seconds": ".2f",
 }
+_NOT_NUMBERS = ("status", "verdict", "error", "mean_flows")
 _MAX_LINES = 200
 
 
@@ -70,7 +71,7 @@ def sweep(
     with output_aside(), waiting("Loading"):
         runs = expand(flags.scenario(), grid, seeds, {}, execution)
         if plot:
-            numbers = (name for name in FIGURES if name not in ("status", "error", "mean_flows"))
+            numbers = (name for name in FIGURES if name not in _NOT_NUMBERS)
             measures = by_name("measures", runs[0].spec.options.measures)
             require_choice("column", column.partition("[")[0], [*numbers, *measures])
     for note in distinct_notes(runs):
@@ -134,19 +135,27 @@ def _values(text: str) -> list[Any]:
 
 
 def _as_text(rows: list[dict[str, Any]], keys: list[str], everything: bool) -> str:
-    """Return the table to print, with the runs counted by status, and the commonest errors.
+    """Return the table to print, with the runs counted by verdict, and the commonest errors.
 
     `keys` are the columns of the settings. A long table is shortened unless `everything` is true.
     """
+    from wardrop.results.rows import for_ranking
     from wardrop.results.tables import aligned
     from wardrop.results.text import printable
 
+    rows = [
+        row
+        | {"verdict": row["verdict"] or row["status"], "met_since": for_ranking(row, "met_since")}
+        for row in rows
+    ]
     styles, shown = dict.fromkeys(keys, "") | _SHOWN, rows if everything else rows[:_MAX_LINES]
+    if all(row["met_since"] is None for row in rows):
+        del styles["met_since"]
     cells = [
         ["–" if row[k] is None else format(row[k], styles[k]) for k in styles] for row in shown
     ]
-    counts = Counter(row["status"] for row in rows)
-    remarks = [f"Runs: {', '.join(f'{count:,} {status}' for status, count in counts.items())}."]
+    counts = Counter(row["verdict"] for row in rows)
+    remarks = [f"Runs: {', '.join(f'{count:,} {verdict}' for verdict, count in counts.items())}."]
     if len(shown) < len(rows):
         remarks.append(f"The first {len(shown)} are shown.")
     errors = Counter(f"{row['status']}: {row['error']}" for row in rows if row["error"])

@@ -1,11 +1,11 @@
 """The outcome of a comparison, as a table and as text."""
 
 import html
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median, median_low
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,31 +13,40 @@ from network.base.arrays import Floats
 from network.base.errors import InputError, require_choice
 from wardrop.results.columns import FIGURES
 from wardrop.results.intervals import mean_and_margin, with_margin
-from wardrop.results.rows import Row, columns_of_numbers
+from wardrop.results.rows import Row, columns_of_numbers, for_ranking
 from wardrop.results.tables import aligned, as_columns, as_frame
-from wardrop.results.text import legible, printable
+from wardrop.results.text import counted, legible, printable
 from wardrop.simulation.result import Result
 from wardrop.spec.sources import PathLike
 
 Lines = list[list[str]]
 
-# The columns whose medians are printed, with their headings and formats.
-_MEDIANS = {
-    "posts": ("posts", ",.0f"),
-    "time": ("simulated time", ",.5g"),
-    "average_latency": ("average latency", ".6g"),
-    "gap": ("gap", ".2e"),
-    "dag_gap": ("DAG gap", ".2e"),
-    "regret": ("regret", ".3g"),
-    "seconds": ("seconds", ".2f"),
-}
-# The columns whose means are printed, with their headings and the formats of mean and margin.
+
+class _Column(NamedTuple):
+    """How a column is printed: its heading, and the formats of its mean and of the margin."""
+
+    heading: str
+    style: str
+    margin_style: str | None = None
+
+
 _TO_THE_TARGET = {
-    "met_since": ("rounds to target", ",.1f", ",.1f"),
-    "met_posts": ("posts to target", ",.1f", ",.1f"),
-    "met_time": ("time to target", ",.5g", ",.3g"),
+    "met_since": _Column("rounds to target", ",.1f", ",.1f"),
+    "met_posts": _Column("posts to target", ",.1f", ",.1f"),
+    "met_time": _Column("time to target", ",.5g", ",.3g"),
 }
-_AT_THE_END = {"average_latency": ("average latency", ".6g", ".2g"), "gap": ("gap", ".3g", ".2g")}
+_PLAYED = {
+    "rounds": _Column("rounds", ",.0f"),
+    "posts": _Column("posts", ",.0f"),
+    "time": _Column("simulated time", ",.5g", ",.3g"),
+}
+_AT_THE_END = {
+    "average_latency": _Column("average latency", ".6g", ".2g"),
+    "gap": _Column("gap", ".1e"),
+    "dag_gap": _Column("DAG gap", ".1e"),
+    "regret": _Column("regret", ".3g"),
+    "seconds": _Column("seconds", ".2f"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,13 +72,13 @@ class Comparison:
     def intervals(self, figure: str) -> tuple[list[str], Floats, Floats]:
         """Return the lines' labels, a column's means, and half the widths of their 95% intervals.
 
-        Failed runs are left out. A run may also lack the figure: one that missed its target has
-        no `met_time`. The mean is then NaN, because the other runs alone would look too good.
+        Failed runs are left out. A run may also lack the figure: one that has not converged has
+        no time to its target. The mean is then NaN, because the others alone would look too good.
         """
         require_choice("column of numbers", figure, columns_of_numbers(self.runs))
         found = []
         for runs in (lines := self._by_line()).values():
-            values = [run.get(figure) for run in _not_failed(runs)]
+            values = [for_ranking(run, figure) for run in _not_failed(runs)]
             found.append(mean_and_margin([] if None in values else values))
         means, margins = np.array(found).T
         return list(lines), means, margins
@@ -83,48 +92,54 @@ class Comparison:
         return write_report(list(self.results.values()), Path(file), labels=list(self.results))
 
     def __repr__(self) -> str:
-        blocks = [f"{printable(title)}\n\n{aligned(lines)}" for title, lines in self._tables()]
+        table = [printable(self._title()), aligned(self._lines(), left=2)] if self.runs else []
         remarks = "\n".join(map(printable, self._remarks()))
-        return legible("\n\n".join(filter(None, (*blocks, remarks))))
+        return legible("\n\n".join(filter(None, (*table, remarks))))
 
     def _repr_html_(self) -> str:
         def tags(tag: str, texts: Sequence[str]) -> str:
             return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
-        def table(title: str, lines: Lines) -> str:
-            body = "".join(f"<tr>{tags('td', line)}</tr>" for line in lines[1:])
-            head = f"<thead><tr>{tags('th', lines[0])}</tr></thead>"
-            return f"<table>{tags('caption', [title])}{head}<tbody>{body}</tbody></table>"
-
-        return "".join(table(*each) for each in self._tables()) + tags("p", list(self._remarks()))
-
-    def _tables(self) -> Iterator[tuple[str, Lines]]:
-        """Yield the title of each printed table, and its lines with the headings first."""
+        remarks = tags("p", list(self._remarks()))
         if not self.runs:
-            return
-        first, many = " and ".join(_varied(self.runs)), len(self.seeds) > 1
-        which = f"over {len(self.seeds):,} seeds" if many else f"seed {self.seeds[0]}"
-        medians = self._with_own_measures(_MEDIANS, ".6g")
-        means = _TO_THE_TARGET | (
-            self._with_own_measures(_AT_THE_END, ".6g", ".2g") if many else {}
-        )
-        if not any(run["time"] for run in self.runs):
-            del medians["time"], means["met_time"]
-        if all(run["met_since"] is None for run in self.runs):
-            means = {key: look for key, look in means.items() if key not in _TO_THE_TARGET}
-        if means and self.results:
-            columns = [self._mean_cells(key, *look) for key, look in means.items()]
-            lines = [list(line) for line in zip([first, *self._by_line()], *columns, strict=True)]
-            what = f"means {which}, with 95% intervals" if many else f"{which}, until the target"
-            yield f"{self.name}: {what}", lines
-        headings = [first, "converged", "rounds", *(look[0] for look in medians.values())]
-        yield f"{self.name}: {'medians ' * many}{which}", [headings, *self._median_lines(medians)]
+            return remarks
+        headings, *lines = self._lines()
+        head = f"{tags('caption', [self._title()])}<thead><tr>{tags('th', headings)}</tr></thead>"
+        body = "".join(f"<tr>{tags('td', line)}</tr>" for line in lines)
+        return f"<table>{head}<tbody>{body}</tbody></table>{remarks}"
 
-    def _with_own_measures(self, usual: Mapping[str, Any], *styles: str) -> dict[str, Any]:
-        """Return the usual columns, followed by the user's own measures in these formats."""
+    def _title(self) -> str:
+        stop = next((result.stop for result in self.results.values()), None)
+        name = f"{self.name}, to {stop.in_words()}" if stop else self.name
+        if len(self.seeds) == 1:
+            return f"{name}: seed {self.seeds[0]}"
+        return f"{name}: means over {len(self.seeds):,} seeds, with 95% intervals"
+
+    def _lines(self) -> Lines:
+        """Return the cells of the printed table, with the headings first."""
+        lines = self._by_line()
+        columns = [
+            [" and ".join(_varied(self.runs)), *lines],
+            ["verdict", *map(_verdicts, lines.values())],
+            *(self._cells(figure, column) for figure, column in self._columns().items()),
+        ]
+        return [list(line) for line in zip(*columns, strict=True)]
+
+    def _columns(self) -> dict[str, _Column]:
+        """Return the columns of numbers that tell something about these runs."""
+        if not (runs := _not_failed(self.runs)):
+            return {}
+        columns = dict(_TO_THE_TARGET) if any(run["converged"] for run in runs) else {}
+        if not any(run["time"] for run in runs):
+            columns.pop("met_time", None)
+        if any(result.stop.play_on for result in self.results.values()):
+            columns |= {k: v for k, v in _PLAYED.items() if len({run[k] for run in runs}) > 1}
+        columns |= _AT_THE_END
+        if not any(result.stop.paths == "fixed" for result in self.results.values()):
+            del columns["dag_gap"]
         ours = (*FIGURES, "policy", "model", "seed")
         own = (key for key in columns_of_numbers(self.runs) if key not in ours and "[" not in key)
-        return {**usual, **{key: (key, *styles) for key in own}}
+        return columns | {key: _Column(key, ".6g", ".2g") for key in own}
 
     def _by_line(self) -> dict[str, list[Row]]:
         lines: dict[str, list[Row]] = {}
@@ -132,23 +147,14 @@ class Comparison:
             lines.setdefault(label, []).append(run)
         return lines
 
-    def _median_lines(self, shown: Mapping[str, tuple[str, str]]) -> Iterator[list[str]]:
-        for label, runs in self._by_line().items():
-            if not (ended := _not_failed(runs)):
-                yield [label, "failed", *"–" * (len(shown) + 1)]
-                continue
-            mark = "*" * any(run["status"] in ("capped", "stalled") for run in ended)
-            yield [
-                label,
-                f"{sum(run['converged'] for run in runs)} of {len(runs)}",
-                f"{mark}{median_low(run['rounds'] for run in ended):,}",
-                *(_median(ended, key, style) for key, (_, style) in shown.items()),
-            ]
-
-    def _mean_cells(self, figure: str, heading: str, *styles: str) -> list[str]:
+    def _cells(self, figure: str, column: _Column) -> list[str]:
+        """Return a column's heading and cells. A margin is left out if the seeds agree."""
         _, means, margins = self.intervals(figure)
-        cells = (with_margin(a, b, *styles) for a, b in zip(means, margins, strict=True))
-        return [heading, *cells]
+        is_shown = (margins > 1e-7 * np.abs(means)) & bool(column.margin_style)
+        margins = np.where(is_shown, margins, np.nan)
+        styles = column.style, column.margin_style or ""
+        cells = (with_margin(*pair, *styles) for pair in zip(means, margins, strict=True))
+        return [column.heading, *cells]
 
     def _remarks(self) -> Iterator[str]:
         yield from self.notes
@@ -157,7 +163,7 @@ class Comparison:
         if capped := [run for run in self.runs if run["status"] == "capped"]:
             caps = {run["rounds"] for run in capped}
             cap = f"the cap of {caps.pop():,} rounds" if len(caps) == 1 else "their cap"
-            yield f"* Some runs hit {cap} short of the target."
+            yield f"{counted(len(capped), 'run')} hit {cap} without converging."
         for label, runs in self._by_line().items():
             for status in ("failed", "stalled"):
                 if troubled := [run for run in runs if run["status"] == status]:
@@ -183,6 +189,9 @@ def _not_failed(runs: Sequence[Row]) -> list[Row]:
     return [run for run in runs if run["status"] != "failed"]
 
 
-def _median(runs: Sequence[Row], key: str, style: str) -> str:
-    values = [run[key] for run in runs if run.get(key) is not None]
-    return format(median(values), style) if values else "–"
+def _verdicts(runs: Sequence[Row]) -> str:
+    """Return the verdict of these runs, or how many have each verdict if they differ."""
+    counts = Counter[str](run["verdict"] or run["status"] for run in runs)
+    if len(counts) == 1:
+        return next(iter(counts))
+    return ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())

@@ -26,19 +26,21 @@ from wardrop.exploring.live_run import LiveRun, SharedStateError
 from wardrop.exploring.referee import (
     CONVERGES,
     NO_ERROR,
-    ROUNDING,
     Failure,
     Property,
     Referee,
     resolve_property,
 )
+from wardrop.results.history import usual_interval
+from wardrop.results.judge import HOLD_TURNS, Judge
 from wardrop.results.stop import NO_CAP
 from wardrop.results.targets import Targets
+from wardrop.results.verdict import ROUNDING
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.shared_state import SharedState
-from wardrop.spec.stopping import stop_rule
+from wardrop.spec.stopping import stop_rule_of
 
 # Think times may keep a post in flight for so many turns, and may slow a run by this factor.
 _MOST_TURNS_IN_FLIGHT, _SLOWED_BY_THINKING = 16, 4
@@ -68,15 +70,12 @@ class Trial(NamedTuple):
             it is, the closer the schedule is to a failure.
         is_undecided: Whether the run had neither settled nor failed, so that a longer one might
             fail.
-        streak: The largest number of consecutive rounds in which the target was met. It is set only
-            for a run that failed.
     """
 
     failure: Failure | None
     rounds: int
     gap_growth: float = -math.inf
     is_undecided: bool = False
-    streak: int = 0
 
 
 class Arena:
@@ -84,7 +83,6 @@ class Arena:
 
     Attributes:
         arrival: The round from which the baseline meets its target, or None if it ends off target.
-        hold: For how many consecutive rounds a target must be met to count as held.
         start_rounds: The rounds in which a schedule may begin: round 0, the round in which the
             baseline reaches its target, and the round by which it has held that target.
         ranking_rounds: The length of a short trial, which is enough to rank a schedule.
@@ -102,7 +100,7 @@ class Arena:
             given = stack.enter_context(state.afresh())[0].options if state else spec.options
             model, _ = model_and_roster(self.instance, given)
         rounds_per_turn = math.ceil(model.rounds_per_turn())
-        self.hold = max(max(16, powers.longest_period) * rounds_per_turn, given.hold or 0)
+        self._rounds_per_turn = rounds_per_turn
         self._last_event = max(model.events, default=0)
         self.adversary = Adversary(powers, len(self.instance), is_only_part=not model.parts)
         self._forks = {} if state else {0: self._new_run(spec.with_own_objects(), prop)}
@@ -127,9 +125,12 @@ class Arena:
             model=[*given.model, self.adversary],
         )
         simulation = Simulation.from_spec(unmeasured)
+        state = simulation.state
         with simulation.user_files.in_use():
-            prop, targets = resolve_property(prop), Targets(stop_rule(given), given.target)
-        referee = Referee(simulation.snapshot, targets, prop, self.hold, self._last_event)
+            prop = resolve_property(prop)
+            targets = Targets(stop_rule_of(given, state), given.target)
+        judge = Judge(targets, given.measure_every or usual_interval(state.model), state)
+        referee = Referee(judge, state, prop)
         counts = np.zeros((3, len(self.instance)), np.int64)
         return LiveRun(simulation, referee, self.adversary, counts)
 
@@ -154,6 +155,7 @@ class Arena:
                 run = self._new_run(*stack.enter_context(self.state.afresh()))
             else:
                 run = self.fork_at(first_round)
+            run.referee.events = {at for part in parts for at in getattr(part, "events", ())}
             # Cancelled calls may still touch the user's variables, so they must end first.
             with closing(run.simulation):
                 yield run
@@ -203,20 +205,22 @@ class Arena:
         with self._started(_tracing(tracer)) as run:
             referee, halfway = run.referee, rounds - rounds // 2
             failure = run.play_until(halfway)
-            referee.open_window(run.simulation.snapshot)
+            referee.count_turns_anew()
             failure = failure or run.play_until(rounds) or referee.relapse
             if failure or rounds <= self._rounds_passed:
                 return run, failure
             if stuck := run.stuck_since(halfway, rounds // 2):
                 return run, stuck
-        if self._property != CONVERGES or all(referee.met[-self.hold :]):
+        if self._property != CONVERGES or referee.verdict(run.simulation.state) == "converged":
             return run, None
-        if failure := referee.lasting_failure(rounds):
+        if failure := referee.lasting_failure(run.simulation.state, rounds):
             return run, failure
         if referee.own_target:
             missed, advice = f"the run does not hold the target {referee.own_target}", ""
+        elif referee.judge.met_since is not None:
+            missed, advice = "the run has not held its target for long enough", ""
         else:
-            missed = f"the gap is still up to {max(referee.residuals[-self.hold :]):.2g}"
+            missed = f"the run is slow: its gap is still {referee.residuals[-1]:.2g}"
             advice = ", or a wider gap"
         raise InputError(
             f"With no faults, {missed} after {rounds:,} rounds, so there is nothing to compare "
@@ -228,10 +232,10 @@ class Arena:
         powers = self.powers
         tracer = self.steps.add if powers.interleavings else None
         referee = self.check_baseline(self._last_event + rounds, tracer)
-        missed = [number for number, on_target in enumerate(referee.met) if not on_target]
-        self.arrival = max(missed, default=-1) + 1 if referee.met[-1] else None
+        self.arrival = referee.judge.met_since
         last_miss = max((self.arrival or rounds // 2) - 1, self._last_event)
-        self.start_rounds = list(dict.fromkeys([0, last_miss, last_miss + self.hold + 1]))
+        settled = last_miss + 1 + HOLD_TURNS * self._rounds_per_turn
+        self.start_rounds = list(dict.fromkeys([0, last_miss, referee.held_from or settled]))
         # Under some barrier rules, an agent has a turn only in one of many rounds.
         turns = max(float(referee.turns.mean()), 1)
         rounds_per_turn = math.ceil((self._last_event + rounds) // 2 / turns)
@@ -276,7 +280,7 @@ class Arena:
         referee, began, must_converge = run.referee, run.played, self._property == CONVERGES
         for length in _doublings(self.ranking_rounds, max_rounds):
             failure = run.play_until(origin + length // 2)
-            referee.open_window(run.simulation.snapshot)
+            referee.count_turns_anew()
             failure = failure or run.play_until(origin + length)
             if run.fault_counts is None:
                 return Trial(None, run.played - began)
@@ -287,10 +291,12 @@ class Arena:
             if length >= min_rounds and not may_fail:
                 break
         else:
-            failure = stuck or (referee.lasting_failure(length) if must_converge else None)
+            failure = stuck
+            if must_converge and not stuck:
+                failure = referee.lasting_failure(run.simulation.state, length)
         failure, played = failure or referee.relapse, run.played - began
         if failure:
-            return Trial(failure, played, streak=referee.longest_streak)
+            return Trial(failure, played)
         moving = max(referee.residuals[-length // 2 :]) > ROUNDING
         turns = max(float(referee.turns.mean()), 1)
         gap_growth = math.log(referee.trend(length)) / turns if moving else -math.inf

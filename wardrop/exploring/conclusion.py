@@ -8,6 +8,7 @@ from wardrop.exploring.faults import Powers
 from wardrop.exploring.search import Find, Search
 from wardrop.exploring.telling import allowed, order_of_steps, told
 from wardrop.simulation.assembly import model_and_roster
+from wardrop.spec.options import for_exactly
 from wardrop.spec.run_spec import RunSpec
 
 
@@ -44,10 +45,8 @@ def conclude(
     if failure.kind == "flaky":
         trial = f"in which {told(faults, names, steps)}" if faults else "with no faults"
         condition = f"The run is flaky. In one trial, {trial}"
-    # The run must not stop as converged before it has come to the failure.
-    hold = max(arena.hold if arena and faults else failure.rounds, find.streak + 2)
     model = (*spec.options.model, *schedule)
-    options = replace(spec.options, model=model, rounds=failure.rounds, hold=hold)
+    options = replace(spec.options, model=model, **for_exactly(failure.rounds))
     return replace(
         exploration,
         kind=failure.kind,

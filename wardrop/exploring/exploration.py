@@ -12,6 +12,7 @@ from billboard.model.script import Script, TaskSwitch
 from network.base.errors import InputError, RunError
 from wardrop.exploring.telling import listed
 from wardrop.results.text import counted, legible, printable
+from wardrop.results.verdict import Verdict
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.run_spec import RunSpec
@@ -23,6 +24,7 @@ from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.outputs import FIND_MARK, require_replaceable
 from wardrop.store.writing import replacing
 
+_VERDICTS: dict[str | None, Verdict] = {"oscillation": "oscillating", "standstill": "stuck"}
 # The keys of `Exploration.tried`, each with the words that describe it in the report.
 _SOURCES = {
     "patterns": "from short patterns",
@@ -72,6 +74,11 @@ class Exploration:
         """Whether a schedule was found that breaks the policy."""
         return self.kind is not None
 
+    @property
+    def verdict(self) -> Verdict | None:
+        """The verdict of the find's run, if that is what is wrong with it, and otherwise None."""
+        return _VERDICTS.get(self.kind)
+
     def run(self) -> Result:
         """Play the find and return its result. If the policy fails, that has the earlier rounds."""
         self._require_a_find()
@@ -94,7 +101,8 @@ class Exploration:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        names = ("found", "kind", "sentence", "shrunk", "tried", "played", "slow", "arrival")
+        names = ["found", "kind", "verdict", "sentence", "shrunk"]
+        names += ["tried", "played", "slow", "arrival"]
         schedule = [{"part": kind, **row} for kind, row in map(as_row, self.schedule)]
         rest = {"schedule": schedule, "interrupted": self.interrupted}
         rest |= {name: list(getattr(self, name)) for name in ("order", "shared")}

@@ -14,8 +14,9 @@ from wardrop.exploring.exploration import Exploration, require_savable
 from wardrop.exploring.faults import Faults, Powers
 from wardrop.exploring.live_run import SharedStateError
 from wardrop.exploring.on_workers import TrialsOnWorkers
-from wardrop.exploring.referee import CONVERGES, ROUNDING, Property
+from wardrop.exploring.referee import CONVERGES, Property
 from wardrop.exploring.search import Find, Search, Trials
+from wardrop.results.verdict import ROUNDING
 from wardrop.simulation.result import Interrupted
 from wardrop.spec.instances import InstanceLike
 from wardrop.spec.run_spec import RunSpec
@@ -119,7 +120,7 @@ def _search(
             if not find.failure.is_repeated_by(alone.failure):
                 raise SharedStateError("The find does not fail by itself.")
     except FlakyBaselineError as flaky:
-        return conclude(spec, powers, Find(Faults(), flaky.failure, 0, (0, 0)), search)
+        return conclude(spec, powers, Find(Faults(), flaky.failure, (0, 0)), search)
     except (KeyboardInterrupt, SystemError) as error:
         if not (interrupted := is_interruption(error)):
             raise

@@ -57,7 +57,9 @@ class LiveRun:
                 return self._breakdown(error)
             counts, activity = self.fault_counts, round.turnout
             self.fault_counts = self.adversary.count_faults(counts, activity, self._sleepers)
-            if self.fault_counts is not None and (failure := self.referee.observe(round)):
+            if self.fault_counts is None:
+                break
+            if failure := self.referee.observe(round, self.simulation.state):
                 return failure
         return None
 

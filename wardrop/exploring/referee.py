@@ -1,8 +1,7 @@
 """Watching a run round by round, and saying whether and how it fails."""
 
 import copy
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,20 +11,18 @@ from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, blamed
 from network.base.plugins import Family, file_of, name_of, split_named
-from wardrop.results.targets import Targets
+from sim import State
+from wardrop.results.judge import Judge
+from wardrop.results.verdict import ROUNDING, Verdict
 
 CONVERGES, POTENTIAL, NO_ERROR = "converges", "potential", "no-error"
 
 Property = str | Callable[[Round], object]
 """One of the three words above, or a function that returns False for a round that is wrong."""
 
-ROUNDING = 1e-12
-"""A relative difference that is smaller than this is treated as a rounding error."""
-
-# A run counts as converging if its worst residual shrinks by the first factor when its length is
-# doubled. In a short run, an uneven oscillation can do that by chance. So a trial is ended early
-# only if the residual shrinks by the second factor.
-_PROGRESS, _CLEAR_PROGRESS = 0.98, 0.9
+# A trial is ended early if its worst residual shrinks by the first factor when its length is
+# doubled. A run on target has not settled while that residual grows by the second.
+_CLEAR_PROGRESS, _GROWTH = 0.9, 1.02
 # A run that leaves its target has a relapse only if its residual grows by this factor.
 _RELAPSE = 10
 
@@ -87,75 +84,70 @@ class Referee:
     """Checks the property on one run, round by round.
 
     Some failures show in a single round, and `observe` returns those. An oscillation or a
-    standstill shows only over many rounds. To judge those, the caller opens a window halfway
-    through a trial, and asks `lasting_failure` at its end.
+    standstill shows only over many rounds. Those are the verdicts "oscillating" and "stuck", which
+    `lasting_failure` gets from the same judge that every run has.
 
-    Progress is judged by a residual, which goes to 0 as a run converges. That is the gap. But a
+    Schedules are ranked by a residual, which goes to 0 as a run converges. That is the gap. But a
     target of the user's may lie where the gap is not 0, and it says only yes or no. So with such a
     target, the residual is how much flow a round moves, over all links and per unit of demand.
 
     Attributes:
         own_target: The name of the user's own target, if there is one.
-        residuals, met: For each snapshot, the residual and whether the targets are met.
-        longest_streak: The largest number of consecutive snapshots that have met the target.
-        turns: For each agent, how many successful turns it has had since the window was opened.
+        residuals: The residual of each snapshot.
+        events: The rounds in which the schedule has an event. The model does not know of them.
+        held_from: The snapshot at which the present streak on target had lasted long enough.
+        turns: For each agent, how many successful turns it has had since `count_turns_anew`.
         relapse: The first time that the run was far from a target that it had held, if any.
     """
 
-    def __init__(
-        self, first: Snapshot, targets: Targets, prop: Property, hold: int, last_event: int
-    ) -> None:
-        """A target counts as held once it is met for `hold` rounds after round `last_event`."""
-        self._targets, self.own_target = targets, targets.stop.target
-        self._property, self._hold, self._last_event = prop, hold, last_event
-        self.residuals, self.met = [self._residual(first, 0.0)], [targets.are_met(first)]
-        self.longest_streak = self._streak = 0
+    def __init__(self, judge: Judge, state: State, prop: Property) -> None:
+        self.judge, self.own_target, self._property = judge, judge.targets.stop.target, prop
+        judge.check(state)
+        self.residuals = [self._residual(state.board.published, 0.0)]
+        self.events: Container[int] = ()
+        self.held_from: int | None = None
         self.relapse: Failure | None = None
         self._held: tuple[int, float] | None = None
-        self.open_window(first)
+        self.turns = np.zeros(len(state.roster.index), dtype=np.int64)
 
     def copy(self) -> Self:
         """Return an independent copy for a fork of the run, with copies of the user's functions."""
         other = copy.copy(self)
-        other.residuals, other.met = self.residuals.copy(), self.met.copy()
-        other._property, other._targets = copy.deepcopy((self._property, self._targets))
+        other.residuals = self.residuals.copy()
+        other._property, other.judge = copy.deepcopy((self._property, self.judge))
         return other
 
     def _residual(self, snapshot: Snapshot, moved: float) -> float:
         """Return the residual of a snapshot that was reached by moving so much flow."""
         if self.own_target:
             return max(moved / snapshot.instance.total_demand, ROUNDING)
-        return max(self._targets.stop.gap_of(snapshot), ROUNDING)
+        return max(self.judge.targets.stop.gap_of(snapshot), ROUNDING)
 
-    def open_window(self, snapshot: Snapshot) -> None:
-        """Start to count afresh how much flow moves, and how many turns each agent has."""
-        self._first, self._last, self._flow_moved = snapshot, snapshot, 0.0
-        self.turns = np.zeros(len(snapshot.instance), dtype=np.int64)
+    def count_turns_anew(self) -> None:
+        self.turns = np.zeros_like(self.turns)
 
-    def observe(self, round: Round) -> Failure | None:
+    def observe(self, round: Round, state: State) -> Failure | None:
         """Record a finished round. Return a failure if this round alone violates the property."""
         after, turnout = round.after, round.turnout
-        moved = float(np.abs(after.flow - round.before.flow).sum())
+        moved = float(np.abs(after.flow - round.before.flow).sum()) if self.own_target else 0.0
         self.residuals.append(self._residual(after, moved))
-        self.met.append(self._targets.are_met(after))
-        self._streak = self._streak + 1 if self.met[-1] else 0
-        self.longest_streak = max(self.longest_streak, self._streak)
-        self._last = after
-        self._flow_moved += moved
+        self.judge.note(round, state, event=round.number in self.events)
+        self.held_from = (self.held_from or after.number) if self.judge.is_held else None
         self.turns = self.turns + turnout.read - turnout.lost
         if self._property == CONVERGES:
-            self._look_for_a_relapse(after.number)
+            self._look_for_a_relapse(after.number, state.model.last_event)
             return None
         if self._property == POTENTIAL:
             return _rise(round)
         return None if self._property == NO_ERROR else _violation(self._property, round)
 
-    def _look_for_a_relapse(self, number: int) -> None:
-        """Note when the target is first held, and set `relapse` if the run later leaves it."""
+    def _look_for_a_relapse(self, number: int, last_event: int) -> None:
+        """Note when the run would stop as converged, and set `relapse` if it leaves the target."""
+        met_since = self.judge.met_since
         if self._held is None:
-            if min(self._streak, number - self._last_event) >= self._hold:
-                self._held = number - self._hold + 1, max(self.residuals[-self._hold :])
-        elif not (self.relapse or self.met[-1]):
+            if self.judge.is_held and met_since is not None and number > last_event:
+                self._held = met_since, max(self.residuals[max(met_since, last_event) :])
+        elif not self.relapse and met_since is None:
             since, level = self._held
             if self.residuals[-1] > _RELAPSE * level:
                 now = "misses it" if self.own_target else f"the gap is {self.residuals[-1]:.2g}"
@@ -176,41 +168,41 @@ class Referee:
 
     def is_clearly_converging(self, length: int) -> bool:
         """Return whether the residual has fallen too much in `length` rounds to be chance."""
-        if self.own_target and not self.met[-1]:  # The flow may be coming to rest somewhere else.
-            return False
+        if self.own_target and self.judge.met_since is None:
+            return False  # The flow may be coming to rest somewhere else.
         return self.trend(length) < _CLEAR_PROGRESS
 
     def has_settled(self, length: int) -> bool:
-        """Return whether the second half of the last `length` rounds met the target, and is stable.
+        """Return whether the run has held its target, and has met it for half of `length` rounds.
 
         An oscillation that is still within the target has not settled if it is growing.
         """
-        return all(self.met[-length // 2 :]) and self.trend(length) < 1 / _PROGRESS
+        since, halfway = self.judge.met_since, len(self.residuals) - length // 2
+        is_on_target = self.judge.is_held and since is not None and since <= halfway
+        return is_on_target and self.trend(length) < _GROWTH
 
-    def lasting_failure(self, length: int) -> Failure | None:
-        """Return the oscillation or standstill in the last `length` rounds, or None.
+    def verdict(self, state: State) -> Verdict:
+        """Return the verdict that the run would get if it ended here."""
+        return self.judge.at_the_end(state).verdict(state)
 
-        A run is only slow, and has not failed, if its residual is shrinking or its flow keeps
-        moving in one direction.
+    def lasting_failure(self, state: State, length: int) -> Failure | None:
+        """Return the failure if the run is oscillating or stuck, told by its last `length` rounds.
+
+        A run that is only slow has not failed.
         """
-        window, rounds = length // 2, len(self.residuals) - 1
-        if all(self.met[-window:]) or self.trend(length) < _PROGRESS:
-            return None
+        verdict, window, rounds = self.verdict(state), length // 2, len(self.residuals) - 1
         worst, span = max(self.residuals[-window:]), f"rounds {rounds - window:,} to {rounds:,}"
         if self.own_target:
-            is_still = worst <= ROUNDING
             standing = f"it misses the target {self.own_target} in {span}"
             swinging = f"{standing}, and its swings do not shrink"
         else:
-            demand = self._last.instance.total_demand
-            is_still = self._flow_moved <= math.sqrt(ROUNDING) * worst * demand
-            standing = f"its gap stays at {worst:.2g} in {span}"
+            standing = f"its gap stays at {self.residuals[-1]:.2g} in {span}"
             swinging = f"its gap reaches {worst:.2g} in {span}, and does not shrink"
-        if is_still:
-            return Failure("standstill", rounds, f"comes to a standstill: {standing}")
-        if self._flow_moved < 4 * np.abs(self._last.flow - self._first.flow).sum():
-            return None
-        return Failure("oscillation", rounds, f"oscillates: {swinging}")
+        if verdict == "stuck":
+            return Failure("standstill", rounds, f"is stuck: {standing}")
+        if verdict == "oscillating":
+            return Failure("oscillation", rounds, f"oscillates: {swinging}")
+        return None
 
 
 def _rise(round: Round) -> Failure | None:

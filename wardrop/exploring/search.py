@@ -86,13 +86,11 @@ class Find:
     """A schedule that fails.
 
     Attributes:
-        streak: Its longest streak of rounds on target.
         lengths: The least and the most rounds of the trial in which it has failed.
     """
 
     faults: Faults
     failure: Failure
-    streak: int
     lengths: tuple[int, int]
 
 
@@ -222,7 +220,7 @@ class Search:
     def _record(self, faults: Faults, trial: Trial, lengths: tuple[int, int], purpose: str) -> None:
         """Count a trial's rounds, and if it has failed, try to confirm the failure."""
         self._spend(purpose, trial.rounds)
-        if trial.failure and self._confirm(Find(faults, trial.failure, trial.streak, lengths)):
+        if trial.failure and self._confirm(Find(faults, trial.failure, lengths)):
             # If a short trial missed this failure, it would miss it in simpler schedules too.
             self._shrinking_rounds = self.arena.ranking_rounds * (1 if purpose == "ranking" else 4)
 
@@ -248,7 +246,7 @@ class Search:
                 self.find = replace(find, failure=find.failure.as_flaky(again))
                 return True
         failure = trial.failure
-        self.find = Find(find.faults, failure, trial.streak, lengths) if failure else None
+        self.find = Find(find.faults, failure, lengths) if failure else None
         return self.find is not None
 
     def _spend(self, purpose: str, rounds: int) -> None:
@@ -300,7 +298,7 @@ class Search:
                 seen.add(other)
                 self._spend("shrinking", trial.rounds)
                 if trial.failure and _is_alike(trial.failure, find.failure, other):
-                    return Find(other, trial.failure, trial.streak, (min_rounds, max_rounds))
+                    return Find(other, trial.failure, (min_rounds, max_rounds))
         return None
 
 

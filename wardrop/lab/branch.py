@@ -13,7 +13,7 @@ from wardrop.display.replay.live import Feed
 from wardrop.lab.changes import Change
 from wardrop.lab.policies import offered_policies
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.options import NO_TARGET
+from wardrop.spec.options import for_exactly
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario.saving import scenario_of
 
@@ -28,9 +28,7 @@ def _open_ended(spec: RunSpec) -> RunSpec:
     """Return the run with no end of its own, and recording only what the page shows."""
     # The page shows each round's measures, whatever the barrier rule was at first.
     every = spec.options.measure_every or 1
-    return spec.with_options(
-        **NO_TARGET, rounds=MAX_ROUNDS, measures=(), series=(), measure_every=every
-    )
+    return spec.with_options(**for_exactly(MAX_ROUNDS), measures=(), series=(), measure_every=every)
 
 
 class AppliedChange(NamedTuple):
@@ -131,8 +129,8 @@ class Branch:
         played = self.simulation.result().spec
         assert played
         kept = ("model", "interventions", "measure_every")
-        options = {name: getattr(played.options, name) for name in kept} | NO_TARGET
-        spec = self.spec.with_options(**options, rounds=rounds)
+        options = {name: getattr(played.options, name) for name in kept}
+        spec = self.spec.with_options(**options, **for_exactly(rounds))
         return scenario_of(spec, in_folder=False).as_bytes()
 
     def _replay_to(self, round: int, changes: Sequence[AppliedChange]) -> Self:

@@ -25,6 +25,7 @@ SHARES = ("expensive_low", "expensive_high")
 COLUMNS = ("round", "time", *MEASURES, *SHARES, "posts")
 FIGURES = (
     "status",
+    "verdict",
     "converged",
     "rounds",
     *MEASURES,
@@ -117,7 +118,7 @@ def take_series(name: str, function: Measure, snapshot: Snapshot, width: int | N
         return values.astype(np.float64)
 
 
-def by_policy(snapshot: Snapshot, policy: Ints) -> dict[str, Floats]:
+def rows_by_policy(snapshot: Snapshot, policy: Ints) -> dict[str, Floats]:
     """Return the POLICY_COLUMNS of a snapshot, with a row for each policy that is in use.
 
     `policy` has the number of each agent's policy. Latencies and gaps are weighted by demand.

@@ -1,28 +1,18 @@
 """Measuring a run as it goes on, and deciding when it is finished."""
 
-import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from billboard.model.parts import Swap
 from billboard.model.round_model import RoundModel
 from billboard.round import Round
-from billboard.snapshot import Snapshot
-from network.base.arrays import Floats
 from network.base.compiled import work_clock
-from network.base.errors import RunError
 from sim import State
-from wardrop.results.columns import (
-    POLICY_COLUMNS,
-    by_policy,
-)
+from wardrop.results.judge import Judge
 from wardrop.results.measurements import Measurements
-from wardrop.results.outcome import Outcome, Table
-from wardrop.results.stop import DEFAULT_CAP, NO_CAP, Stop
-from wardrop.results.targets import Streak, Targets
+from wardrop.results.outcome import Outcome
+from wardrop.results.stop import DEFAULT_CAP, NO_CAP, Share, Stop
+from wardrop.results.targets import Targets
 
 
 class History:
@@ -46,24 +36,24 @@ class History:
         target: object,
         swaps: Sequence[Swap],
     ) -> None:
-        self.stop, self._targets = stop, Targets(stop, target)
-        self._state, self.every = state, measure_every or usual_interval(state.model)
-        rounds_per_turn, longest_delay = self._first_defaults = self._defaults_of_model()
-        self._max_rounds_without_time = DEFAULT_CAP * rounds_per_turn
+        self.stop, self._state = stop, state
+        self.every = measure_every or usual_interval(state.model)
+        self._judge = Judge(Targets(stop, target), self.every, state)
+        self._first_defaults = self._defaults_of_model()
+        self._max_rounds_without_time = DEFAULT_CAP * state.model.rounds_per_turn()
         self._clock_moved = 0  # The last snapshot that took any simulated time to reach.
         self.missing: tuple[str, ...] | None = None
-        self._rows = Measurements(state.board.published, measures, series)
-        self._seconds, self._on_target = 0.0, False
-        self._down = np.zeros(len(state.roster.index), dtype=np.bool_)
-        self._streak = Streak(oldest=longest_delay)
-        self._last_extra_round = -1  # The last round that was played although the targets were met.
+        self._rows = Measurements(state.board.published, state.roster.index, measures, series)
+        self._seconds = 0.0
         self._out_of_time = self._is_out_of_time()
+        self._last_extra_round = -1  # The last round that was played although the target was held.
         self._played_past_time = self._model_changed = False
         self._first_policy = state.roster.groups[0][0]
         swapping = any(state.roster.number(swap.policy) != self._first_policy for swap in swaps)
         self._mixed = swapping or len(state.roster.groups) > 1
-        self._measure()
-        if not stop.has_target and stop.time is None:
+        self._judge.check(state, share := self._share())
+        self._add_row(share)
+        if stop.play_on and stop.time is None:
             self._rows.require_room(stop.rounds // self.every + 1)
 
     @property
@@ -72,7 +62,12 @@ class History:
         played = self._state.board.published.number
         if self.missing is not None or self._out_of_time or played >= self.stop.rounds:
             return True
-        return self._on_target and played > self._state.model.last_event
+        return self._may_stop() and played > self._state.model.last_event
+
+    def _may_stop(self) -> bool:
+        """Return whether the run stops at its target, and has held it up to a measured snapshot."""
+        is_measured = self._state.board.published.number % self.every == 0
+        return self._judge.is_held and is_measured and not self.stop.play_on
 
     def _is_out_of_time(self) -> bool:
         """Return whether the time is up, and all posts that had arrived by then have landed.
@@ -90,59 +85,50 @@ class History:
         return stop.is_out_of_time(board.published) and not board.has_posts_waiting()
 
     def note_change_of_model(self) -> bool:
-        """Return whether a run that began with the present model would be judged differently.
+        """Return whether a run that began with the present model would have other defaults.
 
-        If so, its stored scenario must give the number of rounds, and not rely on the targets.
+        If so, its stored scenario must give the number of rounds, and not rely on the cap.
         """
         self._model_changed = self._defaults_of_model() != self._first_defaults
         return self._model_changed
 
-    def _defaults_of_model(self) -> tuple[float, int]:
-        """Return the model's rounds per turn and longest delay, which set the cap and the hold."""
-        return self._state.model.rounds_per_turn(), self._state.model.reach_at_first()
+    def _defaults_of_model(self) -> tuple[float, float]:
+        """Return the numbers from which the default cap and measuring interval follow."""
+        return self._state.model.rounds_per_turn(), self._state.model.rounds_until_all_have_acted()
 
     def note(self, round: Round, began: float) -> None:
         """Record a finished round, and measure its snapshot if that is due.
 
         `began` is the value of `work_clock()` at the start of the round.
         """
-        if self._on_target:
-            self._last_extra_round = round.number
         activity, number, state = round.turnout, round.after.number, self._state
+        if self._judge.is_held and round.number % self.every == 0 and not self.stop.play_on:
+            self._last_extra_round = round.number
         if activity.end > activity.start:
             self._clock_moved = number
         if self.stop.time is not None:
             self._played_past_time, self._out_of_time = self._out_of_time, self._is_out_of_time()
-        self._down, self._on_target = activity.down, False
-        if state.board.schedule.oldest > self._streak.oldest:
-            self._streak.oldest = state.board.schedule.oldest
         groups = state.roster.groups
         self._mixed = self._mixed or len(groups) > 1 or groups[0][0] != self._first_policy
-        if number % self.every == 0:
-            self._measure()
-        elif self.stop.target is not None and self.finished:
+        is_measured = number % self.every == 0
+        share = self._share() if is_measured else None
+        try:
+            self._judge.note(round, state, share)
+        finally:  # If the user's target has failed, the round is finished all the same.
+            if is_measured:
+                self._add_row(share)
+        if self.stop.target is not None and self.finished:
             # The last snapshot is judged too, and a target that fails on it must fail the run.
-            self._targets.are_met(round.after)
+            self._judge.targets.are_met(round.after, share)
         self._seconds += work_clock() - began
 
-    def _measure(self) -> None:
-        """Add a row for the latest snapshot, and check it against the targets."""
-        snapshot, stop = self._state.board.published, self.stop
-        share = stop.share_of(snapshot) if stop.on_share else None
-        policy_of = self._state.roster.index if self._mixed else None
-        if stop.has_target:
-            try:
-                self._judge(self._targets.are_met(snapshot, share))
-            except RunError:  # The user's target has failed. The round is finished all the same.
-                self._rows.add(snapshot, share, policy_of)
-                raise
-        self._rows.add(snapshot, share, policy_of)
+    def _share(self) -> Share | None:
+        """Return the latest snapshot's expensive share if that is a target. It is slow to find."""
+        return self.stop.share_of(self._state.board.published) if self.stop.on_share else None
 
-    def _judge(self, met: bool) -> None:
-        """Update the streak with whether the latest snapshot meets the targets."""
-        streak, board = self._streak, self._state.board
-        streak.since = streak.start(board.published.number, met)
-        self._on_target = streak.is_long_enough(streak.since, self.stop, self._state)
+    def _add_row(self, share: Share | None) -> None:
+        state = self._state
+        self._rows.add(state.board.published, share, state.roster.index, by_policy=self._mixed)
 
     def outcome(
         self,
@@ -162,38 +148,27 @@ class History:
         last, status = board.published, "running"
         # After Ctrl-C, the user's functions are not called. One of them may be what was stuck.
         share, may_call = stop.share_of(last), trouble != "interrupted"
-        try:
-            met = self._targets.are_met(last, share, may_ask=may_call)
-        except RunError as error:  # Asking for the finished rounds must never fail.
-            warnings.warn(str(error), stacklevel=1)
-            met = False
-        since = self._streak.start(last.number, met and stop.has_target)
-        if stop.has_target:
-            met = self._streak.is_long_enough(since, stop, self._state)
-        elif met and stop.strict:  # Only the gap was measured in the rounds before.
-            recent = self._rows.column("round") > last.number - self._streak.hold(stop, self._state)
-            met = bool(
-                (self._rows.column(stop.gap_name)[recent] <= stop.delta + stop.epsilon).all()
-            )
-        columns, series, sums = self._rows.ending_with(last, share, call_users_functions=may_call)
-        means = sums.means(last, within_dags=stop.paths == "fixed")
+        judge = self._judge.at_the_end(self._state, share, may_ask=may_call)
+        verdict = judge.verdict(self._state, is_stalled=self.missing is not None)
+        rows = self._rows.ending_with(last, share, call_users_functions=may_call)
+        within_dags = stop.paths != "grow"
         if self.missing is not None:
-            status, met = "stalled", False
+            status = "stalled"
         elif self.finished:
-            status = "converged" if met and stop.has_target else "completed"
+            status = "converged" if verdict == "converged" and not stop.play_on else "completed"
         overtime = self._last_extra_round > self._state.model.last_event or self._played_past_time
         return Outcome(
             snapshot=last,
             stop=stop,
             seed=seed,
             status=trouble or status,
-            converged=met,
+            verdict=verdict,
             expensive_share=share,
-            history=columns,
-            policy_history=self._policy_table(last, means),
-            met_since=since,
-            **means,
-            series=series,
+            history=rows.columns,
+            policy_history=self._rows.policy_table(last, roster, rows.sums, within_dags),
+            met_since=judge.met_since,
+            **rows.sums.means(last, within_dags=within_dags),
+            series=rows.series,
             policies=roster.names,
             tally=board.table.tally(last.number),
             frozen={last.instance.names[k]: why for k, why in sorted(roster.frozen.items())},
@@ -202,7 +177,7 @@ class History:
             model=tuple(part.label for part in self._state.model.parts if part.label != "swap"),
             missing=self.missing or (),
             events=self._state.model.events,
-            down=self._down,
+            down=judge.down,
             recording=recording,
             oldest_post=board.table.oldest_post(),
             unanswered=unanswered,
@@ -211,38 +186,23 @@ class History:
             and last.number <= stop.rounds,
         )
 
-    def _policy_table(self, last: Snapshot, means: Mapping[str, Floats]) -> Table:
-        """Return the table by round and policy, which ends with the rows for `last`."""
-        roster, table = self._state.roster, self._rows.by_policy()
-        earlier, rows = table["round"] < last.number, by_policy(last, roster.index)
-        table = {name: np.append(table[name][earlier], rows[name]) for name in POLICY_COLUMNS}
-        table |= {name: table[name].astype(np.int64) for name in ("round", "policy", "agents")}
-        used, demand = np.unique(roster.index), last.instance.demand
-        # These describe the whole run, so only the rows of the last round have them.
-        for name in ("mean_latency", "regret"):
-            totals = np.bincount(roster.index, demand * means[name])[used]
-            table[name] = np.append(np.full(earlier.sum(), math.nan), totals / rows["demand"])
-        return table | {"policy": np.array(roster.labels, dtype=object)[table["policy"]]}
-
     def data(self) -> dict[str, Any]:
         """Return what a checkpoint stores."""
         return self._rows.data() | {
             "seconds": self._seconds,
-            "down": self._down,
-            "streak": vars(self._streak),
+            "judge": self._judge.data(),
             "clock_moved": self._clock_moved,
         }
 
     def restore(self, data: Mapping[str, Any]) -> None:
         """Continue from what `data` returned for a checkpoint."""
         self._rows.restore(data)
-        self._seconds, self._down = data["seconds"], data["down"]
-        self._clock_moved, self._streak = data["clock_moved"], Streak(**data["streak"])
+        self._seconds, self._clock_moved = data["seconds"], data["clock_moved"]
         self._mixed = self._mixed or len(data["by_policy"]["round"]) > 0
-        last, self._on_target = self._state.board.published, False
         self._out_of_time = self._is_out_of_time()
-        if self.stop.has_target and last.number % self.every == 0:
-            self._judge(self._targets.are_met(last))
+        self._judge.restore(data["judge"])
+        if self._state.board.published.number % self.every == 0:
+            self._judge.check(self._state)
 
 
 def usual_interval(model: RoundModel) -> int:

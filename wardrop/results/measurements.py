@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.roster import Roster
 from billboard.snapshot import Snapshot
 from network.base import limits
 from network.base.arrays import Floats, Ints
@@ -19,12 +20,13 @@ from wardrop.results.columns import (
     MEASURES,
     POLICY_COLUMNS,
     SHARES,
-    by_policy,
     functions,
+    rows_by_policy,
     take_measure,
     take_series,
 )
 from wardrop.results.outcome import Table
+from wardrop.results.stints import Stints
 
 _UNKNOWN_SHARE = math.nan, math.nan
 # Snapshots are measured in blocks. These are the most snapshots in a block, and the most edges and
@@ -47,6 +49,14 @@ class _Waiting(NamedTuple):
     policy_of: Ints | None
 
 
+class Rows(NamedTuple):
+    """The columns and the series of a run up to its last snapshot, and their sums."""
+
+    columns: Table
+    series: Table
+    sums: Sums
+
+
 class Measurements:
     """Stores a row for each measured snapshot, by column. A series has an array in each row.
 
@@ -54,12 +64,13 @@ class Measurements:
     for a block of snapshots together. On a small instance, that is much quicker.
     """
 
-    def __init__(self, first: Snapshot, measures: object, series: object) -> None:
+    def __init__(self, first: Snapshot, policy_of: Ints, measures: object, series: object) -> None:
         self._own, self._series = functions("measures", measures), functions("series", series)
         self._columns = {name: array("d") for name in (*COLUMNS, *self._own)}
         self._by_policy = {name: array("d") for name in POLICY_COLUMNS}
         self._arrays: dict[str, list[Floats]] = {name: [] for name in self._series}
         self._sums, self._waiting = Sums.empty(first), list[_Waiting]()
+        self._stints = Stints(policy_of, self._sums)
         size = len(first.dags.link) + len(first.flow)
         self._block = min(_BLOCK_SNAPSHOTS, _BLOCK_NUMBERS // size)
         # Each snapshot is measured at once if a block would be too small to gain anything, if
@@ -69,11 +80,23 @@ class Measurements:
             self._block = 1
 
     def add(
-        self, snapshot: Snapshot, share: tuple[float, float] | None, policy_of: Ints | None
+        self,
+        snapshot: Snapshot,
+        share: tuple[float, float] | None,
+        policy_of: Ints,
+        *,
+        by_policy: bool,
     ) -> None:
-        """Add a row. If a user's function fails, the row is kept, and then the error is raised."""
+        """Add a row. If a user's function fails, the row is kept, and then the error is raised.
+
+        `policy_of` has the number of each agent's policy in the round that led to the snapshot.
+        """
+        if policy_of is not self._stints.policy_of:
+            self._measure_waiting()
+            self._stints = self._stints.followed_by(policy_of, self._sums)
         own, arrays, error = self._ask_users_functions(snapshot)
-        self._waiting.append(_Waiting(snapshot, share or _UNKNOWN_SHARE, own, policy_of))
+        row = _Waiting(snapshot, share or _UNKNOWN_SHARE, own, policy_of if by_policy else None)
+        self._waiting.append(row)
         for name, values in arrays.items():
             self._arrays[name].append(values)
         if len(self._waiting) >= self._block:
@@ -114,7 +137,7 @@ class Measurements:
         columns, sums = self._measure_block(waiting)
         for snapshot, _, _, policy_of in waiting:
             if policy_of is not None:
-                for name, values in by_policy(snapshot, policy_of).items():
+                for name, values in rows_by_policy(snapshot, policy_of).items():
                     self._by_policy[name].extend(values)
         for name, column in self._columns.items():
             column.extend(columns[name])
@@ -149,14 +172,9 @@ class Measurements:
                 f"{limits.SERIES_NUMBERS:,}. Raise measure_every, or play fewer rounds."
             )
 
-    def column(self, name: str) -> Floats:
-        """Return one column of the rows so far."""
-        self._measure_waiting()
-        return np.array(self._columns[name])
-
     def ending_with(
         self, last: Snapshot, share: tuple[float, float], *, call_users_functions: bool
-    ) -> tuple[Table, Table, Sums]:
+    ) -> Rows:
         """Return the columns, the series and the sums, with `last` as their last snapshot.
 
         If `last` has not been added, it is measured for this result only, and is not stored.
@@ -176,12 +194,29 @@ class Measurements:
         for name in ("round", "posts"):  # A run from version 1 has no posts for its early rounds.
             if np.isfinite(columns[name]).all():
                 columns[name] = columns[name].astype(np.int64)
-        return columns, {name: np.array(rows) for name, rows in arrays.items()}, sums
+        return Rows(columns, {name: np.array(rows) for name, rows in arrays.items()}, sums)
 
-    def by_policy(self) -> Table:
-        """Return the rows by policy so far."""
-        self._measure_waiting()
-        return _as_arrays(self._by_policy)
+    def policy_table(self, last: Snapshot, roster: Roster, sums: Sums, within_dags: bool) -> Table:
+        """Return the table by round and policy, given the `sums` from `ending_with(last)`.
+
+        Its rows for `last` have each policy's means over the rounds that it played. A policy that
+        no agent has any more gets such a row too.
+        """
+        stints = self._stints.followed_by(roster.index, self._sums)
+        means = stints.means_by_policy(last, sums, within_dags=within_dags)
+        policies, in_use = np.union1d(list(means), roster.index), rows_by_policy(last, roster.index)
+        zeros, unknown = np.zeros(len(policies)), np.full(len(policies), math.nan)
+        final = {"round": zeros + last.number, "policy": policies, "agents": zeros, "demand": zeros}
+        table, places = _as_arrays(self._by_policy), np.isin(policies, roster.index)
+        earlier = table["round"] < last.number
+        for name in POLICY_COLUMNS:
+            (column := final.get(name, unknown).copy())[places] = in_use[name]
+            table[name] = np.append(table[name][earlier], column)
+        figures = np.array([means.get(policy, (math.nan,) * 2) for policy in policies.tolist()])
+        for name, column in zip(("mean_latency", "regret"), figures.T, strict=True):
+            table[name] = np.append(np.full(earlier.sum(), math.nan), column)
+        table |= {name: table[name].astype(np.int64) for name in ("round", "policy", "agents")}
+        return table | {"policy": np.array(roster.labels, dtype=object)[table["policy"]]}
 
     def data(self) -> dict[str, Any]:
         """Return what a checkpoint stores."""
@@ -191,6 +226,7 @@ class Measurements:
             "by_policy": _as_arrays(self._by_policy),
             "series": {name: np.array(rows) for name, rows in self._arrays.items()},
             "sums": self._sums._asdict(),
+            "stints": self._stints.data(),
         }
 
     def restore(self, data: Mapping[str, Any]) -> None:
@@ -203,6 +239,7 @@ class Measurements:
             columns.update({name: array("d", stored.get(name, empty)) for name in columns})
         self._arrays = {name: list(data["series"][name]) for name in self._series}
         self._sums, self._waiting = Sums(**data["sums"]), []
+        self._stints = Stints.restored(data["stints"])
 
 
 def _as_arrays(columns: Mapping[str, "array[float]"]) -> Table:

@@ -13,6 +13,7 @@ from network.base.errors import Stalled
 from network.instance import Instance
 from wardrop.results.columns import COLUMNS, MEASURES
 from wardrop.results.stop import Stop
+from wardrop.results.verdict import Verdict
 
 Table = dict[str, np.ndarray[Any, Any]]
 
@@ -22,10 +23,11 @@ class Outcome:
     """The result of a run. Its measures are of the last snapshot, in the units of the input.
 
     Attributes:
-        status: "converged", "completed" (all rounds were played), "stalled", "interrupted",
-            "failed", or "running".
-        converged: Whether the targets are met; with no target, whether the flow is a
-            δ-ε-equilibrium for δ = ε = 0.05.
+        verdict: What the run has come to: "converged" (it met its target, and held it), "slow" (it
+            is still getting closer, or has not held its target for long enough), "oscillating" (it
+            keeps moving, and gets no closer) or "stuck" (it no longer moves, and is off target).
+        status: Why it ended: "converged" (it stopped at its target), "completed" (all rounds were
+            played), "stalled", "interrupted" or "failed". Before that, "running".
         expensive_share: Proven bounds (low, high) on the share of flow on δ-expensive paths.
         history: Columns with a row for each measured round.
         policy_history: The same by policy. With one policy it has the last round only.
@@ -54,7 +56,7 @@ class Outcome:
     stop: Stop
     seed: int
     status: str
-    converged: bool
+    verdict: Verdict
     expensive_share: tuple[float, float]
     history: Table
     policy_history: Table
@@ -76,6 +78,17 @@ class Outcome:
     at_its_end: bool
     oldest_post: tuple[int, int] | None
     unanswered: Mapping[str, str]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the verdict is "converged"."""
+        return self.verdict == "converged"
+
+    @property
+    def standing(self) -> str:
+        """The verdict, after the status if the run has not come to its usual end."""
+        has_ended = self.status in ("converged", "completed")
+        return self.verdict if has_ended else f"{self.status} ({self.verdict})"
 
     @property
     def instance(self) -> Instance:

@@ -1,7 +1,7 @@
 """What comparisons and sweeps share: their list of seeds, and the table row for each run."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -40,12 +40,14 @@ def seed_list(seeds: Seeds, first: int) -> Sequence[int]:
 
 def figures(run: Outcome) -> Row:
     """Return the table row for a run that has ended. It is "capped" if it missed its target."""
-    capped = run.stop.has_target and not run.converged
+    capped = not (run.stop.play_on or run.converged)
     overall = np.average([run.mean_latency, run.regret], axis=1, weights=run.instance.demand)
-    mixed = policy_rows(run) if len(set(run.policies)) > 1 else []
+    by_policy = policy_rows(run)
+    mixed = by_policy if len(by_policy) > 1 else []
     return {
         "status": "capped" if capped and run.status != "stalled" else run.status,
-        "converged": bool(run.converged),
+        "verdict": run.verdict,
+        "converged": run.converged,
         "rounds": run.rounds,
         **{name: getattr(run, name) for name in MEASURES},
         "expensive_low": float(run.expensive_share[0]),
@@ -62,6 +64,12 @@ def figures(run: Outcome) -> Row:
         **own_columns(run),
         **{f"{name}[{row['policy']}]": row[name] for row in mixed for name in _MEANS},
     }
+
+
+def for_ranking(row: Mapping[str, Any], figure: str) -> Any:
+    """Return a figure of a run. When it met its target counts only if it then held the target."""
+    is_unproven = figure in ("met_since", "met_time", "met_posts") and not row.get("converged")
+    return None if is_unproven else row.get(figure)
 
 
 def own_columns(run: Outcome) -> Row:

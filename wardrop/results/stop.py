@@ -4,27 +4,31 @@ from dataclasses import dataclass
 
 from billboard.snapshot import Snapshot
 
+Share = tuple[float, float]
+"""A lower and an upper bound on the share of the flow that is on δ-expensive paths."""
+
 DEFAULT_CAP = 10_000
 NO_CAP = 2**62
-DEFAULT_TOLERANCE = 0.05
+DEFAULT_GAP, DEFAULT_TOLERANCE = 1e-6, 0.05
 _DRIFT = 1e-10
 """The relative rounding error that the simulated clock may collect over a whole run."""
 
 
 @dataclass(frozen=True)
 class Stop:
-    """A run's length, or its targets and the cap within which it must meet them all.
+    """The targets by which a run is judged, and the caps within which it must meet them all.
 
     Attributes:
-        rounds: With no target, the exact number of rounds. With a target, the cap.
-        gap: The target for `gap` if paths grow, and for `dag_gap` if they are fixed.
+        rounds, time: The caps, in rounds and in simulated seconds.
+        gap: The target for the gap, or for the DAG gap if the user has asked for fixed paths.
         delta, epsilon, notion: These define the δ-ε-equilibrium, in which at most a share ε of the
-            flow is on δ-expensive paths. It also decides `converged` for a run with no target.
+            flow is on δ-expensive paths.
         on_share: Whether the δ-ε-equilibrium is a target.
-        paths: "fixed" or "grow", as in the options of the run.
-        time: Like `rounds`, in simulated seconds.
+        paths: "fixed" if the user has asked for that, "all" if each DAG holds all paths that its
+            agent may use, and "grow" if some DAGs grow.
         hold: For how many rounds in a row the targets must be met. If None, it follows from the
-            delays of the run.
+            run itself.
+        play_on: Whether the run goes on to a cap even once it has held its targets.
         strict: Whether the δ-ε-equilibrium also needs a gap of at most δ + ε.
         target: The name of the user's own target, if there is one. The function itself is not
             here, so that a result can be stored and sent without it.
@@ -41,11 +45,7 @@ class Stop:
     hold: int | None = None
     strict: bool = False
     target: str | None = None
-
-    @property
-    def has_target(self) -> bool:
-        """Whether the run has any target, and not only a number of rounds or a time."""
-        return self.on_share or self.gap is not None or self.target is not None
+    play_on: bool = False
 
     @property
     def has_only_own_target(self) -> bool:
@@ -57,6 +57,20 @@ class Stop:
         """The name of the gap that the agents can bring to 0: "gap" or "dag_gap"."""
         return "gap" if self.paths == "grow" else "dag_gap"
 
+    @property
+    def gap_words(self) -> str:
+        """What that gap is called in text. If the DAGs hold all paths, the two gaps are one."""
+        return "DAG gap" if self.paths == "fixed" else "gap"
+
+    def in_words(self) -> str:
+        """Return the targets as text, such as "a gap of 1e-06"."""
+        targets = [] if self.target is None else [f"the target {self.target}"]
+        if self.gap is not None:
+            targets.append(f"a {self.gap_words} of {self.gap:g}")
+        if self.on_share:
+            targets.append(f"a δ-ε-equilibrium (δ = {self.delta:g}, ε = {self.epsilon:g})")
+        return " and ".join(targets)
+
     def is_out_of_time(self, snapshot: Snapshot) -> bool:
         """Return whether the snapshot's simulated time has reached `time`."""
         return self.time is not None and snapshot.time >= self.time * (1 - _DRIFT)
@@ -66,12 +80,12 @@ class Stop:
         gap: float = getattr(snapshot, self.gap_name)
         return gap
 
-    def share_of(self, snapshot: Snapshot) -> tuple[float, float]:
+    def share_of(self, snapshot: Snapshot) -> Share:
         """Return a lower and an upper bound on the share of flow on δ-expensive paths."""
-        return snapshot.expensive_share(self.delta, self.notion, within_dags=self.paths == "fixed")
+        return snapshot.expensive_share(self.delta, self.notion, within_dags=self.paths != "grow")
 
-    def is_met(self, snapshot: Snapshot, share: tuple[float, float] | None = None) -> bool:
-        """Return whether `snapshot` meets the built-in targets, or with none the δ-ε default.
+    def is_met(self, snapshot: Snapshot, share: Share | None = None) -> bool:
+        """Return whether `snapshot` meets the built-in targets.
 
         This does not ask the user's own target. `share` saves measuring the share again.
         """
@@ -92,7 +106,7 @@ class Stop:
         the shortest path. The paper needs no such check, because its policies keep flow on every
         edge.
         """
-        fixed = self.paths == "fixed"
+        fixed = self.paths != "grow"
         if fixed and snapshot.entry_flow.all():
             return False
         return snapshot.expensive_share(self.delta, "shortest", within_dags=fixed)[1] > self.epsilon

@@ -7,11 +7,14 @@ import numpy as np
 
 from agents.runtime.waits import SLEEPS, who_waits
 from wardrop.results.causes import why_not
+from wardrop.results.exact import exact_latency
 from wardrop.results.outcome import Outcome
 from wardrop.results.round_model import round_model
+from wardrop.results.stop import DEFAULT_GAP
 from wardrop.results.text import counted, legible, printable
 
 _WIDTH = 88
+_PATHS = {"grow": "growing", "fixed": "fixed", "all": "all"}
 _NOTIONS = {
     "average": "over its agent's average",
     "own": "over its agent's average, relative to that",
@@ -29,38 +32,27 @@ def summarise(run: Outcome) -> str:
 
 def _headline(run: Outcome) -> list[str]:
     """Return the lines that say what was run, how it ended, and under which round model."""
-    instance, stop, used = run.instance, run.stop, sorted(set(run.policies))
-    rounds, targets = counted(run.rounds, "round"), []
-    if stop.target is not None:
-        targets.append(f"the target {stop.target}")
-    if stop.gap is not None:
-        targets.append(f"a {'gap' if stop.paths == 'grow' else 'DAG gap'} of {stop.gap:g}")
-    if stop.on_share or not targets:
-        targets.append(f"a δ-ε-equilibrium (δ = {stop.delta:g}, ε = {stop.epsilon:g})")
-    target = " and ".join(targets)
-    if run.status in ("interrupted", "failed", "running", "stalled"):
-        verdict = f"{run.status.capitalize()} after {rounds}"
-    elif not stop.has_target:
-        verdict = f"Played {rounds}, and ended {'at' if run.converged else 'short of'} {target}"
+    instance, stop, used = run.instance, run.stop, sorted(set(run.policy_history["policy"]))
+    rounds, target = counted(run.rounds, "round"), stop.in_words()
+    if run.status == "stalled":
+        ending = f"Stalled after {rounds}: {run.verdict}"
+    elif run.status in ("interrupted", "failed", "running"):
+        ending = f"{run.status.capitalize()} after {rounds}: {run.verdict} so far"
     elif run.converged:
-        verdict = f"Converged to {target} after {rounds}"
-        verdict += (
-            f", and met it from round {run.met_since:,} on"
-            if run.met_since not in (None, run.rounds)
-            else ""
-        )
+        when = run.rounds if run.met_since is None else run.met_since
+        ending = f"Converged to {target} in round {when:,}"
+        if when < run.rounds:
+            ending += f", and held it to round {run.rounds:,}"
     elif stop.time is not None and run.rounds < stop.rounds:
-        verdict = (
-            f"Did not converge to {target} within {stop.time:,g} simulated seconds and {rounds}"
-        )
+        ending = f"Did not converge to {target} in {stop.time:,g} simulated seconds"
+        ending += f" and {rounds}: {run.verdict}"
     else:
-        verdict = f"Did not converge to {target} within the cap of {rounds}"
+        ending = f"Did not converge to {target} in {rounds}: {run.verdict}"
     return [
         f"{instance.name}: {counted(len(instance), 'agent')} on "
         f"{counted(len(run.flow), 'link')}, {used[0] if len(used) == 1 else 'mixed policies'}, "
-        f"{'growing' if stop.paths == 'grow' else 'fixed'} paths"
-        + (", marginal costs" if instance.network.marginal else ""),
-        f"{verdict} ({run.seconds:.2f} s).",
+        f"{_PATHS[stop.paths]} paths" + (", marginal costs" if instance.network.marginal else ""),
+        f"{ending} ({run.seconds:.2f} s).",
         *textwrap.wrap(f"Round model: {round_model(run)}", _WIDTH, break_on_hyphens=False),
     ]
 
@@ -76,19 +68,20 @@ def _figures(run: Outcome) -> list[str]:
         ),
         ("potential Φ", f"{run.potential:.9g}", "the equilibrium is where this is least"),
         ("gap", f"{run.gap:.3g}", "share of the latency that shortest paths would save"),
-        ("DAG gap", f"{run.dag_gap:.3g}", "the same, on the paths that agents may use"),
-        (
-            "expensive flow",
-            high if low == high else f"{low}–{high}",
-            f"more than δ = {run.stop.delta:g} {_NOTIONS[run.stop.notion]}",
-        ),
     ]
+    if run.stop.paths == "fixed":
+        rows.append(("DAG gap", f"{run.dag_gap:.3g}", "the same, on the paths that agents may use"))
+    if run.stop.on_share:
+        meaning = f"more than δ = {run.stop.delta:g} {_NOTIONS[run.stop.notion]}"
+        rows.append(("expensive flow", high if low == high else f"{low}–{high}", meaning))
     if (tolls := run.instance.tolls) is not None:
         toll = float(run.flow @ tolls) / run.instance.total_demand
         rows[1:1] = [
             ("  travel time", f"{run.average_latency - toll:.6g}", "the latency without the tolls"),
             ("  toll", f"{toll:.6g}", "paid on average"),
         ]
+    if run.gap > DEFAULT_GAP and (exact := exact_latency(run.instance)) is not None:
+        rows.insert(1, ("  exact", f"{exact:.6g}", _how_far(run, exact)))
     if run.time:
         waited = float(run.tally.waited.mean()) / run.time
         rows.append(("simulated time", f"{run.time:,.6g} s", f"{waited:.0%} spent at the barrier"))
@@ -104,6 +97,16 @@ def _figures(run: Outcome) -> list[str]:
     return [f"  {legible(name):<16} {value:<{width}}   {meaning}" for name, value, meaning in rows]
 
 
+def _how_far(run: Outcome, exact: float) -> str:
+    """Return words that compare the run's average latency with the exact one."""
+    where = f"at the {'optimum' if run.instance.network.marginal else 'equilibrium'}"
+    if not exact or f"{exact:.6g}" == f"{run.average_latency:.6g}":
+        return where
+    percent = 100 * (run.average_latency / exact - 1)
+    size = np.format_float_positional(abs(percent), 2, fractional=False, trim="-")
+    return f"{where}; this run is {size}% {'above' if percent > 0 else 'below'} it"
+
+
 def _by_policy(run: Outcome) -> list[str]:
     """Return the lines of a table that compares the policies, or none if there is only one."""
     table = run.policy_history
@@ -115,8 +118,10 @@ def _by_policy(run: Outcome) -> list[str]:
         f"  {'policy':<{width}} {'agents':>7} {'average latency':>16} {'gap':>9} {'regret':>9}"
     ] + [
         f"  {table['policy'][k]:<{width}} {table['agents'][k]:>7,} "
-        f"{table['average_latency'][k]:>16.6g} {table['gap'][k]:>9.3g} "
-        + f"{table['regret'][k]:>9.3g}".replace("nan", "  –")
+        + (
+            f"{table['average_latency'][k]:>16.6g} {table['gap'][k]:>9.3g} "
+            f"{table['regret'][k]:>9.3g}"
+        ).replace("nan", "  –")
         for k in rows
     ]
 
@@ -135,7 +140,7 @@ def _about_paths(run: Outcome) -> Iterator[str]:
         yield (
             "The fixed DAGs leave out shorter paths, and keep this run from the true equilibrium: "
             f"the gap is {run.gap:.3g} in the whole network and {run.dag_gap:.3g} within them. "
-            "With --paths grow, agents add the paths that they lack."
+            "Without --paths fixed, agents add the paths that they lack."
         )
 
 

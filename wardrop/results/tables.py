@@ -102,6 +102,7 @@ def as_json(run: Outcome) -> dict[str, Any]:
     return {
         "agents": len(run.instance),
         "rounds": run.rounds,
+        "verdict": run.verdict,
         "converged": run.converged,
         "status": run.status,
         **{name: getattr(run, name) for name in MEASURES},

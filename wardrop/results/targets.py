@@ -1,17 +1,13 @@
-"""Whether a run meets its targets, and has done so for long enough to call it converged."""
+"""Whether a snapshot meets the targets of a run: the built-in ones, and the user's own."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from billboard.model.groups import Partition
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, blamed
 from network.base.plugins import Family, name_of, require_plain_function, split_named
-from sim import State
-from wardrop.results.stop import Stop
+from wardrop.results.stop import Share, Stop
 
 Target = Callable[[Snapshot], bool | np.bool_]
 """A user's function that says whether a snapshot is where the run should end."""
@@ -49,7 +45,7 @@ class Targets:
         self._answer = False
 
     def are_met(
-        self, snapshot: Snapshot, share: tuple[float, float] | None = None, *, may_ask: bool = True
+        self, snapshot: Snapshot, share: Share | None = None, *, may_ask: bool = True
     ) -> bool:
         """Return whether `snapshot` meets them all. Raise a RunError if the user's function fails.
 
@@ -80,47 +76,3 @@ def _truth_value(answer: object) -> bool:
     elif isinstance(answer, np.ndarray) and answer.dtype == bool:
         problem += ". Use .all() or .any()"
     raise InputError(problem)
-
-
-@dataclass
-class Streak:
-    """Tracks for how long a run has met its targets without a break.
-
-    Attributes:
-        since: The number of the first snapshot of the streak, or None if the last measured
-            snapshot missed a target.
-        oldest: The longest delay that the parts have declared, or that any agent has had.
-    """
-
-    since: int | None = None
-    oldest: int = 0
-
-    def start(self, number: int, met: bool) -> int | None:
-        """Return the new value for `since`, given whether snapshot `number` met the targets."""
-        return (number if self.since is None else self.since) if met else None
-
-    def is_long_enough(self, since: int | None, stop: Stop, state: State) -> bool:
-        """Return whether a streak from snapshot `since` until now lasts for the whole hold."""
-        return since is not None and state.board.published.number - since + 1 >= self.hold(
-            stop, state
-        )
-
-    def hold(self, stop: Stop, state: State) -> int:
-        """Return for how many rounds in a row the targets must be met.
-
-        Unless the user has given a number, it is the largest of three. With readings that are K
-        rounds old, the slowest oscillation takes 4K + 2 rounds. A post in flight could move the
-        flow away from the targets, so the streak must be older than every such post. During a
-        partition the flow may only be passing through the targets, so the streak must cover more
-        than half of the rounds since the partition began.
-        """
-        if stop.hold is not None:
-            return stop.hold
-        table, now = state.board.table, state.board.published.number
-        tally = table.tally(now)
-        turns = int(tally.posts.sum() + tally.lost.sum() + tally.silent.sum())
-        stale = self.oldest + int(tally.missed.sum()) / max(turns, 1)
-        _, first_begun = table.oldest_post() or (None, now)
-        starts = (part.at for part, _ in state.model.in_force(now) if isinstance(part, Partition))
-        for_partition = max(((now - at) // 2 + 2 for at in starts), default=1)
-        return max(math.ceil(4 * stale + 2) if stale else 1, now - first_begun + 1, for_partition)

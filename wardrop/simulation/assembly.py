@@ -18,23 +18,25 @@ from billboard.snapshot import Snapshot
 from network.base.errors import InputError
 from network.dag import Dags
 from network.instance import Instance
-from network.routes import fixed_dags, seed_dags, starting_flow
+from network.routes import starting_flow
 from network.shortest import LastSearch
 from sim import Rounds, State
 from wardrop.spec.options import Options
+
+_KEEP_EMPTY_EDGES_EMPTY = ("replication", "balancing", "hedge")
 
 
 def assemble(instance: Instance, options: Options) -> Rounds:
     """Return the rounds of a run, with the starting flow published and no round played."""
     instance = instance.marginal() if options.optimum else instance
     model, roster = model_and_roster(instance, options)
-    growing = options.paths == "grow"
-    dags = seed_dags(instance) if growing else fixed_dags(instance)
-    roster.memory = Memory(dags)
+    paths = Paths.of(instance, options.paths)
+    roster.memory = Memory(dags := paths.first)
     _warn_if_slow(roster, dags)
-    flow, last_search = starting_flow(instance, dags), LastSearch() if growing else None
+    flow, last_search = starting_flow(instance, dags), LastSearch() if paths.any_grow else None
+    _warn_of_empty_edges(instance, roster, dags)
     first = Snapshot.of(instance, dags, flow, number=0, last_search=last_search)
-    state = State(Billboard(first, options.seed), model, roster, Paths(None if growing else dags))
+    state = State(Billboard(first, options.seed), model, roster, paths)
     tasks = functools.partial(Tasks, timeout=options.timeout, shuffle=options.shuffle)
     return Rounds(state, Lockstep if options.engine == "lockstep" else tasks)
 
@@ -57,6 +59,22 @@ def model_and_roster(instance: Instance, options: Options) -> tuple[RoundModel, 
         if isinstance(installed.part, Swap):  # A mistake in its policy must not wait until mid-run.
             roster.number(installed.part.policy)
     return model, roster
+
+
+def _warn_of_empty_edges(instance: Instance, roster: Roster, dags: Dags) -> None:
+    """Warn if a user's starting flow leaves edges empty that the agent's policy will never use."""
+    confined = [
+        instance.names[agent]
+        for agent, start in instance.starts.items()
+        if len(start) < len(dags[agent])
+        and roster.names[agent].partition(":")[0] in _KEEP_EMPTY_EDGES_EMPTY
+    ]
+    if confined:
+        warnings.warn(
+            f"The starting flow of {', '.join(confined[:5])} leaves edges empty. "
+            f"The policies {', '.join(_KEEP_EMPTY_EDGES_EMPTY)} never move flow to an empty edge.",
+            stacklevel=4,
+        )
 
 
 def _warn_if_slow(roster: Roster, dags: Dags) -> None:

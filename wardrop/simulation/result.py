@@ -11,7 +11,7 @@ from network.base.errors import InputError, require_choice
 from wardrop.results.outcome import Outcome
 from wardrop.results.summary import summarise
 from wardrop.results.tables import TABLES, as_frame, as_json
-from wardrop.spec.options import NO_TARGET
+from wardrop.spec.options import for_exactly
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.folder import SCENARIO, claim
@@ -103,7 +103,7 @@ class Result(Outcome):
         from wardrop.spec.scenario.saving import scenario_of
 
         if not self.at_its_end:
-            spec = spec.with_options(**NO_TARGET, rounds=self.rounds)
+            spec = spec.with_options(**for_exactly(self.rounds))
         if not is_built_in(spec.source):  # Files may change, so the folder's own copy is used.
             spec = replace(spec, source=None)
         return scenario_of(spec, in_folder=True).as_bytes()
@@ -134,7 +134,7 @@ class Result(Outcome):
 
     def __repr__(self) -> str:
         return (
-            f"<Result of {self.instance.name!r}: {self.status} after {self.rounds:,} rounds, "
+            f"<Result of {self.instance.name!r}: {self.standing} after {self.rounds:,} rounds, "
             f"average latency {self.average_latency:.6g}, gap {self.gap:.2g}>"
         )
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from billboard.round import Observer
 from network.base.errors import InputError
+from wardrop.results.tables import as_columns, as_frame
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.instances import InstanceLike
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE, PathLike
+from wardrop.store.folder import RESULT
 from wardrop.store.results import load_outcome
+from wardrop.store.sweep_log import LOG, logged_rows
 
 if TYPE_CHECKING:
     from wardrop.simulation.stored_run import StoredRun
@@ -76,9 +79,12 @@ def resume(
     return stored.result
 
 
-def load(folder: PathLike) -> Result:
-    """Return the result that `--out` or `Result.save` wrote. No code is run."""
-    return Result(**vars(load_outcome(Path(folder))))
+def load(folder: PathLike) -> Result | Any:
+    """Return the result that `--out` or `Result.save` wrote, or a sweep's table. No code is run."""
+    folder = Path(folder)
+    if (folder / LOG).is_file() and not (folder / RESULT).is_file():
+        return as_frame(as_columns(logged_rows(folder)))
+    return Result(**vars(load_outcome(folder)))
 
 
 def _stored(

@@ -20,6 +20,7 @@ from network.base.arrays import Mask
 from network.base.compiled import work_clock
 from network.base.errors import InputError, RunError, Stalled, is_interruption, users_frames
 from network.base.plugins import UserFiles, name_of
+from sim import State
 from wardrop.display.replay.recorder import Recorder
 from wardrop.results.history import History
 from wardrop.results.round_model import options_in_words
@@ -30,7 +31,7 @@ from wardrop.spec.instances import InstanceLike
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE
-from wardrop.spec.stopping import stop_rule
+from wardrop.spec.stopping import stop_rule_of
 
 # A suspended policy is reported as not answering once the others could have had this many turns.
 _LONG_TURNS = 20
@@ -73,7 +74,7 @@ class Simulation:
         state, options = self._rounds.state, self._spec.options
         return History(
             state,
-            stop_rule(options, state.model.rounds_per_turn()),
+            stop_rule_of(options, state),
             measure_every=options.measure_every,
             measures=options.measures,
             series=options.series,
@@ -85,6 +86,11 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """What is on the billboard now."""
         return self._rounds.snapshot
+
+    @property
+    def state(self) -> State:
+        """All that the next round depends on. This is for Wardrop's own use."""
+        return self._rounds.state
 
     @property
     def stop(self) -> Stop:
@@ -178,7 +184,7 @@ class Simulation:
     def _forget_part(self) -> None:
         """Update the defaults after a part was removed from the model before it ever acted.
 
-        The default cap, hold and measuring interval depend on the model. Before the first round
+        The default cap and measuring interval depend on the model. Before the first round
         they are computed again. Later, the interval in use is written into the spec, so that a
         stored scenario repeats this run.
         """

@@ -13,21 +13,22 @@ from typing import Any, Self
 from billboard.round import Round
 from network.base.errors import InputError, require_number
 from network.instance import Instance
-from wardrop.results.stop import DEFAULT_TOLERANCE
 from wardrop.simulation.assembly import assemble
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.options import STORED, Options
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 from wardrop.spec.scenario.saving import scenario_of
+from wardrop.spec.stopping import stop_rule
 from wardrop.store.archive import UnstorableError, read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
-from wardrop.store.migrations import state_from_version_1, state_from_version_2
+from wardrop.store.migrations import current_state, state_from_version_1
 from wardrop.store.results import save
 from wardrop.store.writing import StoreError, replacing
 
 INTERVAL = 10.0
+_ENDS = {"rounds", "time", "gap", "delta", "epsilon", "target"}
 
 
 class StoredRun:
@@ -109,7 +110,7 @@ class StoredRun:
                 snapshot["instance"] = instance_from_data(changed)
             else:
                 snapshot["instance"] = run.simulation.snapshot.instance
-            run.simulation.restore(state_from_version_2(state) if version <= 2 else state)
+            run.simulation.restore(current_state(state, version))
             run._observed = run._saved_round = run.simulation.snapshot.number
             for path, _ in run._policy_files.items() - content["policy_files"].items():
                 warnings.warn(
@@ -244,9 +245,11 @@ def _released_on_error(lock: Lock) -> Iterator[Lock]:
 def _with_limits(scenario: Scenario, limits: dict[str, Any]) -> Scenario:
     """Return the scenario with new caps on its rounds or time.
 
-    Giving a cap switches the default target off, so a run that had that target gets it explicitly.
+    A run that is given a cap and no target plays to that cap. So one that has been stopping at the
+    default target gets that target explicitly.
     """
     limits = {key: value for key, value in limits.items() if value is not None}
-    if limits and not scenario.stop.model_dump(exclude_none=True, exclude={"notion", "hold"}):
-        limits["stop.delta"] = DEFAULT_TOLERANCE
+    if limits and not scenario.stop.model_dump(exclude_none=True).keys() & _ENDS:
+        stop = stop_rule(Options.of(scenario.options()))
+        limits |= {"stop.delta": stop.delta} if stop.on_share else {"stop.gap": stop.gap}
     return scenario.updated(limits)

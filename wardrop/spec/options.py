@@ -8,6 +8,7 @@ from dataclasses import Field, dataclass, field, fields
 from functools import partial
 from typing import Any, Self
 
+from agents.assignment import DEFAULT_POLICY
 from network.base.errors import (
     InputError,
     require_choice,
@@ -94,14 +95,10 @@ _TARGETS = ("gap", "delta", "epsilon", "target")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The checked options of one run.
-
-    A sweep's log identifies a run by a hash of these fields. So keep their order, and add a new
-    field at the end of its group.
-    """
+    """The checked options of one run."""
 
     policy: Any = _other(
-        "balancing",
+        DEFAULT_POLICY,
         _as_given,
         "One policy for all agents, or a list of policies and (policy, agents).",
     )
@@ -111,7 +108,11 @@ class Options:
     measures: Any = _other((), _as_given, "Functions of the snapshot, for columns of the history.")
     series: Any = _other((), _as_given, "Values to record by link or by agent, such as 'flow'.")
 
-    paths: str = _choice(("fixed", "grow"), "Keep each agent's paths fixed, or add better ones.")
+    paths: str | None = _choice(
+        ("fixed", "grow"),
+        "Keep each agent's paths fixed, or add better ones. By default, all paths are open to it.",
+        unset=True,
+    )
     seed: int = _simple(0, "S", require_count, "The seed of all randomness, by default 0.")
     optimum: bool = _simple(False, "", _switch, "Route by marginal costs, toward the optimum.")
     engine: str = _choice(("tasks", "lockstep"), "Lockstep gives the same results, faster.")
@@ -139,13 +140,17 @@ class Options:
         "stop",
     )
     gap: float | None = _simple(
-        None, "G", _share, "Stop at this gap, or DAG gap if paths are fixed.", "stop"
+        None,
+        "G",
+        _share,
+        "Stop at this gap, by default 1e-6. With fixed paths, at this DAG gap.",
+        "stop",
     )
     delta: float | None = _simple(
-        None, "D", require_number, "Stop at a δ-ε-equilibrium. Default 0.05.", "stop"
+        None, "D", require_number, "Stop at a δ-ε-equilibrium. With ε alone, δ is 0.05.", "stop"
     )
     epsilon: float | None = _simple(
-        None, "E", _share, "The ε of that equilibrium. Default 0.05.", "stop"
+        None, "E", _share, "The ε of that equilibrium, by default 0.05.", "stop"
     )
     notion: str | None = _choice(
         NOTIONS,
@@ -160,8 +165,11 @@ class Options:
         None,
         "ROUNDS",
         partial(require_count, low=1),
-        "Stop only once the target is met for this many rounds in a row.",
+        "The rounds in a row for which the target must be met. By default, enough to trust it.",
         "stop",
+    )
+    play_on: bool = _simple(
+        False, "", _switch, "Play to the cap, even once the target is held.", "stop"
     )
     target: Any = _other(
         None, _target, "Stop when this function of the snapshot returns True.", "stop"
@@ -193,9 +201,12 @@ class Options:
 
 OPTIONS: dict[str, Field[Any]] = {option.name: option for option in fields(Options)}
 STORED = tuple(name for name, option in OPTIONS.items() if option.metadata.get("stored", True))
-NO_TARGET = dict.fromkeys((*_TARGETS, "time"))
-"""Option values that switch off every target and the time cap, so that only `rounds` ends a run."""
 SIMPLE = {name: option for name, option in OPTIONS.items() if "metavar" in option.metadata}
+
+
+def for_exactly(rounds: int) -> dict[str, Any]:
+    """Return the options that make a run play just so many rounds. Its target still judges it."""
+    return {"rounds": rounds, "time": None, "play_on": True}
 
 
 def _advice(name: str, value: Any) -> str:

@@ -53,6 +53,7 @@ class RunOptions(TypedDict, total=False):
     notion: str | None
     time: float | None
     hold: int | None
+    play_on: bool
     target: str | Target | type[Target] | None
     shuffle: int | None
     observers: Sequence[Observer]

@@ -20,7 +20,7 @@ from wardrop.store.writing import replacing
 
 T = TypeVar("T")
 
-VERSION = 3
+VERSION = 4
 
 _INLINE_BYTES = 4096
 _COLLECTIONS: dict[str, type] = {"tuple": tuple, "set": set, "frozenset": frozenset}

@@ -1,20 +1,23 @@
-"""Converting what earlier versions of the archives stored, one version at a time.
+"""Converting what earlier releases stored, one format version at a time.
 
 Version 1 stored by position what version 2 stores by name. Version 3 has one table by agent in
-place of the "mail" in a checkpoint of version 2. Its instances may have tolls, which are optional.
+place of the "mail" in a checkpoint of version 2. Version 4 has verdicts, and other defaults.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from agents.assignment import DEFAULT_POLICY
 from billboard.model.parts import Crash, DemandChange, LatencyChange
 from billboard.model.plan import Plan
 from billboard.model.schedule import Schedule
 from network.base.arrays import NOBODY
 from sim import State
 from wardrop.results.averages import Sums
+from wardrop.results.columns import FIGURES
+from wardrop.results.verdict import Course, Verdict, verdict
 from wardrop.store.instance_data import instance_from_data
 
 # These lists describe version 1, so they stay as they are whatever columns are added.
@@ -27,8 +30,178 @@ _FRAME = (
 )
 _EVENT = "round kind agents watched policy"
 
+# The defaults of scenarios up to version 3.
+_POLICY, _TOLERANCE, _CAP = "balancing", 0.05, 10_000
+_TARGETS = {"gap", "delta", "epsilon", "target"}
+# Under these parts, the hold followed from the parts' options alone. The first four add a delay.
+_DELAYING = {"delay", "refresh", "script", "replicas"}
+_HARMLESS = {"noise", "random-activation", "round-robin", "lost-posts", "crash", "think-time"}
+_HARMLESS |= {"close-link", "demand-change", "latency-change", "task-switch", "swap"}
 
-def result_from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+
+def default_policy(version: int | None) -> str:
+    """Return the policy of a scenario of this version that names none."""
+    return _POLICY if version in (1, 2, 3) else DEFAULT_POLICY
+
+
+def current_scenario(tables: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a scenario's tables with the defaults of its own version written out.
+
+    Flags and a sweep's settings must be in the tables already, since some defaults depend on them.
+    """
+    if tables["version"] > 3:
+        return tables
+    stop = {key: value for key, value in tables.get("stop", {}).items() if value is not None}
+    parts = [(kind, row) for kind, rows in tables.get("model", {}).items() for row in _rows(rows)]
+    has_length = bool(stop.keys() & {"rounds", "time"})
+    if not stop.keys() & _TARGETS:
+        stop |= {"delta": _TOLERANCE, "play_on": has_length or stop.get("play_on", False)}
+    later = {row["part"] for row in _rows(tables.get("interventions", []))}
+    # Under other parts, the hold was worked out during the run, and no number can stand for it.
+    if {kind for kind, _ in parts} <= _DELAYING | _HARMLESS:
+        if later <= _HARMLESS:
+            delay = sum(_delay_of(kind, row) for kind, row in parts)
+            stop.setdefault("hold", 4 * delay + 2 if delay else 1)
+        if not has_length and any(kind == "round-robin" for kind, _ in parts):
+            stop["rounds"] = _CAP
+    policy, paths = _with_a_policy_for_the_rest(_rows(tables["policy"])), tables.get("paths")
+    return {**tables, "policy": policy, "paths": paths or "fixed", "stop": stop}
+
+
+def _with_a_policy_for_the_rest(rows: list[Any]) -> list[Any]:
+    """Return the policies' tables, with the old default for the agents that they leave out."""
+    chosen = [row.get("agents") if isinstance(row, Mapping) else None for row in rows]
+    if any(agents is None for agents in chosen):
+        return rows
+    # Without a share among the policies, it would be an error if no agent were left out.
+    has_share = any(isinstance(agents, float) for agents in chosen)
+    return [*rows, *([] if has_share else [{"use": _POLICY, "agents": 0.0}]), {"use": _POLICY}]
+
+
+def _delay_of(kind: str, row: Mapping[str, Any]) -> int:
+    """Return the longest delay that a part adds. Wrong options are left for the part to refuse."""
+    moves = row.get("moves", [])
+    lags = {
+        "delay": [row.get("rounds")],
+        "replicas": [row.get("rounds")] if row.get("groups") != 1 else [],
+        "refresh": [row.get("every")],
+        "script": moves if isinstance(moves, list) else str(moves).split(),
+    }.get(kind, [])
+    longest = max((int(lag) for lag in map(str, lags) if lag.isdecimal()), default=0)
+    return max(longest - 1, 0) if kind == "refresh" else longest
+
+
+def _rows(tables: Any) -> list[Any]:
+    return tables if isinstance(tables, list) else [tables]
+
+
+def current_result(content: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return the content of a result of any version as the present version has it."""
+    if version == 1:
+        content = _result_from_version_1(content)
+    return _result_from_version_3(content) if version <= 3 else content
+
+
+def current_state(state: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return a checkpoint's state as the present version has it.
+
+    One of version 1 must have been through `state_from_version_1`.
+    """
+    if version <= 2:
+        state = _state_from_version_2(state)
+    return _state_from_version_3(state) if version <= 3 else state
+
+
+def current_figures(logged: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the figures in a line of a sweep's log, with None for those that it lacks.
+
+    A line with no verdict tells only whether its run had converged.
+    """
+    figures: dict[str, Any] = dict.fromkeys(FIGURES) | dict(logged)
+    if "verdict" not in logged and figures["converged"]:
+        figures["verdict"] = "converged"
+    if "met_posts" not in logged and figures["met_since"] == figures["rounds"]:
+        figures |= {"met_time": figures["time"], "met_posts": figures["posts"]}
+    return figures
+
+
+def _result_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
+    """A run with no target played to its cap, and was judged as a δ-ε-equilibrium."""
+    stop = dict(old["stop"])
+    if not stop["on_share"] and stop["gap"] is None and stop.get("target") is None:
+        stop |= {"on_share": True, "play_on": True}
+    added = {"stop": stop, "verdict": _verdict_on(old)}
+    return {"oldest_post": None, "unanswered": {}} | old | added
+
+
+def _verdict_on(old: dict[str, Any]) -> Verdict:
+    """Return the verdict on a stored result. If it was called converged, it stays so.
+
+    How the flow moved is known only for the rounds that the replay has kept.
+    """
+    stop, history, last = old["stop"], old["history"], old["round"]
+    origin = max((at + 1 for at in old["events"] if at < last), default=0)
+    rounds = history["round"][since_then := history["round"] >= origin]
+    frames = old["recording"]["frames"] or [{"round": 0, "flow": np.zeros((2, 1))}]
+    steps = [np.abs(frame["flow"][1] - frame["flow"][0]).sum() for frame in frames]
+    scale = old["links"]["flow"].max() or 1
+    moves = np.interp(rounds, [frame["round"] + 1 for frame in frames], steps) / scale
+    halfway = (origin + last) / 2
+    flows = [flow for frame in frames if frame["round"] >= halfway for flow in frame["flow"]]
+    flows.append(old["links"]["flow"])
+    potentials = history["potential"][history["round"] >= halfway]
+    gaps = history["gap" if stop["paths"] == "grow" else "dag_gap"][since_then]
+    course = Course(
+        is_held=old["converged"],
+        is_stalled=old["status"] == "stalled",
+        met_for=None if old["met_since"] is None else last - old["met_since"],
+        rounds=rounds - origin,
+        gaps=gaps if stop.get("target") is None else None,
+        moves=moves,
+        was_met=np.zeros(len(rounds)),
+        reaction=1,
+        way=float(np.abs(np.diff(flows, axis=0)).sum()),
+        straight=float(np.abs(flows[-1] - flows[0]).sum()),
+        has_descended=bool(potentials[-1] <= potentials[0]),
+    )
+    return verdict(course)
+
+
+def _state_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
+    """Return a checkpoint's state as version 4 has it.
+
+    Version 3 did not store how the flow had moved, or the turns of a streak, so both are counted
+    from the checkpoint on. Its means count all earlier rounds for each agent's present policy.
+    """
+    history, snapshot = dict(old["history"]), old["board"]["snapshot"]
+    streak, records = history.pop("streak"), old["board"]["table"]["records"]
+    now, turns = snapshot["number"], records["posts"] + records["silent"]
+    flow = old["board"]["past"]["load"][-1]
+    history["judge"] = {
+        "met_since": streak["since"],
+        "is_held": False,
+        "down": history.pop("down"),
+        "longest_lag": streak["oldest"],
+        "last_flow": flow,
+        "origin": now,
+        "turns_at_origin": turns,
+        "counted_from": now,
+        "turns_before": turns,
+        "checks": {name: np.empty(0) for name in ("round", "gap", "move", "met")},
+        "marks": [{"round": now, "flow": flow, "potential": history["columns"]["potential"][-1]}],
+    }
+    nothing = {name: np.zeros_like(total) for name, total in history["sums"].items()}
+    before = nothing | {"snapshots": 0}
+    history["stints"] = {
+        "policy_of": old["roster"]["index"],
+        "before": before,
+        "over": [],
+        "paid": {},
+    }
+    return old | {"history": history}
+
+
+def _result_from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     dags, recording = _named(_DAGS, content["dags"]), _recording(content["recording"])
     content["history"]["posts"] = np.full(len(content["history"]["round"]), np.nan)
     agents, links = len(content["policies"]), len(content["links"]["flow"])
@@ -90,7 +263,7 @@ def state_from_version_1(old: dict[str, Any], start: State) -> dict[str, Any]:
     }
 
 
-def state_from_version_2(old: dict[str, Any]) -> dict[str, Any]:
+def _state_from_version_2(old: dict[str, Any]) -> dict[str, Any]:
     """Return a checkpoint's state as version 3 has it.
 
     Version 2 did not store when a straggler read, so the snapshot that it saw stands in for that.

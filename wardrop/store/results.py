@@ -19,7 +19,7 @@ from wardrop.results.tables import TABLES, as_csv, as_json
 from wardrop.store.archive import read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, RESULT, SERIES, SUMMARY, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
-from wardrop.store.migrations import result_from_version_1
+from wardrop.store.migrations import current_result
 from wardrop.store.writing import replacing
 
 SUMMARY_VERSION = 1
@@ -71,7 +71,7 @@ def load_outcome(folder: Path) -> Outcome:
 
 def _outcome(content: dict[str, Any], version: int) -> Outcome:
     """Return the outcome that `save` stored as `content`, in this format version."""
-    content = result_from_version_1(content) if version == 1 else content
+    content = current_result(content, version)
     links, by_policy = content["links"], content["policy_history"]
     flow, latency, sensitivity = (frozen(links[name]) for name in _LINK_ARRAYS)
     instance, dags = instance_from_data(content["instance"]), Dags(**content["dags"])
@@ -87,5 +87,4 @@ def _outcome(content: dict[str, Any], version: int) -> Outcome:
         "policy_history": by_policy | {"policy": np.array(by_policy["policy"], dtype=object)},
         "tally": Tally(**content["tally"]),
     }
-    content = {"oldest_post": None, "unanswered": {}} | content  # Earlier versions lack these.
     return Outcome(snapshot, **{name: content[name] for name in _STORED_FIELDS} | rebuilt)

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -10,20 +10,15 @@ from typing import Any, Self
 import numpy as np
 
 from network.base.errors import InputError
-from wardrop.results.columns import FIGURES
 from wardrop.results.rows import SERIES_ROUNDS, Row, as_json_text
 from wardrop.results.tables import as_columns, as_csv
 from wardrop.store.archive import require_format
 from wardrop.store.folder import Lock
+from wardrop.store.migrations import current_figures
 from wardrop.store.writing import replacing, writing
 from wardrop.version import __version__
 
 VERSION = 2
-"""The format version of a new log. Version 2 adds the key `arrays` to a line.
-
-A log of version 1 keeps its version when lines are added. Earlier releases ignore the new key, so
-they can still read it.
-"""
 
 LOG, TABLE = "sweep.jsonl", "sweep.csv"
 
@@ -91,14 +86,11 @@ class SweepLog:
         its run will be repeated.
         """
         with self._path.open("rb") as file:
-            require_format(self._path, _parsed(line := file.readline()), "sweep", VERSION)
-            for line in file:
-                entry = _parsed(line)
-                with suppress(KeyError, TypeError, ValueError):
-                    figures = _figures(entry)
-                    if figures["status"] not in ("failed", None):
-                        self.done[entry["key"]] = figures
-        return not line.endswith(b"\n")
+            for entry, figures in _runs_in(self._path, file):
+                if figures["status"] != "failed":
+                    self.done[entry["key"]] = figures
+            file.seek(-1, os.SEEK_END)
+            return file.read() != b"\n"
 
     def _append(self, data: bytes) -> None:
         """Write all of `data` to the end of the log, and flush it to the disk."""
@@ -108,14 +100,25 @@ class SweepLog:
             os.fsync(self._file.fileno())
 
 
-def _figures(entry: Mapping[str, Any]) -> Row:
-    """Return the row in a line of the log. Columns that an earlier release lacked are None."""
-    figures: Row = dict.fromkeys(FIGURES) | entry["figures"]
-    for name in entry.get("arrays", ()):
-        figures[name] = np.array(figures[name], dtype=int if name == SERIES_ROUNDS else float)
-    if figures["met_posts"] is None and figures["met_since"] == figures["rounds"]:
-        figures |= {"met_time": figures["time"], "met_posts": figures["posts"]}
-    return figures
+def logged_rows(folder: Path) -> list[Row]:
+    """Return a row for each run in a sweep's log. Of a run that was repeated, the last counts."""
+    with (path := folder / LOG).open("rb") as file:
+        runs = _runs_in(path, file)
+        return list({entry["key"]: entry["settings"] | row for entry, row in runs}.values())
+
+
+def _runs_in(path: Path, lines: Iterator[bytes]) -> Iterator[tuple[dict[str, Any], Row]]:
+    """Yield each line of a log that can be read, with its figures."""
+    require_format(path, _parsed(next(lines, b"")), "sweep", VERSION)
+    for entry in map(_parsed, lines):
+        with suppress(KeyError, TypeError, ValueError):
+            figures = current_figures(entry["figures"])
+            for name in entry.get("arrays", ()):
+                kind = int if name == SERIES_ROUNDS else float
+                figures[name] = np.array(figures[name], dtype=kind)
+            is_whole = isinstance(entry["key"], str) and isinstance(entry["settings"], dict)
+            if is_whole and figures["status"] is not None:
+                yield entry, figures
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from network.base.errors import InputError, require_choice
 from wardrop.display.figures.axes import given_or_new, literal
 from wardrop.display.replay.style import SERIES
 from wardrop.results.intervals import mean_and_margin
+from wardrop.results.rows import for_ranking
 from wardrop.store.writing import replacing
 
 _MARKERS = "osDv^P"
@@ -46,6 +47,9 @@ def plot_sweep(
     require_choice("setting", x, [*keys, "seed"])
     numeric = [k for k in columns if all(cell is None or _is_number(cell) for cell in columns[k])]
     require_choice("column of numbers", y, numeric)
+
+    rows = (dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True))
+    columns[y] = [for_ranking(row, y) for row in rows]
 
     # If the values of the setting x are not all numbers, they are spaced evenly along the axis.
     names = list(dict.fromkeys(columns[x]))

@@ -175,6 +175,7 @@ def _run(result: Outcome, label: str, recording: Recording, since: int) -> Json:
         "label": label,
         "summary": summarise(result),
         "status": result.status,
+        "standing": result.standing,
         "rounds": result.rounds,
         "timed": result.time > 0,
         "model": result.model,

@@ -117,6 +117,7 @@ class Gradebook:
         return {
             "challenge": challenge,
             "passed": last["passed"],
+            "verdict": last.get("verdict"),
             "posts": fmean(row["posts"] for row in rows) if last["passed"] else None,
             "seed": None if last["passed"] else last["seed"],
             "reason": last["reason"],

@@ -38,6 +38,7 @@ def judge(spec: RunSpec, scratch: str, with_replay: bool) -> Row:
     return {
         "status": status,
         "passed": not reason,
+        "verdict": result.verdict if result and result.status != "failed" else None,
         "posts": result.met_posts if result and not reason else None,
         "reason": reason,
         "page": replay([result]) if result and reason and with_replay else None,

@@ -17,7 +17,8 @@ class Grading:
     Attributes:
         ranking: A row for each submission, best first, with `rank`, `name`, `passed` (a count),
             `posts` and `challenges`. That is a list with a row for each challenge, with
-            `challenge`, `passed` and `posts`, and for a failure `seed`, `reason` and `replay`.
+            `challenge`, `passed`, `verdict` and `posts`, and for a failure `seed`, `reason` and
+            `replay`. The verdict is None if the policy could not be played to the end.
         challenges: The names of the challenges.
         notes: What was left out, such as files that are not Python files.
         together: The replay in which the passing policies share a network, if one was written.

@@ -1,14 +1,13 @@
 """The sentence that tells a student why a run has failed.
 
-A run's own summary also gives a cause, but its advice is to change the run or to choose a built-in
-policy, which a student may not do.
+It has the verdict and the cause that the run's summary gives. It lacks the summary's advice, which
+is to change the run or to choose a built-in policy, since a student may do neither.
 """
-
-import numpy as np
 
 from network.base.errors import InputError, WardropError, users_frames
 from wardrop.experiments.grading.guards import MEMORY_GB
 from wardrop.experiments.runner.worker import OutOfTimeError, WorkerError
+from wardrop.results.causes import cause, reason
 from wardrop.results.outcome import Outcome
 from wardrop.results.text import counted
 
@@ -27,50 +26,24 @@ def why_it_missed(run: Outcome) -> str:
     if run.frozen:
         agent, why = next(iter(run.frozen.items()))
         return shortened(f"Agent {agent} was frozen: {why}")
-    if not run.posts and run.tally.silent.any():
-        return "Nothing was posted, because the policy returned None. Does it lack a `return`?"
-    stop, rounds = run.stop, counted(run.rounds, "round")
-    if run.met_since is not None:
-        how_long = f"for {counted(stop.hold, 'round')}" if stop.hold else "long enough"
-        return (
-            f"It met the target from round {run.met_since:,} on, which was too late to hold it "
-            f"{how_long} within {rounds}."
-        )
-    gaps = run.history[stop.gap_name]
-    if stop.gap is None or gaps[-1] <= stop.gap:
-        return f"After {rounds} it misses the target{f' {stop.target}' if stop.target else ''}."
-    return f"After {rounds} the gap is {gaps[-1]:.3g}, above {stop.gap:g}, {_trend(run)}."
-
-
-def _trend(run: Outcome) -> str:
-    """Return words on how the flow moved in the last quarter of the run.
-
-    The potential is lowest at the equilibrium, so a step that raises it has gone the wrong way.
-    """
-    potential = run.history["potential"]
-    steps = np.diff(potential[-max(len(potential) // 4, 5) :])
-    rises, falls = steps[steps > 0].sum(), -steps[steps < 0].sum()
-    if rises + falls <= 1e-12 * run.potential:
-        # Flow that swings between two states that are equally bad leaves the potential as it is.
-        moves = any(not np.allclose(*frame["flow"]) for frame in run.recording["frames"][-5:])
-        return "and the flow swings back and forth" if moves else "and it no longer changes"
-    if falls < 0.1 * rises:
-        return "and the flow is moving away from the equilibrium"
-    if rises > 0.3 * falls:
-        return "and the flow swings back and forth"
-    return "and the flow is settling too slowly"
+    stop, figure = run.stop, ""
+    if stop.gap is not None and (gap := getattr(run, stop.gap_name)) > stop.gap:
+        figure = f"After {counted(run.rounds, 'round')} the gap is {gap:.3g}, above {stop.gap:g}."
+    elif run.met_since is None:
+        figure = f"After {counted(run.rounds, 'round')} it misses {stop.in_words()}."
+    return " ".join(filter(None, [reason(run), figure, cause(run)]))
 
 
 def why_it_raised(error: BaseException, file: str) -> str:
     """Return what went wrong as the student's `file` was loaded or played, with its line."""
-    cause = _cause_of(error)
-    if isinstance(cause, SyntaxError) and cause.filename == file:
-        place = f" at line {cause.lineno}" if cause.lineno else ""
-        return shortened(f"{file} has a syntax error{place}: {cause.msg}.")
+    raised = _cause_of(error)
+    if isinstance(raised, SyntaxError) and raised.filename == file:
+        place = f" at line {raised.lineno}" if raised.lineno else ""
+        return shortened(f"{file} has a syntax error{place}: {raised.msg}.")
     what = str(error) if isinstance(error, WardropError) else f"It raised {error!r}."
-    lines = [frame.lineno for frame in users_frames(cause) if frame.filename == file]
-    hint = next((hint for kind, hint in _HINTS.items() if isinstance(cause, kind)), "")
-    if isinstance(cause, InputError) and not lines:  # The file has loaded, but has no such policy.
+    lines = [frame.lineno for frame in users_frames(raised) if frame.filename == file]
+    hint = next((hint for kind, hint in _HINTS.items() if isinstance(raised, kind)), "")
+    if isinstance(raised, InputError) and not lines:  # The file has loaded, but has no such policy.
         hint = " The file needs a function that begins with `def policy(view):`."
     return shortened(what) + (f" See line {lines[-1]}." if lines else "") + hint
 

@@ -19,8 +19,9 @@ from wardrop.spec.stopping import stop_rule
 
 
 def study_spec(instance: Instance, policy: str, seed: int = 0, **options: Any) -> RunSpec:
-    """Return the spec of a run on the lockstep engine, which is the faster one."""
-    return RunSpec(instance, Options(policy=policy, seed=seed, engine="lockstep", **options))
+    """Return the spec of a run on the paper's fixed paths, and on the faster engine."""
+    options |= {"paths": "fixed", "engine": "lockstep"}
+    return RunSpec(instance, Options(policy=policy, seed=seed, **options))
 
 
 def until_share(delta: float, epsilon: float, cap: int, notion: str) -> dict[str, Any]:

@@ -1,12 +1,10 @@
 """The key of a run in a sweep's log: a hash of everything that decides the run's figures.
 
-Logs are kept across releases, so what goes into the hash must never change. It is the run's
-scenario without its defaults. Each file and each Python object in it is replaced by a hash of its
-content.
+It is the run's scenario without its defaults, and the release of Wardrop, since seeded results may
+differ between releases. Each file and each Python object is replaced by a hash of its content.
 """
 
 import hashlib
-import pickletools
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,12 +13,13 @@ from typing import Any
 from network.base.plugins import name_of
 from network.base.spec import with_option
 from network.instance import Instance
-from wardrop.spec import pickling
+from wardrop.spec.pickling import pickle_object
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 from wardrop.spec.scenario.keywords import PartObject, is_plain, policy_options
 from wardrop.store.archive import fingerprint
 from wardrop.store.instance_data import instance_to_data
+from wardrop.version import __version__
 
 # The keys of a scenario that may hold Python objects. An object under any other key is a mistake.
 # It is not turned into text, so that checking the scenario gives an error that names the key.
@@ -72,9 +71,9 @@ class Hasher:
         """Return the text for a Python object, which has its name and a hash of its pickle."""
         value = value.part if isinstance(value, PartObject) else value
         if id(value) not in self._texts:
-            digest = hashlib.sha256(_pickle_to_hash(value)).hexdigest()[:32]
+            digest = hashlib.sha256(pickle_object(value)).hexdigest()[:32]
             name = "".join(letter for letter in name_of(value) if letter not in ".:")
-            # No such file exists. The keys in existing logs were made from text of this form.
+            # No such file exists, but a scenario takes only text of this form for a function.
             text = f"{Path(Path.cwd().anchor, 'sent-functions', digest)}.py:{name}"
             # Keeping the object alive prevents another object from getting the same id.
             self._texts[id(value)] = value, text
@@ -85,7 +84,7 @@ def instance_hash(instance: Instance) -> str:
     """Return a hash of an instance, without what cannot affect a run, such as its name."""
     data = instance_to_data(replace(instance, name="", notes=(), tolls=None)) | {"positions": None}
     network = instance.network
-    code = [_pickle_to_hash(network.latencies[link]).hex() for link in network.table.custom]
+    code = [pickle_object(network.latencies[link]).hex() for link in network.table.custom]
     return fingerprint([data, code] if code else data)
 
 
@@ -100,31 +99,8 @@ def run_hash(scenario: Scenario, spec: RunSpec, instance: str, usual_interval: i
     by_content = {path: f"{fingerprint(code.hex())}.py" for path, code in spec.code.items()}
     scenario = scenario.with_code_files(lambda path: by_content.get(path, path))
     rest = scenario.model_dump(exclude_defaults=True, exclude={"instance", "seed", "made_with"})
-    rest["version"] = 1
     if rest.get("measure_every", 0) == usual_interval:
         del rest["measure_every"]
     if spec.options.shuffle is not None:  # It matters to policies that share state.
         rest["shuffle"] = repr(spec.options.shuffle)
-    return fingerprint([rest, instance])[:32]
-
-
-def _pickle_to_hash(value: Any) -> bytes:
-    """Return an object's pickle as earlier releases made it, so that its hash stays the same.
-
-    A pickle can contain the name of Wardrop's pickling module, which was different in those
-    releases. This puts the old name in its place.
-    """
-    data = pickling.pickle_object(value)
-    name, old_name = pickling.__name__, "wardrop.sweeps.functions"
-    frame_start = frame_size = 0
-    for code, argument, start in pickletools.genops(data):
-        assert start is not None
-        if code.name == "FRAME" and argument:
-            frame_start, frame_size = start + 1, argument
-        elif argument == name and frame_start:
-            # The name occurs once. It and the frame around it each begin with their length.
-            size = (frame_size + len(old_name) - len(name)).to_bytes(8, "little")
-            before, after = data[frame_start + 8 : start + 1], data[start + 2 + len(name) :]
-            replacement = bytes([len(old_name)]) + old_name.encode()
-            return data[:frame_start] + size + before + replacement + after
-    return data
+    return fingerprint([__version__, rest, instance])[:32]

@@ -16,11 +16,9 @@ from wardrop.results.rows import Row, Seeds
 from wardrop.results.tables import as_columns, as_frame
 from wardrop.simulation.result import Interrupted
 from wardrop.spec.instances import InstanceLike
-from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import PathLike
-from wardrop.spec.stopping import stop_rule
 from wardrop.store.sweep_log import SweepLog
 
 
@@ -83,7 +81,7 @@ def play(
     distinct = {run.key: run for run in runs}
     with nullcontext() if out is None else SweepLog(out) as log:
         done = log.done.items() if log else ()
-        found = {k: row for k, row in done if k in distinct and _is_valid(row, distinct[k].spec)}
+        found = {k: row for k, row in done if k in distinct}
         skipping(len(found))
 
         to_do = [run for key, run in distinct.items() if key not in found]
@@ -104,15 +102,3 @@ def play(
             if log and found:
                 log.write_table(rows())
     return rows()
-
-
-def _is_valid(figures: Row, spec: RunSpec) -> bool:
-    """Return whether the logged figures of a run can be used, so that it need not be repeated.
-
-    The first release had a weaker test for convergence: it did not check the gap at a δ-ε target,
-    and it had no hold. Its rows are those with no count of posts.
-    """
-    if figures["posts"] is not None or figures["status"] != "converged":
-        return True
-    stop = stop_rule(spec.options)
-    return not ((stop.on_share and stop.strict) or spec.options.model)

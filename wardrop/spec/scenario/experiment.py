@@ -20,8 +20,7 @@ from wardrop.spec.scenario.sections import TopSection, error_message
 from wardrop.spec.sources import PathLike, is_built_in, is_scenario, scenario_file
 from wardrop.version import __version__
 
-VERSION = 3
-"""Version 2 adds keys, and version 3 deeper lists. So an earlier file is read as it is."""
+VERSION = 4
 
 _MAX_CHARACTERS = 4 * 2**20
 
@@ -103,6 +102,8 @@ class Scenario(TopSection):
     def data(self) -> dict[str, Any]:
         """Return the scenario as plain values, which `parse` accepts."""
         data = self.model_dump(exclude_none=True)
+        if not data["stop"]["play_on"]:
+            del data["stop"]["play_on"]
         return {
             k: v for k, v in data.items() if v or k not in ("interventions", "measures", "series")
         }

@@ -21,6 +21,7 @@ from network.base.spec import call_with
 from wardrop.results.columns import by_name
 from wardrop.spec.options import SIMPLE, Options, scenario_key
 from wardrop.spec.scenario.sections import PolicySection, listed, policy_tables
+from wardrop.store.migrations import current_scenario
 
 Row = dict[str, Any]
 
@@ -93,6 +94,7 @@ def as_change(option: str, value: Any) -> tuple[str, Any]:
 
 def as_keywords(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keyword arguments of `Simulation` for tables whose keys have been checked."""
+    tables = current_scenario(tables)
     simple = {**tables, **tables.get("stop", {})}
     return {
         **{name: simple.get(name, option.default) for name, option in SIMPLE.items()},

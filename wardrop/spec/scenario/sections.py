@@ -19,13 +19,13 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from agents.assignment import DEFAULT_POLICY
 from network.base.errors import InputError, require_choice, suggestion
 from network.instance import Commodity, Instance
 from wardrop.results.columns import by_name
 from wardrop.spec.options import SIMPLE
 from wardrop.spec.sources import is_scenario, read_source
 from wardrop.store.folder import stored_instance
+from wardrop.store.migrations import default_policy
 
 _INLINE = {"links", "commodities", "zones", "positions"}
 _EXPECTED = {
@@ -239,9 +239,9 @@ class _Head(Section):
 
     version: int
     instance: Annotated[InstanceSection, BeforeValidator(instance_table)]
-    policy: Annotated[list[PolicySection], BeforeValidator(policy_tables)] = [
-        PolicySection(use=DEFAULT_POLICY)
-    ]
+    policy: Annotated[list[PolicySection], BeforeValidator(policy_tables)] = Field(
+        default_factory=lambda head: [PolicySection(use=default_policy(head.get("version")))]
+    )
 
 
 if TYPE_CHECKING:

@@ -124,7 +124,7 @@ function showRun(run, step) {
   const facts = [
     `${counted(data.agents, "agent")} on ${counted(ALL_LINKS.length, "link")}`,
     run.label,
-    `${run.status} after ${counted(run.rounds, "round")}`,
+    `${run.standing} after ${counted(run.rounds, "round")}`,
   ];
   setValue("run", data.runs.indexOf(run));
   setText("facts", facts.join(" · "));

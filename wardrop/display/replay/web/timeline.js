@@ -2,7 +2,7 @@
 
 /** Return the line above the timeline: the round's events, what the agents did, and its time. */
 function roundSummary({ run, frame }) {
-  const ending = `${run.status} after ${counted(run.rounds, "round")}`;
+  const ending = `${run.standing} after ${counted(run.rounds, "round")}`;
   if (frame.end) return run.stall || run.error || ending;
   const events = run.events.filter((event) => event.round === frame.round);
   const counts = Object.entries(frame.counts).filter(([state, count]) => count || state === "read");

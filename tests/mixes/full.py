@@ -1,21 +1,12 @@
-"""Seeded mixes over all barrier rules and parts, written with what release 6201ea4 offers.
-
-With that release on the path, `python tests/release/mixes2.py FILE` records what it gives for them.
-The recording is tests/data/mixes2.json, so a change to this file needs a new one from that release.
-"""
-
-import json
-import sys
-from pathlib import Path
+"""Seeded mixes over all barrier rules and parts, with a user's parts and rules too."""
 
 import numpy as np
 
 import wardrop
-from tests.release import mixes
-from tests.release.mixes import Dice, brittle, dawdling, instance_of, remembering
+from tests.mixes import basic
+from tests.mixes.basic import Dice, brittle, dawdling, instance_of, remembering
 
-COUNT = 500
-BUILT_IN = [*mixes.BUILT_IN, "hedge", "hedge:rate=0.5,decay=0.5", "successive-averages"]
+BUILT_IN = [*basic.BUILT_IN, "hedge", "hedge:rate=0.5,decay=0.5", "successive-averages"]
 
 
 def patient(view):
@@ -92,7 +83,7 @@ def mix(seed):
         ],
         "interventions": [(dice.below(6), wardrop.LostPosts(0.3)) for _ in range(one(0, 0, 0, 1))],
         "model": model,
-        "paths": one("fixed", "fixed", "grow"),
+        "paths": one("fixed", None, "grow"),
         "optimum": dice.random() < 0.1,
         "measure_every": one(None, None, 1, 3),
         "on_error": "freeze",
@@ -103,7 +94,7 @@ def mix(seed):
 
 
 def digest(result):
-    """The first release's digest, with what the second added: staleness, means and the replay."""
+    """The basic digest, with the verdict, the staleness, the means and the replay."""
 
     def weighed(*columns):
         values = np.nan_to_num(np.concatenate([np.ravel(c).astype(float) for c in columns]))
@@ -114,8 +105,10 @@ def digest(result):
 
     agents = result.table("agents")
     return [
-        *mixes.digest(result),
-        weighed([len(result.status), result.converged, result.met_since or 0, len(result.missing)]),
+        *basic.digest(result),
+        weighed(
+            [len(result.status), len(result.verdict), result.met_since or 0, len(result.missing)]
+        ),
         weighed(1 + agents["stale_seconds"], agents["stale_posts"], result.history["posts"]),
         weighed(result.mean_flow, result.mean_latency, result.regret),
         of_frames("counts", "states", "shown", "sizes", "links"),
@@ -129,9 +122,3 @@ def played(instance, options):
         return wardrop.run(instance, **options)
     except wardrop.RunError as error:
         return error.result
-
-
-if __name__ == "__main__":
-    runs = (played(*mix(seed)) for seed in range(COUNT))
-    rows = (json.dumps(digest(result), separators=(",", ":")) for result in runs)
-    Path(sys.argv[1]).write_text("[\n" + ",\n".join(rows) + "\n]\n")

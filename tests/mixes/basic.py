@@ -1,20 +1,12 @@
-"""Seeded mixes of policies and parts, written with nothing but what release 524ed17 offers.
-
-With that release on the path, `python tests/release/mixes.py FILE` records what it gives for them.
-The recording is tests/data/mixes.json, so a change to this file needs a new one from that release.
-"""
+"""Seeded mixes of policies and faults, in which no barrier rule but a deadline occurs."""
 
 import asyncio
-import json
 import random
-import sys
-from pathlib import Path
 
 import numpy as np
 
 import wardrop
 
-COUNT = 400
 BUILT_IN = [
     *("balancing", "balancing:step=8", "balancing:elasticity=unknown", "balancing:elasticity=2"),
     *("replication", "replication:rate=relative", "replication:rate=0.1"),
@@ -134,9 +126,3 @@ def digest(result):
         weighed([len(why) for why in agents["frozen"]], [len(name) for name in result.policies]),
         weighed(policies["agents"], policies["average_latency"]),
     ]
-
-
-if __name__ == "__main__":
-    runs = (wardrop.run(instance, **options) for instance, options in map(mix, range(COUNT)))
-    rows = (json.dumps(digest(result), separators=(",", ":")) for result in runs)
-    Path(sys.argv[1]).write_text("[\n" + ",\n".join(rows) + "\n]\n")

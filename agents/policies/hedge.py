@@ -6,18 +6,21 @@ Walid Krichene, Benjamin Drighès and Alexandre Bayen study it, with a decaying 
 convergence of no-regret learning in selfish routing", ICML 2014, pages 163 to 171.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from agents.builtin import BuiltIn, Step
 from agents.policies.counting import count_step
+from agents.policies.log_flow import as_flow, normalise, recall
 from agents.view import View
 from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.base.errors import require_choice, require_number
-from network.flows.passes import FLOOR, average_latency, least_to_sink, split_ratios, spread
+from network.flows.passes import average_latency, least_to_sink
+
+_LARGEST_PENALTY = 1e250
+"""The most that one step takes off a logarithm, so that no sum of such steps overflows."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Hedge(BuiltIn):
         decay: The agent's k-th step uses rate / k^decay, so 0 keeps it constant.
     """
 
-    effort = 40
+    effort = 60
     rate: float | str = "relative"
     decay: float = 0
 
@@ -60,7 +63,12 @@ def hedge(
     rate: float,
 ) -> Floats:
     """Return the flow after one more step, and count that step in `memory`."""
-    return reweigh(tail, head, flow, latency, demand, rate / count_step(memory) ** decay)
+    if len(flow) == head[-1]:  # A single path.
+        count_step(memory)
+        return flow.copy()
+    log_ratio = recall(tail, flow, memory)
+    reweigh(tail, head, log_ratio, latency, rate / count_step(memory) ** decay)
+    return as_flow(tail, head, log_ratio, demand, memory)
 
 
 @compiled
@@ -81,33 +89,25 @@ def hedge_relative(
 
 
 @compiled
-def reweigh(
-    tail: Ints, head: Ints, flow: Floats, latency: Floats, demand: float, rate: float
-) -> Floats:
-    """Return the flow in which each path's share is its old one times exp(−η ℓ_P), rescaled.
+def reweigh(tail: Ints, head: Ints, log_ratio: Floats, latency: Floats, rate: float) -> None:
+    """Multiply each path's share by exp(−η ℓ_P) and rescale, in the logarithms of the split ratios.
 
     A path's share is the product of its edges' split ratios, and exp(−η ℓ_P) is a product over its
     edges too. So one backward pass sums the new weights of all paths from each node to the sink.
-    The weights are kept as logarithms, because on a long path they would underflow.
     """
-    ratio, cost = split_ratios(tail, flow), latency.copy()
-    for e in range(len(flow)):
-        if flow[e] == 0:
+    cost = latency.copy()
+    for e in range(len(cost)):
+        if log_ratio[e] == -np.inf:
             cost[e] = np.inf
     least = least_to_sink(tail, head, cost)
-    # The logarithms of the total weight of the paths to the sink that begin at each edge and node.
-    log_edge, log_node = np.full(len(flow), -np.inf), np.full(len(least), -np.inf)
-    log_node[-1] = 0.0
-    for e in range(len(flow) - 1, -1, -1):
-        if flow[e] > 0:
+    # The logarithm of the total weight of the paths from each node to the sink.
+    log_node, end = np.zeros(len(least)), len(cost)
+    for e in range(len(cost) - 1, -1, -1):
+        if log_ratio[e] > -np.inf:
             # Along a path, the detours add up to ℓ_P less the latency of the best path in use.
-            # Rescaling cancels that constant, and the best path keeps a weight however large η is.
-            detour = cost[e] + least[head[e]] - least[tail[e]]
-            penalty = rate * detour if detour > 0 else 0.0
-            log_edge[e] = math.log(ratio[e]) - penalty + log_node[head[e]]
-            log_node[tail[e]] = np.logaddexp(log_node[tail[e]], log_edge[e])
-    for e in range(len(flow)):
-        # The floor lets an edge come back. One whose flow had underflowed to 0 never could.
-        alive = flow[e] > 0 and log_node[tail[e]] > -np.inf
-        ratio[e] = max(math.exp(log_edge[e] - log_node[tail[e]]), FLOOR) if alive else 0.0
-    return spread(tail, head, ratio, demand)
+            # Rescaling cancels that constant, which would only cost precision.
+            detour = cost[e] + least[head[e]] - least[tail[e]] if least[head[e]] < np.inf else 0.0
+            penalty = min(rate * detour, _LARGEST_PENALTY) if detour > 0 else 0.0
+            log_ratio[e] += log_node[head[e]] - penalty
+        if e == 0 or tail[e - 1] != tail[e]:
+            log_node[tail[e]], end = normalise(log_ratio, e, end), e

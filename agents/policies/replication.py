@@ -15,6 +15,9 @@ from network.base.compiled import compiled
 from network.base.errors import InputError, require_choice, require_number
 from network.flows.passes import average_latency, path_means, spread_in_place
 
+# As shares of L_i: an excess that is only rounding, and a saving that is surely more than that.
+_ROUNDING, _CLEAR_SAVING = 1e-15, 1e-12
+
 
 @dataclass(frozen=True)
 class Replication(BuiltIn):
@@ -61,15 +64,23 @@ def replicate(
     at: Floats,
 ) -> None:
     """Fill `new` with f_e (1 + λ (L_i − L_e)). `at` is scratch space with a row for each node."""
-    average, excess = average_latency(flow, latency, demand), 0.0
+    average, excess, saving = average_latency(flow, latency, demand), 0.0, 0.0
     path_means(tail, head, flow, latency, new, at)  # Lines 2 to 5.
-    for e in range(len(flow)):  # The largest L_e − L_i of any edge in use.
+    for e in range(len(flow)):  # The largest L_e − L_i and L_i − L_e of any edge in use.
         excess = max(excess, new[e] - average if flow[e] > 0 else 0.0)
+        saving = max(saving, average - new[e] if flow[e] > 0 else 0.0)
+    if excess <= _ROUNDING * average:
+        # λ must not magnify rounding errors. But a quicker edge whose flow is too small to show in
+        # L_i still gains.
+        if saving <= _CLEAR_SAVING * average:
+            for e in range(len(flow)):
+                new[e] = flow[e]
+            return
+        excess = _ROUNDING * average
+        for e in range(len(flow)):
+            new[e] = new[e] if average - new[e] > _CLEAR_SAVING * average else average
     # The paper's λ can turn a flow negative, so no edge may lose more than half in a round.
     rate = min(rate / average if relative else rate, 0.5 / excess)
     for e in range(len(flow)):
         new[e] = flow[e] * (1 + rate * (average - new[e]))  # Line 6.
     spread_in_place(tail, head, new, demand, at)
-    if excess <= 1e-15 * average:  # Only rounding errors are left, and λ must not magnify them.
-        for e in range(len(flow)):
-            new[e] = flow[e]

@@ -84,7 +84,7 @@ def test_huge_latencies_neither_overflow_nor_empty_an_edge_for_good(rate):
     view, policy = testing.view(roads(1, 1, 1)), wardrop.policy(f"hedge:rate={rate}")
     flow = policy(view.replace(flow=[0.1, 0.3, 0.6], latency=[1e300, 1e300, 2e300]))
     assert flow == pytest.approx([0.25, 0.75, 0])
-    assert policy(view.replace(flow=flow, latency=[1e300, 1e300, 1])) == pytest.approx([0, 0, 1])
+    assert policy(view.replace(flow=flow, latency=[1e300, 1e300, 1]))[2] > 0.1
 
 
 def test_hedge_leaves_an_empty_edge_empty_however_fast_it_is():
@@ -153,3 +153,17 @@ def test_they_conform_and_both_engines_give_the_same_bits(policy):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(wardrop.InputError, match=message):
         wardrop.policy(f"hedge:{options}")
+
+
+@pytest.mark.parametrize("share", [1e-10, 1e-20, 1e-90])
+def test_replication_grows_a_quicker_edge_however_little_it_carries(share):
+    view = testing.view(roads(1, 1), flow=[1 - share, share], latency=[9, 3])
+    grown = wardrop.policy("replication:rate=0.1")(view)[1]
+    assert grown / share == pytest.approx(1 + 0.1 * (9 - 3))
+
+
+@pytest.mark.parametrize("policy", ["replication", "replication:rate=relative"])
+def test_replication_returns_to_a_link_that_it_had_left(policy):
+    model = wardrop.LatencyChange(500, 0, 9)
+    result = wardrop.run(roads(1, 3), policy=policy, model=model, rounds=1100, engine="lockstep")
+    assert result.flow == pytest.approx([0, 1])

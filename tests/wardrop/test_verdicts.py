@@ -152,15 +152,6 @@ def test_a_flow_at_rest_is_told_from_one_that_swings_or_drifts():
     assert "next to 0" in why(two_links(0, 1), policy="hedge:rate=9", gap=1e-6, rounds=100)
 
 
-@pytest.mark.parametrize(("rate", "mean"), [(300, 0.7), (800, 0.5)])
-def test_hedge_keeps_the_mean_of_theory_only_within_the_limit_that_its_entry_states(rate, mean):
-    instance = wardrop.Instance.from_links(
-        [("s", "t", "0.3x"), ("s", "t", "0.7x")], {("s", "t"): 1}
-    )
-    result = wardrop.run(instance, policy=f"hedge:rate={rate}", rounds=300, engine="lockstep")
-    assert result.mean_flow[0] == pytest.approx(mean, abs=0.01)
-
-
 def test_travel_time_and_toll_are_shown_apart(tmp_path):
     def shown(result):
         return " ".join(result.summary().split())

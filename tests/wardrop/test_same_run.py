@@ -322,20 +322,6 @@ def test_a_file_that_has_changed_is_run_again(tmp_path):
     assert simulation.step().policies == ("mine.py:new",)
 
 
-def test_a_model_that_replaces_parts_says_which(thread):
-    with pytest.warns(UserWarning, match="`model` replaces .*think-time"):
-        result = wardrop.run("first-scene", model=[Noise(0.1)], rounds=2)
-    assert result.time == 0
-    assert "think-time" in " ".join(result.instance.notes)
-    options = {"model": [ThinkTime(1), Noise(0.1)], "rounds": 2, "executor": thread}
-    with pytest.warns(UserWarning, match=r"before: think-time\.") as caught:
-        table = wardrop.sweep("pigou", {"model": [[Noise(0.1)], [Noise(0.1), Delay(1)]]}, **options)
-    assert (len(caught), table["time"].tolist()) == (1, [0, 0])
-    with warnings.catch_warnings(action="error"):
-        wardrop.run("first-scene", rounds=2)
-        wardrop.sweep("pigou", {"model.noise.sigma": [0.2]}, **options)
-
-
 def test_a_sweep_calls_observers_here_unless_workers_are_asked_for(thread):
     seen = []
     options = {"observers": [lambda round: seen.append(round.number)], "rounds": 2}

@@ -57,6 +57,7 @@ def compare(
     scenario = replace(flags, policy=None).scenario()
     policies: Policies | None = None if rivals else _USUAL_POLICIES
     models = {text: _parts(text) for text in rivals} if rivals else None
+    common = [_part(*row) for row in flags.parts()]
     if flags.policy:
         policies = {
             spec: replace(flags, policy=[spec]).scenario().options()["policy"]
@@ -74,7 +75,7 @@ def compare(
         for note in shared.instance.notes if as_json else ():
             say(note)
         comparison, interrupted = until_ctrl_c(
-            lambda: compare_on(shared, policies, models, seeds, execution)
+            lambda: compare_on(shared, policies, common, models, seeds, execution)
         )
     print(as_json_text({"runs": comparison.runs}) if as_json else comparison)
     if interrupted:
@@ -93,8 +94,15 @@ def _parts(text: str) -> list[Any]:
     A + separates two parts only if a part's name follows it, because a latency can contain a + too.
     """
     from billboard.model.lookup import FAMILY
+    from wardrop.spec.overriding import NONE
+
+    names = "|".join(map(re.escape, ["barrier", NONE, *FAMILY.built_in(), *FAMILY.plug_ins()]))
+    pieces = re.split(rf"\+(?=(?:{names})(?:[:@+]|$)|[^+]*\.py:)", text)
+    return [_part(*part_of(piece)) for piece in pieces if piece != "barrier"]
+
+
+def _part(kind: str, options: dict[str, Any]) -> Any:
+    from wardrop.spec.overriding import NONE
     from wardrop.spec.scenario.keywords import as_part
 
-    names = "|".join(map(re.escape, ["barrier", *FAMILY.built_in(), *FAMILY.plug_ins()]))
-    pieces = re.split(rf"\+(?=(?:{names})(?:[:@+]|$)|[^+]*\.py:)", text)
-    return [as_part(*part_of(piece)) for piece in pieces if piece != "barrier"]
+    return NONE if kind == NONE else as_part(kind, options)

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from agents.assignment import Assignment
 from billboard.model.kinds import BuiltInPart
-from billboard.model.lookup import FAMILY, NamedPart, kind_of
+from billboard.model.lookup import FAMILY, NamedPart, PartLike, kind_of
 from network.base.errors import InputError, RunError, users_frames
 from wardrop.experiments.checking import check
 from wardrop.experiments.comparison import Comparison, line_labels
@@ -46,7 +46,7 @@ def compare(
     Args:
         policies: Names or functions, or {label: policy}, where a policy may also be a mix.
         models: Parts or lists of parts, or {label: those}. Each comes on top of the option
-            `model`, and an empty list stands for the plain barrier.
+            `model`, and both replace a scenario's parts of the same kind. An empty list adds none.
         seeds: A list of seeds, or how many to take from `seed` on.
         workers: How many processes share the runs. By default, this one plays them all.
         executor: A Dask Client, a scheduler's address or an Executor, as for `sweep`.
@@ -55,20 +55,26 @@ def compare(
     if "policy" in options and (policies is not None or models is None):
         raise InputError("A comparison takes its policies as a list, and no option `policy`.")
     execution = Execution(workers, executor, run_timeout)
-    return compare_on(RunSpec.of(instance, options), policies, models, seeds, execution)
+    shared, common = RunSpec.of(instance, options), Options(model=options.get("model")).model
+    return compare_on(shared, policies, common, models, seeds, execution)
 
 
 def compare_on(
     shared: RunSpec,
     policies: Policies | None,
+    common: Sequence[PartLike],
     models: Models | None,
     seeds: Seeds,
     execution: Execution,
 ) -> Comparison:
-    """Return the comparison that `compare` describes. `shared` is what all runs have in common."""
+    """Return the comparison that `compare` describes.
+
+    `shared` is what all runs have in common. `common` has those of its parts that the user gave.
+    """
     seeds = seed_list(seeds, shared.options.seed)
     try:
-        entrants = _entrants(shared.with_options(seed=seeds[0]), policies, models, execution)
+        first = shared.with_options(seed=seeds[0])
+        entrants = _entrants(first, policies, common, models, execution)
     except KeyboardInterrupt as error:  # The checks load the user's files, which may loop.
         nothing = Comparison(shared.instance.name, tuple(seeds), (), {}, shared.instance.notes)
         raise Interrupted(nothing, _still_loading(error)) from None
@@ -113,15 +119,18 @@ def _play(spec: RunSpec) -> Row:
 
 
 def _entrants(
-    shared: RunSpec, policies: Policies | None, models: Models | None, execution: Execution
+    shared: RunSpec,
+    policies: Policies | None,
+    common: Sequence[PartLike],
+    models: Models | None,
+    execution: Execution,
 ) -> list[Run]:
     """Return a run for each pair of a policy and a round model, after checking its input."""
     if policies is None and models is not None:
         policies = [shared.options.policy]
 
     def spec_for(policy: Assignment, model: Model) -> RunSpec:
-        parts = [*shared.options.model, *Options(model=model).model]
-        return shared.with_options(policy=policy, model=parts)
+        return shared.overridden_by(policy=policy, model=[*common, *Options(model=model).model])
 
     def policy_name(policy: Assignment) -> str:
         return " + ".join(sorted(set(check(spec_for(policy, ()), execution).policies)))

@@ -17,7 +17,7 @@ from network.base.plugins import file_of
 from network.instance import Instance
 from wardrop.spec.instances import InstanceLike, as_instance
 from wardrop.spec.options import STORED, Options
-from wardrop.spec.replaced import replaced_parts
+from wardrop.spec.overriding import overridden
 from wardrop.spec.sources import PathLike, is_scenario
 
 if TYPE_CHECKING:
@@ -48,19 +48,12 @@ class RunSpec:
     def of(cls, instance: InstanceLike, options: Mapping[str, Any]) -> Self:
         """Return the spec for the arguments of `run`. Options override those of a scenario."""
         if isinstance(instance, Instance):
-            return cls(instance, Options.of(options))
+            return cls(instance, Options()).overridden_by(**options)
         if not is_scenario(instance):
-            return cls(as_instance(instance), Options.of(options), instance)
+            return cls(as_instance(instance), Options(), instance).overridden_by(**options)
         from wardrop.spec.scenario import Scenario
 
-        spec = cls.from_scenario(Scenario.read(instance))
-        overridden = spec.with_options(**options)
-        if notes := replaced_parts(spec.options, overridden.options):
-            for note in notes:
-                warnings.warn(note, stacklevel=3)
-            noted = replace(spec.instance, notes=(*spec.instance.notes, *notes))
-            return replace(overridden, instance=noted)
-        return overridden
+        return cls.from_scenario(Scenario.read(instance)).overridden_by(**options)
 
     @classmethod
     def from_scenario(cls, scenario: "Scenario", instance: Instance | None = None) -> Self:
@@ -71,6 +64,10 @@ class RunSpec:
     def with_options(self, **changes: Any) -> Self:
         """Return a spec in which these options have other values."""
         return replace(self, options=Options.of(vars(self.options) | changes))
+
+    def overridden_by(self, /, **options: Any) -> Self:
+        """Return a spec with a user's options, whose parts replace only those of the same kind."""
+        return self.with_options(**overridden(self.options, options))
 
     def with_own_objects(self) -> Self:
         """Return a spec with copies of the user's policies, parts and so on, which may keep state.

@@ -24,7 +24,7 @@ from wardrop.experiments.sweeps.keys import Hasher, instance_hash, run_hash
 from wardrop.results.columns import by_name
 from wardrop.results.rows import Row, Seeds, seed_list, series_columns
 from wardrop.spec.options import OPTIONS, SIMPLE, STORED, Options, scenario_key
-from wardrop.spec.replaced import PART_LISTS, replaced_parts
+from wardrop.spec.overriding import BY_KIND, overridden
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 from wardrop.spec.scenario.edits import edited
@@ -48,12 +48,10 @@ class _Settings:
         tables: All settings, as the nested tables of a scenario.
         as_given: The options that are still as the user gave them in Python. They override
             `tables`.
-        notes: Messages for the user about parts of the model that a change has replaced.
     """
 
     tables: dict[str, Any]
     as_given: dict[str, Any]
-    notes: tuple[str, ...] = ()
 
     def options(self) -> Options:
         """Return the options for a run with these settings."""
@@ -67,7 +65,7 @@ class _Settings:
         outdated = {key.partition(".")[0] for key in edits}
         as_given = {k: v for k, v in (self.as_given | in_python).items() if k not in outdated}
         edits |= dict(as_change(key, value) for key, value in in_python.items() if key in STORED)
-        return _Settings(edited(self.tables, edits), as_given, self.notes)
+        return _Settings(edited(self.tables, edits), as_given)
 
 
 def expand(
@@ -118,19 +116,31 @@ class _SpecBuilder:
         self._code: dict[str, bytes] = {}
 
     def changed(self, before: _Settings, changes: Mapping[str, Any]) -> _Settings:
-        """Return the checked settings after these changes, with a note if they replace parts."""
-        after = before.changed(changes)
+        """Return the checked settings after these changes. Parts replace those of their kind."""
+        parts = {
+            name: self._parts(before, name, value)
+            for name, value in changes.items()
+            if name in BY_KIND and value is not None
+        }
+        after = before.changed({**changes, **parts})
         self._as_scenario(after)
-        if not (replaced_lists := [key for key in PART_LISTS if key in changes]):
-            return after
-        notes = replaced_parts(before.options(), after.options(), replaced_lists)
-        return replace(after, notes=(*after.notes, *notes))
+        return after
+
+    def _parts(self, before: _Settings, name: str, value: Any) -> Any:
+        """Return the value of an option that lists parts, together with the parts that stay."""
+        if _is_python_form(name, value):
+            return overridden(before.options(), {name: value})[name]
+        self._as_scenario(alone := before.changed({name: value}))
+        given = getattr(alone.options(), name)
+        parts = overridden(before.options(), {name: given})[name]
+        # The tables are part of a run's key in the log, so they stay as written if they can.
+        return value if len(parts) == len(given) else parts
 
     def spec_and_hash(self, settings: _Settings, seed: int) -> tuple[RunSpec, str]:
         """Return the checked spec of a run, and a hash of all its settings except the seed."""
         scenario = self._as_scenario(settings)
         section = json.dumps(scenario.instance.model_dump())
-        instance, digest = self._instance_for(section, settings.notes)
+        instance, digest = self._instance_for(section)
         spec = RunSpec(instance, replace(settings.options(), seed=seed), code=self._code)
         self._code |= spec.with_code().code
         spec = replace(spec, code={p: self._code[p] for p in spec.code_files() if p in self._code})
@@ -144,14 +154,11 @@ class _SpecBuilder:
         """Return the settings as a scenario for hashing, after checking their keys and types."""
         return Scenario.validated(self._hasher.as_text(settings.tables))
 
-    def _build_instance(self, section: str, notes: tuple[str, ...]) -> tuple[Instance, str]:
-        """Return the instance, with these notes added, and its hash.
+    def _build_instance(self, section: str) -> tuple[Instance, str]:
+        """Return the instance and its hash.
 
         `section` is the scenario's instance table as JSON, so that the result can be cached.
         """
-        if notes:
-            instance, digest = self._instance_for(section, ())
-            return replace(instance, notes=(*instance.notes, *notes)), digest
         table = InstanceSection(**json.loads(section)).from_file(self.scenario.instance.file)
         instance = self._given or table.build()
         return instance, instance_hash(instance)
@@ -173,7 +180,7 @@ def _is_python_form(key: str, value: Any) -> bool:
     """Return whether a value is written as `wardrop.run` takes it, and not as a TOML table."""
     if key in ("measures", "series", "shuffle", "observers", "watch"):
         return True
-    if key not in ("policy", *PART_LISTS) or value is None:
+    if key not in ("policy", "swaps", *BY_KIND) or value is None:
         return False
     items = value if isinstance(value, list) and value else [value]
     return not all(isinstance(item, dict) and (key != "policy" or "use" in item) for item in items)

@@ -62,7 +62,7 @@ def sweep(
 
 
 def distinct_notes(runs: Sequence[SweepRun]) -> list[str]:
-    """Return each note of these runs once. A note says what was assumed, left out or replaced."""
+    """Return each note of these runs once. A note says what was assumed or left out."""
     return list(dict.fromkeys(note for run in runs for note in run.spec.instance.notes))
 
 

@@ -100,7 +100,7 @@ def as_keywords(tables: Mapping[str, Any]) -> dict[str, Any]:
         **{name: simple.get(name, option.default) for name, option in SIMPLE.items()},
         "policy": [(_policy(row), row.get("agents")) for row in policy_tables(tables["policy"])],
         "swaps": [Swap(**row) for row in listed(tables.get("swaps", []))],
-        "model": in_order(tables.get("model", {})),
+        "model": [as_part(*row) for row in rows_in_order(tables.get("model", {}))],
         "interventions": [
             (row["round"], as_part(row["part"], row.get("options", {})))
             for row in listed(tables.get("interventions", []))
@@ -197,8 +197,8 @@ def by_kind(parts: Iterable[tuple[Kind, Row]]) -> dict[Any, list[Row]]:
     return kinds
 
 
-def in_order(model: Mapping[Kind, Any]) -> list[Any]:
-    """Return the parts of the `[model]` table, sorted by `order`. Those with none come last."""
+def rows_in_order(model: Mapping[Any, Any]) -> list[tuple[Any, Row]]:
+    """Return each kind and row of the `[model]` table, by `order`. Those with none come last."""
     rows = [(kind, dict(row)) for kind, rows in model.items() for row in listed(rows)]
     orders = [row.pop("order", float("inf")) for _, row in rows]
-    return [as_part(*rows[k]) for k in sorted(range(len(rows)), key=orders.__getitem__)]
+    return [rows[k] for k in sorted(range(len(rows)), key=orders.__getitem__)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
@@ -10,8 +10,17 @@ from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.base.errors import InputError, require_choice, require_number
 
-_NAMES = ("fixed", "uniform", "exponential", "lognormal", "pareto")
+DistributionName = Literal["fixed", "uniform", "exponential", "lognormal", "pareto"]
+_NAMES = get_args(DistributionName)
 _UNIFORM, _EXPONENTIAL = _NAMES.index("uniform"), _NAMES.index("exponential")
+
+
+class _HasQuantiles(Protocol):
+    def ppf(self, shares: Any, /) -> Any: ...
+
+
+Distribution = DistributionName | _HasQuantiles | Callable[[np.random.Generator, int], Any]
+"""A name, a SciPy distribution, or a function that draws so many samples."""
 
 
 def check_distribution(distribution: Any, shape: float | None) -> None:

@@ -9,7 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from billboard.model.distributions import add_think_times, check_distribution, draw_samples
+from billboard.model.distributions import (
+    Distribution,
+    add_think_times,
+    check_distribution,
+    draw_samples,
+)
 from billboard.model.kinds import LONGEST, Event, Lagging, Lasting, Ongoing
 from billboard.model.plan import Plan
 from billboard.model.selection import Agents, copy_of_agents
@@ -219,7 +224,7 @@ class ThinkTime(Ongoing):
 
     kind = "think-time"
     seconds: float
-    distribution: Any = "fixed"
+    distribution: Distribution = "fixed"
     shape: float | None = field(default=None, kw_only=True)
 
     def check_options(self) -> None:

@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +28,8 @@ from network.flows.mincost import above_average
 from network.flows.paths import longest_first
 from network.measures.state import FlowState
 
-METHODS = ("implicit", "randomised", "greedy", "mincost")
+Method = Literal["implicit", "randomised", "greedy", "mincost"]
+METHODS: tuple[Method, ...] = get_args(Method)
 _MOST_PATHS = 100_000
 
 _Volumes = Iterable[tuple[tuple[int, ...], float]]
@@ -72,7 +74,7 @@ class HeavyPath:
 
 
 def decompose(
-    dag: Dag, flow: ArrayLike, latency: ArrayLike, method: str = "implicit", *, seed: int = 0
+    dag: Dag, flow: ArrayLike, latency: ArrayLike, method: Method = "implicit", *, seed: int = 0
 ) -> Decomposition:
     """Decompose a flow into paths. `flow` and `latency` have one value per edge of the DAG.
 

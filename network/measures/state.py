@@ -13,7 +13,7 @@ from network.base.lazy import lazy
 from network.dag import Dags, Subset
 from network.flows.pages import Pages, flat, worth_pages
 from network.instance import Instance
-from network.measures import NOTIONS
+from network.measures import NOTIONS, Notion
 from network.measures.expensive import expensive_volume
 from network.shortest import LastSearch, shortest_latencies
 
@@ -136,7 +136,7 @@ class FlowState:
         return relative_gap(self.instance.demand, *self._by_agent)
 
     def expensive_share(
-        self, delta: float, notion: str = "average", *, within_dags: bool = True
+        self, delta: float, notion: Notion = "average", *, within_dags: bool = True
     ) -> tuple[float, float]:
         """Return a lower and an upper bound on the share of the demand on δ-expensive paths.
 

@@ -1,6 +1,7 @@
 """Solving an instance to a given gap, and what is reported of the result."""
 
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from network.base.errors import (
 from network.closing import open_given
 from network.dag import Dags
 from network.flows import passes
+from network.growth import PathChoice
 from network.instance import Instance
 from network.routes import fixed_dags
 from network.shortest import shortest_latencies
@@ -70,7 +72,7 @@ def solve(
     *,
     gap: float = 1e-10,
     optimum: bool = False,
-    paths: str = "grow",
+    paths: PathChoice = "grow",
     max_iterations: int = 1000,
 ) -> Solution:
     """Return the Wardrop equilibrium or, with `optimum`, the flow of least total latency.
@@ -82,7 +84,7 @@ def solve(
         max_iterations: When to give up, and return a solution that has not `converged`.
     """
     require_number("gap", gap)
-    require_choice("paths", paths, ("grow", "fixed"))
+    require_choice("paths", paths, get_args(PathChoice))
     require_count("max_iterations", max_iterations, 1)
     began = work_clock()
     if optimum and not instance.network.marginal:

@@ -15,7 +15,9 @@ from matplotlib.figure import Figure
 
 import wardrop
 from network.base.layout import own_file
+from wardrop.display.replay.curves import AXES
 from wardrop.results.columns import MEASURES
+from wardrop.results.tables import TABLES
 from wardrop.spec.options import OPTIONS, SIMPLE
 
 ROOT = Path(__file__).parents[2]
@@ -68,6 +70,23 @@ solution: wardrop.Solution = wardrop.solve("pigou")
 simulation = wardrop.Simulation()
 wardrop.run(rounds="five")  # wrong
 wardrop.run(target=busiest)  # wrong
+wardrop.run(engine="lockstep", paths=None, on_error="freeze", notion="own").table("links")
+wardrop.run(paths="fixed", model=wardrop.ThinkTime(1, lambda rng, count: rng.random(count)))
+wardrop.ThinkTime(1, "pareto")
+wardrop.solve(paths="fixed", instance="pigou")
+result.plot_convergence(against="posts")
+result.snapshot.expensive_share(0.1, "shortest")
+wardrop.decompose(result.snapshot.dags[0], [1], [1], "mincost")
+wardrop.run(engine="lockstp")  # wrong
+wardrop.run(paths="grown")  # wrong
+wardrop.run(on_error="frieze")  # wrong
+wardrop.run(notion="mean")  # wrong
+wardrop.ThinkTime(1, "paretto")  # wrong
+wardrop.solve("pigou", paths="fix")  # wrong
+result.table("link")  # wrong
+result.plot_convergence(against="rounds")  # wrong
+result.snapshot.expensive_share(0.1, "short")  # wrong
+wardrop.decompose(result.snapshot.dags[0], [1], [1], "randomized")  # wrong
 wardrop.rnu()  # wrong
 result.flwo  # wrong
 result.snapshot.flwo  # wrong
@@ -86,8 +105,22 @@ def public(name):
 def test_the_typed_options_are_the_declared_ones():
     typed = typing.get_type_hints(wardrop.RunOptions)
     assert list(typed) == list(OPTIONS)
-    declared = {name: option.type for name, option in SIMPLE.items()}
-    assert {name: typed[name] for name in declared} == declared
+    for name, option in SIMPLE.items():
+        if "|" in (words := option.metadata["metavar"]):
+            assert words_of(typed[name]) == words.split("|")
+        else:
+            assert typed[name] == option.type
+
+
+def words_of(hint):
+    if isinstance(hint, str):
+        return [hint]
+    return [word for inner in typing.get_args(hint) for word in words_of(inner)]
+
+
+def test_the_typed_tables_and_axes_are_those_that_exist():
+    assert words_of(hints_of(wardrop.Result.table)["name"]) == list(TABLES)
+    assert words_of(hints_of(wardrop.Result.plot_convergence)["against"]) == list(AXES)
 
 
 @pytest.mark.parametrize("name", TAKE_OPTIONS)

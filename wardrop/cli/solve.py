@@ -1,8 +1,9 @@
 """`wardrop solve`."""
 
 import json
-from typing import Annotated
+from typing import Annotated, cast
 
+from network.growth import PathChoice
 from wardrop.cli.options import InstanceFlags, Json, flag, switch, with_flags
 from wardrop.cli.terminal import say
 from wardrop.display.progress import waiting
@@ -23,6 +24,7 @@ def solve(
     with waiting("Solving"):
         scenario = flags.scenario()
         instance, optimum = scenario.instance.build(), optimum or scenario.options()["optimum"]
+        paths = cast(PathChoice, paths)  # The solver checks the word.
         found = solver.solve(instance, gap=gap, optimum=optimum, paths=paths)
         selfish = solver.solve(instance, gap=gap, paths=paths) if optimum else found
     figures = {

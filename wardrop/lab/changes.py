@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from agents.lookup import label_of
 from billboard.model import parts, rules
+from billboard.model.distributions import DistributionName
 from billboard.model.groups import Partition
 from billboard.model.kinds import Lasting
 from network.base.errors import InputError, require_choice, require_count
@@ -101,7 +102,7 @@ class SetThinking(Change):
 
     do: Literal["think"]
     seconds: Seconds
-    distribution: Literal["fixed", "uniform", "exponential", "lognormal", "pareto"]
+    distribution: DistributionName
 
     def apply(self, simulation: Simulation, policies: Policies) -> str:
         shape = None  # The page cannot set the shape, so it is kept if the distribution is.

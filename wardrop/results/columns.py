@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from network.base.errors import InputError, blamed
 from network.base.plugins import Family, name_of, split_named
 
 Measure = Callable[[Snapshot], Any]
+Progress = Literal["round", "time", "posts"]
+"""The columns that say how far a run has come."""
 
 MEASURES: dict[str, Measure] = {
     "potential": lambda snapshot: snapshot.potential,

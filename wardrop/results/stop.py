@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from billboard.snapshot import Snapshot
+from network.measures import Notion
 
 Share = tuple[float, float]
 """A lower and an upper bound on the share of the flow that is on δ-expensive paths."""
@@ -38,7 +39,7 @@ class Stop:
     gap: float | None
     delta: float
     epsilon: float
-    notion: str
+    notion: Notion
     on_share: bool
     paths: str
     time: float | None = None

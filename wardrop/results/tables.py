@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -74,7 +74,8 @@ def _series(run: Outcome) -> Columns:
     return table
 
 
-TABLES: dict[str, Callable[[Outcome], Columns]] = {
+TableName = Literal["rounds", "links", "agents", "policies", "series"]
+TABLES: dict[TableName, Callable[[Outcome], Columns]] = {
     "rounds": lambda run: run.history,
     "links": _links,
     "agents": _agents,

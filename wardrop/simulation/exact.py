@@ -1,6 +1,7 @@
 """The exact solver's public functions, which take an instance or its name or file."""
 
 from network import solver
+from network.growth import PathChoice
 from network.instance import Instance
 from wardrop.spec.instances import as_instance
 from wardrop.spec.sources import PathLike, is_scenario
@@ -11,7 +12,7 @@ def solve(
     *,
     gap: float = 1e-10,
     optimum: bool | None = None,
-    paths: str = "grow",
+    paths: PathChoice = "grow",
     max_iterations: int = 1000,
 ) -> solver.Solution:
     """Return the Wardrop equilibrium or, with `optimum`, the flow of least total latency.

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 from billboard.model.parts import Swap
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, require_choice
+from wardrop.results.columns import Progress
 from wardrop.results.outcome import Outcome
 from wardrop.results.summary import summarise
-from wardrop.results.tables import TABLES, as_frame, as_json
+from wardrop.results.tables import TABLES, TableName, as_frame, as_json
 from wardrop.spec.options import for_exactly
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike, is_built_in
@@ -65,7 +66,7 @@ class Result(Outcome):
         least = solve(self.instance).potential
         return max(self.potential / least - 1, 0.0) if least else self.potential
 
-    def table(self, name: str) -> Any:
+    def table(self, name: TableName) -> Any:
         """Return the table "rounds", "links", "agents", "policies" or "series".
 
         It is a DataFrame if pandas is installed, and otherwise a dict of lists.
@@ -114,7 +115,7 @@ class Result(Outcome):
 
         return write_report([self], Path(file))
 
-    def plot_convergence(self, ax: "Axes | None" = None, against: str = "round") -> "Axes":
+    def plot_convergence(self, ax: "Axes | None" = None, against: Progress = "round") -> "Axes":
         """Plot the gap against the "round", the simulated "time" or the "posts"."""
         from wardrop.display.figures import convergence
 

@@ -6,7 +6,7 @@ The Python signature, the flags, the keys of a scenario and the checks of a swee
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from functools import partial
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 from agents.assignment import DEFAULT_POLICY
 from network.base.errors import (
@@ -17,9 +17,12 @@ from network.base.errors import (
     suggestion,
 )
 from network.base.plugins import file_of, require_plain_function
+from network.growth import PathChoice
 from network.measures import NOTIONS
 
 Check = Callable[[str, Any], Any]
+Engine = Literal["tasks", "lockstep"]
+OnError = Literal["stop", "freeze"]
 
 
 def _simple(default: Any, metavar: str, check: Check, about: str, table: str = "") -> Any:
@@ -109,15 +112,15 @@ class Options:
     series: Any = _other((), _as_given, "Values to record by link or by agent, such as 'flow'.")
 
     paths: str | None = _choice(
-        ("fixed", "grow"),
+        get_args(PathChoice),
         "Keep each agent's paths fixed, or add better ones. By default, all paths are open to it.",
         unset=True,
     )
     seed: int = _simple(0, "S", require_count, "The seed of all randomness, by default 0.")
     optimum: bool = _simple(False, "", _switch, "Route by marginal costs, toward the optimum.")
-    engine: str = _choice(("tasks", "lockstep"), "Lockstep gives the same results, faster.")
+    engine: str = _choice(get_args(Engine), "Lockstep gives the same results, faster.")
     on_error: str = _choice(
-        ("stop", "freeze"), "Stop the run if a policy fails, or freeze that agent."
+        get_args(OnError), "Stop the run if a policy fails, or freeze that agent."
     )
     timeout: float = _simple(
         30.0,

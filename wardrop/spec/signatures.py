@@ -14,9 +14,11 @@ from billboard.model.lookup import PartLike
 from billboard.model.parts import Swap
 from billboard.model.selection import Agents
 from billboard.round import Observer
+from network.growth import PathChoice
+from network.measures import Notion
 from wardrop.results.columns import Measure
 from wardrop.results.targets import Target
-from wardrop.spec.options import OPTIONS
+from wardrop.spec.options import OPTIONS, Engine, OnError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -39,18 +41,18 @@ class RunOptions(TypedDict, total=False):
     interventions: Sequence[tuple[int, PartLike]] | None
     measures: Measures | None
     series: Measures | None
-    paths: str
+    paths: PathChoice | None
     seed: int
     optimum: bool
-    engine: str
-    on_error: str
+    engine: Engine
+    on_error: OnError
     timeout: float
     measure_every: int | None
     rounds: int | None
     gap: float | None
     delta: float | None
     epsilon: float | None
-    notion: str | None
+    notion: Notion | None
     time: float | None
     hold: int | None
     play_on: bool

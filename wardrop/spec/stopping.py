@@ -1,7 +1,9 @@
 """Builds the rule that ends a run from the run's options."""
 
 import math
+from typing import cast
 
+from network.measures import Notion
 from sim import State
 from wardrop.results.stop import DEFAULT_CAP, DEFAULT_GAP, DEFAULT_TOLERANCE, NO_CAP, Stop
 from wardrop.results.targets import target_name
@@ -29,7 +31,7 @@ def stop_rule(options: Options, rounds_per_turn: float = 1, *, any_grow: bool = 
         gap=options.gap if options.names_a_target or options.notion else DEFAULT_GAP,
         delta=DEFAULT_TOLERANCE if delta is None else delta,
         epsilon=DEFAULT_TOLERANCE if epsilon is None else epsilon,
-        notion=options.notion or "average",
+        notion=cast(Notion, options.notion or "average"),
         on_share=(delta, epsilon) != (None, None) or bool(options.notion and not has_other_target),
         paths=options.paths or ("grow" if any_grow else "all"),
         time=options.time,

@@ -9,13 +9,14 @@ from wardrop.display.figures.axes import given_or_new, literal
 from wardrop.display.replay import style
 from wardrop.display.replay.curves import AXES, MEASURES, Curve, by_policy, policy_label
 from wardrop.display.replay.recording import Recording
+from wardrop.results.columns import Progress
 from wardrop.results.outcome import Outcome
 
 _DASHES = ("-", "--", ":", "-.")
 _CURVE = "wardrop-curve"
 
 
-def convergence(result: Outcome, ax: Axes | None = None, against: str = "round") -> Axes:
+def convergence(result: Outcome, ax: Axes | None = None, against: Progress = "round") -> Axes:
     """Draw the DAG gap, or the gap if paths grow, and return the axes.
 
     With mixed policies, it draws the gap of each. Results that are drawn on one `ax` each get their

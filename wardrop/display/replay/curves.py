@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from network.base.arrays import Floats, Ints
+from wardrop.results.columns import Progress
 from wardrop.results.outcome import Outcome
 
 MEASURES = {
@@ -15,7 +16,7 @@ MEASURES = {
     "potential": "potential Φ",
 }
 
-AXES = {"round": "round", "time": "simulated seconds", "posts": "posts"}
+AXES: dict[Progress, str] = {"round": "round", "time": "simulated seconds", "posts": "posts"}
 
 _BUCKETS = 300
 

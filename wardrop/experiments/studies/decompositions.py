@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from network.examples import grid
-from network.flows.decomposition import METHODS, decompose
+from network.flows.decomposition import METHODS, Method, decompose
 from network.instance import Commodity, Instance
 from network.measures.state import FlowState
 from wardrop.experiments.studies.drawing import STYLES, legend, log_x, panels, plot
@@ -27,7 +27,7 @@ from wardrop.experiments.studies.series import Series, where
 from wardrop.experiments.studies.study import Study
 from wardrop.results.rows import Row
 
-_POLICIES = {"randomised": "balancing", "greedy": "greedy", "mincost": "mincost"}
+_POLICIES: dict[Method, str] = {"randomised": "balancing", "greedy": "greedy", "mincost": "mincost"}
 _TOLERANCE = 0.05
 _AGENTS = 10
 
@@ -63,7 +63,7 @@ def measure(seeds: range, quick: bool) -> Iterator[Row]:
     yield from rows_of(runs, rounds_to_target)
 
 
-def _unbalancedness(state: FlowState, method: str, seed: int) -> float:
+def _unbalancedness(state: FlowState, method: Method, seed: int) -> float:
     """Return the unbalancedness of this method's decompositions, summed over the agents."""
     dags, total = state.dags, 0.0
     for agent in range(len(dags)):

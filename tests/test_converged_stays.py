@@ -51,15 +51,18 @@ def trial(seed):
 def played_on(seed):
     """The result of a trial, and whether it misses its target when played for twice as long again.
 
-    The second value is None if the run cannot go on. A miss is one in most rounds, or by a factor of
+    The second value is None if the run is off its target, or cannot go on. A miss is one in most rounds, or by a factor of
     ten in any round.
     """
     instance, options = trial(seed)
-    simulation = wardrop.Simulation(instance, **options)
+    engine = "tasks" if "dawdling" in repr(options) else "lockstep"
+    simulation = wardrop.Simulation(instance, engine=engine, **options)
     try:
         result = simulation.run()
     except wardrop.RunError as error:
         return error.result, None
+    if result.met_since is None:
+        return result, None
     stop, met, gaps = result.stop, [], []
     with suppress(wardrop.RunError):
         for _ in range(2 * result.rounds + 50):

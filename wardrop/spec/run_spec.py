@@ -67,7 +67,10 @@ class RunSpec:
 
     def overridden_by(self, /, **options: Any) -> Self:
         """Return a spec with a user's options, whose parts replace only those of the same kind."""
-        return self.with_options(**overridden(self.options, options))
+        spec = self.with_options(**overridden(self.options, options))
+        if self.source is None or isinstance(self.source, str | os.PathLike):
+            return spec
+        return spec.with_options(**self.source.stop_for(spec.options, given=options))
 
     def with_own_objects(self) -> Self:
         """Return a spec with copies of the user's policies, parts and so on, which may keep state.

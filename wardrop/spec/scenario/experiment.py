@@ -3,7 +3,7 @@
 import os
 import platform
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -13,10 +13,11 @@ from pydantic import ValidationError
 
 from network.base.errors import InputError, require_choice
 from network.base.plugins import file_of
-from wardrop.spec.options import STORED
+from wardrop.spec.options import STORED, Options
+from wardrop.spec.overriding import BY_KIND
 from wardrop.spec.scenario.edits import edited
 from wardrop.spec.scenario.keywords import as_change, as_keywords, refuse_objects
-from wardrop.spec.scenario.sections import TopSection, error_message
+from wardrop.spec.scenario.sections import StopSection, TopSection, error_message
 from wardrop.spec.sources import PathLike, is_built_in, is_scenario, scenario_file
 from wardrop.version import __version__
 
@@ -191,6 +192,20 @@ class Scenario(TopSection):
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments of `Simulation`."""
         return as_keywords(self.model_dump(exclude_none=True, exclude={"instance"}))
+
+    def stop_for(self, options: Options, given: Container[str]) -> dict[str, Any]:
+        """Return the stop for a run of this scenario whose options have been changed.
+
+        The defaults of an earlier version depend on the caps, targets and parts, and so have to be
+        worked out again. `given` names the options that the user has just set.
+        """
+        if self.version == VERSION:
+            return {}
+        own, names = self.options(), StopSection.model_fields
+        changed = [name for name in names if name in given or getattr(options, name) != own[name]]
+        changes = (as_change(name, getattr(options, name)) for name in (*changed, *BY_KIND))
+        keywords = as_keywords(edited(self.data(), dict(changes)))
+        return {name: keywords[name] for name in names}
 
 
 def _as_key(name: str) -> str:

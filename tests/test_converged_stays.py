@@ -51,8 +51,8 @@ def trial(seed):
 def played_on(seed):
     """The result of a trial, and whether it misses its target when played for twice as long again.
 
-    The second value is None if the run is off its target, or cannot go on. A miss is one in most rounds, or by a factor of
-    ten in any round.
+    The second value is None if the run is off its target, or cannot go on. A verdict is false if
+    the run then misses its target in most rounds, or by a factor of ten in any round.
     """
     instance, options = trial(seed)
     engine = "tasks" if "dawdling" in repr(options) else "lockstep"

@@ -6,6 +6,7 @@ import warnings
 from array import array
 from bisect import bisect_left
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -23,6 +24,9 @@ from wardrop.results.verdict import ROUNDING, Course, Verdict, verdict
 HOLD_TURNS = 20
 """By default, a target must be held for at least so many turns of every agent."""
 
+# A gap that goes up and down within this factor of its limit may be below it by luck. The target
+# must then be held for so many turns.
+_NEAR_THE_LIMIT, _RESTLESS_TURNS = 10, 100
 # An agent that gets no turn at all in so many rounds on target is no longer waited for.
 _SHUT_OUT_AFTER = 100
 # The target does not count as held while the gap grows by this factor within the streak.
@@ -136,6 +140,7 @@ class Judge:
         - Half the rounds that it took to get there, as a slow run may be slowly passing through.
         - 4K + 2 rounds, the period of the slowest oscillation that a delay of K rounds causes.
         - 20 turns of every agent that is up. A turn whose post was lost does not count.
+        - 100 such turns, if the gap keeps going up and down close to its limit.
         """
         now = state.board.published.number
         if self.met_since is None:
@@ -143,36 +148,36 @@ class Judge:
         if self._stop.hold is not None:
             return now - self.met_since + 1 >= self._stop.hold
         length = now - self._counted_from
-        return (
-            length >= max(HOLD_TURNS, self.met_since / 2)
-            and self._all_have_had_their_turns(state, length)
-            and length >= 4 * self._delay(state) + 2
-            and not self._is_gap_growing(now - length, now)
-        )
+        if length < max(HOLD_TURNS, self.met_since / 2) or length < 4 * self._delay(state) + 2:
+            return False
+        turns = self._fewest_turns(state, length)
+        if turns < HOLD_TURNS or _has_an_old_post_in_flight(state, length):
+            return False
+        middle, last = self._gaps_in_thirds(now, length)
+        if self._stop.has_only_own_target or not (middle and last):
+            return True
+        # This is how an unstable equilibrium looks while its swings are still within the target.
+        is_growing = max(last) > _GROWTH * max(*middle, ROUNDING / 100)
+        is_near = _NEAR_THE_LIMIT * max(last) > max(self._stop.least_gap_that_can_miss, ROUNDING)
+        is_restless = is_near and any(a + ROUNDING < b for a, b in pairwise(middle + last))
+        return not is_growing and (turns >= _RESTLESS_TURNS or not is_restless)
 
-    def _all_have_had_their_turns(self, state: State, length: int) -> bool:
-        """Return whether all have had enough turns in `length` rounds, and no old post is due."""
+    def _fewest_turns(self, state: State, length: int) -> float:
+        """Return the fewest turns that an agent has had in a streak of `length` rounds."""
         turns = _turns(state) - self._turns_before
         is_shut_out = (turns == 0) & (length >= _SHUT_OUT_AFTER)
-        if not ((turns >= HOLD_TURNS) | self.down | is_shut_out).all():
-            return False
-        post = state.board.table.oldest_post()
-        return post is None or post[1] >= state.board.published.number - length / 2
+        counted = turns[~(self.down | is_shut_out)]
+        return float(counted.min()) if len(counted) else math.inf
 
     def _delay(self, state: State) -> int:
         """Return the longest delay that an agent has had, or that the parts so far can add."""
         return max(self._longest_lag, state.model.reach_before(state.board.published.number))
 
-    def _is_gap_growing(self, start: int, end: int) -> bool:
-        """Return whether the gap in the last third of these rounds is well above that before.
-
-        An unstable equilibrium looks like that while its swings are still within the target.
-        """
+    def _gaps_in_thirds(self, now: int, length: int) -> tuple[list[float], list[float]]:
+        """Return the gaps in the middle third of the last `length` rounds, and in the last."""
         rounds, gaps = self._checks["round"], self._checks["gap"]
-        first, middle = (bisect_left(rounds, start + k * (end - start) / 3) for k in (1, 2))
-        if self._stop.has_only_own_target or first == middle or middle == len(gaps):
-            return False
-        return max(gaps[middle:]) > _GROWTH * max(*gaps[first:middle], ROUNDING / 100)
+        middle, last = (bisect_left(rounds, now - thirds * length / 3) for thirds in (2, 1))
+        return gaps[middle:last].tolist(), gaps[last:].tolist()
 
     def verdict(self, state: State, *, is_stalled: bool = False) -> Verdict:
         """Return the verdict on the run so far. The present snapshot must have been checked."""
@@ -229,6 +234,12 @@ class Judge:
         self._checks = {name: array("d", data["checks"][name]) for name in _CHECKS}
         self._last_flow = frozen(self._last_flow)
         self._marks = [_Mark(**mark) for mark in data["marks"]]
+
+
+def _has_an_old_post_in_flight(state: State, length: int) -> bool:
+    """Return whether a post has been in flight for over half of the last `length` rounds."""
+    post = state.board.table.oldest_post()
+    return post is not None and post[1] < state.board.published.number - length / 2
 
 
 def _turns(state: State) -> Ints:

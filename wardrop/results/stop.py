@@ -1,5 +1,6 @@
 """The rule that says when a run is over: its targets and its caps."""
 
+import math
 from dataclasses import dataclass
 
 from billboard.snapshot import Snapshot
@@ -62,6 +63,12 @@ class Stop:
     def gap_words(self) -> str:
         """What that gap is called in text. If the DAGs hold all paths, the two gaps are one."""
         return "DAG gap" if self.paths == "fixed" else "gap"
+
+    @property
+    def least_gap_that_can_miss(self) -> float:
+        """The gap of a flow that just misses a built-in target, with ε of it δ too slow."""
+        of_share = self.delta * self.epsilon if self.on_share else math.inf
+        return of_share if self.gap is None else min(self.gap, of_share)
 
     def in_words(self) -> str:
         """Return the targets as text, such as "a gap of 1e-06"."""

@@ -17,6 +17,7 @@ from network.base.errors import InputError, require_number, suggestion
 from network.given import GivenDag, check_given
 from network.graph import LinkRef, Network, Topology
 from network.latency.functions import LatencyLike, as_latency, samples
+from network.noting import warn_of
 from network.shortest import Origins, reachable
 
 
@@ -78,7 +79,9 @@ class Instance:
     ) -> "Instance":
         """Build an instance from rows (tail, head, latency) or (tail, head, latency, key)."""
         network = Network.from_links(links, zones=zones, positions=positions)
-        return from_commodities(network, demand, name=name, drop_unreachable=drop_unreachable)
+        instance = from_commodities(network, demand, name=name, drop_unreachable=drop_unreachable)
+        warn_of(instance.notes)
+        return instance
 
     def __len__(self) -> int:
         return len(self.demand)

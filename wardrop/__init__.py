@@ -35,7 +35,7 @@ _HOMES = {
     "billboard.round": ("Activity", "Round"),
     "billboard.table": ("Tally",),
     "billboard.snapshot": ("Snapshot",),
-    "network.base.errors": ("InputError", "RunError", "WardropError"),
+    "network.base.errors": ("InputError", "InputWarning", "RunError", "WardropError"),
     "network.dag": ("Dag", "Dags"),
     "network.flows.decomposition": ("Decomposition", "HeavyPath", "PathFlow", "decompose"),
     "network.graph": ("Network",),
@@ -89,7 +89,7 @@ if TYPE_CHECKING:
     from billboard.round import Activity, Round
     from billboard.snapshot import Snapshot
     from billboard.table import Tally
-    from network.base.errors import InputError, RunError, WardropError
+    from network.base.errors import InputError, InputWarning, RunError, WardropError
     from network.dag import Dag, Dags
     from network.flows.decomposition import Decomposition, HeavyPath, PathFlow, decompose
     from network.graph import Network
@@ -134,7 +134,8 @@ else:
 __all__ = [
     "Activity", "Arrivals", "Asynchronous", "BoundedStaleness", "ChromeTrace", "CloseLink",
     "Commodity", "Comparison", "Crash", "CustomLatency", "Dag", "Dags", "Deadline", "Decomposition",
-    "Delay", "DemandChange", "Exploration", "Grading", "HeavyPath", "InputError", "Instance",
+    "Delay", "DemandChange", "Exploration", "Grading", "HeavyPath", "InputError", "InputWarning",
+    "Instance",
     "Interrupted", "Lasting", "Latency", "LatencyChange", "LostPosts", "NamedPart", "Network",
     "Noise", "Partition", "PathFlow", "Plan", "Quorum", "RandomActivation", "Refresh", "Replicas",
     "Result", "Round", "RoundRobin", "RunError", "RunOptions", "Script", "Simulation", "Snapshot",

@@ -1,9 +1,10 @@
 """The errors that Wardrop raises on purpose, and checks of arguments with uniform messages."""
 
 import difflib
+import json
 import math
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
@@ -16,6 +17,32 @@ class WardropError(Exception):
 
 class InputError(WardropError, ValueError):
     """A file, option or argument that cannot be used. The message names the cause."""
+
+
+class DoubtError(InputError):
+    """Input files that can be read in two ways, with different answers.
+
+    `cause` offers flags of the command line. `keywords` has the first offer as options of `read`.
+    """
+
+    def __init__(self, cause: str, keywords: Mapping[str, Any]) -> None:
+        super().__init__(cause, keywords)
+        self.cause, self.keywords = cause, keywords
+
+    def __str__(self) -> str:
+        given = (f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in self.keywords.items())
+        return f"{self.cause} In Python, write for example {', '.join(given)}."
+
+
+class InputWarning(UserWarning):
+    """A note on what was assumed or left out while an instance was read or built."""
+
+
+def located(where: str, error: object) -> InputError:
+    """Return the error with its place, such as a file and line, in front of its message."""
+    if isinstance(error, DoubtError):
+        return DoubtError(f"{where}: {error.cause}", error.keywords)
+    return InputError(f"{where}: {error}")
 
 
 class RunError(WardropError):

@@ -3,7 +3,7 @@
 Start with `reading.read_instance`. It finds the files (`folder`, `finding`), decodes them (`text`),
 and passes each to the reader of its format (`tntp`, `tables`, `graphml`). Tables and graphs share
 the code that matches columns (`names`) and builds links (`links`, `costs`). A reader refuses
-ambiguous input, and records each assumption that it makes in a note (`notes`).
+input that has two likely meanings (`doubts`), and records what else it assumes in a note (`notes`).
 """
 
 from network.readers.reading import read_instance

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from network.base import limits
-from network.base.errors import InputError, require_number
+from network.base.errors import DoubtError, InputError, require_number
 from network.latency.functions import Formula, Latency, as_latency, bpr, formula
 from network.latency.terms import Term
 from network.readers.names import COEFFICIENTS
 from network.readers.notes import Notes
 
-_FORMS = {name: rank for rank, name in enumerate(["latency", "free_flow_time", *COEFFICIENTS])}
+FORMS = {name: rank for rank, name in enumerate(["latency", "free_flow_time", *COEFFICIENTS])}
 """The values from which a latency can be made. If a link has several, the lowest rank is used."""
 
 
@@ -28,10 +28,11 @@ class Costs:
     """Makes latencies, tolls and distances included, and notes what it had to assume.
 
     Attributes:
-        toll_weight, distance_weight: None if no weight was given, which counts as 0.
+        toll_weight, distance_weight: None if no weight was given.
         minutes: A function that returns the minutes needed for one unit of length at one unit of
             speed, or None if the units are not stated.
         hours: The length of the period that the demand is for, if capacities are for one hour.
+        toll_advice: What to add to the refusal of a toll that has no weight.
     """
 
     toll_weight: float | None = None
@@ -39,6 +40,7 @@ class Costs:
     notes: Notes = field(default_factory=Notes)
     minutes: Callable[[], float | None] = lambda: None
     hours: float = 1
+    toll_advice: str = ""
     _terms: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
@@ -63,8 +65,12 @@ class Costs:
         latency, extra = self._travel_time(link), 0.0
         if link.get("toll"):
             if self.toll_weight is None:
-                self.notes.add("The links' tolls are left out, as no toll weight is given.")
-            extra += (self.toll_weight or 0) * link["toll"]
+                raise DoubtError(
+                    "The link has a toll. Give --toll-weight with the latency that a unit of toll "
+                    f"adds, or with 0 to leave tolls out. {self.toll_advice}".rstrip(),
+                    {"toll_weight": 0},
+                )
+            extra += self.toll_weight * link["toll"]
         if self.distance_weight:
             if "length" not in link:
                 raise MissingValueError(
@@ -78,7 +84,7 @@ class Costs:
 
     def _travel_time(self, link: Mapping[str, Any]) -> Latency:
         """Return a link's latency without its toll and distance."""
-        forms = sorted(_FORMS.keys() & link, key=_FORMS.__getitem__)
+        forms = sorted(FORMS.keys() & link, key=FORMS.__getitem__)
         if not forms:
             return self._bpr(self._time_from_speed(link), link)
         if len(forms) > 1 and forms[0] not in COEFFICIENTS:
@@ -96,13 +102,13 @@ class Costs:
         """Return a link's free-flow time in minutes, from its length and speed."""
         if "speed" not in link or "length" not in link:
             lacks = " It has a speed but no length." if "speed" in link else ""
-            raise MissingValueError(f"The link has no latency.{lacks}", *_FORMS, "speed", "length")
+            raise MissingValueError(f"The link has no latency.{lacks}", *FORMS, "speed", "length")
         if (minutes := self.minutes()) is None:
             raise MissingValueError(
                 "The link's time must come from its length and speed, whose units are not stated. "
                 "Put a config.csv beside the links, with the header long_length,speed and a row "
                 "such as mile,mph or meter,kph. Or name a time: --attribute free_flow_time=COLUMN.",
-                *_FORMS,
+                *FORMS,
             )
         self.notes.add("Where it is not given, the free-flow time is length / speed, in minutes.")
         speed = require_number("The speed", link["speed"], above=True)

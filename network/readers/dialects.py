@@ -3,6 +3,7 @@
 Columns are spelled here without case, punctuation and a unit in brackets.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -52,6 +53,11 @@ LOOKALIKES = {
 
 If a parameter is missing but such a column exists, the file is refused instead of using a default.
 """
+DESCRIPTIVE = re.compile(
+    "id$|type$|class$|code$|name$|^(ref|index|year|geometry|wkt|bearing|grade|width|[rgb])$"
+    "|^(from|to|start|end)?([xyz]|lat|lon|lng)[12]?$"
+)
+"""Names of columns whose numbers only describe a link or a pair, and are never taken for more."""
 
 Sides = tuple[str, ...]
 """The directions in which a link runs: "ab" from its first node to its second, and "ba" back."""
@@ -103,6 +109,7 @@ class Dialect:
             mode of transport, such as "cwb". The letter c means cars.
         neutral: Columns that are not modelled, each with the value at which it has no effect.
         toll_advice: What to tell a user who gives no toll weight, if the program charges tolls.
+        defines_capacity: Whether the program says if a capacity is for a lane or the whole link.
     """
 
     marks: str = ""
@@ -112,6 +119,7 @@ class Dialect:
     mode_letters: str = ""
     neutral: Mapping[str, float] = field(default_factory=dict)
     toll_advice: str = ""
+    defines_capacity: bool = False
 
 
 GMNS = Dialect(
@@ -126,6 +134,7 @@ GMNS = Dialect(
     mode_letters="[ctwb]+",  # As AequilibraE exports its usual modes.
     unset=(*UNSET, "NaN", "NULL", "NA"),
     neutral={"vdfplf": 1, "bprplf": 1, "basevolume": 0, "vdfpreload1": 0, "vdftoll": 0},
+    defines_capacity=True,
 )
 PATH4GMNS = replace(
     GMNS,
@@ -137,6 +146,7 @@ _AEQUILIBRAE = Dialect(
     spellings={"uses": "modes"},
     directions=dict.fromkeys(["direction", "dir"], _DIRECTION | {"0": BOTH, "-1": BACKWARD}),
     mode_letters=".+",
+    defines_capacity=True,
 )
 _PGROUTING = Dialect("reversecost", neutral={"reversecost": -1})
 # Gephi takes r, g and b for an edge's colour.

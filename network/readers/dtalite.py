@@ -12,10 +12,12 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from network.base.errors import InputError
+from network.graph import Network
+from network.readers.doubts import doubt
 from network.readers.header import Header
 from network.readers.names import normalised
 from network.readers.nodes import NodeData
-from network.readers.notes import Notes
+from network.readers.notes import Notes, shortened
 from network.readers.tables import Table
 from network.readers.text import Text
 
@@ -61,8 +63,10 @@ def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
         start, end, first_through = (_DEFAULTS | given).values()
         if len(missing := _PERIOD.keys() - given.keys()) == 1:
             name = missing.pop()
-            notes.add(
-                f"{text.name} gives no {name}, so DTALite's default of {_PERIOD[name]:g} is used."
+            raise text.error(
+                line,
+                f"The demand period has no {name}, and its length scales all capacities. "
+                f"Add it. DTALite would take {_PERIOD[name]:g}.",
             )
         if end <= start:
             raise text.error(
@@ -76,13 +80,19 @@ def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
 
 
 def close_centroids(
-    source: str, rows: list[NodeData], settings: Settings | None, notes: Notes
+    source: str,
+    rows: list[NodeData],
+    settings: Settings | None,
+    network: Network,
+    notes: Notes,
 ) -> list[NodeData]:
     """Return the rows of a GMNS node file, with DTALite's centroids closed to through traffic.
 
     The centroids are the rows before the first through node. Unless the settings name that node, it
     is the first that has no zone. A row's own `through` or `is_centroid` has priority. `settings`
     is None if nothing shows that the files are DTALite's. Then no node is closed.
+
+    Any other node that is its own zone, and that a path could pass through, is refused as unclear.
     """
     count = 0
     if settings and settings.first_through is not None:
@@ -91,20 +101,37 @@ def close_centroids(
         if settings:
             leading = list(takewhile(_has_zone, rows))
             count = len(leading) if all(map(_is_own_zone, leading)) else 0
-        if any(_is_own_zone(row) and _is_unmarked(row) for row in rows[count:]):
-            notes.add(
-                f"Paths may pass through nodes of {source} whose zone_id is their node_id. If "
-                "these are centroids, mark them with 1 in a column is_centroid."
+        zones = [row.node for row in rows[count:] if _is_own_zone(row) and _is_unmarked(row)]
+        if unclear := _passable(network, zones):
+            raise doubt(
+                f"{source}: Nodes whose zone_id is their node_id may be centroids, which no path "
+                f"may pass through: {shortened(list(map(str, unclear)), 5)}. If paths may pass, "
+                "as in Path4GMNS, give --attribute through=true. If not, mark them with 1 in a "
+                "column is_centroid.",
+                through="true",
             )
     if any(map(_is_unmarked, rows[:count])):
         notes.add(
             f"As in DTALite, the nodes listed before node {rows[count].node} in {source} are "
-            "centroids. To let paths pass through them, set first_through_node_id to 0 in "
-            "settings.csv.",
+            "centroids. To let paths pass through them, give --attribute through=true, or set "
+            "first_through_node_id to 0 in settings.csv.",
             may_cut_paths=True,
         )
     centroids = (row._replace(through=False) if _is_unmarked(row) else row for row in rows[:count])
     return [*centroids, *rows[count:]]
+
+
+def _passable(network: Network, nodes: list[Hashable]) -> list[Hashable]:
+    """Return those of the nodes that have a link from one neighbour and a link to another."""
+    if not nodes:
+        return []
+    before: dict[Hashable, set[int]] = {node: set() for node in nodes}
+    after: dict[Hashable, set[int]] = {node: set() for node in nodes}
+    for tail, head in zip(network.tail.tolist(), network.head.tolist(), strict=True):
+        if tail != head:
+            before.get(network.nodes[head], set()).add(tail)
+            after.get(network.nodes[tail], set()).add(head)
+    return [n for n in nodes if before[n] and after[n] and len(before[n] | after[n]) > 1]
 
 
 def _rows_before(source: str, rows: list[NodeData], first_through: float) -> int:

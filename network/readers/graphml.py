@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 from xml.parsers import expat
 
 from network.base import limits
-from network.base.errors import InputError
+from network.base.errors import InputError, located, suggestion
 from network.graph import Network
 from network.readers.costs import Costs
+from network.readers.doubts import doubt
 from network.readers.graphs import build_network, renamed
 from network.readers.names import Names
 from network.readers.notes import Notes
@@ -33,7 +34,7 @@ def is_graphml(text: Text) -> bool:
 
 
 def read_network(
-    text: Text, names: Names, costs: Costs, wanted: Collection[Hashable]
+    text: Text, names: Names, costs: Costs, wanted: Collection[Hashable], *, has_node_file: bool
 ) -> tuple[Network, Zones]:
     """Read a GraphML file. `wanted` has the node names that the demand uses."""
     for what, tag, limit in (
@@ -48,10 +49,16 @@ def read_network(
         for end in (edge.tail, edge.head):
             if end not in document.nodes:
                 raise text.error(edge.line, f"The edge's node {end!r} is not declared.")
+    chosen = names.chosen.get("node")
+    if not has_node_file and chosen not in (None, "id"):
+        attributes = dict.fromkeys(name for given in document.nodes.values() for name in given)
+        if chosen not in attributes:
+            hint = suggestion(chosen, ["id", *attributes])
+            raise InputError(f"{text.name}: The nodes have no attribute {chosen!r}.{hint}")
     try:
-        nodes, edges = _by_name(document, names.chosen.get("node"), wanted, costs.notes)
+        nodes, edges = _by_name(document, chosen, wanted, costs.notes)
     except InputError as error:
-        raise InputError(f"{text.name}: {error}") from None
+        raise located(text.name, error) from None
     return build_network(text.name, document.graph, nodes, edges, names, costs)
 
 
@@ -77,17 +84,29 @@ def _by_name(
                 shown[node_name(label)] = node
         if nodes.keys().isdisjoint(wanted) and not shown.keys().isdisjoint(wanted):
             notes.add("Nodes go by their labels, as the demand does.")
-            labelled = {
-                n: {**given, "label": labels.get(n) or str(n)} for n, given in nodes.items()
-            }
-            return renamed(labelled, edges, "label", node_name)
+            return _by_label(document)
         if all(name in shown for name in wanted) and any(shown[name] != name for name in wanted):
-            notes.add("Nodes go by their ids. For their labels, give --attribute node=label.")
+            raise doubt(
+                "The demand could name the nodes by their labels or by their ids, which differ. "
+                "Give --attribute node=label or --attribute node=id.",
+                node="label",
+            )
+    elif chosen == "label" and any("label" in given for given in nodes.values()):
+        return _by_label(document)
     elif any(chosen in given for given in nodes.values()):
         return renamed(nodes, edges, chosen, node_name)
-    elif chosen != "id":  # It may be meant for a node file.
+    elif chosen != "id":  # It is meant for the node file.
         notes.add(f"The graph's nodes have no attribute {chosen!r}, so they go by their ids.")
     return nodes, edges
+
+
+def _by_label(document: "_Document") -> tuple[Mapping[Hashable, Attributes], list[Edge]]:
+    """Return the graph with its nodes named by their labels. A node without one keeps its id."""
+    labelled = {
+        node: {**given, "label": given.get("label", "").strip() or str(node)}
+        for node, given in document.nodes.items()
+    }
+    return renamed(labelled, document.edges, "label", node_name)
 
 
 class _Element(NamedTuple):

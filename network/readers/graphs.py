@@ -10,6 +10,7 @@ from network.readers.costs import Costs
 from network.readers.links import Links
 from network.readers.names import Names
 from network.readers.nodes import read_nodes, with_node_data
+from network.readers.notes import similar_names
 from network.readers.records import Attributes, Columns, Edge
 from network.readers.zones import Zones
 
@@ -53,6 +54,7 @@ def build_network(
         raise InputError(f"{name}: {error}") from None
     marginal = str(graph.get("marginal")).strip().lower() in ("true", "1")
     network = replace(links.network(edges, nodes), marginal=marginal)
+    costs.notes.different_nodes(similar_names(network.nodes))
     others = (str(key) for key in graph if key not in _KNOWN_GRAPH_ATTRIBUTES)
     costs.notes.not_used(name, "graph attributes", others)
     if not any(nodes.values()):

@@ -80,6 +80,12 @@ def header_with(text: Text, words: Collection[str]) -> Header | None:
     return None
 
 
+def without_terminator(line: str) -> str:
+    """Return a line without the semicolon that ends it in tables that were taken from TNTP."""
+    bare = line.rstrip()
+    return bare[:-1].rstrip(" ").removesuffix("\t") + "\n" if bare.endswith(";") else line
+
+
 def _first_lines(text: Text) -> list[tuple[int, str]]:
     """Return the first non-empty lines, with their numbers. A header must be among them."""
     filled = (row for row in enumerate(text.lines(), 1) if row[1].strip(",;| \t\n"))
@@ -90,8 +96,10 @@ def _splits(content: str) -> Iterator[tuple[str, list[str]]]:
     """Yield each possible separator of a line, with the cells. A space is the last resort."""
     if content.lstrip().startswith("~"):
         return  # A TNTP comment, which may name the columns wrongly.
-    for separator in [separator for separator in _SEPARATORS if separator in content] or " ":
-        cells = _split(content.lstrip("# ") if separator == " " else content, separator)
+    bare = without_terminator(content)
+    for separator in [separator for separator in _SEPARATORS if separator in bare] or " ":
+        line = bare if separator in " \t" else content
+        cells = _split(line.lstrip("# ") if separator == " " else line, separator)
         while cells and not cells[-1]:
             cells.pop()
         yield separator, cells

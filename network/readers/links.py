@@ -8,10 +8,12 @@ from network.base import limits
 from network.base.errors import InputError
 from network.graph import Network
 from network.latency.functions import Latency
-from network.readers.costs import Costs, MissingValueError
-from network.readers.dialects import BOTH, LOOKALIKES, UNSET
+from network.readers import doubts
+from network.readers.costs import FORMS, Costs, MissingValueError
+from network.readers.dialects import BOTH, GMNS, LOOKALIKES, UNSET
 from network.readers.directions import Directions
 from network.readers.names import (
+    COEFFICIENTS,
     Names,
     both_could_be,
     dialect_of,
@@ -20,6 +22,7 @@ from network.readers.names import (
     normalised,
     option,
 )
+from network.readers.notes import shortened
 from network.readers.records import Columns, Edge
 
 _POWER_OF_SUM = re.compile(r"\+[^()+]*\) *(?:\^|\*\*) *(1[0-6]|[2-9])(?![0-9.])")
@@ -37,18 +40,24 @@ class Links:
         self._columns, self._names, self._costs = columns, names, costs
         header = columns.header
         self._dialect = dialect_of(header)
+        self._is_gmns = self._dialect.spellings == GMNS.spellings
+        costs.toll_advice = self._dialect.toll_advice
         names.require_chosen(header, "link")
         found = {side: names.link(header, ends=columns.in_table, side=side) for side in BOTH}
         if not has_latency(found["ab"]):
             raise InputError(names.no_latency(header))
         self._found = found["ab"]
         self._indices = {side: self._needed(found[side]) for side in BOTH}
-        self._refuse_lookalikes({index for side in BOTH for index in found[side].values()})
+        self._known = {index for side in BOTH for index in found[side].values()}
+        self._column = {name: header[index] for name, index in self._found.items()}
+        self._refuse_lookalikes()
+        self._refuse_idle_numbers()
         power = None if "power" in names.chosen else self._indices["ab"].get("power")
         self._b_is_power = power is not None and normalised(header[power]) in ("b", "bprb")
         # Each further column for a BPR parameter, with the name of that parameter.
         self._duplicates = [(n, n.partition("#")[0]) for s in BOTH for n in found[s] if "#" in n]
-        self._capacity_is_for_link = self._has_osm2gmns_capacity()
+        # The links' distinct BPR factors and powers, in the order of reading.
+        self._parameters: dict[tuple[float | None, float | None], None] = {}
         # The capacities that are for one hour. A column VDF_cap is for the whole demand period.
         self._hourly = [
             name
@@ -79,41 +88,106 @@ class Links:
         ends = [self._found[end] for end in ("from", "to") if end in self._found]
         columns.note_unused(self._costs.notes, {*ends, *self.numeric, *directions.used}, "edge")
         self._note_choices()
+        self._refuse_unknown_columns(edges, {*self._known, *self.numeric, *directions.used})
+        self._refuse_two_latencies(edges)
+        self._refuse_unclear_capacity(edges)
         network = Network.from_links(self._links(edges, directions), nodes=nodes)
-        self._costs.notes.similar_names(network.nodes)
+        doubts.refuse_exchanged_parameters(
+            columns.source, self._names, self._column, self._parameters
+        )
         return network
 
-    def _has_osm2gmns_capacity(self) -> bool:
-        """Return whether a GMNS `capacity` is that of the whole link, and not that of one lane.
+    def _cells(self, edges: Iterable[Edge], name: str) -> Iterator[Any]:
+        """Yield each edge's value for a standard name, or None where it has none."""
+        index, unset = self._found[name], self._dialect.unset
+        return (self._columns.cell(edge.attributes, index, unset) for edge in edges)
 
-        Version 1 of osm2gmns writes it that way, and is recognised by its column facility_type. A
-        file that also has VDF columns was later prepared for DTALite or Path4GMNS, which count per
-        lane.
-        """
-        header, index = self._columns.header, self._indices["ab"].get("lane_capacity")
-        words = set(map(normalised, header))
-        if index is None or "osmwayid" not in words or "lane_capacity" in self._names.chosen:
-            return False
-        if "lane" in (column := header[index]).lower():
-            return False
-        if "facilitytype" in words and not any(word.startswith("vdf") for word in words):
-            self._costs.notes.add(
-                f"{column!r} is taken to be for the whole link, as osm2gmns 1 writes it. If it is "
-                f"for one lane, give {option('lane_capacity', column)}."
+    def _refuse_unknown_columns(self, edges: Iterable[Edge], known: set[int]) -> None:
+        """Refuse a vague name or a default where an unknown column may hold the true values."""
+        columns, column, names = self._columns, self._column, self._names
+        is_vague = "latency" in column and names.is_fallback("latency", column["latency"])
+        missing = set()
+        # GMNS has many further columns, and fixed names for these.
+        if "free_flow_time" in column and "latency" not in names.chosen and not self._is_gmns:
+            wanted = {"b", "power", *(["lanes"] if "lane_capacity" in column else [])}
+            missing = wanted - column.keys() - names.fixed.keys()
+        lacks_tolls = bool(self._costs.toll_weight) and "toll" not in column and not self._is_gmns
+        if not (is_vague or missing or lacks_tolls):
+            return
+        unknown = doubts.unknown_quantities(columns, (edge.attributes for edge in edges), known)
+        if is_vague and not any(map(doubts.depends_on_flow, self._cells(edges, "latency"))):
+            # A time was most likely computed from the speed beside it.
+            is_time = "time" in normalised(column["latency"])
+            rivals = [c for c in unknown if not (is_time and "speed" in normalised(c))]
+            doubts.refuse_vague_column(columns.source, "latency", column["latency"], rivals)
+        doubts.refuse_defaults(columns, missing, unknown)
+        if lacks_tolls and unknown:
+            raise doubts.doubt(
+                f"{columns.source}: There is a toll weight, but no column is called toll. "
+                f"If the tolls are in {shortened(list(map(repr, unknown)), 8, ' or ')}, give "
+                "--attribute toll=COLUMN. If there are none, give --toll-weight 0.",
+                toll=next(iter(unknown)),
             )
-            return True
-        self._costs.notes.add(
-            f"{column!r} is taken to be for one lane, as in GMNS. If it is for the whole "
-            f"link, as osm2gmns 1 writes it, give {option('capacity', column)}."
-        )
-        return False
+
+    def _refuse_two_latencies(self, edges: Iterable[Edge]) -> None:
+        """Refuse a link that has its latency in two forms, unless something says which counts."""
+        forms = sorted(FORMS.keys() & self._found, key=FORMS.__getitem__)
+        if len(forms) < 2 or forms[0] in COEFFICIENTS or forms[0] in self._names.chosen:
+            return
+        # A column of formulas is no measured result, as one of mere numbers may be.
+        if forms[0] == "latency" and (
+            normalised(self._column["latency"]) != "latency"
+            or any(map(doubts.depends_on_flow, self._cells(edges, "latency")))
+        ):
+            return
+        for edge, *cells in zip(edges, *(self._cells(edges, f) for f in forms), strict=True):
+            filled = [form for form, cell in zip(forms, cells, strict=True) if cell is not None]
+            if len(filled) > 1 and filled[0] not in COEFFICIENTS:
+                (first, one), (second, other) = ((form, self._column[form]) for form in filled[:2])
+                cause = (
+                    f"Both {one!r} and {other!r} could give the link's latency. "
+                    f"Choose with {option(first, one)} or with {option(second, other)}."
+                )
+                raise self._columns.error(edge, doubts.doubt(cause, **{first: one}))
+
+    def _refuse_unclear_capacity(self, edges: Iterable[Edge]) -> None:
+        """Refuse a capacity that could be for one lane or for all, if any link has several."""
+        indices, names = self._indices["ab"], self._names
+        name = "capacity" if "capacity" in indices else "lane_capacity"
+        if name not in indices or "lanes" not in self._found:
+            return
+        column, hint = self._column[name], ""
+        if has_capacity(names.chosen) or re.search("lane|^vdf", column.lower()):
+            return
+        if name == "capacity" and "lane_capacity" in indices:
+            return
+        if "osmwayid" in map(normalised, self._columns.header):
+            hint = " GMNS means one lane, but version 1 of osm2gmns writes that of the whole link."
+        elif self._dialect.defines_capacity:
+            return
+        lanes = (str(cell).strip() for cell in self._cells(edges, "lanes") if cell is not None)
+        if not all(re.fullmatch("1([.,]0+)?", cell) for cell in lanes):
+            raise doubts.doubt(
+                f"{self._columns.source}: Beside {self._column['lanes']!r}, {column!r} could be "
+                f"for the whole link or for one lane.{hint} For the whole link, give "
+                f"{option('capacity', column)}. For one lane, give "
+                f"{option('lane_capacity', column)}.",
+                capacity=column,
+            )
+
+    def _refuse_idle_numbers(self) -> None:
+        """Refuse a number that the user gave for all links, if no latency depends on it."""
+        for name in self._names.fixed:
+            needs = ["lane_capacity"] if name == "lanes" else ["free_flow_time", "speed"]
+            if self._indices["ab"].keys().isdisjoint(needs):
+                raise InputError(f"The attribute {name} is given, but no link has a {needs[0]}.")
 
     def _needed(self, found: Mapping[str, int]) -> dict[str, int]:
         """Return the columns that latencies depend on, and those that must have a neutral value."""
         unused = {"from", "to", "uses"}
         if "free_flow_time" not in found and "speed" not in found:
             unused.update(_CONGESTION, (name for name in found if "#" in name))
-        if "lane_capacity" not in found:
+        if "lane_capacity" not in found and not self._is_gmns:
             unused.add("lanes")
         if not self._costs.distance_weight and "speed" not in found:
             unused.add("length")
@@ -121,7 +195,7 @@ class Links:
         neutral = {word: index for index, word in words if word in self._dialect.neutral}
         return {name: index for name, index in found.items() if name not in unused} | neutral
 
-    def _refuse_lookalikes(self, known: set[int]) -> None:
+    def _refuse_lookalikes(self) -> None:
         """Refuse an unused column, such as alpha_am, that may hold a missing BPR parameter."""
         indices, header = self._indices["ab"], self._columns.header
         missing = {"b", "power"} - indices.keys() if indices.keys() & _CONGESTION else set()
@@ -131,9 +205,9 @@ class Links:
         )
         if not has_capacity(indices) and (is_time or "free_flow_time" in indices):
             missing.add("capacity")
-        for name in sorted(missing):
+        for name in sorted(missing - self._names.fixed.keys()):
             for k, cell in enumerate(header):
-                if k not in known and re.search(LOOKALIKES[name], normalised(cell)):
+                if k not in self._known and re.search(LOOKALIKES[name], normalised(cell)):
                     raise InputError(
                         f"{cell!r} may be the BPR function's {name}. "
                         f"If so, give {option(name, cell)}. If not, rename it."
@@ -142,7 +216,7 @@ class Links:
     def _note_choices(self) -> None:
         """Add a note for each column whose meaning was assumed, with the option that changes it."""
         found, indices, note = self._found, self._indices["ab"], self._costs.notes.add
-        column = {name: self._columns.header[index] for name, index in found.items()}
+        column = self._column
         if "latency" in indices and self._names.is_fallback("latency", column["latency"]):
             note(f"The latency is taken from {column['latency']!r}.")
         if "latency" in self._names.chosen and has_capacity(found.keys() - indices.keys()):
@@ -152,11 +226,6 @@ class Links:
             )
         if "b" in indices and normalised(column["b"]) == "a" and not self._b_is_power:
             note(f"The BPR factor is {column['b']!r}.")
-        if "capacity" in indices and "lanes" in found and "lanes" not in indices:
-            note(
-                f"{column['capacity']!r} is taken to be for the whole link. If it is for "
-                f"one lane, give {option('lane_capacity', column['capacity'])}."
-            )
         if self._costs.toll_weight and "toll" not in indices:
             note("The toll weight has no effect, as the links have no tolls.")
 
@@ -196,17 +265,14 @@ class Links:
                     f"A {header[indices[name]]} other than {value} is not modelled. "
                     "Put its effect into the other columns or into further links, and remove it."
                 )
-        if dialect.toll_advice and link.get("toll") and self._costs.toll_weight is None:
-            raise InputError(
-                f"The link has a toll. Give --toll-weight, which may be 0. {dialect.toll_advice}"
-            )
-        if link.get("lanes") == 0 and "capacity" not in link and link.get("b") != 0:
+        link |= self._names.fixed
+        if link.get("lanes") == 0 and not link.get("capacity") and link.get("b") != 0:
             self._costs.notes.add("Links with 0 lanes are left out.")
             return None
         if self._costs.hours != 1:
             self._scale_to_period(link)
-        if self._capacity_is_for_link and "lane_capacity" in link:
-            link.setdefault("capacity", link.pop("lane_capacity"))
+        if "latency" not in link:
+            self._parameters[link.get("b"), link.get("power")] = None
         try:
             return self._costs.latency(link)
         except MissingValueError as error:
@@ -232,9 +298,11 @@ class Links:
         if link["power"] >= 1:
             self._costs.notes.add(f"The BPR factor is {factor!r}, and the power is {b!r}.")
         elif link.pop("power") != link.get("b"):
-            raise InputError(
+            raise doubts.doubt(
                 f"Beside {factor!r}, {b!r} would be the BPR power, but it is below 1. "
-                f"If it is the power, give {option('power', b)}. If not, remove one of the two."
+                f"If it is the power, give {option('power', b)}. "
+                f"If {factor!r} is, give {option('power', factor)}.",
+                power=b,
             )
 
 

@@ -3,10 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
-from network.base.errors import InputError, require_choice, suggestion
+from network.base.errors import InputError, require_choice, require_number, suggestion
 from network.readers.dialects import DIALECTS, ENDS, FALLBACKS, SPELLINGS, Dialect
+from network.readers.values import YES
 
 BPR = ("free_flow_time", "capacity", "b", "power")
 CLOSES_NODE = ("through", "is_centroid", "node_type")
@@ -28,6 +30,12 @@ class Names:
 
     The methods return {standard name: index in `header`}, without the names that are not found.
     Further columns for a BPR parameter, such as b, are found as "b#1", "b#2" and so on.
+
+    Attributes:
+        chosen: The column that the user chose for each standard name.
+        fixed: The b, power or lanes of all links, if the user gave a number in place of a column.
+        all_through: Whether the user gave through=true, which opens the nodes that are in doubt.
+        zones_are_nodes: Whether the user gave zone_id=node, so that the demand names nodes.
     """
 
     def __init__(self, attributes: Mapping[str, str] | None = None) -> None:
@@ -35,6 +43,19 @@ class Names:
         for name in self.chosen:
             if name not in COEFFICIENTS:
                 require_choice("attribute", name, _ALL)
+        self.fixed: dict[str, float] = {}
+        for name in self.chosen.keys() & {"b", "power", "lanes"}:
+            with suppress(ValueError):
+                self.fixed[name] = float(str(self.chosen[name]))
+                del self.chosen[name]
+        for name, value in self.fixed.items():
+            require_number(f"The attribute {name}", value)
+        self.all_through = self._take_word("through", YES[:1])
+        self.zones_are_nodes = self._take_word("zone_id", ("node", "nodeid"))
+
+    def given(self, name: str) -> bool:
+        """Return whether the user gave a column or a number for `name`."""
+        return name in self.chosen or name in self.fixed
 
     def link(self, header: Sequence[str], *, ends: bool = True, side: str = "ab") -> dict[str, int]:
         """Find the columns of a table of links. Without `ends`, from and to are not looked for.
@@ -52,6 +73,9 @@ class Names:
         elif "capacity" in found and "lane" in header[found["capacity"]].lower():
             found["lane_capacity"] = found.pop("capacity")  # As in "capacity (veh/h/lane)".
         self._resolve_b(found, header)
+        found = {n: k for n, k in found.items() if n.partition("#")[0] not in self.fixed}
+        if self.chosen.keys() & powers and "free_flow_time" not in self.chosen:
+            found.pop("free_flow_time", None)
         if "latency" not in self.chosen:
             if self.chosen.keys() & {"free_flow_time", *powers}:
                 found.pop("latency", None)
@@ -113,6 +137,12 @@ class Names:
             f"these have {there}. Name the {what} with {option(name, column)}, "
             "or with attributes= in Python."
         )
+
+    def _take_word(self, name: str, words: Collection[str]) -> bool:
+        """Remove the choice for `name` if it is one of `words`, and return whether it was."""
+        if is_word := normalised(str(self.chosen.get(name))) in words:
+            del self.chosen[name]
+        return is_word
 
     def _chosen(self, header: Sequence[str], name: str) -> list[int]:
         """Return the indices of the columns that match the user's choice for `name`."""
@@ -204,7 +234,7 @@ def option(name: str, column: str) -> str:
     """Return the command-line option that chooses `column` for `name`."""
     return (
         f"--attribute {name}={column}"
-        if column.isidentifier()
+        if re.fullmatch(r"[\w.]+", column)
         else f'--attribute "{name}={column}"'
     )
 

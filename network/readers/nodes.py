@@ -12,7 +12,7 @@ from network.base.errors import InputError
 from network.graph import Network
 from network.readers.dialects import GMNS, UNSET
 from network.readers.names import Names
-from network.readers.notes import Notes
+from network.readers.notes import Notes, similar_names
 from network.readers.records import Attributes, Columns
 from network.readers.values import node_name, truth
 from network.readers.zones import Zones
@@ -91,16 +91,27 @@ def with_node_data(
     """Return the network with these nodes' data, and its zones. Unlinked nodes are skipped."""
     numbers = {node: number for number, node in enumerate(network.nodes)}
     seen: dict[int, NodeData] = {}
-    unlinked = []
+    unlinked: dict[Hashable, NodeData] = {}
     for data in node_data:
         if (number := numbers.get(data.node)) is None:
-            unlinked.append(data.node)
+            unlinked[data.node] = data
         elif seen.setdefault(number, data)[1:] != data[1:] and seen[number] is not data:
             raise InputError(
                 f"{data.where}: The node {data.node} was given before, with other values."
             )
     if unlinked:
-        notes.similar_names([*network.nodes, *unlinked])
+        # A row for mill may be meant for Mill, if Mill has no row of its own.
+        without_row = [node for node, number in numbers.items() if number not in seen]
+        pairs = similar_names([*without_row, *unlinked])
+        pairs = [(node, row) for node, row in pairs if node in numbers and row in unlinked]
+        for node, row in pairs:
+            data = unlinked[row]
+            if data.through is False or data.centroid or data.zone is not None:
+                raise InputError(
+                    f"{data.where}: No link has the node {row!r}, but one has {node!r}. If they "
+                    "are the same node, spell them alike. If not, remove this row."
+                )
+        notes.different_nodes(pairs)
     if not seen:
         raise InputError(f"{source} has none of the network's nodes.")
     count, known = len(numbers), network.positions

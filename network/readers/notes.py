@@ -25,23 +25,31 @@ class Notes(dict[str, bool]):
         if listed := ", ".join(names):
             self.add(f"{source}: These {what} are not used: {listed}.")
 
-    def similar_names(self, nodes: Collection[Hashable]) -> None:
-        """Note nodes whose names differ only in case, accents, width, spacing or leading zeros."""
-        if not any(isinstance(node, str) for node in nodes):
-            return
-        first: dict[str, Hashable] = {}
-        pairs = []
-        for node in nodes:
-            key = _IGNORED.sub("", unicodedata.normalize("NFKD", str(node).casefold()))
-            if (other := first.setdefault(key, node)) != node:
-                pairs.append(f"{other!r} and {node!r}")
+    def different_nodes(self, pairs: Collection[tuple[Hashable, Hashable]]) -> None:
+        """Note that these pairs of similar names, if any, are different nodes."""
         if pairs:
             self.add(
-                "These names are taken for different nodes: "
-                f"{shortened(pairs, _MOST_SIMILAR_NAMES, '; ')}. "
+                f"These names are taken for different nodes: {listed_pairs(pairs)}. "
                 "If they mean the same node, spell them alike.",
                 may_cut_paths=True,
             )
+
+
+def similar_names(nodes: Collection[Hashable]) -> list[tuple[Hashable, Hashable]]:
+    """Return pairs of nodes that differ only in case, accents, width, spacing or leading zeros."""
+    if not any(isinstance(node, str) for node in nodes):
+        return []
+    first: dict[str, Hashable] = {}
+    pairs = []
+    for node in nodes:
+        key = _IGNORED.sub("", unicodedata.normalize("NFKD", str(node).casefold()))
+        if (other := first.setdefault(key, node)) != node:
+            pairs.append((other, node))
+    return pairs
+
+
+def listed_pairs(pairs: Iterable[tuple[Hashable, Hashable]]) -> str:
+    return shortened([f"{one!r} and {other!r}" for one, other in pairs], _MOST_SIMILAR_NAMES, "; ")
 
 
 def shortened(items: list[str], most: int, separator: str = ", ") -> str:

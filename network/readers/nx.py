@@ -12,6 +12,7 @@ from network.base import limits
 from network.base.errors import InputError
 from network.instance import Demand, Instance, from_commodities
 from network.latency.functions import Formula
+from network.noting import warn_of
 from network.readers.costs import Costs
 from network.readers.graphs import build_network, renamed
 from network.readers.names import LATENCY_FUNCTION, Names
@@ -69,7 +70,9 @@ def from_networkx(
     network, _ = build_network("The graph", graph.graph, nodes, edges, names, costs)
     name = str(graph.name or "graph")
     instance = from_commodities(network, demand, name=name, drop_unreachable=drop_unreachable)
-    return replace(instance, notes=(*costs.notes, *instance.notes))
+    notes = (*costs.notes, *instance.notes)
+    warn_of(notes)
+    return replace(instance, notes=notes)
 
 
 def to_networkx(instance: Instance, /, **per_link: ArrayLike) -> "nx.MultiDiGraph[Any]":

@@ -1,16 +1,17 @@
 """From paths to an instance: find the files, and hand each to the reader of its format."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from network.base.errors import InputError
+from network.base.errors import DoubtError, InputError
 from network.graph import Network
 from network.instance import Instance
 from network.readers import dtalite, geojson, gmns, graphml, tables, tntp
 from network.readers.costs import Costs
 from network.readers.dialects import GMNS, PATH4GMNS, SPELLINGS
+from network.readers.doubts import doubt
 from network.readers.files import in_folder
 from network.readers.finding import (
     FileInfo,
@@ -22,7 +23,7 @@ from network.readers.folder import InputFiles, inspect_all, named_file
 from network.readers.header import Header, header_with
 from network.readers.names import CLOSES_NODE, Names, dialect_of, normalised
 from network.readers.nodes import NodeData, with_node_data
-from network.readers.notes import Notes, shortened
+from network.readers.notes import Notes, listed_pairs, shortened, similar_names
 from network.readers.text import PathLike, Text, check_encoding, decode
 from network.readers.trips import Trips
 from network.readers.zones import Zones
@@ -64,16 +65,17 @@ def read_instance(
     trips = reader.trips(
         inputs.demand(costs.notes) if demand is None else named_file(finder, Path(demand), "demand")
     )
-    network, zones = reader.network(inputs, trips)
+    network, zones = reader.network(inputs, trips, has_node_file=nodes is not None)
     if nodes is not None:
         network, zones = reader.nodes(named_file(finder, Path(nodes), "nodes"), network, zones)
     else:
         network, zones = reader.nearby_nodes(inputs, network, zones, by_zone=trips.by_zone)
+    reader.refuse_unsettled(inputs, network)
     if network.positions is None and finder.names.chosen.keys() & {"x", "y"}:
         raise InputError("No node has the coordinates that --attribute names. Give --nodes.")
     notes = reader.notes(inputs)
     name = location.resolve().name if location.is_dir() else location.stem
-    return trips.instance(name, network, zones, notes, drop_unreachable)
+    return trips.instance(name, network, zones, finder.names, notes, drop_unreachable)
 
 
 def holds_input(folder: Path, passed_over: Collection[Path]) -> bool:
@@ -92,7 +94,7 @@ class _Reader:
         self._is_gmns = False
         self._dtalite: dtalite.Settings | None = None
         self._files_read: set[Path] = set()
-        self._nodes_read = False
+        self._listed_nodes: set[Hashable] | None = None
 
     def trips(self, info: FileInfo) -> Trips:
         """Read the demand from TNTP trips, a matrix, or a table with a row for each pair."""
@@ -103,23 +105,33 @@ class _Reader:
             return tables.read_matrix(text, info.form)
         return tables.read_pairs(text, info.form, self._names)
 
-    def network(self, inputs: InputFiles, trips: Trips) -> tuple[Network, Zones]:
+    def network(
+        self, inputs: InputFiles, trips: Trips, *, has_node_file: bool
+    ) -> tuple[Network, Zones]:
         """Read the network. Return it with the zones that its own file defines, if any."""
         text, form, costs = self._text(inputs.network), inputs.network.form, self._costs
         # As in the solver tap-b, weights in the trips file override those in the network file.
         costs.take_weights(trips.tags)
         if form == "graphml":
-            return graphml.read_network(text, self._names, costs, trips.numbers.by_name)
+            has_node_file |= "node" in self._names.chosen and bool(inputs.files("nodes"))
+            return graphml.read_network(
+                text, self._names, costs, trips.numbers.by_name, has_node_file=has_node_file
+            )
         if isinstance(form, Header):
             use_groups = {}
             if dialect_of(form.cells) in (GMNS, PATH4GMNS):
                 trips.expect_zones()
                 self._read_gmns_settings(inputs, form)
+                if self._dtalite:
+                    trips.why_not_repeated = "DTALite keeps only the last."
                 if table := self._table(inputs.called("use_group.csv"), ["usegroup"]):
                     use_groups = gmns.read_use_groups(*table)
             return tables.read_network(text, form, self._names, costs, use_groups), {}
-        if self._names.chosen_for_links():
-            self._notes.add("A TNTP network's columns go by position, not by --attribute.")
+        if given := sorted({*self._names.chosen_for_links(), *self._names.fixed}):
+            raise InputError(
+                f"{text.name}: A TNTP network's columns go by position. "
+                f"Leave out the --attribute for {', '.join(given)}, or save the links as CSV."
+            )
         return tntp.read_network(text, costs), {}
 
     def nodes(self, info: FileInfo, network: Network, zones: Zones) -> tuple[Network, Zones]:
@@ -132,12 +144,11 @@ class _Reader:
             node_data = geojson.read_points(text, self._names, self._notes)
         else:
             node_data = tntp.read_nodes(text)
-        if self._is_gmns:
-            node_data = dtalite.close_centroids(
-                text.name, list(node_data), self._dtalite, self._notes
-            )
-        network, own_zones = with_node_data(network, text.name, node_data, self._notes)
-        self._nodes_read = True
+        rows = list(node_data)
+        if self._is_gmns and not self._names.all_through:
+            rows = dtalite.close_centroids(text.name, rows, self._dtalite, network, self._notes)
+        network, own_zones = with_node_data(network, text.name, rows, self._notes)
+        self._listed_nodes = {row.node for row in rows}
         return network, own_zones or zones
 
     def nearby_nodes(
@@ -149,6 +160,7 @@ class _Reader:
         drawing, it is skipped with a note. `by_zone` says that the demand is between zones.
         """
         by_zone |= self._dtalite is not None  # DTALite's centroids depend on the nodes' zones.
+        by_zone |= "zone_id" in self._names.chosen
         found = inputs.files("nodes")
         routing = [*CLOSES_NODE, "zone_id"] if by_zone else CLOSES_NODE
         words = {word for name in routing for word in SPELLINGS[name].split()}
@@ -166,10 +178,35 @@ class _Reader:
             if found or unread:
                 return self.nodes((found or unread)[0].require("nodes"), network, zones)
         except InputError as error:
-            if needed or (by_zone and not found and unread[0].error):
+            if (
+                isinstance(error, DoubtError)
+                or needed
+                or (by_zone and not found and unread[0].error)
+            ):
                 raise
             self._notes.add(f"The node file is left out. {error}")
         return network, zones
+
+    def refuse_unsettled(self, inputs: InputFiles, network: Network) -> None:
+        """Refuse what only a node file could have settled, once that has been looked for."""
+        source, listed = inputs.network.file.name, self._listed_nodes
+        first_through = self._dtalite and self._dtalite.first_through
+        if (first_through or 0) > 1 and listed is None and not self._names.all_through:
+            raise doubt(
+                f"{source}: The first_through_node_id in the settings needs the node file. If "
+                "paths may pass through all nodes, give --attribute through=true. If not, give "
+                "--nodes.",
+                through="true",
+            )
+        # A graph declares its nodes, but in a table any slip of the pen makes a new one.
+        if isinstance(inputs.network.form, Header):
+            pairs = similar_names(network.nodes)
+            if pairs := [pair for pair in pairs if not (listed or set()).issuperset(pair)]:
+                raise InputError(
+                    f"{source}: These names could mean the same node: {listed_pairs(pairs)}. If "
+                    "they do, spell them alike. If not, list both in a node file, such as one "
+                    "with the header node,through, and give it with --nodes (nodes= in Python)."
+                )
 
     def notes(self, inputs: InputFiles) -> Notes:
         """Return all notes. The first names the files that may matter but were not read."""
@@ -178,8 +215,6 @@ class _Reader:
         if unread := [path.name for path in extras if path.resolve() not in self._files_read]:
             why = "The model is static, with one class of cars. " if self._is_gmns else ""
             notes.add(f"{why}Not read: {shortened(unread, _MOST_FILES_NAMED)}.")
-        if self._dtalite and (self._dtalite.first_through or 0) > 1 and not self._nodes_read:
-            notes.add("The first_through_node_id is not used, as it needs node.csv. Give --nodes.")
         notes.update(self._notes)
         return notes
 

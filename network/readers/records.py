@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
 
-from network.base.errors import InputError
+from network.base.errors import InputError, located
 from network.readers.names import normalised
 from network.readers.notes import Notes
 from network.readers.values import finite
@@ -96,12 +96,14 @@ class Columns:
         """Return an InputError that names the source, the edge or its line, and the cause."""
         where = f", line {edge.line}" if edge.line else ""
         where += "" if self.in_table else f", edge {edge.tail}->{edge.head}"
-        return InputError(f"{self.source}{where}: {cause}")
+        return located(f"{self.source}{where}", cause)
+
+    def unused(self, used: Collection[int]) -> list[int]:
+        """Return the indices of the columns that are not `used`, except mere labels."""
+        words = enumerate(map(normalised, self.header))
+        return [k for k, word in words if k not in used and word not in _LABELS]
 
     def note_unused(self, notes: Notes, used: Collection[int], whose: str = "") -> None:
         """Note the columns that are not `used`, except mere labels. `whose` is "edge" or "node"."""
-        others = (cell for k, cell in enumerate(self.header) if k not in used)
         what = "columns" if self.in_table else f"{whose} attributes"
-        notes.not_used(
-            self.source, what, (cell for cell in others if normalised(cell) not in _LABELS)
-        )
+        notes.not_used(self.source, what, (self.header[k] for k in self.unused(used)))

@@ -2,16 +2,16 @@
 
 import csv
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import compress, islice
 
 from network.base import limits
 from network.base.errors import InputError
 from network.graph import Network
-from network.readers import nodes
+from network.readers import doubts, nodes
 from network.readers.costs import Costs
 from network.readers.decimals import Decimals
-from network.readers.header import Header
+from network.readers.header import Header, without_terminator
 from network.readers.links import Links, count_links
 from network.readers.names import Names, normalised
 from network.readers.notes import Notes
@@ -21,6 +21,7 @@ from network.readers.trips import Trips
 from network.readers.values import node_name
 
 _COMMENT_MARKS = ("#", "```")
+_GMNS_ORIGINS = ("ozoneid", "onodeid")
 
 
 class Table:
@@ -40,10 +41,57 @@ class Table:
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's line number and cells. Empty rows and comments are skipped."""
+        width, last = len(self.header.cells), max([*self.named, *self.numeric])
+        indent = self._indent
+        # A tab before a row that is too long can be no empty cell, if that cell must have a name.
+        may_be_indented = self.header.separator == "\t" and 0 in self.named
+        for line, cells in self._rows():
+            del cells[:indent]
+            while may_be_indented and not cells[0] and any(cells[width:]):
+                del cells[0]
+            if len(cells) <= last or any(cells[width:]):
+                raise self.text.error(line, self._wrong_width(cells))
+            yield line, cells
+
+    @cached_property
+    def _indent(self) -> int:
+        """How many tabs stand before every row, and push its cells beyond the header's."""
         header = self.header
-        width, line = len(header.cells), header.line + 1
-        last = max([*self.named, *self.numeric])
+        if header.separator != "\t" or header.kind == "matrix":
+            return 0
+        if not header.cells[0]:
+            self._refuse_indented_header()
+        line = next(islice(self.text.lines(), header.line - 1, None))
+        width = without_terminator(line).count("\t") + 1  # With the empty cells at its end.
+        indent, widest = limits.LINE_BYTES, 0
+        for _, cells in self._rows():
+            if not (indent := min(indent, _leading_gaps(cells))):
+                return 0
+            widest = max(widest, len(cells))
+        # The header may be indented too, by fewer tabs.
+        return max(indent - _leading_gaps(header.cells), 0) if widest > width else 0
+
+    def _refuse_indented_header(self) -> None:
+        """Refuse a header that begins with a tab if all rows are shorter and begin without one."""
+        short = None
+        for _, cells in self._rows():
+            if not cells[0] or len(cells) >= len(self.header.cells):
+                return
+            short = cells
+        if short:
+            raise self.text.error(
+                self.header.line,
+                "The header begins with a tab, and has more fields than any row. "
+                "Remove that tab, or name the first column.",
+            )
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield the line number and the cells of each row that has data, whatever its width."""
+        header = self.header
+        line, last = header.line + 1, max([*self.named, *self.numeric])
         lines: Iterator[str] = islice(self.text.lines(), header.line, None)
+        if header.separator in " \t":
+            lines = map(without_terminator, lines)
         if header.separator == " ":
             lines = map(str.strip, lines)
         rows = csv.reader(lines, delimiter=header.separator, skipinitialspace=True)
@@ -53,8 +101,6 @@ class Table:
                 if rows.line_num + header.line > line and self._has_open_quote(row, last):
                     raise self.text.error(line, "A quotation mark is not closed.")
                 if any(cells[last:]) or (any(cells) and not cells[0].startswith(_COMMENT_MARKS)):
-                    if len(cells) <= last or any(cells[width:]):
-                        raise self.text.error(line, self._wrong_width(cells))
                     yield line, cells
                 line = header.line + rows.line_num + 1
         except csv.Error:
@@ -75,6 +121,10 @@ class Table:
     def note_decimals(self, notes: Notes) -> None:
         if self.decimals.note:
             notes.add(f"{self.text.name}: {self.decimals.note}")
+
+
+def _leading_gaps(cells: list[str]) -> int:
+    return next(k for k, cell in enumerate(cells) if cell)
 
 
 class _Edges:
@@ -122,9 +172,24 @@ def read_pairs(text: Text, header: Header, names: Names) -> Trips:
             trips.add_one(line, row[origin], row[destination], number("demand", row[demand]))
         except InputError as error:
             raise text.error(line, error) from None
+    column = header.cells[demand]
+    # In GMNS, the volume is the demand by definition.
+    is_gmns = normalised(header.cells[origin]) in _GMNS_ORIGINS and normalised(column) == "volume"
+    if not is_gmns and (names.is_fallback("demand", column) or _is_total(column, names)):
+        rows = (dict(enumerate(row)) for _, row in table)
+        unknown = doubts.unknown_quantities(table.columns, rows, columns.values())
+        doubts.refuse_vague_column(text.name, "demand", column, unknown)
+    if "demand" not in names.chosen:
+        trips.column = column
+    if others := [repr(header.cells[k]) for k in table.columns.unused(columns.values())]:
+        trips.why_not_repeated = f"They may be alternatives, told apart by {' or '.join(others)}."
     table.note_decimals(trips.notes)
     table.columns.note_unused(trips.notes, columns.values())
     return trips
+
+
+def _is_total(column: str, names: Names) -> bool:
+    return "demand" not in names.chosen and normalised(column) == "total"
 
 
 def read_matrix(text: Text, header: Header) -> Trips:

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from network.base import limits
-from network.base.errors import InputError
+from network.base.errors import InputError, located
 
 PathLike = str | os.PathLike[str]
 
@@ -53,7 +53,7 @@ class Text:
 
     def error(self, line: int, cause: object) -> InputError:
         """Return an InputError that names this file, the line and the cause."""
-        return InputError(f"{self.name}, line {line}: {cause}")
+        return located(f"{self.name}, line {line}", cause)
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:

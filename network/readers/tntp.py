@@ -1,5 +1,6 @@
 """The TNTP format of Transportation Networks for Research: network, trips and node files."""
 
+import difflib
 import math
 import re
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ _TAG = re.compile(r"<([^<>]*)>([^~]*)")
 _ORIGIN = re.compile(r"origin\s*([^\s:;]+)[\s:;]*", re.IGNORECASE)
 _NETWORK_TAGS = ("NUMBER OF LINKS", "FIRST THRU NODE", "TOLL FACTOR", "DISTANCE FACTOR")
 _TRIPS_TAGS = ("TOTAL OD FLOW", "DEMAND MULTIPLIER", "TOLL FACTOR", "DISTANCE FACTOR")
+_DECISIVE_TAGS = ("FIRST THRU NODE", "TOLL FACTOR", "DISTANCE FACTOR", "DEMAND MULTIPLIER")
 _USUAL_TAGS = ("NUMBER OF ZONES", "NUMBER OF NODES", "ORIGINAL HEADER", "END OF METADATA")
 _COLUMNS = {
     "capacity": "capacity",
@@ -40,6 +42,7 @@ class _DataLines:
 
     def __init__(self, text: Text, wanted: tuple[str, ...] = ()) -> None:
         self.text, self._wanted = text, wanted
+        self._decisive = [name for name in wanted if name in _DECISIVE_TAGS]
         self._others: dict[str, None] = {}
         self.tags: dict[str, float] = {}
         self.header = ""
@@ -75,6 +78,10 @@ class _DataLines:
                 raise self.text.error(line, f"The <{name}> must not be negative.")
             if self.tags.setdefault(name, value) != value:
                 raise self.text.error(line, f"The <{name}> was given before, with another value.")
+        elif meant := difflib.get_close_matches(name[:40], self._decisive, n=1, cutoff=0.85):
+            raise self.text.error(
+                line, f"The tag <{name[:40]}> is unknown. Write <{meant[0]}>, or remove it."
+            )
         elif name not in _USUAL_TAGS and len(self._others) < 20:
             self._others[name[:40]] = None
 

@@ -10,6 +10,8 @@ from network.base.arrays import Floats, Ints, Mask
 from network.base.errors import InputError, suggestion
 from network.graph import Network
 from network.instance import Instance, from_arrays
+from network.readers.doubts import doubt
+from network.readers.names import Names, option
 from network.readers.notes import Notes
 from network.readers.text import Text
 from network.readers.values import node_name
@@ -40,6 +42,8 @@ class Trips:
     Attributes:
         by_zone: Whether the file says that its origins and destinations are zones.
         tags: The values of a TNTP file's tags, such as <DEMAND MULTIPLIER>.
+        column: In a table of pairs, the column of amounts, unless the user chose it.
+        why_not_repeated: Why the amounts of a pair that is given twice may not be meant to add up.
     """
 
     def __init__(self, text: Text, heading: str | None = None) -> None:
@@ -50,6 +54,7 @@ class Trips:
         self.amount = array("d")
         self.tags: dict[str, float] = {}
         self.notes = Notes()
+        self.column = self.why_not_repeated = ""
 
     def expect_zones(self) -> None:
         """Record that the network is GMNS, whose demand is usually between zones.
@@ -87,11 +92,17 @@ class Trips:
         return amount
 
     def instance(
-        self, name: str, network: Network, zones: Zones, notes: Notes, drop_unreachable: bool
+        self,
+        name: str,
+        network: Network,
+        zones: Zones,
+        names: Names,
+        notes: Notes,
+        drop_unreachable: bool,
     ) -> Instance:
         """Return the instance in which these trips are routed through the network."""
         source, sink = np.asarray(self.source), np.asarray(self.sink)
-        network, numbers = self._ends(network, zones, notes)
+        network, numbers = self._ends(network, zones, names, notes)
         node = np.array([numbers.get(end, -1) for end in self.numbers.by_name], dtype=np.int32)
         with np.errstate(over="ignore"):
             amount = self.amounts() * self.tags.get("DEMAND MULTIPLIER", 1)
@@ -117,33 +128,42 @@ class Trips:
                 raise InputError(" ".join([f"{self.text.name}: {error}", *causes])) from None
 
     def _ends(
-        self, network: Network, zones: Zones, notes: Notes
+        self, network: Network, zones: Zones, names: Names, notes: Notes
     ) -> tuple[Network, dict[Hashable, int]]:
         """Decide whether the demand is between zones or between nodes.
 
         Returns the network, with any new centroids, and the number of the node that each name
         means.
         """
-        named = {zone: nodes for zone, nodes in zones.items() if zone in self.numbers.by_name}
+        nodes = {node: number for number, node in enumerate(network.nodes)}
+        if names.zones_are_nodes:
+            return network, nodes
+        named = {zone: members for zone, members in zones.items() if zone in self.numbers.by_name}
         if self.by_zone and named:
             return with_centroids(network, named, notes)
-        differ = any([network.nodes[k] for k in nodes] != [zone] for zone, nodes in named.items())
+        differ = any([network.nodes[k] for k in among] != [zone] for zone, among in named.items())
         if self.by_zone:
-            notes.add(
-                "No node has a matching zone_id, so the demand's zones are taken to be nodes."
-            )
-        elif differ and "node" not in (self._heading or ""):
-            advice = (
-                "If it is between zones, call its columns o_zone_id and d_zone_id, "
-                "or write zone in the corner of a matrix."
-            )
-            if self._zones_expected and len(named) == len(self.numbers.by_name):
-                raise InputError(
-                    f"{self.text.name} could be between zones or between nodes. {advice} "
-                    "If it is between nodes, write o_node_id and d_node_id, or node in the corner."
+            if zones or self._zones_expected:
+                raise doubt(
+                    f"{self.text.name} is between zones, but no node has one of them as its "
+                    "zone_id. If the zones are the nodes of the same names, give "
+                    "--attribute zone_id=node. If not, give --nodes with the nodes' zones.",
+                    zone_id="node",
                 )
-            notes.add(f"The demand is taken to be between nodes. {advice}")
-        return network, {node: number for number, node in enumerate(network.nodes)}
+            notes.add("No node has a zone_id, so the demand's zones are taken to be nodes.")
+        elif differ and "node" not in (self._heading or ""):
+            if len(named) < len(self.numbers.by_name):
+                notes.add("The demand is taken to be between nodes, as not all its ends are zones.")
+            elif "zone_id" in names.chosen:
+                return with_centroids(network, named, notes)
+            else:
+                raise doubt(
+                    f"{self.text.name} could be between zones or between nodes. For nodes, give "
+                    "--attribute zone_id=node. For zones, give --attribute zone_id=COLUMN with "
+                    "the nodes' column of zones.",
+                    zone_id="node",
+                )
+        return network, nodes
 
     def _pair(self, k: int) -> str:
         """Return the words "from A to B" for pair k."""
@@ -167,12 +187,16 @@ class Trips:
         self.notes.add(f"{problem}: left out.")
 
     def _note_repeats(self, source: Ints, sink: Ints, line: Ints) -> None:
-        """Add a note if the file gives any pair more than once."""
+        """Note that the file gives a pair more than once, or refuse that if it is in doubt."""
         pair = source.astype(np.int64) * len(self.numbers) + sink
         ordered = np.sort(pair)
         if len(again := ordered[1:][ordered[1:] == ordered[:-1]]):
             first, second = line[pair == again[0]][:2]
-            self.notes.add(
-                f"{self.text.name} gives pairs more than once, as on lines {first} and {second}. "
-                "Each entry is an agent of its own."
-            )
+            fact = f"{self.text.name} gives pairs more than once, as on lines {first} and {second}."
+            if self.column and self.why_not_repeated:
+                raise doubt(
+                    f"{fact} {self.why_not_repeated} To route all rows together, give "
+                    f"{option('demand', self.column)}. If not, remove those that do not count.",
+                    demand=self.column,
+                )
+            self.notes.add(f"{fact} Each entry is an agent of its own.")

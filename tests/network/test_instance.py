@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from network.base.errors import InputError
+from network.base.errors import InputError, InputWarning
 from network.examples import EXAMPLES, example
 from network.instance import Commodity, Instance
 
@@ -34,7 +34,9 @@ def test_commodities_between_the_same_nodes_get_names_of_their_own():
 
 def test_what_is_not_routed_is_noted():
     demand = [("a", "b", 2), ("a", "a", 3), ("b", "a", 5), ("a", "b", 0)]
-    instance = Instance.from_links(ROAD, demand, drop_unreachable=True)
+    with pytest.warns(InputWarning) as caught:
+        instance = Instance.from_links(ROAD, demand, drop_unreachable=True)
+    assert tuple(str(warning.message) for warning in caught) == instance.notes
     assert instance.demand.tolist() == [2]
     assert instance.notes == (
         "3 trips end where they start and are not routed.",

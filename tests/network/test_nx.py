@@ -4,13 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from network.base.errors import InputError
+from network.base.errors import InputError, InputWarning
 from network.instance import Instance
 from network.latency.functions import bpr
 from network.readers import read_instance
 from network.readers.nx import from_networkx, to_networkx
 
 DEMAND = {("a", "b"): 2}
+
+# Most of these graphs leave something to assume, and the tests of notes expect their own warnings.
+pytestmark = pytest.mark.filterwarnings("ignore::wardrop.InputWarning")
 
 
 def edge(kind=nx.DiGraph, **attributes):
@@ -49,7 +52,21 @@ def test_ways_to_give_a_latency(attributes, options):
 
 
 def test_a_weight_is_taken_aloud():
-    assert from_networkx(edge(weight=1), DEMAND).notes == ("The latency is taken from 'weight'.",)
+    with pytest.warns(InputWarning, match="The latency is taken from 'weight'"):
+        from_networkx(edge(weight=1), DEMAND)
+
+
+def test_a_weight_beside_unknown_numbers_must_be_chosen():
+    graph = edge(weight=1, minutes=np.float64(7), empty=np.nan, paved=True)
+    with pytest.raises(InputError, match=r"'weight' may not be the latency.* in 'minutes'\. If"):
+        from_networkx(graph, DEMAND)
+    assert from_networkx(graph, DEMAND, attributes={"latency": "minutes"}).network.free_flow == [7]
+
+
+def test_a_graph_may_have_nodes_with_similar_names():
+    graph = nx.DiGraph([("a", "A", {"latency": 1}), ("A", "b", {"latency": 1})])
+    with pytest.warns(InputWarning, match="different nodes: 'a' and 'A'"):
+        assert from_networkx(graph, DEMAND).network.nodes == ("a", "A", "b")
 
 
 def test_unused_attributes_are_listed():

@@ -3,7 +3,6 @@ import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -196,14 +195,11 @@ def test_input_files_win_over_a_run_in_their_folder(cli, source):
 
 def test_sweeps_and_comparisons_show_each_note_once(cli):
     town(trips="a,b,2\nb,a,7")
-    (note,) = wardrop.read("town", drop_unreachable=True).notes
+    with pytest.warns(wardrop.InputWarning):
+        (note,) = wardrop.read("town", drop_unreachable=True).notes
     for line in ("sweep --set delay=0,1 --workers 1", "compare", "compare --json"):
         status, out, err = cli(f"{line} town --drop-unreachable --rounds 1 --seeds 2")
         assert (status, (out + err).count(note)) == (0, 1)
-    instance = wardrop.read("town", drop_unreachable=True)
-    with pytest.warns(UserWarning, match="b") as caught, ThreadPoolExecutor(1) as threads:
-        wardrop.sweep(instance, {"delay": [0, 1]}, rounds=1, executor=threads)
-    assert [str(warning.message) for warning in caught] == [note]
 
 
 def test_solve_honours_a_scenarios_optimum(cli):

@@ -342,7 +342,8 @@ def test_an_instance_too_large_to_record_still_shows_its_end(replay, monkeypatch
 @pytest.mark.slow
 def test_chicago_plays(tntp, replay):
     options = {"paths": "grow", "policy": "accelerated", "engine": "lockstep"}
-    result = wardrop.run(tntp / "Chicago-Sketch", rounds=3, **options)
+    with pytest.warns(wardrop.InputWarning, match="end where they start"):
+        result = wardrop.run(tntp / "Chicago-Sketch", rounds=3, **options)
     page = replay(result)
     assert page.inner_text("#notes") == "Following 12 of 93,135 agents."
     page.click("#play")

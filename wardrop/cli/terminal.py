@@ -12,7 +12,13 @@ from pathlib import Path
 from types import FrameType
 from typing import TypeVar
 
-from network.base.errors import InputError, WardropError, is_interruption, require_choice
+from network.base.errors import (
+    InputError,
+    InputWarning,
+    WardropError,
+    is_interruption,
+    require_choice,
+)
 from network.base.layout import own_file
 from wardrop.results.text import SPELLED_OUT, printable
 
@@ -93,7 +99,9 @@ def exit_status(command: Callable[[], object]) -> int:
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
     usual = signal.signal(signal.SIGTERM, _as_ctrl_c)
     try:
-        command()
+        # Each command prints the instance's notes itself.
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            command()
     except WardropError as error:
         _show_users_traceback(error.__cause__)
         say(f"Error: {error}")

@@ -30,6 +30,8 @@ def read(
 ) -> Instance:
     """Return the instance that `source` names: built in ("grid:size=20"), a file, or a folder.
 
+    What had to be assumed or left out is in the instance's `notes`, and comes as an `InputWarning`.
+
     Args:
         demand, nodes: Files of trips and of coordinates, unless they are found beside the network.
         toll_weight, distance_weight: What a unit of toll and of length adds to a link's latency.

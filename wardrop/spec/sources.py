@@ -8,6 +8,7 @@ from typing import Any
 from network.base.errors import InputError, suggestion
 from network.examples import EXAMPLES, example
 from network.instance import Instance
+from network.noting import warn_of
 from wardrop.store.folder import run_files, stored_instance
 
 PathLike = str | os.PathLike[str]
@@ -22,7 +23,10 @@ SCENES = {
 
 
 def read_source(source: PathLike, **options: Any) -> Instance:
-    """Return the instance for anything that `wardrop.read` takes, except a scenario."""
+    """Return the instance for anything that `wardrop.read` takes, except a scenario.
+
+    The notes on input files come as warnings. Those of a stored run came when its files were read.
+    """
     path = Path(source)
     if is_built_in(source):
         instance = example(str(source))
@@ -33,12 +37,16 @@ def read_source(source: PathLike, **options: Any) -> Instance:
         from network.readers.reading import holds_input, read_instance
 
         ours = run_files(path if path.is_dir() else path.parent)
-        if not (ours and path.is_dir()):
-            return read_instance(path, passed_over=ours, **options)
-        if holds_input(path, ours):
+        is_run = bool(ours) and path.is_dir()
+        if not is_run or holds_input(path, ours):
             instance = read_instance(path, passed_over=ours, **options)
-            note = f"The instance is read from the input files in {path}, not from the run there."
-            return replace(instance, notes=(*instance.notes, note))
+            if is_run:
+                note = (
+                    f"The instance is read from the input files in {path}, not from the run there."
+                )
+                instance = replace(instance, notes=(*instance.notes, note))
+            warn_of(instance.notes)
+            return instance
         instance = stored_instance(path)
     refuse_file_options(source, options)
     return instance

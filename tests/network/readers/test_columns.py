@@ -178,8 +178,10 @@ def test_a_lone_a_is_taken_aloud(read):
     assert "The BPR factor is 'a'." in read("from,to,fft,capacity,a\n1,2,6,10,0.5").notes
 
 
-def test_a_ratio_is_no_capacity(read, links):
-    assert links(read("from,to,time,volume_capacity_ratio\n1,2,6,0.5")) == [("1->2", "6")]
+def test_a_ratio_is_no_capacity(read, refusal, links):
+    table = "from,to,time,volume_capacity_ratio\n1,2,6,0.5"
+    assert links(read(table, attributes={"latency": "time"})) == [("1->2", "6")]
+    assert "'time' may not be the latency" in refusal(table)
 
 
 def test_a_b_below_one_is_not_taken_for_the_power(read, refusal, links):
@@ -191,12 +193,8 @@ def test_a_b_below_one_is_not_taken_for_the_power(read, refusal, links):
     ]
 
 
-def test_a_capacity_is_that_of_the_whole_link(read, links):
-    table = "from,to,fft,capacity,lanes\n1,2,20,10,3"
-    assert links(whole := read(table)) == [("1->2", "20 + 3(x/10)^4")]
-    assert "one lane, give --attribute lane_capacity=capacity." in whole.notes[1]
-    by_lane = read(table, attributes={"lane_capacity": "capacity"})
-    assert links(by_lane) == [("1->2", "20 + 3(x/30)^4")]
+def test_a_capacity_beside_single_lanes_is_in_no_doubt(read, links):
+    assert links(read("from,to,fft,capacity,lanes\n1,2,20,10,1")) == [("1->2", "20 + 3(x/10)^4")]
 
 
 @pytest.mark.parametrize("header", ["capacity_per_lane,num_lanes", "Capacity (veh/h/lane),Lanes"])

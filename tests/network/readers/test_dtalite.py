@@ -20,7 +20,7 @@ LINKS = """link_id,from_node_id,to_node_id,lanes,capacity,vdf_fftt,vdf_alpha,vdf
 STREET, SHORT_CUT = 18, 2
 PERIOD = "demand_period_starting_hours,demand_period_ending_hours\n"
 FIRST = "first_through_node_id\n"
-DOUBT = "mark them with 1 in a column is_centroid"
+OPEN = {"attributes": {"through": "true"}}
 
 
 def nodes(rows="1,1 2,2 3,3 7, 8,", header="node_id,zone_id"):
@@ -54,7 +54,7 @@ def test_the_leading_zones_are_centroids(folder, tmp_path, rows):
     for instance in folder(node=nodes(rows)), read_instance(tmp_path / "link.csv"):
         assert trip_time(instance) == STREET
         assert said(instance, "set first_through_node_id to 0")
-        assert not said(instance, DOUBT)
+    assert trip_time(folder(OPEN)) == SHORT_CUT
 
 
 def test_centroids_do_not_depend_on_how_the_demand_is_headed(folder):
@@ -71,7 +71,6 @@ def test_centroids_do_not_depend_on_how_the_demand_is_headed(folder):
 def test_the_settings_name_the_first_through_node(folder, first, time):
     instance = folder(settings=f"{FIRST}{first}")
     assert trip_time(instance) == time
-    assert not said(instance, DOUBT)
 
 
 def test_the_first_through_node_goes_by_its_row_and_not_by_its_number(folder):
@@ -80,8 +79,10 @@ def test_the_first_through_node_goes_by_its_row_and_not_by_its_number(folder):
 
 
 def test_a_first_through_node_that_cannot_be_placed(folder):
-    instance = folder(node="", settings=FIRST + "7")
-    assert said(instance, "first_through_node_id is not used")
+    files = {"node": "", "settings": FIRST + "7", "demand": "o_node_id,d_node_id,volume\n1,2,120"}
+    with pytest.raises(InputError, match="first_through_node_id in the settings needs the node"):
+        folder(**files)
+    assert trip_time(folder(OPEN, **files)) == SHORT_CUT
     with pytest.raises(InputError, match=r"node\.csv has no node 4, the first_through_node_id"):
         folder(settings=FIRST + "4")
 
@@ -89,26 +90,37 @@ def test_a_first_through_node_that_cannot_be_placed(folder):
 def test_where_every_node_is_a_zone_none_is_closed(folder):
     instance = folder(node=nodes("1,1 2,2 3,3 7,7 8,8"))
     assert trip_time(instance) == SHORT_CUT
-    assert not said(instance, DOUBT)
 
 
 @pytest.mark.parametrize(
     "files",
     [
         {"node": nodes("1,1 2,2 7, 3,3 8,")},
-        {"node": nodes("1,1 2,2 3,9 7, 8,")},
+        {"node": nodes("1,1 2,2 3,3 7,-1 8,-1")},
         {"link": LINKS.replace("vdf_fftt,vdf_alpha,vdf_beta", "VDF_fftt1,VDF_alpha1,VDF_beta1")},
     ],
-    ids=["a late zone", "another id", "Path4GMNS"],
+    ids=["a late zone", "no empty zone_id", "Path4GMNS"],
 )
-def test_other_zones_stay_open_and_the_notes_remedy_closes_them(folder, files):
-    instance = folder(**files)
-    assert trip_time(instance) == SHORT_CUT
-    assert said(instance, DOUBT)
+def test_other_zones_that_paths_could_cross_must_be_opened_or_closed(folder, files):
+    with pytest.raises(InputError, match=r"may be centroids, .*: 3\. .* through=true"):
+        folder(**files)
+    assert trip_time(folder(OPEN, **files)) == SHORT_CUT
     marked = nodes("1,1,1 2,2,1 7,, 3,3,1 8,,", "node_id,zone_id,is_centroid")
-    instance = folder(**files | {"node": marked})
-    assert trip_time(instance) == STREET
-    assert not said(instance, DOUBT)
+    assert trip_time(folder(**files | {"node": marked})) == STREET
+
+
+def test_zones_that_no_path_could_cross_are_in_no_doubt(folder):
+    assert (
+        trip_time(folder(node=nodes("1,1 2,2 3,9 7, 8,"), link=LINKS + "6,7,1,1,9,0,0,1"))
+        == SHORT_CUT
+    )
+
+
+def test_a_pair_that_dtalite_would_overwrite(folder):
+    twice = "o_zone_id,d_zone_id,volume\n1,2,50\n1,2,70"
+    with pytest.raises(InputError, match=r"DTALite keeps only the last.* demand=volume"):
+        folder(demand=twice)
+    assert trip_time(folder({"attributes": {"demand": "volume"}}, demand=twice)) == STREET
 
 
 def test_the_settings_alone_show_that_the_files_are_dtalites(folder):
@@ -132,7 +144,6 @@ def test_a_pair_that_the_centroids_cut_off_is_told_why(folder):
         (PERIOD + "15,19", 9),
         (PERIOD + "7,7.5\n1,9", 30),
         (PERIOD.replace(",", ";") + "7;7,5", 30),
-        (PERIOD + ",9", 12),
     ],
 )
 def test_capacities_are_for_an_hour_of_the_demand_period(folder, settings, time):
@@ -184,25 +195,10 @@ def test_what_dtalite_writes_into_the_folder_is_no_input(folder, tmp_path):
 OSM = "osm_way_id,from_node_id,to_node_id,facility_type,fftt,lanes,capacity\n55,1,2,trunk,20,3,40"
 
 
-@pytest.mark.parametrize(
-    ("link", "capacity", "other", "other_capacity"),
-    [
-        (OSM, 40, "lane_capacity", 120),
-        (OSM.replace("facility_type", "link_type_name"), 120, "capacity", 40),
-        (OSM.replace("fftt", "vdf_fftt"), 120, "capacity", 40),
-    ],
-    ids=["osm2gmns 1", "osm2gmns 0.7", "prepared for DTALite"],
-)
-def test_osm2gmns_capacities_and_the_option_for_the_other_meaning(
-    folder, link, capacity, other, other_capacity
-):
-    instance = folder(link=link)
-    assert instance.network.latencies[0](capacity) == pytest.approx(23)
-    assert said(instance, f"--attribute {other}=capacity")
-    instance = folder({"attributes": {other: "capacity"}}, link=link)
-    assert instance.network.latencies[0](other_capacity) == pytest.approx(23)
-    assert not said(instance, "as osm2gmns 1 writes")
-
-
-def test_an_osm_way_without_lanes_is_left_out(folder):
-    assert folder(link=OSM + "\n56,2,1,trunk,20,0,0").network.link_names == ("1->2",)
+@pytest.mark.parametrize(("meaning", "capacity"), [("capacity", 40), ("lane_capacity", 120)])
+def test_an_osm2gmns_capacity_may_be_for_a_lane_or_for_the_link(folder, meaning, capacity):
+    with pytest.raises(InputError, match=f"version 1 of osm2gmns.*--attribute {meaning}=capacity"):
+        folder(link=OSM)
+    link = OSM + "\n56,2,1,trunk,20,0,0"  # A way without lanes is left out.
+    (latency,) = folder({"attributes": {meaning: "capacity"}}, link=link).network.latencies
+    assert latency(capacity) == pytest.approx(23)

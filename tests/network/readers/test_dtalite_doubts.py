@@ -2,6 +2,7 @@
 
 import pytest
 
+from network.base.errors import InputError
 from network.readers import read_instance
 from network.solver import solve
 
@@ -40,25 +41,19 @@ def test_the_advice_to_open_the_centroids_works_beside_a_node_called_0(read_fold
     assert read_folder(**files, settings="first_through_node_id\n0")[0] == 2
 
 
-@pytest.mark.parametrize("other_zone", ["-1", "3"])
-def test_centroids_that_stay_open_because_no_zone_id_is_empty_get_a_note(read_folder, other_zone):
-    latency, notes = read_folder(node=NODES.replace(",\n", f",{other_zone}\n"))
-    assert latency == 2
-    assert "mark them with 1 in a column is_centroid" in notes
-
-
 @pytest.mark.parametrize(
-    ("settings", "expected", "note"),
-    [
-        (f"{START},{END}\n,9", 10, f"gives no {START}, so DTALite's default of 7 is used"),
-        (f"{START}\n4", 7, f"gives no {END}, so DTALite's default of 8 is used"),
-        (f"{START},{END}\n", 16, "has no row of values, so DTALite's defaults are used"),
-    ],
+    ("settings", "missing"), [(f"{START},{END}\n,9", START), (f"{START}\n4", END)]
 )
-def test_a_default_that_fills_a_gap_in_the_period_is_named(read_folder, settings, expected, note):
-    latency, notes = read_folder(settings=settings)
-    assert latency == expected
-    assert note in notes
+def test_half_a_period_is_refused(read_folder, settings, missing):
+    with pytest.raises(InputError, match=f"line 2: The demand period has no {missing}"):
+        read_folder(settings=settings)
+    assert read_folder(settings=f"{START},{END}\n7,9")[0] == 10
+
+
+def test_settings_without_values_are_the_defaults(read_folder):
+    latency, notes = read_folder(settings=f"{START},{END}\n")
+    assert latency == 16
+    assert "has no row of values, so DTALite's defaults are used" in notes
 
 
 @pytest.mark.parametrize("settings", [f"{START},{END}\n6,9", "first_through_node_id\n7"])

@@ -22,13 +22,13 @@ def demand(*rows):
 
 @pytest.fixture
 def folder(write, tmp_path):
-    def folder(link, **others):
+    def folder(link, attributes=None, **others):
         usual = {"node": nodes(1, 2), "demand": demand("1,2,5")}
         usual["config"] = "dataset_name,long_length,speed\ntown,mile,mph"
         for name, content in {"link": link, **usual, **others}.items():
             if content:
                 write(f"{name}.csv", content)
-        return read_instance(tmp_path)
+        return read_instance(tmp_path, attributes=attributes)
 
     return folder
 
@@ -41,7 +41,7 @@ def test_demand_goes_by_zones(folder, pairs, tmp_path):
 
 def test_a_node_is_not_taken_for_a_missing_zone(folder):
     with pytest.raises(InputError, match="line 2: The network has no zone 3, for the 5 trips"):
-        folder(CHAIN, node=nodes(1, 2, "", ""), demand=demand("1,3,5"))
+        folder(CHAIN, node=nodes(1, "", "", 2), demand=demand("1,3,5"))
 
 
 @pytest.mark.parametrize(
@@ -58,23 +58,26 @@ def test_demand_that_shows_whether_it_is_between_nodes_or_zones(folder, pairs, t
     assert pairs(folder(CHAIN, node=nodes(1, "", "", 2), demand=table)) == {pair: 5}
 
 
+@pytest.mark.parametrize("roads", [CHAIN, CHAIN.replace("_node_id", "")], ids=["GMNS", "plain"])
 @pytest.mark.parametrize("table", ["origin,destination,trips\n1,2,5", ",1,2\n1,0,5\n2,0,0"])
-def test_other_demand_is_refused_where_that_matters(folder, pairs, table):
+def test_other_demand_is_refused_where_that_matters(folder, pairs, roads, table):
+    files = {"node": nodes(1, "", "", 2), "demand": table}
     with pytest.raises(InputError, match="could be between zones or between nodes"):
-        folder(CHAIN, node=nodes(1, "", "", 2), demand=table)
-    assert pairs(folder(CHAIN, node=nodes(1, 2, "", ""), demand=table)) == {"1->2": 5}
-
-
-def test_outside_gmns_it_is_between_nodes(folder, pairs):
-    roads = CHAIN.replace("_node_id", "")
-    instance = folder(roads, node=nodes(1, "", "", 2), demand="origin,destination,trips\n1,2,5")
-    assert pairs(instance) == {"1->2": 5}
-    assert "If it is between zones, call its columns o_zone_id" in instance.notes[-1]
+        folder(roads, **files)
+    assert pairs(folder(roads, {"zone_id": "node"}, **files)) == {"1->2": 5}
+    assert pairs(folder(roads, {"zone_id": "zone_id"}, **files)) == {"1->4": 5}
+    assert pairs(folder(roads, node=nodes(1, 2, 3, 4), demand=table)) == {"1->2": 5}
 
 
 @pytest.mark.parametrize("table", ["", nodes(0, 0, 0, 0), nodes("east", "east", "west", "west")])
-def test_without_its_zones_the_demand_names_nodes(folder, pairs, table):
-    instance = folder(CHAIN, node=table)
+def test_demand_between_zones_needs_the_zones(folder, pairs, table):
+    with pytest.raises(InputError, match="is between zones, but no node has one of them"):
+        folder(CHAIN, node=table)
+    assert pairs(folder(CHAIN, {"zone_id": "node"}, node=table)) == {"1->2": 5}
+
+
+def test_outside_gmns_a_network_without_zones_has_its_nodes_as_zones(folder, pairs):
+    instance = folder(CHAIN.replace("_node_id", ""), node="")
     assert pairs(instance) == {"1->2": 5}
     assert "the demand's zones are taken to be nodes" in instance.notes[-1]
 
@@ -219,5 +222,7 @@ def test_other_headings_of_demand_between_zones(folder, pairs, header):
 
 
 def test_a_total_is_the_demand_only_where_nothing_else_fits(read, pairs):
-    instance = read("from,to,cost,total\n1,2,4,9", "o,d,total,volume\n1,2,8,5")
+    instance = read(
+        "from,to,cost,total\n1,2,4,9", "o,d,total,trips\n1,2,8,5", attributes={"latency": "cost"}
+    )
     assert (pairs(instance), instance.network.latencies[0](0)) == ({"1->2": 5}, 4)

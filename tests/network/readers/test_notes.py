@@ -11,12 +11,14 @@ ROADS, DEMAND = "from,to,latency\n1,2,x\n", "o,d,demand\n1,2,3\n"
     ("first", "second"),
     [("Dock", "DOCK"), ("Old Town", "old_town"), ("Zürich", "Zurich"), ("N 7", "ｎ7"), (7, "007")],
 )
-def test_names_that_nearly_agree_are_both_named(read, refusal, first, second):
-    roads = f"from,to,latency\n1,{first},1\n{second},2,1\n"
-    both = f"different nodes: {first!r} and {second!r}."
-    assert both in refusal(roads)
-    (note,) = read(roads + "1,2,9").notes
-    assert both in note
+def test_names_that_nearly_agree_are_two_nodes_only_if_both_are_listed(
+    read, refusal, first, second
+):
+    roads = f"from,to,latency\n1,{first},1\n{second},2,1\n1,2,9"
+    for nodes in None, f"node,through\n{first},true":
+        assert f"could mean the same node: {first!r} and {second!r}." in refusal(roads, nodes=nodes)
+    instance = read(roads, nodes=f"node,through\n{first},true\n{second},true")
+    assert instance.network.nodes == (1, first, second, 2)
 
 
 def test_names_that_differ_for_good_reason_are_not(read):
@@ -24,9 +26,11 @@ def test_names_that_differ_for_good_reason_are_not(read):
     assert read(ROADS + "".join(f"2,{name},1\n" for name in names)).notes == ()
 
 
-def test_a_node_file_that_spells_a_node_in_another_way(read):
-    instance = read(ROADS + "2,Mill,1", nodes="node,through\n1,true\nmill,false")
-    assert "'Mill' and 'mill'" in instance.notes[0]
+def test_a_node_file_that_spells_a_node_in_another_way(read, refusal):
+    roads = ROADS + "2,Mill,1"
+    message = refusal(roads, nodes="node,through\n1,true\nmill,false")
+    assert "line 3: No link has the node 'mill', but one has 'Mill'" in message
+    assert "'Mill' and 'mill'" in read(roads, nodes="node,x,y\n1,0,0\nmill,1,1").notes[0]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from network.base import limits
-from network.base.errors import InputError
+from network.base.errors import InputError, InputWarning
 from network.readers import read_instance
 from network.readers.nx import from_networkx
 
@@ -30,7 +30,9 @@ def test_names_of_nodes_must_be_there_and_differ(read, refusal):
     twice, by_name = IGRAPH.replace(">7<", ">Home<"), {"node": "name"}
     assert "n0 and n1 both have the name 'Home'" in refusal(twice, attributes=by_name)
     assert "n1 has no name" in refusal(IGRAPH.replace(">7<", "><"), attributes=by_name)
-    instance = read(IGRAPH, "o,d,demand\nn0,n1,1", attributes={"node": "label"})
+    files, by_label = (IGRAPH, "o,d,demand\nn0,n1,1"), {"node": "label"}
+    assert "The nodes have no attribute 'label'" in refusal(*files, attributes=by_label)
+    instance = read(*files, "label,x,y\nn0,0,0\nn1,1,1", attributes=by_label)
     assert "no attribute 'label'" in instance.notes[0]
 
 
@@ -68,13 +70,15 @@ def test_yeds_labels_and_positions(read, refusal, links):
 
 
 def test_demand_may_still_name_yeds_ids(read):
-    for drawing in YED, YED.replace("Mill", "n1").replace("Pond", "n0"):
-        assert read(drawing, "o,d,demand\nn0,n1,1").network.nodes == ("n0", "n1", "n2")
+    assert read(YED, "o,d,demand\nn0,n1,1").network.nodes == ("n0", "n1", "n2")
 
 
-def test_labels_that_the_demand_could_also_mean_are_mentioned(read):
-    drawing = YED.replace("Mill", "n1").replace("Pond", "n0")
-    assert "--attribute node=label" in read(drawing, "o,d,demand\nn0,n1,1").notes[0]
+def test_labels_that_the_demand_could_also_mean_are_refused(read, refusal):
+    drawing = YED.replace("Mill", "n1").replace("Pond", "n0").replace('"directed"', '"undirected"')
+    files = drawing, "o,d,demand\nn0,n1,1"
+    assert "--attribute node=label or --attribute node=id" in refusal(*files)
+    assert read(*files, attributes={"node": "id"}).source.tolist() == [0]
+    assert read(*files, attributes={"node": "label"}).source.tolist() == [1]
 
 
 def with_arrows(source, target):
@@ -103,13 +107,14 @@ def test_an_edge_without_arrowheads_must_be_undirected(read, refusal):
 
 def test_a_graphs_own_attributes_are_listed():
     graph = nx.DiGraph([(1, 2, {"latency": 1})], name="town", toll_factor=2)
-    (note,) = from_networkx(graph, {(1, 2): 1}).notes
-    assert note.endswith("These graph attributes are not used: toll_factor.")
+    with pytest.warns(InputWarning, match="These graph attributes are not used: toll_factor"):
+        from_networkx(graph, {(1, 2): 1})
 
 
 def test_gephis_blue_is_no_bpr_factor():
     graph = nx.DiGraph([(1, 2, {"fft": 20, "capacity": 5, "r": 0, "g": 0, "b": 255})])
-    assert from_networkx(graph, {(1, 2): 1}).network.latencies[0](5) == 23
+    with pytest.warns(InputWarning):
+        assert from_networkx(graph, {(1, 2): 1}).network.latencies[0](5) == 23
 
 
 def points(*features):

@@ -94,7 +94,7 @@ def _archive():
 
 SAMPLES = {
     "tntp": (0, b"<NUMBER OF LINKS> 2\n<TOLL FACTOR> 1\n1 2 9 1 2 .1 4 0 3;\n2 3 9 1 2 0 0 0 0;"),
-    "links": (0, b"from,to,latency,toll\n1,2,1.5 + 2x^2,1\n2,3,exp(x),\n"),
+    "links": (0, b"from,to,latency,toll\n1,2,1.5 + 2x^2,0\n2,3,exp(x),\n"),
     "bpr": (0, b"A;B;fft;cap;b;a1\n1;2;1,5;1.000;0,15;\n2;3;;;;2\n"),
     "graphml": (
         0,

@@ -202,3 +202,34 @@ def test_a_node_table_gives_positions_and_zones(read, refusal):
     assert network.through.tolist() == [True, False]
     assert "line 3: The node 1 was given before" in refusal(ONE, nodes="node,x,y\n1,0,0\n1,0,1")
     assert "has none of the network's nodes" in refusal(ONE, nodes="node,x,y\n9,0,0")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Init\tTerm\ttail\thead\tlatency\n\t7\t7\t1\t2\t5\n\t7\t7\t2\t3\t6",
+        "tail\thead\tlatency\t;\n\t1\t2\t5\t;\n\t2\t3\t6\t;",
+        "tail\thead\tlatency\n\t\t1\t2\t5;\n\t\t2\t3\t6;",
+        "tail\thead\tlatency\t\n1\t2\t5\n\t2\t3\t6",
+        "\ttail\thead\tlatency\n\t\t1\t2\t5\n\t\t2\t3\t6",
+        "link\ttail\thead\tlatency\tremark\n\t8\t1\t2\t5\t\n\t9\t2\t3\t6\t",
+        "link\ttail\thead\tlatency\n\t1\t2\t5\n\t2\t3\t6",
+        "\ttail\thead\tlatency\n0\t1\t2\t5\n1\t2\t3\t6",
+        "tail head latency ;\n  1 2 5 ;\n  2 3 6;",
+    ],
+)
+def test_indented_rows_and_closing_semicolons(read, links, pairs, table):
+    instance = read(table, "o\td\ttrips\n\t1\t3\t4")
+    assert (links(instance), pairs(instance)) == ([("1->2", "5"), ("2->3", "6")], {"1->3": 4})
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("u\tv\tlatency\tbuilt\n1\t2\t5\t7\n\t3\t6\t7", "line 3: A node's name is empty"),
+        ("link\tu\tv\tlatency\t\n\t1\t2\t5\t7", "line 2: The header has 4 fields, but this row"),
+        ("\tu\tv\tlatency\tbuilt\n1\t2\t5\t7", "line 1: The header begins with a tab"),
+    ],
+)
+def test_cells_are_not_moved_if_a_tab_may_be_an_empty_cell(refusal, table, message):
+    assert message in refusal(table)

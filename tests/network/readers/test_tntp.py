@@ -5,9 +5,10 @@ NET = """<NUMBER OF ZONES> 2
 <NUMBER OF LINKS> 2
 <END OF METADATA>
 ~ from to capacity length time b power speed toll type ;
-\t1\t3\t100\t7\t2\t0.5\t4\t50\t10\t1\t;
+\t1\t3\t100\t7\t2\t0.5\t4\t50\t0\t1\t;
 \t3\t2\t200\t5\t4\t0.25\t1\t50\t0\t1\t;
 """
+TOLLED = NET.replace("\t50\t0\t", "\t50\t10\t", 1)
 LINKS = [("1->3", "2 + (x/100)^4"), ("3->2", "4 + (x/200)")]
 TRIPS = """<TOTAL OD FLOW> 10.5
 <END OF METADATA>
@@ -41,14 +42,11 @@ def test_spellings_give_the_same_instance(read, links, pairs, spell):
     assert links(instance) == LINKS
     assert pairs(instance) == {"1->2": 6, "1->3": 0.5}
     assert instance.network.through.all()
-    assert instance.notes == (
-        "The links' tolls are left out, as no toll weight is given.",
-        "4 trips end where they start and are not routed.",
-    )
+    assert instance.notes == ("4 trips end where they start and are not routed.",)
 
 
 def test_weights_come_from_the_user_or_else_from_tags(read):
-    tagged = "<TOLL FACTOR> 0.5\n<DISTANCE FACTOR> 2\n" + NET
+    tagged = "<TOLL FACTOR> 0.5\n<DISTANCE FACTOR> 2\n" + TOLLED
     assert read(tagged).network.free_flow.tolist() == [2 + 5 + 14, 4 + 10]
     instance = read(tagged, toll_weight=0)
     assert instance.network.free_flow.tolist() == [2 + 14, 4 + 10]
@@ -65,7 +63,7 @@ def test_weights_come_from_the_user_or_else_from_tags(read):
 )
 def test_weights_in_the_trips_go_before_the_networks(read, in_network, options, times):
     trips = "<TOLL FACTOR> 3\n<DISTANCE FACTOR> 1\n" + TRIPS
-    assert read(in_network + NET, trips, **options).network.free_flow.tolist() == times
+    assert read(in_network + TOLLED, trips, **options).network.free_flow.tolist() == times
 
 
 def test_weights_in_the_trips_apply_to_any_network(read):
@@ -76,7 +74,7 @@ def test_weights_in_the_trips_apply_to_any_network(read):
 def test_other_tags_are_listed(read):
     instance = read("<AUTHOR> me\n<DEMAND MULTIPLIER> 2\n" + NET, "<Year> 1999\n" + TRIPS)
     assert instance.notes[0].endswith("These tags are not used: <AUTHOR>, <DEMAND MULTIPLIER>.")
-    assert instance.notes[2].endswith("wishes: These tags are not used: <YEAR>.")
+    assert instance.notes[1].endswith("wishes: These tags are not used: <YEAR>.")
     assert instance.total_demand == 6.5
 
 
@@ -85,7 +83,7 @@ def test_a_foreign_letter_outside_comments_is_refused(refusal):
 
 
 def test_a_toll_may_be_negative_but_a_cost_may_not(read, refusal):
-    subsidised = NET.replace("\t10\t", "\t-10\t")
+    subsidised = TOLLED.replace("\t10\t", "\t-10\t")
     assert read(subsidised, toll_weight=0.1).network.free_flow[0] == 1
     assert "line 5: A latency must be finite and not negative" in refusal(subsidised, toll_weight=1)
     assert "toll weight must be a finite number" in refusal(NET, toll_weight=-1)
@@ -160,6 +158,18 @@ def test_a_zone_without_links_may_have_no_trips(read):
     assert len(read(NET, TRIPS + "Origin 8\n 1 : 0; 9 : 0.0;")) == 2
 
 
-def test_column_names_do_not_apply(read):
-    notes = read(NET, attributes={"capacity": "length"}).notes
-    assert "A TNTP network's columns go by position, not by --attribute." in notes
+@pytest.mark.parametrize("attributes", [{"capacity": "length"}, {"power": "2"}])
+def test_column_names_do_not_apply(refusal, attributes):
+    assert "A TNTP network's columns go by position" in refusal(NET, attributes=attributes)
+
+
+def test_tolls_need_a_weight(read, refusal):
+    assert "line 5: The link has a toll. Give --toll-weight" in refusal(TOLLED)
+    assert read(TOLLED, toll_weight=0).network.free_flow.tolist() == [2, 4]
+
+
+def test_a_misspelt_tag_that_would_change_the_answer_is_refused(refusal):
+    assert "line 1: The tag <FIRST THRU NODES> is unknown. Write <FIRST THRU NODE>" in refusal(
+        "<FIRST THRU NODES> 3\n" + NET
+    )
+    assert "Write <DEMAND MULTIPLIER>" in refusal(NET, "<DEMAND MULTIPLYER> 2\n" + TRIPS)

@@ -1,6 +1,5 @@
 """Running a sweep and returning its table. Runs that are already in its log are skipped."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import Any, Unpack
 
 from network.base.threads import thread_count
 from network.instance import Instance
+from network.noting import each_note_once
 from wardrop.experiments.runner.running import Execution, run_specs
 from wardrop.experiments.sweeps.axes import Grid
 from wardrop.experiments.sweeps.grid import SweepRun, expand
@@ -37,7 +37,7 @@ def sweep(
     """Run every combination of the grid's values with every seed, and return a row for each.
 
     The table is a DataFrame, or without pandas a dict of lists. A run that fails has its error in
-    its row, and the rest go on. The instances' notes come as warnings. After Ctrl-C, the `result`
+    its row, and the rest go on. Notes on input files come as warnings. After Ctrl-C, the `result`
     of `wardrop.Interrupted` is the table of the finished runs.
 
     Args:
@@ -52,9 +52,8 @@ def sweep(
     """
     execution = Execution(workers, executor, run_timeout)
     source = instance if isinstance(instance, Instance) else Scenario.of(instance)
-    runs = expand(source, grid, seeds, options, execution)
-    for note in distinct_notes(runs):
-        warnings.warn(note, stacklevel=2)
+    with each_note_once():
+        runs = expand(source, grid, seeds, options, execution)
     try:
         return as_frame(as_columns(play(runs, None if out is None else Path(out), execution)))
     except Interrupted as interruption:

@@ -1,6 +1,7 @@
 """The tables of a scenario file: their keys, their types, and what to say when one is wrong."""
 
 import dataclasses
+import json
 from collections.abc import Callable, Set
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +20,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from network.base.errors import InputError, require_choice, suggestion
+from network.base.errors import DoubtError, InputError, require_choice, suggestion
 from network.instance import Commodity, Instance
 from wardrop.results.columns import by_name
 from wardrop.spec.options import SIMPLE
@@ -144,8 +145,26 @@ class InstanceSection(Section):
         elif given.pop("stored", False):
             instance = stored_instance(Path(self.source))
         else:
-            instance = read_source(**given, drop_unreachable=self.drop_unreachable)
+            try:
+                instance = read_source(**given, drop_unreachable=self.drop_unreachable)
+            except DoubtError as doubt:
+                raise self._with_advice(doubt) from None
         return dataclasses.replace(instance, name=self.name or instance.name)
+
+    def _with_advice(self, doubt: DoubtError) -> InputError:
+        """Return the refusal of an input file with its way on as a line of the scenario's file."""
+        if not self._file:
+            return doubt
+        lines = []
+        for key, value in doubt.keywords.items():
+            named = (
+                {f"{key}.{k}": v for k, v in value.items()} if key == "attributes" else {key: value}
+            )
+            lines += [f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in named.items()]
+        return InputError(
+            f"{doubt.cause} In {self._file}, write for example {' and '.join(lines)} "
+            "in the table [instance]."
+        )
 
     def _inline(self, keys: Set[str]) -> Instance:
         if not (self.links and self.commodities and keys <= _INLINE):

@@ -120,6 +120,7 @@ class Dialect:
     neutral: Mapping[str, float] = field(default_factory=dict)
     toll_advice: str = ""
     defines_capacity: bool = False
+    is_gmns: bool = False
 
 
 GMNS = Dialect(
@@ -134,6 +135,7 @@ GMNS = Dialect(
     mode_letters="[ctwb]+",  # As AequilibraE exports its usual modes.
     unset=(*UNSET, "NaN", "NULL", "NA"),
     neutral={"vdfplf": 1, "bprplf": 1, "basevolume": 0, "vdfpreload1": 0, "vdftoll": 0},
+    is_gmns=True,
     defines_capacity=True,
 )
 PATH4GMNS = replace(

@@ -9,11 +9,11 @@ from network.base.errors import InputError
 from network.graph import Network
 from network.latency.functions import Latency
 from network.readers import doubts
-from network.readers.costs import FORMS, Costs, MissingValueError
-from network.readers.dialects import BOTH, GMNS, LOOKALIKES, UNSET
+from network.readers.costs import Costs, MissingValueError
+from network.readers.dialects import BOTH, LOOKALIKES, UNSET
 from network.readers.directions import Directions
+from network.readers.link_doubts import LinkDoubts
 from network.readers.names import (
-    COEFFICIENTS,
     Names,
     both_could_be,
     dialect_of,
@@ -22,7 +22,6 @@ from network.readers.names import (
     normalised,
     option,
 )
-from network.readers.notes import shortened
 from network.readers.records import Columns, Edge
 
 _POWER_OF_SUM = re.compile(r"\+[^()+]*\) *(?:\^|\*\*) *(1[0-6]|[2-9])(?![0-9.])")
@@ -40,7 +39,6 @@ class Links:
         self._columns, self._names, self._costs = columns, names, costs
         header = columns.header
         self._dialect = dialect_of(header)
-        self._is_gmns = self._dialect.spellings == GMNS.spellings
         costs.toll_advice = self._dialect.toll_advice
         names.require_chosen(header, "link")
         found = {side: names.link(header, ends=columns.in_table, side=side) for side in BOTH}
@@ -88,92 +86,13 @@ class Links:
         ends = [self._found[end] for end in ("from", "to") if end in self._found]
         columns.note_unused(self._costs.notes, {*ends, *self.numeric, *directions.used}, "edge")
         self._note_choices()
-        self._refuse_unknown_columns(edges, {*self._known, *self.numeric, *directions.used})
-        self._refuse_two_latencies(edges)
-        self._refuse_unclear_capacity(edges)
+        known = {*self._known, *self.numeric, *directions.used}
+        LinkDoubts(columns, self._names, self._costs, self._found).refuse(edges, forward, known)
         network = Network.from_links(self._links(edges, directions), nodes=nodes)
         doubts.refuse_exchanged_parameters(
             columns.source, self._names, self._column, self._parameters
         )
         return network
-
-    def _cells(self, edges: Iterable[Edge], name: str) -> Iterator[Any]:
-        """Yield each edge's value for a standard name, or None where it has none."""
-        index, unset = self._found[name], self._dialect.unset
-        return (self._columns.cell(edge.attributes, index, unset) for edge in edges)
-
-    def _refuse_unknown_columns(self, edges: Iterable[Edge], known: set[int]) -> None:
-        """Refuse a vague name or a default where an unknown column may hold the true values."""
-        columns, column, names = self._columns, self._column, self._names
-        is_vague = "latency" in column and names.is_fallback("latency", column["latency"])
-        missing = set()
-        # GMNS has many further columns, and fixed names for these.
-        if "free_flow_time" in column and "latency" not in names.chosen and not self._is_gmns:
-            wanted = {"b", "power", *(["lanes"] if "lane_capacity" in column else [])}
-            missing = wanted - column.keys() - names.fixed.keys()
-        lacks_tolls = bool(self._costs.toll_weight) and "toll" not in column and not self._is_gmns
-        if not (is_vague or missing or lacks_tolls):
-            return
-        unknown = doubts.unknown_quantities(columns, (edge.attributes for edge in edges), known)
-        if is_vague and not any(map(doubts.depends_on_flow, self._cells(edges, "latency"))):
-            # A time was most likely computed from the speed beside it.
-            is_time = "time" in normalised(column["latency"])
-            rivals = [c for c in unknown if not (is_time and "speed" in normalised(c))]
-            doubts.refuse_vague_column(columns.source, "latency", column["latency"], rivals)
-        doubts.refuse_defaults(columns, missing, unknown)
-        if lacks_tolls and unknown:
-            raise doubts.doubt(
-                f"{columns.source}: There is a toll weight, but no column is called toll. "
-                f"If the tolls are in {shortened(list(map(repr, unknown)), 8, ' or ')}, give "
-                "--attribute toll=COLUMN. If there are none, give --toll-weight 0.",
-                toll=next(iter(unknown)),
-            )
-
-    def _refuse_two_latencies(self, edges: Iterable[Edge]) -> None:
-        """Refuse a link that has its latency in two forms, unless something says which counts."""
-        forms = sorted(FORMS.keys() & self._found, key=FORMS.__getitem__)
-        if len(forms) < 2 or forms[0] in COEFFICIENTS or forms[0] in self._names.chosen:
-            return
-        # A column of formulas is no measured result, as one of mere numbers may be.
-        if forms[0] == "latency" and (
-            normalised(self._column["latency"]) != "latency"
-            or any(map(doubts.depends_on_flow, self._cells(edges, "latency")))
-        ):
-            return
-        for edge, *cells in zip(edges, *(self._cells(edges, f) for f in forms), strict=True):
-            filled = [form for form, cell in zip(forms, cells, strict=True) if cell is not None]
-            if len(filled) > 1 and filled[0] not in COEFFICIENTS:
-                (first, one), (second, other) = ((form, self._column[form]) for form in filled[:2])
-                cause = (
-                    f"Both {one!r} and {other!r} could give the link's latency. "
-                    f"Choose with {option(first, one)} or with {option(second, other)}."
-                )
-                raise self._columns.error(edge, doubts.doubt(cause, **{first: one}))
-
-    def _refuse_unclear_capacity(self, edges: Iterable[Edge]) -> None:
-        """Refuse a capacity that could be for one lane or for all, if any link has several."""
-        indices, names = self._indices["ab"], self._names
-        name = "capacity" if "capacity" in indices else "lane_capacity"
-        if name not in indices or "lanes" not in self._found:
-            return
-        column, hint = self._column[name], ""
-        if has_capacity(names.chosen) or re.search("lane|^vdf", column.lower()):
-            return
-        if name == "capacity" and "lane_capacity" in indices:
-            return
-        if "osmwayid" in map(normalised, self._columns.header):
-            hint = " GMNS means one lane, but version 1 of osm2gmns writes that of the whole link."
-        elif self._dialect.defines_capacity:
-            return
-        lanes = (str(cell).strip() for cell in self._cells(edges, "lanes") if cell is not None)
-        if not all(re.fullmatch("1([.,]0+)?", cell) for cell in lanes):
-            raise doubts.doubt(
-                f"{self._columns.source}: Beside {self._column['lanes']!r}, {column!r} could be "
-                f"for the whole link or for one lane.{hint} For the whole link, give "
-                f"{option('capacity', column)}. For one lane, give "
-                f"{option('lane_capacity', column)}.",
-                capacity=column,
-            )
 
     def _refuse_idle_numbers(self) -> None:
         """Refuse a number that the user gave for all links, if no latency depends on it."""
@@ -187,7 +106,7 @@ class Links:
         unused = {"from", "to", "uses"}
         if "free_flow_time" not in found and "speed" not in found:
             unused.update(_CONGESTION, (name for name in found if "#" in name))
-        if "lane_capacity" not in found and not self._is_gmns:
+        if "lane_capacity" not in found and not self._dialect.is_gmns:
             unused.add("lanes")
         if not self._costs.distance_weight and "speed" not in found:
             unused.add("length")

@@ -10,7 +10,7 @@ from network.graph import Network
 from network.instance import Instance
 from network.readers import dtalite, geojson, gmns, graphml, tables, tntp
 from network.readers.costs import Costs
-from network.readers.dialects import GMNS, PATH4GMNS, SPELLINGS
+from network.readers.dialects import SPELLINGS
 from network.readers.doubts import doubt
 from network.readers.files import in_folder
 from network.readers.finding import (
@@ -119,7 +119,7 @@ class _Reader:
             )
         if isinstance(form, Header):
             use_groups = {}
-            if dialect_of(form.cells) in (GMNS, PATH4GMNS):
+            if dialect_of(form.cells).is_gmns:
                 trips.expect_zones()
                 self._read_gmns_settings(inputs, form)
                 if self._dtalite:

@@ -114,7 +114,9 @@ class Table:
     def _wrong_width(self, cells: list[str]) -> str:
         width = len(self.header.cells)
         cause = f"The header has {width} fields, but this row has {len(cells)}."
-        if len(cells) > width and self.header.separator == ",":
+        if len(cells) > width and not cells[0] and self.header.cells[0]:
+            cause += " It begins with a separator, and the header does not."
+        elif len(cells) > width and self.header.separator == ",":
             cause += " A number or name with a comma in it needs quotation marks."
         return cause
 

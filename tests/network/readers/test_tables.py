@@ -229,6 +229,7 @@ def test_indented_rows_and_closing_semicolons(read, links, pairs, table):
         ("u\tv\tlatency\tbuilt\n1\t2\t5\t7\n\t3\t6\t7", "line 3: A node's name is empty"),
         ("link\tu\tv\tlatency\t\n\t1\t2\t5\t7", "line 2: The header has 4 fields, but this row"),
         ("\tu\tv\tlatency\tbuilt\n1\t2\t5\t7", "line 1: The header begins with a tab"),
+        ("u,v,latency\n,1,2,5", "It begins with a separator, and the header does not."),
     ],
 )
 def test_cells_are_not_moved_if_a_tab_may_be_an_empty_cell(refusal, table, message):

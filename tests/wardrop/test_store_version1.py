@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -32,15 +31,6 @@ def test_the_checkpoint_resumes(old):
     assert resumed.flow == pytest.approx(wardrop.run(old / "scenario.toml").flow, rel=1e-12)
 
 
-def test_the_sweep_goes_on(old):
-    options = {"policy": "replication", "rounds": 3, "out": old}
-    with ThreadPoolExecutor(1) as executor:
-        table = wardrop.sweep("pigou", {"delay": [0, 1, 2]}, executor=executor, **options)
-    entries = [json.loads(line) for line in (old / "sweep.jsonl").read_text().splitlines()[1:]]
-    assert [entry["settings"]["delay"] for entry in entries] == [0, 1, 2]
-    assert list(table["seconds"]) == [entry["figures"]["seconds"] for entry in entries]
-
-
 @pytest.fixture
 def busy(tmp_path, monkeypatch):
     """tests/data/make_version1_busy.py says what is in it."""
@@ -50,9 +40,12 @@ def busy(tmp_path, monkeypatch):
 
 def assert_tables(result, whole):
     for table, columns in whole.items():
+        found = result.table(table)
+        if table == "policies":  # A policy that no agent has any more had no last row then.
+            found = found[found["agents"] > 0]
         for name, values in columns.items():
             expected = values if isinstance(values[0], str) else pytest.approx(values, rel=1e-9)
-            assert list(result.table(table)[name]) == expected, name
+            assert list(found[name]) == expected, name
 
 
 def test_a_checkpoint_with_everything_in_it_resumes_to_the_releases_result(busy):
@@ -64,9 +57,3 @@ def test_a_checkpoint_with_everything_in_it_resumes_to_the_releases_result(busy)
     shutil.copy(DATA / "version1_busy" / "checkpoint.npz", ".")
     with pytest.warns(UserWarning, match="scenario.toml differs from the checkpoint"):
         assert_tables(wardrop.resume(".", rounds=24), busy)
-
-
-def test_a_sweep_with_every_kind_of_key_is_not_played_again(busy):
-    before = Path("sweep.jsonl").read_text()
-    table = wardrop.sweep("scenario.toml", {"rounds": [2], "measure_every": [1, 2]}, out=".")
-    assert (len(table), Path("sweep.jsonl").read_text()) == (2, before)

@@ -31,13 +31,8 @@ def test_the_checkpoint_resumes(whole):
     assert_tables(wardrop.resume(".", rounds=40), whole)
 
 
-def test_a_scenario_with_tuples_and_a_log_with_series_open(tmp_path):
+def test_a_scenario_with_tuples_opens(tmp_path):
     folder = shutil.copytree(DATA / "tuples", tmp_path / "old")
     expected = wardrop.run(ROADS, series="flow", **OPTIONS)
     assert (folder / "scenario.toml").read_text().startswith("version = 3")
     assert wardrop.run(folder / "scenario.toml").potential == expected.potential
-    before = (folder / "sweep.jsonl").read_text()
-    table = wardrop.sweep(ROADS, {}, series="flow", out=folder, **OPTIONS)
-    assert table["flow"][0] == pytest.approx(expected.series["flow"], rel=1e-9)
-    assert (folder / "sweep.jsonl").read_text() == before
-    assert json.loads(before.splitlines()[0])["version"] == 2

@@ -1,46 +1,40 @@
-"""The log of an earlier release still knows its runs."""
+"""A sweep's log of any version opens as a table, and keeps its lines."""
 
 import json
 import shutil
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import cloudpickle
 import pytest
 
 import wardrop
-from tests.data import make_sweeps
-
-SAME_PICKLES = sys.version_info[:2] == (3, 11) and cloudpickle.__version__.startswith("3.1.")
+from tests.wardrop.test_store_version1 import DATA
 
 
-@pytest.mark.parametrize(
-    ("sweeps", "count"),
-    [
-        (make_sweeps.of_plain_data, 13),
-        pytest.param(
-            make_sweeps.of_python_objects,
-            10,
-            marks=pytest.mark.skipif(not SAME_PICKLES, reason="Its pickles are Python 3.11's."),
-        ),
-    ],
-)
-def test_no_run_is_played_again_and_each_row_is_what_it_would_give(
-    sweeps, count, tmp_path, monkeypatch
-):
-    monkeypatch.chdir(shutil.copytree(make_sweeps.FOLDER, tmp_path / "copy"))
-    before, rows = (log := tmp_path / "copy" / "sweep.jsonl").read_text(), 0
+@pytest.mark.parametrize("folder", ["version1", "version1_busy", "sweeps", "tuples"])
+def test_an_earlier_log_opens_whole(folder, tmp_path):
+    shutil.copy(log := DATA / folder / "sweep.jsonl", tmp_path)
+    _, *entries = map(json.loads, log.read_text().splitlines())
+    table = wardrop.load(tmp_path)
+    assert len(table) == len(entries) > 0
+    for entry, (_, row) in zip(entries, table.iterrows(), strict=True):
+        for name, value in (entry["settings"] | entry["figures"]).items():
+            if value is not None:
+                assert (
+                    row[name].tolist() if name in entry.get("arrays", ()) else row[name]
+                ) == value
+        assert (row["verdict"] == "converged") == row["converged"]
+
+
+def test_the_runs_of_an_earlier_release_are_played_again_and_their_lines_stay(tmp_path):
+    before = (DATA / "version1" / "sweep.jsonl").read_text()
+    (log := tmp_path / "sweep.jsonl").write_text(before)
+    options = {"policy": "replication", "rounds": 3, "out": tmp_path}
     with ThreadPoolExecutor(1) as thread:
-        for instance, grid, options in sweeps():
-            logged, fresh = (
-                wardrop.sweep(instance, grid, out=out, executor=thread, rounds=3, **options)
-                for out in (".", None)
-            )
-            assert logged["potential"].tolist() == pytest.approx(fresh["potential"].tolist(), 1e-9)
-            converged = logged["converged"]
-            assert logged["met_posts"][converged].tolist() == fresh["met_posts"][converged].tolist()
-            rows += len(logged)
-    assert (log.read_text(), rows) == (before, count)
+        for _ in ("played", "skipped"):
+            table = wardrop.sweep("pigou", {"delay": [0, 1]}, executor=thread, **options)
+    assert log.read_text().startswith(before)
+    assert table["verdict"].tolist() == ["slow", "slow"]
+    assert wardrop.load(tmp_path)["potential"].tolist() == pytest.approx(2 * [*table["potential"]])
 
 
 def test_series_come_back_from_the_log_and_stay_out_of_the_spreadsheet(tmp_path):

@@ -1,6 +1,7 @@
 """When a run counts as converged, and what is said when it does not."""
 
-from concurrent.futures import ThreadPoolExecutor
+import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,87 +11,221 @@ import wardrop
 from wardrop import Crash, Delay, LatencyChange
 from wardrop.cli import app
 
+TWO = "parallel:links=2,demand=1,spacing=0.1"
 JUMPER = "best-response:damping=0.01"
 SWINGING = {"policy": "greedy:step=8", "model": Delay(4), "gap": 0.01, "rounds": 1000}
 
 
 def test_flow_that_crowds_onto_a_slow_path_has_not_converged():
-    assert not wardrop.run("grid", policy=JUMPER, rounds=20, delta=0.05).converged
-    by_definition = wardrop.run("grid", policy=JUMPER, notion="average")
+    assert not wardrop.run("grid", policy=JUMPER, paths="fixed", rounds=20, delta=0.05).converged
+    by_definition = wardrop.run("grid", policy=JUMPER, paths="fixed", notion="average", hold=1)
     assert (by_definition.rounds, by_definition.dag_gap > 0.3) == (1, True)
 
 
 def test_a_jammed_link_is_no_equilibrium():
     jam = LatencyChange(50, "r3c1->r3c2", 1e9)
-    result = wardrop.run("grid", model=jam, delta=0.05, rounds=60)
+    result = wardrop.run(
+        "grid", policy="balancing", paths="fixed", model=jam, delta=0.05, rounds=60
+    )
     assert (result.converged, result.rounds) == (False, 60)
 
 
 def test_a_swing_through_the_equilibrium_does_not_count():
     assert wardrop.run("parallel", **SWINGING, hold=1).rounds == 351
     result = wardrop.run("parallel", **SWINGING)
-    assert not result.converged
-    assert "oscillates" in result.summary()
+    assert result.verdict == "oscillating"
 
 
 @pytest.mark.parametrize(
-    ("options", "held"),
-    [({}, 1), ({"hold": 7}, 7), ({"model": Delay(2)}, 10), ({"model": wardrop.Noise(1e-9)}, 1)],
+    ("name", "options", "latency"),
+    [
+        ("braess", {}, 2),
+        ("braess", {"optimum": True}, 1.5),
+        ("pigou:degree=4", {}, 1),
+        ("pigou:degree=4", {"optimum": True}, 1 - 4 * 5 ** (-5 / 4)),
+        ("parallel", {}, 4),
+    ],
 )
-def test_a_target_is_held_and_the_result_tells_since_when(options, held, tmp_path):
-    options = {"policy": "replication:rate=0.05", "gap": 1e-3, **options}
-    result = wardrop.run("parallel", **options)
-    first = int(np.flatnonzero(result.history["dag_gap"] > 1e-3)[-1]) + 1
-    assert (result.met_since, result.rounds) == (first, first + held - 1)
-    short = wardrop.run("parallel", rounds=first + held - 2, out=tmp_path, **options)
-    assert not short.converged
-    assert ("not yet for long enough" in short.summary()) == (held > 1)
-    assert wardrop.resume(tmp_path, rounds=10**4).rounds == result.rounds
+def test_with_no_options_a_run_finds_the_equilibrium_or_the_optimum(name, options, latency):
+    result = wardrop.run(name, **options)
+    assert (result.verdict, result.average_latency) == ("converged", pytest.approx(latency, 1e-5))
 
 
-def test_without_a_barrier_a_target_is_held_for_several_turns():
-    result = wardrop.run(
-        "parallel:agents=6", policy="replication", model=wardrop.Asynchronous(), gap=0.01
+@pytest.mark.parametrize(("optimum", "total"), [(False, 7480225.345), (True, 7194256.053)])
+def test_it_does_so_on_sioux_falls(tntp, optimum, total):
+    result = wardrop.run(tntp / "SiouxFalls", optimum=optimum)
+    assert result.converged
+    assert result.flow @ result.latency == pytest.approx(total, rel=1e-5)
+
+
+def arriving_in(round):
+    """A policy that stays on the slower of TWO's links, and is at the equilibrium from `round`."""
+    return lambda view: view.demand * np.array([0.55, 0.45] if view.round + 1 >= round else [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("arrival", "options", "end"),
+    [
+        (3, {}, 3 + 20),
+        (100, {}, 100 + 50),
+        (3, {"model": Delay(9)}, 3 + 4 * 9 + 2),
+        (3, {"model": Delay(9, at=5, until=7)}, 8 + 4 * 9 + 2),
+        (3, {"model": wardrop.Script([0, "skip"])}, 3 + 2 * 20),
+        (3, {"model": wardrop.Script([0, "lose", "lose"])}, 4 + 3 * 20),
+        (3, {"model": wardrop.ThinkTime(1, at=40)}, 41 + 20),
+        (3, {"model": Crash(5, agents=[0])}, 6 + 20),
+        (3, {"model": wardrop.LostPosts(1, agents=[0], at=5)}, 6 + 100),
+        (1, {"model": wardrop.RoundRobin()}, 2 + 2 * 20),
+        (1, {"model": wardrop.Asynchronous()}, 2 + 2 * 20),
+        (100, {"hold": 7, "model": Delay(9)}, 100 + 6),
+    ],
+)
+def test_a_target_is_held_for_as_long_as_the_manual_says(arrival, options, end, tmp_path):
+    run = partial(wardrop.run, TWO + ",agents=2", policy=arriving_in(arrival), **options)
+    result = run(rounds=1000, gap=1e-6)
+    assert (result.verdict, result.rounds) == ("converged", end)
+    assert result.met_since == np.max(result.history["round"][result.history["gap"] > 1e-6]) + (
+        2 if "Asynchronous" in repr(options) else 1
     )
-    assert result.rounds - result.met_since >= 4 * 5
+    # A run with only a number of rounds is judged by the same rule.
+    assert (run(rounds=end).verdict, run(rounds=end).met_since) == ("converged", result.met_since)
+    assert run(rounds=end + 30).status == "completed"
+    if "ThinkTime" not in repr(options):  # That run ends before its event.
+        assert "but not yet for" in " ".join(run(rounds=end - 1).summary().split())
+
+
+def test_a_run_that_is_resumed_in_its_hold_ends_where_it_would_have(tmp_path):
+    whole = wardrop.run("parallel", model=wardrop.LostPosts(0.5))
+    wardrop.run(
+        "parallel", model=wardrop.LostPosts(0.5), gap=1e-6, rounds=whole.rounds - 9, out=tmp_path
+    )
+    assert wardrop.resume(tmp_path, rounds=10**4).rounds == whole.rounds
+
+
+def cautious(view):
+    return 0.9 * view.flow + 0.1 * view.dag.shortest_path_flow(view.latency, view.demand)
+
+
+def replication(times_the_limit, delay):
+    limit = 2 * math.sin(math.pi / (4 * delay + 2)) / 0.495
+    return {"policy": f"replication:rate={times_the_limit * limit}", "model": Delay(delay)}
+
+
+@pytest.mark.parametrize(
+    ("options", "verdict"),
+    [
+        ({"policy": "best-response"}, "oscillating"),
+        ({"policy": "best-response", "measure_every": 2}, "oscillating"),
+        ({"policy": cautious, "gap": 1e-9}, "oscillating"),
+        ({"policy": "hedge:rate=3", "model": wardrop.Noise(0.05), "gap": 1e-3}, "oscillating"),
+        *((replication(0.9, delay), "converged") for delay in range(3)),
+        *((replication(0.998, delay), "slow") for delay in range(3)),
+        *((replication(1.1, delay), "oscillating") for delay in range(3)),
+        ({"policy": "replication:rate=1e-4"}, "slow"),
+        ({"policy": "successive-averages", "gap": 1e-9}, "slow"),
+        ({"policy": lambda view: None}, "stuck"),
+        ({"policy": lambda view: (view.flow + np.array([0.8, 0.2])) / 2}, "stuck"),
+        ({"model": wardrop.LostPosts(1)}, "stuck"),
+        ({"model": Crash(1, detected=False)}, "stuck"),
+    ],
+)
+def test_everything_reports_the_one_verdict(options, verdict, tmp_path):
+    result = wardrop.run(TWO, rounds=600, **options)
+    result.save(tmp_path)
+    row = wardrop.compare(
+        TWO,
+        [options.get("policy", "accelerated")],
+        seeds=1,
+        rounds=600,
+        **{name: value for name, value in options.items() if name != "policy"},
+    ).runs[0]
+    reported = result.verdict, result.to_dict()["verdict"], wardrop.load(tmp_path).verdict
+    assert {*reported, row["verdict"]} == {verdict}
+    assert result.converged == row["converged"] == (verdict == "converged")
+    assert verdict in result.summary().splitlines()[1].lower()
+
+
+def test_an_oscillation_cannot_hide_between_the_measured_rounds():
+    def there_and_back(view):
+        return np.array([0.55, 0.45] if view.round % 2 else [0.1, 0.9])
+
+    options = {"policy": there_and_back, "measure_every": 2, "gap": 1e-6, "rounds": 200}
+    assert wardrop.run(TWO, **options).verdict == "oscillating"
+    assert wardrop.run(TWO, **options, hold=5).converged
+
+
+def test_swings_that_grow_within_the_target_do_not_count():
+    def leaving(view):
+        error = min(1e-12 * 1.3**view.round, 0.4) * (-1) ** view.round
+        return np.array([0.55 + error, 0.45 - error])
+
+    assert wardrop.run(TWO, policy=leaving, gap=1e-6, rounds=400).verdict == "oscillating"
+
+
+def test_a_gap_that_jitters_just_below_its_limit_is_held_for_longer():
+    def jittering(view):
+        error = 1e-4 * view.rng.uniform(0.7, 1)
+        return np.array([0.55 + error, 0.45 - error])
+
+    assert wardrop.run(TWO, policy=jittering, gap=1e-2).rounds == 1 + 20
+    assert wardrop.run(TWO, policy=jittering, gap=1e-4).rounds == 1 + 100
+
+
+def test_a_stepped_run_and_its_saved_scenario_have_one_verdict(tmp_path):
+    quorum, delay = wardrop.Quorum(2, at=30), Delay(6)
+    simulation = wardrop.Simulation(
+        "parallel:agents=4", delta=0.1, rounds=50, model=[quorum, delay]
+    )
+    verdicts = set()
+    for round in range(70):
+        if round in (0, 35):
+            simulation.end(delay if round == 0 else quorum)
+        if round == 10:
+            simulation.apply(wardrop.LostPosts(0.2))
+        simulation.step()
+        if round % 9 == 6:
+            (result := simulation.result()).save(folder := tmp_path / str(round))
+            again = wardrop.run(folder / "scenario.toml")
+            assert (again.verdict, again.met_since) == (result.verdict, result.met_since)
+            verdicts.add(result.verdict)
+    assert len(verdicts) > 1
+
+
+def test_a_summary_shows_the_exact_latency_if_the_run_is_short_of_it():
+    def shown(*arguments, **options):
+        return " ".join(wardrop.run(*arguments, **options).summary().split())
+
+    assert "exact 2 at the equilibrium; this run is 22% below it" in shown("braess", rounds=0)
+    assert "exact 1.5 at the optimum; this run is 3.7% above" in shown(
+        "braess", rounds=0, optimum=True
+    )
+    assert "exact 2 at the equilibrium" in shown("braess", policy="balancing", delta=0.05)
+    assert "exact" not in shown("braess")
+    assert "exact" not in shown("grid:size=45,agents=600", rounds=0)
 
 
 @pytest.mark.parametrize("model", [Delay(4), wardrop.Refresh(10)])
 def test_nor_does_a_swing_in_the_first_rounds(model):
-    two = "parallel:links=2,demand=1,spacing=0.1"
     options = {"policy": "replication:rate=2", "model": model, "gap": 0.005, "rounds": 200}
-    assert wardrop.run(two, **options, hold=1).rounds == 1
-    assert not wardrop.run(two, **options).converged
+    assert wardrop.run(TWO, **options, hold=1).rounds == 1
+    assert not wardrop.run(TWO, **options).converged
 
 
-def test_nor_does_one_at_the_end_of_a_run_with_no_target():
-    options = SWINGING | {"gap": None, "rounds": 351}
+def test_nor_does_one_at_the_end_of_a_run_that_plays_on():
+    options = SWINGING | {"play_on": True, "rounds": 351}
     assert wardrop.run("parallel", **options, hold=1).converged
     assert not wardrop.run("parallel", **options).converged
 
 
-def test_a_sweep_does_not_trust_the_first_releases_weaker_verdict(tmp_path):
-    def status():
-        with ThreadPoolExecutor(1) as thread:
-            options = {"policy": JUMPER, "delta": 0.05, "rounds": 3, "executor": thread}
-            return wardrop.sweep("grid", {}, out=tmp_path, **options)["status"][0]
-
-    assert status() == "capped"
-    log = tmp_path / "sweep.jsonl"
-    log.write_text(log.read_text().replace('"capped"', '"converged"'))
-    assert status() == "converged"
-    log.write_text(log.read_text().replace('"posts"', '"other"'))
-    assert status() == "capped"
-
-
 def why(*arguments, **options):
-    return " ".join(wardrop.run(*arguments, **options).summary().split()).partition("Why:")[2]
+    result = wardrop.run(*arguments, **options)
+    return " ".join(result.summary().split()).partition(f"{result.verdict.capitalize()}:")[2]
 
 
 def test_a_crash_is_blamed_only_if_the_gap_is_due_to_it():
     crash = Crash(3, agents="agent1")
-    assert "more --rounds" in why("parallel:agents=4", model=crash, rounds=10)
-    assert "agents that are down" in why(
+    assert "more --rounds" in why("parallel:agents=4", policy="balancing", model=crash, rounds=10)
+    assert "Agents that are down" in why(
         "grid:size=3,agents=4",
         model=Crash(0, agents=[0]),
         policy="accelerated",
@@ -103,7 +238,7 @@ def test_a_policy_with_no_return_is_told_so():
     def forgetful(view):
         view.dag.uniform_flow(view.demand)
 
-    assert "nothing was posted" in why("braess", policy=forgetful, rounds=5, gap=0)
+    assert "Nothing was posted" in why("braess", policy=forgetful, rounds=5, gap=0)
     with pytest.raises(AssertionError, match="nothing was posted"):
         wardrop.testing.check_policy(forgetful)
 
@@ -126,7 +261,7 @@ def test_a_flag_that_is_given_twice_is_refused():
 
 def test_agents_whose_posts_never_arrive_are_starved():
     model = [wardrop.Asynchronous(), wardrop.ThinkTime(1, agents=[1, 3], at=8)]
-    told = why("parallel:agents=5", model=model, rounds=100, gap=0)
+    told = why("parallel:agents=5", policy="balancing", model=model, rounds=100, gap=0)
     assert "2 agents are starved (agent1, agent3)" in told
     for fair in ([], [wardrop.RandomActivation(0.1, agents=[1])], [wardrop.ThinkTime(1)]):
         assert "starved" not in why("parallel:agents=5", model=[model[0], *fair], rounds=100, gap=0)
@@ -147,7 +282,7 @@ def test_a_flow_at_rest_is_told_from_one_that_swings_or_drifts():
     at_rest = why(policy=towards([0.8, 0.2]), rounds=100, **options)
     assert "no longer moves" in at_rest
     assert "smaller steps" not in at_rest
-    assert "keeps rising" in why(policy=towards([0.8, 0.2]), rounds=10, **options)
+    assert "gets no closer" in why(policy=towards([0.8, 0.2]), rounds=10, **options)
     assert "smaller steps" in why(policy=swinging, rounds=400, **options)
     assert "next to 0" in why(two_links(0, 1), policy="hedge:rate=9", gap=1e-6, rounds=100)
 

@@ -1,1 +1,3 @@
 """The agents: each one's task, what it sees and remembers, and the policies."""
+
+DEFAULT_POLICY = "accelerated"

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from agents import DEFAULT_POLICY as DEFAULT_POLICY
 from agents.lookup import PolicyLike, resolve
 from billboard.model.selection import Agents, select
 from network.base.arrays import Ints
 from network.base.errors import InputError, require_number
 from network.instance import Instance
-
-DEFAULT_POLICY = "accelerated"
 
 Assignment = PolicyLike | Mapping[Any, PolicyLike] | Sequence[PolicyLike | Sequence[Any]]
 """One policy, {agents: policy}, or a list whose items are a policy or (policy, agents)."""

@@ -57,7 +57,8 @@ def cause(run: Outcome) -> str:
     if post and run.stop.hold is None and run.met_since is not None and post[1] < run.met_since:
         return (
             f"The post that agent {run.instance.names[post[0]]} began in round {post[1]:,} is "
-            "still in flight, and could move the flow off its target."
+            "still in flight, and could move the flow off its target. Let the run go on until it "
+            "lands, or give --hold."
         )
     if is_about_the_gap and _share_of_excess(run, tally.posts == 0) > _MOST_OF_THE_GAP:
         count = int((tally.posts == 0).sum())

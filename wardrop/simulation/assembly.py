@@ -23,7 +23,7 @@ from network.shortest import LastSearch
 from sim import Rounds, State
 from wardrop.spec.options import Options
 
-_KEEP_EMPTY_EDGES_EMPTY = ("replication", "balancing", "hedge")
+_KEEP_EMPTY_EDGES_EMPTY = ("replication", "balancing", "greedy", "mincost", "hedge")
 
 
 def assemble(instance: Instance, options: Options) -> Rounds:

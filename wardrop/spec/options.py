@@ -8,7 +8,7 @@ from dataclasses import Field, dataclass, field, fields
 from functools import partial
 from typing import Any, Literal, Self, get_args
 
-from agents.assignment import DEFAULT_POLICY
+from agents import DEFAULT_POLICY
 from network.base.errors import (
     InputError,
     require_choice,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.assignment import DEFAULT_POLICY
+from agents import DEFAULT_POLICY
 from billboard.model.parts import Crash, DemandChange, LatencyChange
 from billboard.model.plan import Plan
 from billboard.model.schedule import Schedule

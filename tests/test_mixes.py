@@ -31,7 +31,7 @@ def brittle(view):
 
 def spare_link(instance):
     """A link that every agent can do without, in the network and in its fixed DAG."""
-    dags = wardrop.Simulation(instance).snapshot.dags
+    dags = wardrop.Simulation(instance, paths="fixed").snapshot.dags
     graph = instance.network
     pairs = list(zip(graph.tail.tolist(), graph.head.tolist(), strict=True))
 
@@ -90,7 +90,7 @@ def mix(seed):
         "policy": {agent: one(policies) for agent in range(len(instance))},
         "swaps": [wardrop.Swap(when(), one(policies), who()) for _ in range(rng.integers(3))],
         "model": [parts[k] for k in rng.permutation(len(parts)) if rng.random() < 0.4] + rule,
-        "paths": one(["fixed", "grow"]),
+        "paths": one(["fixed", "grow", None]),
     }
     return instance, options | {"on_error": "freeze", "rounds": ROUNDS, "seed": seed}
 

@@ -31,7 +31,7 @@ def command(line):
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp1251", "ascii"])
 def test_a_summary_is_spelled_out_where_its_letters_are_lacking(monkeypatch, encoding):
-    result = wardrop.run("pigou", rounds=1)
+    result = wardrop.run("pigou", rounds=1, delta=0.05)
     text = printed(monkeypatch, encoding, lambda: print(result.summary()))
     assert "a delta-epsilon-equilibrium (delta = 0.05, epsilon = 0.05)" in text
     assert "\n  potential Phi    0." in text

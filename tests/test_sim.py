@@ -10,10 +10,12 @@ def test_rounds_alone_are_played_exactly():
     assert result.history["round"].tolist() == list(range(501))
 
 
-def test_a_gap_stops_the_run_in_the_first_round_that_meets_it():
+def test_a_gap_is_met_since_the_first_round_that_meets_it():
     result = wardrop.run("parallel", policy="replication", gap=1e-6)
-    assert result.history["dag_gap"][-1] <= 1e-6 < result.history["dag_gap"][-2]
+    gaps, since = result.history["dag_gap"], result.met_since
+    assert gaps[since:].max() <= 1e-6 < gaps[:since].min()
     assert result.status == "converged"
+    assert wardrop.run("parallel", policy="replication", gap=1e-6, hold=1).rounds == since
 
 
 def test_beside_a_target_the_rounds_are_a_cap():
@@ -29,7 +31,8 @@ def test_the_gap_that_counts_depends_on_the_paths():
 
 @pytest.mark.parametrize("notion", ["average", "own", "shortest"])
 def test_each_notion_is_a_stop(notion):
-    result = wardrop.run("grid:size=4,agents=8", policy="greedy", delta=0.02, notion=notion)
+    options = {"policy": "greedy", "paths": "fixed", "delta": 0.02, "hold": 1}
+    result = wardrop.run("grid:size=4,agents=8", notion=notion, **options)
     assert result.expensive_share == result.snapshot.expensive_share(0.02, notion)
     assert result.expensive_share[1] <= 0.05 < result.history["expensive_high"][-2]
 
@@ -40,7 +43,7 @@ def test_two_targets_must_both_be_met():
 
 
 def test_all_flow_on_one_bad_path_is_no_convergence():
-    result = wardrop.run("parallel", paths="grow", policy="greedy")
+    result = wardrop.run("parallel", paths="grow", policy="greedy", delta=0.05)
     assert result.history["expensive_high"][0] == 0
     assert result.flow == pytest.approx([3, 2, 1], abs=0.3)
 
@@ -65,7 +68,7 @@ def test_observers_are_plain_callables_and_may_swap():
     simulation = wardrop.Simulation("pigou", rounds=3, observers=[seen.append])
     simulation.observers.append(lambda round: round.number or simulation.swap("greedy"))
     simulation.run()
-    assert [round.policies for round in seen] == [("balancing",), ("greedy",), ("greedy",)]
+    assert [round.policies for round in seen] == [("accelerated",), ("greedy",), ("greedy",)]
     assert seen[1].before is seen[0].after
 
 

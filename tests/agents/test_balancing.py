@@ -14,7 +14,7 @@ from tests.strategies import instances, seeds
 @pytest.mark.parametrize("policy", ["balancing", "greedy", "mincost"])
 @given(instances, seeds)
 def test_lemma_4_in_every_round(policy, instance, seed):
-    for round in wardrop.Simulation(instance, policy=policy, rounds=15, seed=seed):
+    for round in wardrop.Simulation(instance, policy=policy, paths="fixed", rounds=15, seed=seed):
         before, after = round.before, round.after
         virtual, rounding = before.latency @ (before.flow - after.flow), 1e-13 * before.potential
         assert virtual >= -rounding
@@ -26,7 +26,7 @@ def test_the_mean_step_is_the_papers():
     # Each removes Δ (3 − 2) / (4 · 3), of which half comes back.
     links, agents = [("s", "t", 1), ("s", "t", 3)], 4000
     instance = wardrop.Instance.from_links(links, [("s", "t", 7)] * agents)
-    result = wardrop.run(instance, rounds=1, engine="lockstep")
+    result = wardrop.run(instance, policy="balancing", rounds=1, engine="lockstep")
     hits = (result.snapshot.entry_flow[::2] - 3.5) / (7 / 14 / 12 / 2)
     assert hits == pytest.approx(hits.round(), abs=1e-9)
     assert np.bincount(hits.round().astype(int)) / agents == pytest.approx(
@@ -86,5 +86,5 @@ def test_an_unknown_elasticity_is_found_by_doubling(degree, guess):
 
 def test_the_doubling_search_converges():
     policy = "balancing:elasticity=unknown,step=10"
-    result = wardrop.run("grid:size=4,agents=8,power=4", policy=policy, gap=1e-3, engine="lockstep")
-    assert result.converged
+    options = {"policy": policy, "paths": "fixed", "gap": 1e-3, "engine": "lockstep"}
+    assert wardrop.run("grid:size=4,agents=8,power=4", **options).converged

@@ -8,6 +8,7 @@ from tests.strategies import BUILT_IN, random_instance, seeds
 
 # Successive averages converge too, but their gap falls only as 1 / rounds.
 CONVERGING = [p for p in BUILT_IN if p not in ("best-response", "successive-averages")]
+PAPER = {"policy": "balancing", "paths": "fixed", "delta": 0.05}
 
 
 def settle(instance, policy, **options):
@@ -90,22 +91,29 @@ def test_two_to_the_hundred_paths(policy):
 
 def test_the_default_instance_converges():
     result = wardrop.run()
+    assert (result.status, result.verdict) == ("converged", "converged")
+    assert result.gap <= 1e-6 < result.history["gap"][result.met_since - 1]
+
+
+def test_the_default_instance_converges_in_the_papers_set_up():
+    result = wardrop.run(**PAPER)
+    shares = result.history["expensive_high"]
     assert result.status == "converged"
-    assert result.expensive_share[1] <= 0.05 < result.history["expensive_high"][-2]
+    assert shares[result.met_since :].max() <= 0.05 < shares[result.met_since - 1]
 
 
 @pytest.mark.slow
 def test_sioux_falls_balances(tntp):
-    result = wardrop.run(tntp / "SiouxFalls", engine="lockstep", measure_every=50)
+    result = wardrop.run(tntp / "SiouxFalls", engine="lockstep", measure_every=50, **PAPER)
     assert (len(result.instance), result.converged) == (528, True)
-    assert "--paths grow" in result.summary()
+    assert "Without --paths fixed" in " ".join(result.summary().split())
 
 
 @pytest.mark.slow
 def test_sioux_falls_replicates_to_the_equilibrium_of_its_dags(tntp):
     instance = wardrop.read(tntp / "SiouxFalls")
     options = {"rounds": 20_000, "engine": "lockstep", "measure_every": 1000}
-    result = wardrop.run(instance, policy="replication:rate=relative", **options)
+    result = wardrop.run(instance, policy="replication:rate=relative", paths="fixed", **options)
     assert 0 <= result.dag_gap <= 1e-6
     assert_feasible(result.snapshot, tolerance=1e-14)
     assert result.potential == pytest.approx(wardrop.solve(instance, paths="fixed").potential)

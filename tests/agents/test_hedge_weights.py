@@ -69,7 +69,9 @@ def wrapping(spec):
 def test_a_run_with_faults_follows_the_weights_of_the_posts_that_land(engine, wrap):
     model = [LostPosts(0.3), wardrop.Delay(1), DemandChange(20, 1.7)]
     options = {"policy": wrap("hedge:rate=900"), "model": model, "engine": engine}
-    simulation = wardrop.Simulation("grid:size=3,agents=3,load=3", rounds=60, **options)
+    simulation = wardrop.Simulation(
+        "grid:size=3,agents=3,load=3", paths="fixed", rounds=60, **options
+    )
     start = simulation.snapshot
     logs = [log_weights(start.dags[a], start.flow_of(a)) for a in range(3)]
     deepest = 0

@@ -64,7 +64,8 @@ def test_fact_1_holds_for_the_elasticity_that_agents_are_told(latency, load, fra
 @pytest.mark.parametrize("policy", ["greedy", "mincost"])
 @pytest.mark.parametrize("instance", [grid(4, 12, load=3), layered(4, 3, degree=6, agents=3)])
 def test_lemma_4_holds_when_the_whole_flow_is_decomposed(policy, instance):
-    for round in wardrop.Simulation(instance, policy=policy, rounds=100, engine="lockstep"):
+    options = {"policy": policy, "paths": "fixed", "rounds": 100, "engine": "lockstep"}
+    for round in wardrop.Simulation(instance, **options):
         before, after = round.before, round.after
         virtual = before.latency @ (before.flow - after.flow)
         assert before.potential - after.potential >= virtual / 2 > 0
@@ -101,7 +102,8 @@ def test_lemma_4_the_virtual_gain_is_the_papers_sum_over_paths(policy, degree):
 @pytest.mark.parametrize("degree", [1, 4])
 def test_lemma_5_the_potential_falls_by_the_expected_virtual_gain(degree):
     """Each of many equal agents samples for itself, so their sum is close to the expectation."""
-    round = wardrop.Simulation(layered(2, 3, degree, agents=4000), engine="lockstep").step()
+    instance = layered(2, 3, degree, agents=4000)
+    round = wardrop.Simulation(instance, policy="balancing", engine="lockstep").step()
     start, dag, m = round.before, round.before.dags[0], 6
     flow, latency = start.flow[dag.links], start.latency[dag.links]
     expected, samples = 0.0, math.ceil(m * math.log2(m))

@@ -38,9 +38,9 @@ def test_by_name_share_and_predicate():
     assert (names[:2], names[9]) == (("mincost", "mincost"), "balancing")
 
 
-def test_bare_policies_split_evenly_and_the_rest_balance():
+def test_bare_policies_split_evenly_and_the_rest_get_the_default():
     assert Counter(policies(["greedy", "replication"])) == {"greedy": 5, "replication": 5}
-    assert Counter(policies({"agent3": "greedy"})) == {"greedy": 1, "balancing": 9}
+    assert Counter(policies({"agent3": "greedy"})) == {"greedy": 1, "accelerated": 9}
     assert Counter(policies([("greedy", 0.25), ("mincost", 0.75)])) == {"greedy": 2, "mincost": 8}
 
 

@@ -319,7 +319,7 @@ def test_ctrl_c_names_the_policy_that_is_stuck_and_its_line(engine):
 @pytest.mark.parametrize("engine", ["tasks", "lockstep"])
 def test_a_slow_round_is_announced_and_played_where_ctrl_c_can_abandon_it(monkeypatch, engine):
     with pytest.warns(UserWarning, match="A round of balancing may take minutes"):
-        wardrop.Simulation("layered:layers=40000", engine=engine, rounds=0)
+        wardrop.Simulation("layered:layers=40000", policy="balancing", engine=engine, rounds=0)
     threads, start = [], threading.Thread.start
     monkeypatch.setattr(
         threading.Thread, "start", lambda self: threads.append(self.name) or start(self)

@@ -250,14 +250,15 @@ def test_a_run_stops_at_a_simulated_time(tmp_path):
         wardrop.resume(tmp_path, rounds=99)
     assert wardrop.run(THREE, model=ThinkTime(0.1), time=1, rounds=4).rounds == 4
     assert wardrop.run(THREE, model=ThinkTime(1), time=10**6, gap=0.1).status == "converged"
-    assert "within 3 simulated" in wardrop.run(THREE, model=ThinkTime(1), time=3, gap=0).summary()
+    assert (
+        "in 3 simulated seconds" in wardrop.run(THREE, model=ThinkTime(1), time=3, gap=0).summary()
+    )
     assert "clock stood still" in wardrop.run("pigou", time=1, engine="lockstep").summary()
 
 
 def test_staleness_counts_what_a_delay_hides():
-    agents = wardrop.run(THREE, model=[ThinkTime(2), wardrop.Delay(1, agents=[0])], rounds=4).table(
-        "agents"
-    )
+    model = [ThinkTime(2), wardrop.Delay(1, agents=[0])]
+    agents = wardrop.run(THREE, policy="balancing", model=model, rounds=4).table("agents")
     assert agents["stale_posts"].tolist() == [3 * 3 / 4, 0, 0]
     assert agents["stale_seconds"].tolist() == [(2 + 3 * 4) / 4, 2, 2]
 

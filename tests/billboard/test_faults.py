@@ -44,7 +44,8 @@ def test_a_parts_luck_does_not_depend_on_other_parts():
 def test_numbers_of_any_kind_will_do():
     odd = [wardrop.Delay(np.uint8(255), random=True), wardrop.Noise(Fraction(1, 10))]
     plain = [wardrop.Delay(255, random=True), wardrop.Noise(0.1)]
-    assert np.array_equal(*(wardrop.run("braess", model=m, rounds=9).flow for m in (odd, plain)))
+    runs = (wardrop.run("braess", policy="replication", model=m, rounds=9) for m in (odd, plain))
+    assert np.array_equal(*(run.flow for run in runs))
 
 
 def test_lost_posts_are_counted():

@@ -11,6 +11,7 @@ from network.flows import pages
 from tests.mixes.basic import digest
 from tests.oracles import assert_feasible
 from wardrop import CloseLink, Delay, ThinkTime
+from wardrop.results.judge import HOLD_TURNS
 
 THREE = "parallel:agents=3"
 
@@ -33,24 +34,27 @@ def test_a_part_acts_from_at_until_until(kind, options):
         t, fresh = round.turnout, np.array_equal(round.seen(0), round.before.latency)
         return not (fresh and t.landed.all() and t.start == t.end)
 
-    simulation = wardrop.Simulation(THREE, model=kind(*options, at=2, until=5), rounds=8)
+    part = kind(*options, at=2, until=5)
+    simulation = wardrop.Simulation(THREE, policy="replication", model=part, rounds=8)
     assert [round.number for round in simulation if is_bent(round)] == [2, 3, 4]
 
 
 def test_a_run_does_not_stop_before_synchrony_has_come():
-    assert wardrop.run("pigou", model=Delay(1, until=500), gap=0.1).rounds == 501
+    options = {"model": Delay(1, until=500), "gap": 0.1}
+    assert wardrop.run("pigou", hold=1, **options).rounds == 501
+    assert wardrop.run("pigou", **options).rounds == 501 + HOLD_TURNS
 
 
 @pytest.mark.parametrize("links", [1, "s->t#1", "*#1", ("s", "t", 1), [1]])
 def test_only_the_chosen_links_are_stale(links, tmp_path):
     model = [Delay(1), Delay(2, links=links, agents=[0]), wardrop.Refresh(4, links=2)]
-    rounds = []
-    result = wardrop.run(THREE, model=model, rounds=12, observers=[rounds.append], out=tmp_path)
+    rounds, options = [], {"policy": "replication", "model": model, "rounds": 12}
+    result = wardrop.run(THREE, observers=[rounds.append], out=tmp_path, **options)
     for t in range(4, 12):
         now, old, renewed = (rounds[k].before.latency for k in (t - 1, t - 3, (t - 1) // 4 * 4))
         assert rounds[t].seen(0).tolist() == [now[0], old[1], renewed[2]]
         assert rounds[t].seen(1).tolist() == [now[0], now[1], renewed[2]]
-    assert digest(result) == digest(wardrop.run(THREE, model=model, rounds=12))
+    assert digest(result) == digest(wardrop.run(THREE, **options))
 
 
 @pytest.mark.parametrize(
@@ -82,7 +86,7 @@ def test_a_distribution_that_makes_no_sense_is_named():
         wardrop.run(THREE, model=ThinkTime(1, lambda rng, count: 1))
 
 
-@pytest.mark.parametrize("paths", ["fixed", "grow"])
+@pytest.mark.parametrize("paths", [None, "fixed", "grow"])
 def test_closing_a_link_and_reopening_it_move_the_equilibrium(paths):
     """Without 1 + x, a demand of 6 splits 3.5 to 2.5 between 2 + x and 3 + x."""
     options = {"policy": "accelerated", "paths": paths, "gap": 1e-10}
@@ -124,15 +128,15 @@ def test_an_agent_with_no_path_left_is_named():
     with pytest.raises(wardrop.InputError, match="With a->t closed, agent s->t has no path left"):
         wardrop.Simulation(instance, model=CloseLink(9, "a->t"))
     with pytest.raises(
-        wardrop.RunError, match=r"Round 2 .* s->t has no path left .* grow"
+        wardrop.RunError, match=r"Round 2 .* s->t has no path left .* Without --paths fixed"
     ) as caught:
-        wardrop.run(instance, model=CloseLink(2, "s->a"), rounds=5)
+        wardrop.run(instance, model=CloseLink(2, "s->a"), rounds=5, paths="fixed")
     assert caught.value.result.rounds == 2
-    grown = wardrop.run(instance, model=CloseLink(2, "s->a"), rounds=3, paths="grow")
+    grown = wardrop.run(instance, model=CloseLink(2, "s->a"), rounds=3)
     assert grown.flow.tolist() == [0, 1, 1, 1, 0, 0]
 
 
-@pytest.mark.parametrize("paths", ["fixed", "grow"])
+@pytest.mark.parametrize("paths", [None, "fixed", "grow"])
 def test_a_dag_of_the_users_is_closed_and_reopened_too(paths):
     links = [("s", "t", "1 + x"), ("s", "t", "2 + x"), ("s", "t", 0)]
     instance = wardrop.Instance.from_links(links, [wardrop.Commodity("s", "t", 3, links=[0, 1])])
@@ -160,6 +164,7 @@ def test_a_post_on_its_way_over_a_closed_link_is_lost(asleep):
 def test_a_flow_that_is_kept_in_pages_gives_the_same_run(monkeypatch, tmp_path, rule):
     model = [ThinkTime(1, "exponential"), rule, wardrop.DemandChange(40, 1.5)]
     options = {"instance": "grid:size=3,agents=600", "model": model, "policy": "greedy:step=9"}
+    options["paths"] = "fixed"
     whole = wardrop.run(rounds=90, **options)
     monkeypatch.setattr(pages, "_LEAST_PAGE", 8)
     paged = wardrop.run(rounds=90, **options)
@@ -187,7 +192,8 @@ def test_an_agents_age_goes_by_its_own_links():
 
 def test_links_can_be_a_range_or_a_mask_but_no_list_of_truth_values():
     def flows(links):
-        return wardrop.run("parallel", model=wardrop.Delay(2, links=links), rounds=9).flow.tolist()
+        model = wardrop.Delay(2, links=links)
+        return wardrop.run("parallel", policy="replication", model=model, rounds=9).flow.tolist()
 
     assert flows(range(2)) == flows(np.arange(3) < 2) == flows([0, 1]) != flows([2])
     with pytest.raises(wardrop.InputError, match="True"):

@@ -21,7 +21,9 @@ def views_of_agent_0(instance, model, **options):
         seen[view.round] = [np.asarray(value).tolist() for value in values]
         return inner(view)
 
-    wardrop.run(instance, policy={0: spy}, model=model, rounds=CHANGE + 12, **options)
+    # The others post in every turn, so the news always shows as soon as it can.
+    policy = [(spy, [0]), *["balancing"][: len(instance) - 1]]
+    wardrop.run(instance, policy=policy, model=model, rounds=CHANGE + 12, **options)
     return seen
 
 
@@ -68,7 +70,8 @@ def test_bounds_change_with_the_latencies(engine):
     assert bounds[0::2] == [(1, 4)] * 7 + [(4, 576)] * 2
     assert bounds[1::2] == [(1, 4)] * 2 + [(4, 576)] * 7
     assert np.array_equal(
-        spied.flow, wardrop.run(instance, model=model, rounds=9, engine=engine).flow
+        spied.flow,
+        wardrop.run(instance, policy="balancing", model=model, rounds=9, engine=engine).flow,
     )
 
 

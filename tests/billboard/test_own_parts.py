@@ -222,7 +222,7 @@ def test_by_name_it_works_everywhere(name, tmp_path, monkeypatch):
     flags = [THREE, "--delay=1", "--model=delay:rounds=1", f"--model={name}:lag=3@agent1,agent2"]
     assert expected(3) != expected(1)
     assert command("run", *flags, "--rounds=12")["potential"] == expected(3)
-    raced = command("compare", *flags, "--rounds=12", "--policy=balancing", "--seeds=1")
+    raced = command("compare", *flags, "--rounds=12", "--policy=accelerated", "--seeds=1")
     assert raced["runs"][0]["potential"] == expected(3)
     swept = command("sweep", *flags, "--rounds=12", f"--set=model.{name}.lag=1,3", "--workers=1")
     assert [run["potential"] for run in swept["runs"]] == [expected(1), expected(3)]
@@ -259,7 +259,7 @@ def test_agents_are_chosen_once_when_the_part_joins():
     simulation = wardrop.Simulation(THREE, model=crash, rounds=3)
     simulation.swap("greedy", who)
     who[0] = 1
-    assert simulation.run().policies == ("greedy", "balancing", "balancing")
+    assert simulation.run().policies == ("greedy", "accelerated", "accelerated")
     assert len(asked) == 3
 
 

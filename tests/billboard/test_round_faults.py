@@ -166,7 +166,7 @@ def test_a_round_that_fails_leaves_the_state_before_it(trouble, engine):
     with pytest.raises(wardrop.RunError):
         simulation.step()
     after = simulation.result()
-    assert (after.policies, after.frozen) == (("balancing",) * 3, {})
+    assert (after.policies, after.frozen) == (("accelerated",) * 3, {})
     assert after.table("agents").equals(before.table("agents"))
 
 
@@ -252,6 +252,6 @@ def test_the_summary_names_the_post_that_keeps_a_run_from_converging(target, tmp
         return " ".join(wardrop.load(tmp_path).summary().split())
 
     slow, starved = why(ThinkTime(1), ThinkTime(1e4, agents=[2])), why(ThinkTime(1, agents=[2]))
-    assert "the post that agent agent2 began in round 0 is still in flight" in slow
+    assert "The post that agent agent2 began in round 0 is still in flight" in slow
     assert "until it lands" in slow
     assert "1 agent is starved (agent2)" in starved

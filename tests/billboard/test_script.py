@@ -23,7 +23,9 @@ def test_each_move_is_made_in_its_round_by_the_chosen_agents():
     ],
 )
 def test_it_can_spell_out_other_parts(script, same):
-    flows = [wardrop.run("braess", model=[part], rounds=310).flow for part in (script, same)]
+    # Balancing is still on its way by then, so its flow tells what it has been shown.
+    options = {"policy": "balancing", "rounds": 310}
+    flows = [wardrop.run("braess", model=[part], **options).flow for part in (script, same)]
     assert np.array_equal(*flows)
 
 

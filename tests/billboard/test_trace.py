@@ -7,12 +7,14 @@ from structlog.testing import capture_logs
 
 import wardrop
 
+# Balancing posts in every turn, however stale the billboard is.
+EAGER = {"instance": "parallel:agents=2", "policy": "balancing"}
 MODEL = [wardrop.Delay(1), wardrop.ThinkTime(1.5, agents="agent1"), wardrop.Deadline(1)]
 
 
 def test_events_say_who_read_posted_waited_and_was_released():
     with capture_logs() as logs:
-        wardrop.run("parallel:agents=2", model=MODEL, rounds=3, observers=[wardrop.log_events])
+        wardrop.run(**EAGER, model=MODEL, rounds=3, observers=[wardrop.log_events])
     told = [(e["time"], e["event"], e.get("agent"), e.get("snapshot")) for e in logs]
     assert told[: told.index((1.5, "published", None, 2))] == [
         (0, "released", "agent0", None),
@@ -42,7 +44,7 @@ def test_nothing_is_logged_unasked():
 @pytest.mark.parametrize("model", [[], [*MODEL, wardrop.LostPosts(0.5), wardrop.Crash(4)]])
 def test_a_chrome_trace_has_a_track_per_agent_with_slices_that_never_overlap(tmp_path, model):
     with wardrop.ChromeTrace(tmp_path / "trace.json") as trace:
-        wardrop.run("parallel:agents=2", model=model, rounds=6, observers=[trace])
+        wardrop.run(**EAGER, model=model, rounds=6, observers=[trace])
     events = json.loads((tmp_path / "trace.json").read_text())["traceEvents"]
     names = {e["tid"]: e["args"]["name"] for e in events if e["ph"] == "M"}
     tracks = defaultdict(list)

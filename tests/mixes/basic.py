@@ -116,6 +116,7 @@ def digest(result):
         return float(f"{values @ np.sqrt(1 + np.arange(len(values))):.13g}")
 
     history, agents, policies = result.history, result.table("agents"), result.table("policies")
+    in_use = policies[policies["agents"] > 0]  # The others have no average latency.
     return [
         result.rounds,
         weighed(*map(result.snapshot.flow_of, range(len(result.instance)))),
@@ -124,5 +125,5 @@ def digest(result):
         weighed(history["time"], agents["waiting_time"]),
         weighed(agents["posts"], agents["lost_posts"], agents["missed_rounds"], agents["edges"]),
         weighed([len(why) for why in agents["frozen"]], [len(name) for name in result.policies]),
-        weighed(policies["agents"], policies["average_latency"]),
+        weighed(policies["agents"], in_use["average_latency"]),
     ]

@@ -103,7 +103,7 @@ def digest(result):
     def of_frames(*names):
         return weighed([1], *(f[name] for f in result.recording["frames"] for name in names))
 
-    agents = result.table("agents")
+    agents, policies = result.table("agents"), result.table("policies")
     return [
         *basic.digest(result),
         weighed(
@@ -111,6 +111,7 @@ def digest(result):
         ),
         weighed(1 + agents["stale_seconds"], agents["stale_posts"], result.history["posts"]),
         weighed(result.mean_flow, result.mean_latency, result.regret),
+        weighed(policies["mean_latency"], policies["regret"]),
         of_frames("counts", "states", "shown", "sizes", "links"),
         of_frames("start", "end", "busy", "flow", "latency", "own", "seen", "posted"),
     ]

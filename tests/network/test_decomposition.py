@@ -20,7 +20,7 @@ WHOLE = ("implicit", "greedy", "mincost")
 
 
 def start_of(instance, **options):
-    snapshot = wardrop.Simulation(instance, **options).snapshot
+    snapshot = wardrop.Simulation(instance, paths="fixed", **options).snapshot
     dag = snapshot.dags[0]
     return dag, snapshot.flow_of(0), snapshot.latency[dag.links]
 
@@ -190,7 +190,7 @@ def test_bad_input(change, message):
 
 
 def test_heaviest_paths_are_the_heaviest_of_all():
-    state = wardrop.run(grid(5, 12), rounds=30).snapshot
+    state = wardrop.run(grid(5, 12), policy="balancing", paths="fixed", rounds=30).snapshot
     for agent in range(12):
         dag = state.dags[agent]
         everything = decompose(dag, state.flow_of(agent), state.latency[dag.links]).paths

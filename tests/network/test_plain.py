@@ -44,7 +44,10 @@ def results():
     for policy in POLICIES:
         faults = [wardrop.Noise(0.1), wardrop.RandomActivation(0.8), wardrop.LostPosts(0.2)]
         yield policy, run(GRID, policy=policy, rounds=10, paths="grow", model=faults)
-        yield f"{policy}, lockstep", run(GRID, policy=policy, rounds=10, engine="lockstep")
+        yield (
+            f"{policy}, lockstep",
+            run(GRID, policy=policy, rounds=10, paths="fixed", engine="lockstep"),
+        )
         for k, instance in enumerate(awkward):
             yield (
                 f"{policy}, awkward {k}",

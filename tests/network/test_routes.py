@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+import wardrop
 from network import routes
 from network.base import limits
 from network.base.errors import InputError
@@ -14,7 +15,7 @@ from network.instance import Commodity, Instance
 from network.latency.functions import bpr
 from network.routes import fixed_dags, seed_dags, starting_flow
 from tests import oracles
-from tests.strategies import instances, random_instance, seeds
+from tests.strategies import BUILT_IN, instances, random_instance, seeds
 
 SQUARE = [("s", "a", 1), ("s", "b", 2), ("a", "b", 1), ("b", "a", 1), ("a", "t", 2), ("b", "t", 1)]
 
@@ -81,10 +82,12 @@ def test_a_given_dag_and_start_are_kept():
         assert dict(zip(names, starting_flow(instance, dags), strict=True)) == start
 
 
-def test_a_start_with_empty_edges_gets_a_warning():
-    instance = Instance.from_links(SQUARE, [Commodity("s", "t", 1, start={0: 1, 4: 1})])
-    with pytest.warns(UserWarning, match="s->t leaves edges empty"):
-        starting_flow(instance, fixed_dags(instance))
+@pytest.mark.parametrize("policy", BUILT_IN)
+def test_a_start_with_empty_edges_gets_a_warning_if_the_policy_never_fills_them(policy, recwarn):
+    links = [("s", "t", "1 + x"), ("s", "t", "x")]
+    instance = Instance.from_links(links, [Commodity("s", "t", 1, start={0: 1})])
+    stays_empty = not wardrop.run(instance, policy=policy, rounds=5).flow[1]
+    assert any("s->t leaves edges empty" in str(w.message) for w in recwarn) == stays_empty
 
 
 @pytest.mark.parametrize(

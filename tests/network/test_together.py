@@ -9,7 +9,7 @@ from tests.strategies import random_instance
 
 
 def assert_same_bits(instance, **options):
-    simulation = wardrop.Simulation(instance, rounds=12, **options)
+    simulation = wardrop.Simulation(instance, paths="fixed", rounds=12, **options)
     snapshots = [round.after for round in simulation]
     for name, values in zip(Measured._fields, measure_together(snapshots), strict=True):
         assert np.array_equal(values, [getattr(snapshot, name) for snapshot in snapshots]), name

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents import DEFAULT_POLICY as DEFAULT_POLICY
+from agents import DEFAULT_POLICY
 from agents.lookup import PolicyLike, resolve
 from billboard.model.selection import Agents, select
 from network.base.arrays import Ints

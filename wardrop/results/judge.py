@@ -140,7 +140,8 @@ class Judge:
         - Half the rounds that it took to get there, as a slow run may be slowly passing through.
         - 4K + 2 rounds, the period of the slowest oscillation that a delay of K rounds causes.
         - 20 turns of every agent that is up. A turn whose post was lost does not count.
-        - 100 such turns, if the gap keeps going up and down close to its limit.
+        - If the gap keeps going up and down close to its limit, 100 such turns, and all the rounds
+          that it took to get there.
         """
         now = state.board.published.number
         if self.met_since is None:
@@ -160,7 +161,9 @@ class Judge:
         is_growing = max(last) > _GROWTH * max(*middle, ROUNDING / 100)
         is_near = _NEAR_THE_LIMIT * max(last) > max(self._stop.least_gap_that_can_miss, ROUNDING)
         is_restless = is_near and any(a + ROUNDING < b for a, b in pairwise(middle + last))
-        return not is_growing and (turns >= _RESTLESS_TURNS or not is_restless)
+        if is_restless and (turns < _RESTLESS_TURNS or length < self.met_since):
+            return False
+        return not is_growing
 
     def _fewest_turns(self, state: State, length: int) -> float:
         """Return the fewest turns that an agent has had in a streak of `length` rounds."""
@@ -206,7 +209,7 @@ class Judge:
         )
         fewest = turns.min(where=(turns > 0) & ~self.down, initial=int(length) + 1)
         # An agent with hardly any turns must not keep the run from ever getting a verdict.
-        return max(state.model.rounds_until_all_have_acted(), length / max(int(fewest), 8))
+        return max(state.model.rounds_until_all_have_acted(), length / max(int(fewest), HOLD_TURNS))
 
     def at_the_end(self, state: State, share: Share | None = None, *, may_ask: bool = True) -> Self:
         """Return a copy that has checked the present snapshot, even if that is not a measured one.

@@ -12,6 +12,9 @@ Verdict = Literal["converged", "slow", "oscillating", "stuck"]
 ROUNDING = 1e-12
 """A relative difference that is smaller than this is treated as a rounding error."""
 
+# A run must have lasted for so many reactions before it is called stuck, or oscillating. The first
+# few moves of a good policy may overshoot too.
+_REACTIONS_TO_REST, _REACTIONS_TO_SWING = 2, 10
 # A flow is at rest if it moves by less than this share of its gap, which is about how far it has
 # to go. It moves one way if its way is at most so many times as long as the straight line.
 _AT_REST, _DETOUR = 1e-6, 4
@@ -65,12 +68,14 @@ def verdict(course: Course) -> Verdict:
         return "stuck"
     if course.is_held:
         return "converged"
-    is_too_short_to_tell = course.rounds[-1] < 2 * course.reaction
-    if is_too_short_to_tell or _has_just_arrived(course):
+    reactions = course.rounds[-1] / course.reaction
+    if reactions < _REACTIONS_TO_REST or _has_just_arrived(course):
         return "slow"
     if _is_at_rest(course):
         return "stuck" if course.met_for is None else "slow"
-    return "slow" if _is_heading_one_way(course) or _is_shrinking(course) else "oscillating"
+    if reactions < _REACTIONS_TO_SWING or _is_heading_one_way(course) or _is_shrinking(course):
+        return "slow"
+    return "oscillating"
 
 
 def _has_just_arrived(course: Course) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from agents.assignment import DEFAULT_POLICY
+from agents import DEFAULT_POLICY
 from billboard.model.parts import Swap
 from network.base.errors import InputError, suggestion
 from wardrop.experiments.sweeps.keys import instance_hash, run_hash

@@ -1,4 +1,4 @@
-"""A round of Sioux Falls with default settings, beside Mesa, in groups, and beside bare asyncio.
+"""A round of Sioux Falls on fixed paths, beside Mesa, in groups, and beside bare asyncio.
 
 WARDROP_TNTP=path/to/TransportationNetworks python -m benchmarks.engines
 
@@ -15,7 +15,7 @@ import numpy as np
 
 import wardrop
 from benchmarks.mesa_model import Balancer, Replicator, Routing
-from benchmarks.release import cautious
+from benchmarks.readme_policy import cautious
 
 TURNS = 11
 
@@ -24,12 +24,12 @@ def ours(instance, rounds, **options):
     """Seconds per round, with all the checking, measuring and recording that `run` does."""
     marks = []
     observers = [lambda _: marks.append(time.perf_counter())]
-    wardrop.run(instance, rounds=rounds + 1, observers=observers, **options)
+    wardrop.run(instance, paths="fixed", rounds=rounds + 1, observers=observers, **options)
     return (marks[-1] - marks[0]) / rounds
 
 
 def theirs(instance, kind, rounds):
-    model = Routing(wardrop.Simulation(instance).snapshot, kind)
+    model = Routing(wardrop.Simulation(instance, paths="fixed").snapshot, kind)
     began = time.perf_counter()
     for _ in range(rounds):
         model.step()
@@ -72,10 +72,10 @@ def race(rivals, entrants):
 
 
 def same_work(instance):
-    model = Routing(wardrop.Simulation(instance).snapshot, Replicator)
+    model = Routing(wardrop.Simulation(instance, paths="fixed").snapshot, Replicator)
     for _ in range(20):
         model.step()
-    result = wardrop.run(instance, policy="replication", rounds=20)
+    result = wardrop.run(instance, policy="replication", paths="fixed", rounds=20)
     np.testing.assert_allclose(model.load, result.flow, rtol=1e-9)
 
 
@@ -96,8 +96,8 @@ def main():
     race(
         {"Mesa": lambda: theirs(city, Balancer, 5)},
         {
-            "balancing, tasks": lambda: ours(city, 100),
-            "balancing, lockstep": lambda: ours(city, 300, engine="lockstep"),
+            "balancing, tasks": lambda: ours(city, 100, policy="balancing"),
+            "balancing, lockstep": lambda: ours(city, 300, policy="balancing", engine="lockstep"),
         },
     )
     for engine, rounds in (("tasks", 200), ("lockstep", 1000)):

@@ -13,7 +13,7 @@ import wardrop
 TWO_LINKS, CITY = "parallel:links=2,demand=1,spacing=0.1", "grid:size=4,agents=8"
 ADVERSARIES = ({"max_delay": 3}, {"max_skips": 2}, {"max_losses": 2}, {"crashes": 2})
 RULES = (wardrop.Quorum(0.5), wardrop.Asynchronous())
-# Each policy with a gap that it reaches, undisturbed, in a few hundred rounds.
+# Each policy with a DAG gap that it reaches, undisturbed, in a few hundred rounds.
 GAPS = {
     "replication": 0.05,
     "balancing": 0.1,
@@ -28,7 +28,7 @@ GAPS = {
 def show(instance, **options):
     began = time.process_time()
     try:
-        outcome = wardrop.explore(instance, **options).sentence
+        outcome = wardrop.explore(instance, paths="fixed", **options).sentence
     except wardrop.InputError as error:
         outcome = str(error)
     print(f"{options}, {time.process_time() - began:.1f} s\n    {outcome}", flush=True)

@@ -90,7 +90,8 @@ class Lab:
 
 
 def main():
-    with running(Path.cwd()) as (process, address), sync_playwright() as playwright:
+    flags = "--policy=balancing", "--paths=fixed"
+    with running(Path.cwd(), *flags) as (process, address), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         lab = Lab(process, address, browser.new_page(viewport={"width": 1440, "height": 900}))
         lab.open()

@@ -1,19 +1,14 @@
 """How long files take to load, and how that grows with their size.
 
-    python benchmarks/loading.py [EARLIER]
+    python benchmarks/loading.py
 
 Times are CPU seconds, the least of three runs. Chicago-Sketch is read from the folder that
 WARDROP_TNTP names. The exit status is 1 if it takes a second, or if ten times the input takes
 more than fifteen times as long.
-
-Given a folder with an earlier commit's files, it compares the two instead. Each side is a process
-of its own. They take turns, and the median of the turns' ratios counts.
 """
 
 import math
 import os
-import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -26,15 +21,6 @@ from network.readers import read_instance
 LINKS = 3_000
 PAIRS = 40_000
 ZONES = 1_000
-TURNS = 15
-READER = """
-import sys, time
-from network.readers import read_instance
-for path in sys.stdin:
-    start = time.process_time()
-    read_instance(path.strip())
-    print(time.process_time() - start, flush=True)
-"""
 
 
 def ring(count: int) -> Iterator[tuple[int, int]]:
@@ -107,24 +93,6 @@ def seconds(path: Path) -> float:
     return least
 
 
-def side(folder: str | Path) -> subprocess.Popen:
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", READER], cwd=folder, **pipes)
-
-
-def seconds_in(process: subprocess.Popen, path: Path) -> float:
-    print(path, file=process.stdin, flush=True)
-    return float(process.stdout.readline())
-
-
-def compare(earlier: str) -> None:
-    with side(earlier) as old, side(Path(__file__).resolve().parents[1]) as new:
-        for write in NETWORKS + DEMANDS:
-            with written(write) as path:
-                ratios = [seconds_in(new, path) / seconds_in(old, path) for _ in range(TURNS)]
-            print(f"{write.__name__:14}{statistics.median(ratios):6.2f}×", flush=True)
-
-
 def main() -> int:
     met = True
     if folder := os.environ.get("WARDROP_TNTP"):
@@ -144,4 +112,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(compare(sys.argv[1]) if sys.argv[1:] else main())
+    sys.exit(main())

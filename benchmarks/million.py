@@ -1,43 +1,29 @@
-"""A million tasks on two links: memory, and the first three rounds, beside the last release.
+"""A million tasks on two links: memory, and the first three rounds.
 
 python -m benchmarks.million [AGENTS]
 """
 
-import subprocess
 import sys
-import tempfile
+import time
 
-from benchmarks.startup import RELEASE, ROOT
+import wardrop
+from benchmarks.scaling import megabytes
 
-# The third round includes the ending of the tasks.
-SCRIPT = """
-import resource, sys, time, wardrop
-def two_links(agents):
+ROUNDS = 3  # The last one includes the ending of the tasks.
+
+
+def simulation_of(agents):
     links = [("s", "t", "1 + x"), ("s", "t", "2 + x")]
-    return wardrop.Instance.from_links(links, [("s", "t", 3 / agents)] * agents)
-wardrop.run(two_links(400), rounds=2)
-simulation = wardrop.Simulation(two_links(int(sys.argv[1])), rounds=3)
-began = time.process_time()
-simulation.run()
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print((time.process_time() - began) / 3, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
-"""
-
-
-def play(source, agents):
-    """Seconds per round, and peak gigabytes."""
-    output = subprocess.check_output([sys.executable, "-c", SCRIPT, agents], cwd=source)
-    return [float(number) for number in output.split()]
+    roads = wardrop.Instance.from_links(links, [("s", "t", 3 / agents)] * agents)
+    return wardrop.Simulation(roads, policy="balancing", paths="fixed", rounds=ROUNDS)
 
 
 def main():
-    agents = sys.argv[1] if sys.argv[1:] else "1000000"
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-        for _ in range(2):
-            (then, was), (now, peak) = play(release, agents), play(ROOT, agents)
-            print(f"{now:.1f} s a round ({now / then:.2f}×), {peak:.2f} GB ({peak / was:.2f}×)")
+    simulation_of(400).run()  # This compiles the loops, or loads them.
+    simulation = simulation_of(int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
+    began = time.process_time()
+    simulation.run()
+    print(f"{(time.process_time() - began) / ROUNDS:.1f} s a round, {megabytes() / 1000:.2f} GB")
 
 
 if __name__ == "__main__":

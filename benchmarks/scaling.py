@@ -44,13 +44,14 @@ def main():
         seconds, peak, _ = alone(data / "Chicago-Sketch", weights, **options)
         print(f"Chicago-Sketch, {policy}, {paths}: {seconds:.2f} s a round, {peak:,.0f} MB")
 
-    few, many = (alone(f"grid:agents={n}", policy=relative, rounds=12) for n in (10_000, 100_000))
+    fixed = {"policy": relative, "paths": "fixed"}
+    few, many = (alone(f"grid:agents={n}", rounds=12, **fixed) for n in (10_000, 100_000))
     print(
         f"10,000 to 100,000 agents: {few[0]:.3f} to {many[0]:.3f} s a round "
         f"({many[0] / few[0]:.1f}×), {few[2]:.0f} to {many[2]:.0f} MB ({many[2] / few[2]:.1f}×)"
     )
 
-    short, long = (alone(data / "SiouxFalls", policy=relative, rounds=n) for n in (1_000, 10_000))
+    short, long = (alone(data / "SiouxFalls", rounds=n, **fixed) for n in (1_000, 10_000))
     print(f"Sioux Falls, 1,000 to 10,000 rounds: {short[1]:.0f} to {long[1]:.0f} MB")
 
 

@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import wardrop
-from benchmarks.release import cautious
+from benchmarks.readme_policy import cautious
 from benchmarks.simpy_model import Study
 
 LINKS, POSTS, TURNS = 4, 10_000, 11
@@ -37,7 +37,8 @@ def seconds_per_post(side, *case):
 
 def interventions(times):
     """The seconds for `apply`, `step` and `end`, so many times over."""
-    simulation, began = wardrop.Simulation("parallel:agents=4", rounds=10**6), time.process_time()
+    simulation = wardrop.Simulation("parallel:agents=4", policy="balancing", rounds=10**6)
+    began = time.process_time()
     for _ in range(times):
         simulation.apply(part := wardrop.Delay(1))
         simulation.step()

@@ -20,13 +20,19 @@ TARGET = 0.65
 
 def swept(instance: str, seeds: int, rounds: int) -> list[float]:
     grid = {"policy": POLICIES, "delay": DELAYS}
-    return list(wardrop.sweep(instance, grid, seeds=seeds, rounds=rounds, workers=2)["potential"])
+    table = wardrop.sweep(instance, grid, paths="fixed", seeds=seeds, rounds=rounds, workers=2)
+    return list(table["potential"])
 
 
 def looped(instance: str, seeds: int, rounds: int) -> list[float]:
     return [
         wardrop.run(
-            instance, policy=policy, model=wardrop.Delay(delay), seed=seed, rounds=rounds
+            instance,
+            policy=policy,
+            paths="fixed",
+            model=wardrop.Delay(delay),
+            seed=seed,
+            rounds=rounds,
         ).potential
         for policy, delay, seed in product(POLICIES, DELAYS, range(seeds))
     ]

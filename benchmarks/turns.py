@@ -22,6 +22,7 @@ def main():
     for name, model in MODELS.items():
         for engine in ("tasks", "lockstep"):
             options = {"model": model, "engine": engine, "measure_every": 10**9, "rounds": 10**9}
+            options |= {"policy": "balancing", "paths": "fixed"}
             runs = [wardrop.Simulation(f"grid:size=8,agents={n}", **options) for n in SIZES]
             # The sizes take turns, so that all meet the same weather.
             turns = [[seconds_per_round(run) for run in runs] for _ in range(10)]

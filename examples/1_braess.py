@@ -14,10 +14,9 @@ import wardrop
 
 # The run. With optimum=True, the same selfish agent is shown marginal costs: what it pays itself,
 # and what it makes all other traffic pay.
-options = {"policy": "accelerated", "gap": 1e-9}
-closed = wardrop.run("braess:shortcut=0", **options)
-opened = wardrop.run("braess", **options)
-planned = wardrop.run("braess", optimum=True, **options)
+closed = wardrop.run("braess:shortcut=0")
+opened = wardrop.run("braess")
+planned = wardrop.run("braess", optimum=True)
 runs = {"No shortcut": closed, "Shortcut, selfish": opened, "Shortcut, planned": planned}
 
 for title, result in runs.items():

@@ -14,28 +14,28 @@ import wardrop
 roads = wardrop.Instance.from_links([("s", "t", "1 + x"), ("s", "t", "1.1 + x")], {("s", "t"): 1})
 
 
-def first_road(rate, delay):
-    """The flow on the first road in each round, if latencies are `delay` rounds older."""
+def play(rate, delay, rounds=80):
+    """Play all rounds with latencies that are `delay` rounds older, and record the flows."""
+    options = {"gap": 1e-3, "rounds": rounds, "play_on": True, "series": "flow"}
     policy = f"replication:rate={rate}"
-    simulation = wardrop.Simulation(roads, policy=policy, model=wardrop.Delay(delay), rounds=80)
-    return [round.before.flow[0] for round in simulation]
+    return wardrop.run(roads, policy=policy, model=wardrop.Delay(delay), **options)
 
 
 # The run.
 runs = {
-    "Fresh news, rate 1.5": first_road(rate=1.5, delay=0),
-    "Two rounds late, rate 1.5": first_road(rate=1.5, delay=2),
-    "Two rounds late, rate 0.5": first_road(rate=0.5, delay=2),
+    "Fresh news, rate 1.5": play(rate=1.5, delay=0),
+    "Two rounds late, rate 1.5": play(rate=1.5, delay=2),
+    "Two rounds late, rate 0.5": play(rate=0.5, delay=2),
 }
-for title, flows in runs.items():
-    print(f"{title}: ends between {min(flows[-20:]):.3f} and {max(flows[-20:]):.3f}")
+for title, result in runs.items():
+    print(f"{title}: {result.verdict}")
 
 # The picture.
 figure = Figure(figsize=(12, 3.6), layout="constrained")
 axes = figure.subplots(1, 3, sharey=True)
-for ax, (title, flows) in zip(axes, runs.items(), strict=True):
+for ax, (title, result) in zip(axes, runs.items(), strict=True):
     ax.axhline(0.55, color="grey", linestyle=":")
-    ax.plot(flows)
+    ax.plot(result.series["flow"][:, 0])
     ax.set(title=title, xlabel="round")
 axes[0].set_ylabel("flow on the first road")
 figure.savefig("stale_information.png")
@@ -45,7 +45,7 @@ print("See stale_information.png.")
 # the billboard still says so. It overshoots, turns, and overshoots again, for ever. A lower rate
 # cures that: the older the news, the smaller the steps must be.
 #
-# Exercise: For each delay K of 0, 1 and 2, find the highest rate that still settles. Near that rate
-# the swings fade slowly, so raise `rounds` to 1000. Compare it with the limit that theory gives for
+# Exercise: For each delay K of 0, 1 and 2, find the highest rate that still converges. Near that
+# rate the swings fade slowly, so give rounds=1000. Compare it with the limit that theory gives for
 # small swings, 2 sin(π / (4K + 2)) / 0.495. The number 0.495 is 2 × 0.55 × 0.45: at the rate 1, a
 # round corrects that share of the distance from the equilibrium.

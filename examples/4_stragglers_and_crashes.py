@@ -31,14 +31,17 @@ runs = {
     "A crash and a quorum": play(crash, quorum),
 }
 for title, result in runs.items():
-    ending = f"{result.status:<10}{result.rounds:>4} rounds {result.time:>5.0f} s"
-    print(f"{title:<24}{ending}   flows {result.flow.round(2)}")
+    if result.converged:
+        ending = f"in round {result.met_since}, after {result.met_time:.0f} s"
+    else:
+        ending = f"and {result.status} in round {result.rounds}"
+    print(f"{title:<24}{result.verdict:<10}{ending:<28}flows {result.flow.round(2)}")
 
 # The picture. The replay shows the stall round by round.
 figure = Figure(figsize=(10, 12), layout="constrained")
 axes = figure.subplots(len(runs))
 for ax, (title, result) in zip(axes, runs.items(), strict=True):
-    result.plot_timeline(ax).set(title=f"{title}: {result.status}", xlim=(0, 25))
+    result.plot_timeline(ax).set(title=f"{title}: {result.verdict}", xlim=(0, 25))
     if result.missing:
         ax.text(
             result.time + 0.5, 1.5, f"Everyone waits for {', '.join(result.missing)}, for ever."

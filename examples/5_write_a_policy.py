@@ -42,12 +42,12 @@ figure.savefig("write_a_policy.png")
 race.report("write_a_policy.html")
 print("See write_a_policy.png and write_a_policy.html.")
 
-# What happened: Read the columns "converged" and "rounds to target". Best response moves everything
-# at once, and never gets near. `steady` gets nearer, but its steps stay large, so it hovers there.
-# `patient` shrinks its steps. Its gap first dips under the target in round 36, but that is luck: it
-# stays there only from round 150 on. That is why a target must be held. The paper's balancing is
-# still on its way: its steps are tiny, so that the paper can prove that it converges. The
-# accelerated policy wins, in 8 rounds. It also reads how steep each latency is.
+# What happened: Read the columns "verdict" and "rounds to target". Best response moves everything
+# at once, and never gets near. `steady` gets nearer, but its steps stay large, so it oscillates
+# there. `patient` shrinks its steps. Its gap first dips under the target in round 36, but that is
+# luck: it stays there only from round 150 on. That is why a target must be held. The paper's
+# balancing is slow: its steps are tiny, so that the paper can prove that it converges. Wardrop's
+# default policy, accelerated, wins by far. It also reads how steep each latency is.
 #
 # The average latency does not rank them. Balancing's is the lowest only because it is slow: on its
 # way to the equilibrium, where the average is 4, it is just now near the flow that is best for all.

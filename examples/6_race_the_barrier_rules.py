@@ -21,7 +21,7 @@ rules = {
 
 
 def race(thinking, policy):
-    options = {"model": thinking, "gap": 1e-3, "time": 200, "seeds": 3}
+    options = {"model": thinking, "gap": 1e-3, "time": 500, "seeds": 3}
     return wardrop.compare("parallel:agents=8", [policy], models=rules, **options)
 
 
@@ -44,8 +44,7 @@ print("See race_the_barrier_rules.png and race_the_barrier_rules.html.")
 # many posts, because a small step is nearly as good on old news as on fresh. So the rule that
 # wastes least time wins. The full barrier pays for the slowest of eight in each round, and takes
 # over four times as long as never waiting. Letting agents get 2 steps ahead helps when one is
-# briefly slow, but not if it is slow for long. The second table shows when the runs ended. Without
-# a barrier, a run goes on after meeting the target, until no post in flight could undo that.
+# briefly slow, but not if it is slow for long.
 #
 # Exercise: Give everyone the same think time, wardrop.ThinkTime(1). Why is the race now nearly a
 # tie? Then go back to uneven think times, and take larger steps, with "hedge:rate=1.2". Under one

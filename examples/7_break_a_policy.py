@@ -14,28 +14,28 @@ roads = wardrop.Instance.from_links([("s", "t", "1 + x"), ("s", "t", "1.1 + x")]
 policy = "replication:rate=1.22"
 
 
-def first_road(model):
-    """The flow on the first road in each round. At the equilibrium it is 0.55."""
-    simulation = wardrop.Simulation(roads, policy=policy, model=model, rounds=400)
-    return [round.before.flow[0] for round in simulation]
+def play(model):
+    """Play 800 rounds, and record the flows. At the equilibrium, the first road has 0.55."""
+    options = {"gap": 1e-3, "rounds": 800, "play_on": True, "series": "flow"}
+    return wardrop.run(roads, policy=policy, model=model, **options)
 
 
 # The run. `explore` searches for a schedule of delays that breaks the policy, and simplifies it.
 find = wardrop.explore(roads, policy=policy, max_delay=2, rounds=400, budget=10_000)
 print(find)
 runs = {
-    "Always 2 rounds late": first_road(wardrop.Delay(2)),
-    "0 to 2 rounds late, at random": first_road(wardrop.Delay(2, random=True)),
+    "Always 2 rounds late": play(wardrop.Delay(2)),
+    "0 to 2 rounds late, at random": play(wardrop.Delay(2, random=True)),
 }
 if find.found:
-    runs["The adversary's schedule"] = first_road(find.schedule)
+    runs["The adversary's schedule"] = play(find.schedule)
 
 # The picture.
 figure = Figure(figsize=(10, 7), layout="constrained")
 axes = figure.subplots(len(runs), sharey=True)
-for ax, (title, flows) in zip(axes, runs.items(), strict=True):
-    print(f"{title}: ends between {min(flows[-20:]):.3f} and {max(flows[-20:]):.3f}")
-    ax.plot(flows, linewidth=1)
+for ax, (title, result) in zip(axes, runs.items(), strict=True):
+    print(f"{title}: {result.verdict}")
+    ax.plot(result.series["flow"][:400, 0], linewidth=1)
     ax.set(title=title, xlabel="round", ylabel="flow on the first road")
 figure.savefig("break_a_policy.png")
 print("See break_a_policy.png.")

@@ -117,14 +117,15 @@ def test_a_late_bob_moves_the_same_way_again(roads):
 
 def test_stale_information(lesson):
     variables = lesson("3_stale_information")
-    fresh, late, slow = variables["runs"].values()
-    assert fresh[-20:] == pytest.approx([0.55] * 20, abs=1e-3)
-    assert slow[-20:] == pytest.approx([0.55] * 20, abs=1e-3)
-    assert min(late[-20:]) < 0.25 < 0.85 < max(late[-20:])
+    runs = variables["runs"].values()
+    assert [result.verdict for result in runs] == ["converged", "oscillating", "converged"]
+    fresh, late, careful = (result.series["flow"][-20:, 0] for result in runs)
+    assert [*fresh, *careful] == pytest.approx([0.55] * 40, abs=1e-3)
+    assert min(late) < 0.25 < 0.85 < max(late)
     for delay in range(3):
         limit = 2 * math.sin(math.pi / (4 * delay + 2)) / 0.495
-        below, above = (variables["first_road"](k * limit, delay)[-20:] for k in (0.9, 1.1))
-        assert np.ptp(below) < 0.05 < 0.2 < np.ptp(above)
+        below, above = (variables["play"](k * limit, delay, rounds=1000) for k in (0.98, 1.02))
+        assert (below.verdict, above.verdict) == ("converged", "oscillating")
 
 
 def test_stragglers_and_crashes(lesson):
@@ -134,9 +135,10 @@ def test_stragglers_and_crashes(lesson):
         assert result.converged
         assert result.flow == pytest.approx([3, 2, 1], abs=0.005)
     assert waiting.tally.waited[0] == pytest.approx(0, abs=1e-9)
-    assert hurried.rounds > waiting.rounds
-    assert hurried.time == pytest.approx(waiting.time / 2, rel=0.1)
+    assert hurried.met_since > waiting.met_since
+    assert hurried.met_time == pytest.approx(waiting.met_time / 2, rel=0.1)
     assert (stalled.status, stalled.rounds, stalled.missing) == ("stalled", 3, ("agent1",))
+    assert stalled.verdict == "stuck"
     assert by_quorum.time / by_quorum.rounds > 4
     left = by_deadline.flow_by_link("agent1")
     assert left == pytest.approx(stalled.flow_by_link("agent1"), abs=0.01)
@@ -165,8 +167,9 @@ def by_saving(view):
 def test_write_a_policy(lesson, capsys):
     variables = lesson("5_write_a_policy")
     results = variables["race"].results
-    assert re.findall(r"(\S+) +1 of 1", capsys.readouterr().out) == ["patient", "accelerated"]
-    assert (results["accelerated"].met_since, results["patient"].met_since) == (8, 150)
+    verdicts = re.findall(r"^  \S+ +(converged|slow|oscillating)", capsys.readouterr().out, re.M)
+    assert verdicts == ["oscillating", "converged", "oscillating", "slow", "converged"]
+    assert 5 * results["accelerated"].met_since < results["patient"].met_since == 150
     longer = wardrop.run("parallel:agents=4", policy=variables["patient"], rounds=400)
     on_target = longer.history["gap"] <= 0.005
     assert (on_target.argmax(), np.flatnonzero(~on_target)[-1] + 1) == (36, 150)
@@ -184,7 +187,7 @@ def test_write_a_policy(lesson, capsys):
         mine = wardrop.run("parallel:agents=4", policy=by_saving, **options)
         patient = wardrop.run("parallel:agents=4", policy=variables["patient"], **options)
         assert mine.converged
-        assert mine.rounds < patient.rounds
+        assert mine.met_since < (patient.met_since or patient.rounds)
         assert patient.converged == (not model)
 
 
@@ -204,16 +207,18 @@ def test_race_the_barrier_rules(lesson):
     even = medians(variables["race"](wardrop.ThinkTime(1), "hedge:rate=0.1"), "met_time")
     assert min(even) > 0.9 * max(even)
     bold = variables["race"](variables["thinking"], "hedge:rate=1.2")
-    assert list(bold.table()["converged"]) == [False] * 3 + [True] * 9
+    assert list(bold.table()["verdict"]) == ["oscillating"] * 3 + ["converged"] * 9
 
 
 @pytest.mark.slow
 def test_break_a_policy(lesson):
     variables = lesson("7_break_a_policy")
     assert variables["find"].schedule == (wardrop.Script([0, 1, 2, 2]),)
-    constant, dice, worst = variables["runs"].values()
-    assert constant[-20:] + dice[-20:] == pytest.approx([0.55] * 40, abs=0.005)
-    assert np.ptp(worst[-20:]) > 0.25
+    runs = variables["runs"].values()
+    assert [result.verdict for result in runs] == ["converged", "converged", "oscillating"]
+    constant, dice, worst = (result.series["flow"][-20:, 0] for result in runs)
+    assert [*constant, *dice] == pytest.approx([0.55] * 40, abs=0.005)
+    assert np.ptp(worst) > 0.25
 
     options = {"instance": variables["roads"], "rounds": 400, "budget": 10_000}
     assert not wardrop.explore(policy="replication:rate=1.1", max_delay=2, **options).found
@@ -244,6 +249,7 @@ def test_the_lecture_goes_as_its_plan_says():
     plain, quorum = scene(), wardrop.Quorum(3)
     assert (plain.time, plain.flow) == (5 * 60, pytest.approx([30, 30], abs=0.01))
     assert scene(wardrop.Delay(1)).history["gap"][-10:].max() > 0.2
+    assert scene(wardrop.Delay(1)).verdict == "oscillating"
     crash = wardrop.Crash(3, agents="Taxis", detected=False)
     assert scene(crash).missing == ("Taxis",)
     assert scene(crash, quorum).flow == pytest.approx([30, 30], abs=0.1)

@@ -14,7 +14,7 @@ from tests.slow import slow
 from wardrop.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Each page starts a process of its own, so only those that a newcomer reads first are not slow.
 FIRST_PAGES = {"README.md", "introduction.md"}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
@@ -89,7 +89,8 @@ def test_links_to_sections_find_their_heading(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text(PAGES[0])] == []
+    links = [f"({page.relative_to(ROOT).as_posix()}" for page in PAGES[1:]]
+    assert [link for link in links if link not in text(PAGES[0])] == []
 
 
 def test_the_reference_has_every_flag():

@@ -145,6 +145,23 @@ def test_everything_reports_the_one_verdict(options, verdict, tmp_path):
     assert verdict in result.summary().splitlines()[1].lower()
 
 
+@pytest.mark.parametrize("rounds", [40, 80, 160])
+def test_swings_that_settle_at_some_size_are_told_from_ones_that_fade(rounds):
+    def swinging(size):
+        def policy(view):
+            error = (size + 0.2 / (1 + view.round)) * (-1) ** view.round
+            return np.array([0.55 + error, 0.45 - error])
+
+        return policy
+
+    assert wardrop.run(TWO, policy=swinging(0.1), rounds=rounds).verdict == "oscillating"
+    assert wardrop.run(TWO, policy=swinging(0), rounds=rounds).verdict == "slow"
+
+
+def test_the_first_few_moves_are_no_oscillation():
+    assert wardrop.run(TWO, policy="best-response", rounds=4).verdict == "slow"
+
+
 def test_an_oscillation_cannot_hide_between_the_measured_rounds():
     def there_and_back(view):
         return np.array([0.55, 0.45] if view.round % 2 else [0.1, 0.9])

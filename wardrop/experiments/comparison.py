@@ -162,7 +162,8 @@ class Comparison:
             yield "No run has finished."
         if capped := [run for run in self.runs if run["status"] == "capped"]:
             caps = {run["rounds"] for run in capped}
-            cap = f"the cap of {caps.pop():,} rounds" if len(caps) == 1 else "their cap"
+            by_rounds = len(caps) == 1 and all(r.stop.time is None for r in self.results.values())
+            cap = f"the cap of {caps.pop():,} rounds" if by_rounds else "a cap"
             yield f"{counted(len(capped), 'run')} hit {cap} without converging."
         for label, runs in self._by_line().items():
             for status in ("failed", "stalled"):

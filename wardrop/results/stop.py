@@ -57,11 +57,11 @@ class Stop:
     @property
     def gap_name(self) -> str:
         """The name of the gap that the agents can bring to 0: "gap" or "dag_gap"."""
-        return "gap" if self.paths == "grow" else "dag_gap"
+        return "dag_gap" if self.paths == "fixed" else "gap"
 
     @property
     def gap_words(self) -> str:
-        """What that gap is called in text. If the DAGs hold all paths, the two gaps are one."""
+        """What that gap is called in text."""
         return "DAG gap" if self.paths == "fixed" else "gap"
 
     @property
@@ -85,8 +85,8 @@ class Stop:
 
     def gap_of(self, snapshot: Snapshot) -> float:
         """Return the snapshot's value of the gap that `gap_name` names."""
-        gap: float = getattr(snapshot, self.gap_name)
-        return gap
+        # If the DAGs hold all paths, the two are equal, and the DAG gap is quicker to find.
+        return snapshot.gap if self.paths == "grow" else snapshot.dag_gap
 
     def share_of(self, snapshot: Snapshot) -> Share:
         """Return a lower and an upper bound on the share of flow on δ-expensive paths."""

@@ -140,7 +140,7 @@ def _about_paths(run: Outcome) -> Iterator[str]:
         yield (
             "The fixed DAGs leave out shorter paths, and keep this run from the true equilibrium: "
             f"the gap is {run.gap:.3g} in the whole network and {run.dag_gap:.3g} within them. "
-            "Without --paths fixed, agents add the paths that they lack."
+            "With --paths grow, agents add the paths that they lack."
         )
 
 

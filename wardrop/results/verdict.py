@@ -18,9 +18,10 @@ _REACTIONS_TO_REST, _REACTIONS_TO_SWING = 2, 10
 # A flow is at rest if it moves by less than this share of its gap, which is about how far it has
 # to go. It moves one way if its way is at most so many times as long as the straight line.
 _AT_REST, _DETOUR = 1e-6, 4
-# A residual is shrinking if it falls by the first factor as the run's length doubles. A fall by
-# the second factor need not be steady.
-_PROGRESS, _CLEAR_PROGRESS = 0.98, 0.5
+# A residual is shrinking if it falls by the first factor as the run's length doubles. Short of the
+# second, that fall must not be smaller than the one before, as it is where swings settle at some
+# size. A fall by the third factor need not even be steady.
+_PROGRESS, _FAIR_PROGRESS, _CLEAR_PROGRESS = 0.98, 0.9, 0.5
 # A fall is steady if, of the 15 pairs of 6 stretches, so many have the lower residual in the later
 # stretch. This is the Mann-Kendall test. By chance that happens in 7% of runs.
 _STRETCHES, _FALLING_PAIRS = 6, 12
@@ -118,6 +119,9 @@ def _is_shrinking(course: Course) -> bool:
     earlier, later = worst(1 / 4, 1 / 2), worst(1 / 2, 1)
     if later < _CLEAR_PROGRESS * earlier:
         return True
+    is_levelling_off = later > _FAIR_PROGRESS * earlier and later * worst(1 / 8, 1 / 4) > earlier**2
+    if is_levelling_off:
+        return False
     ends = np.linspace(1 / 4, 1, _STRETCHES + 1)
     if (ends[1] - ends[0]) * length < 2 * course.reaction:  # A stretch would not hold a swing.
         return later < _PROGRESS * earlier

@@ -106,7 +106,7 @@ def test_the_default_instance_converges_in_the_papers_set_up():
 def test_sioux_falls_balances(tntp):
     result = wardrop.run(tntp / "SiouxFalls", engine="lockstep", measure_every=50, **PAPER)
     assert (len(result.instance), result.converged) == (528, True)
-    assert "Without --paths fixed" in " ".join(result.summary().split())
+    assert "With --paths grow" in " ".join(result.summary().split())
 
 
 @pytest.mark.slow

@@ -128,7 +128,7 @@ def test_an_agent_with_no_path_left_is_named():
     with pytest.raises(wardrop.InputError, match="With a->t closed, agent s->t has no path left"):
         wardrop.Simulation(instance, model=CloseLink(9, "a->t"))
     with pytest.raises(
-        wardrop.RunError, match=r"Round 2 .* s->t has no path left .* Without --paths fixed"
+        wardrop.RunError, match=r"Round 2 .* s->t has no path left .* With --paths grow"
     ) as caught:
         wardrop.run(instance, model=CloseLink(2, "s->a"), rounds=5, paths="fixed")
     assert caught.value.result.rounds == 2

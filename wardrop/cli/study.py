@@ -29,7 +29,7 @@ def study(
         require_choice("study", name, NAMES)
     require_count("The seed", seed, high=2**62)
 
-    from wardrop.experiments.studies.study import named
+    from wardrop.experiments.studies.study import SET_UP, named
     from wardrop.store.folder import Lock
 
     with Lock(out):
@@ -38,6 +38,7 @@ def study(
             raise InputError(
                 f"{out} already holds {taken[0]}. Choose another folder, or pass --overwrite."
             )
+        print(SET_UP, flush=True)
         for name, (table, picture) in files.items():
             experiment = named(name)
             rows = experiment.rows(seed, quick)

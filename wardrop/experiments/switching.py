@@ -139,9 +139,10 @@ def switching_on(
     execution: Execution,
 ) -> Switching:
     """Return the result of `switching`, given a spec with the settings that all runs share."""
+    shared = shared.with_stop_as_given()
     options, agents = shared.options, len(shared.instance)
     has_swaps = options.swaps or any(isinstance(each, Swap) for each in shared.contents())
-    if options.names_a_target or has_swaps:
+    if (options.names_a_target and not options.play_on) or has_swaps:
         raise InputError(_NO_TARGETS_OR_SWAPS)
     if options.rounds is None and options.time is None:
         shared = shared.with_options(rounds=ROUNDS)

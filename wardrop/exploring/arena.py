@@ -231,14 +231,16 @@ class Arena:
         """Play the baseline, and derive the start rounds and the trial lengths from it."""
         powers = self.powers
         tracer = self.steps.add if powers.interleavings else None
-        referee = self.check_baseline(self._last_event + rounds, tracer)
+        # The hold lasts for half of the rounds before it, and so also of those before an event.
+        played = self._last_event + math.ceil(self._last_event / 2) + rounds
+        referee = self.check_baseline(played, tracer)
         self.arrival = referee.judge.met_since
         last_miss = max((self.arrival or rounds // 2) - 1, self._last_event)
         settled = last_miss + 1 + HOLD_TURNS * self._rounds_per_turn
         self.start_rounds = list(dict.fromkeys([0, last_miss, referee.held_from or settled]))
         # Under some barrier rules, an agent has a turn only in one of many rounds.
         turns = max(float(referee.turns.mean()), 1)
-        rounds_per_turn = math.ceil((self._last_event + rounds) // 2 / turns)
+        rounds_per_turn = math.ceil(played // 2 / turns)
         self.ranking_rounds = max(32, 4 * powers.longest_period) * rounds_per_turn
         needed = max((self.arrival or 0) - self._last_event, 0)
         slowed = needed * (1 + powers.max_delay) * powers.rounds_per_post

@@ -75,7 +75,7 @@ def search_in(
     """Do what `explore` does, for a run that is already described."""
     require_count("The budget", budget, 1)
     require_count("workers", workers, 1, 1024)
-    spec = _with_defaults(spec)
+    spec = _with_defaults(spec.with_stop_as_given())
     if out is not None:  # What cannot be written is refused now, and not after the search.
         require_savable(Path(out))
         scenario_of(spec, in_folder=False)

@@ -23,10 +23,8 @@ from wardrop.lab.changes import AnyChange, Change, Message
 from wardrop.lab.policies import as_text
 from wardrop.lab.settings import settings
 from wardrop.results.stop import NO_CAP
-from wardrop.results.targets import Targets
 from wardrop.simulation.result import Result
 from wardrop.spec.run_spec import RunSpec
-from wardrop.spec.stopping import stop_rule
 
 MAX_EARLIER_BRANCHES = 3
 """How many of the branches that were left keep their curves on the page."""
@@ -93,8 +91,7 @@ class Session:
         self.error: WardropError | None = None
         self._earlier: dict[str, Result] = {}
         self._branch_number, self._switched_at_version = 1, 0
-        self._options = spec.options
-        self._targets = self._load_targets(self.branch)
+        self._options = spec.with_stop_as_given().options
 
     def handle(self, message: Message) -> None:
         """Carry out a message. If it is refused, raise an error and change nothing."""
@@ -225,9 +222,7 @@ class Session:
         All rounds are played again with the new code, so that a scenario can still repeat them.
         """
         stuck = self.error is not None
-        branch = self.branch.reloaded(self.branch.round, self.branch.changes)
-        self._targets = self._load_targets(branch)
-        self._switch_to(branch)
+        self._switch_to(self.branch.reloaded(self.branch.round, self.branch.changes))
         if stuck:
             self._step()
 
@@ -240,18 +235,17 @@ class Session:
         self.branch, self.error, self.due = branch, None, math.inf
         self._switched_at_version = self.version
 
-    def _load_targets(self, branch: Branch) -> Targets:
-        """Return the run's targets, with the user's own from the files as `branch` has them."""
-        with branch.simulation.user_files.in_use():
-            return Targets(stop_rule(self._options), self._options.target)
-
     def _has_reached_stop(self) -> bool:
-        """Return whether the run has reached the rounds, time or target that the user gave."""
-        options, snapshot = self._options, self.branch.simulation.snapshot
+        """Return whether the run has reached the user's rounds or time, or held their target."""
+        options, simulation = self._options, self.branch.simulation
+        snapshot, stops_at_target = (
+            simulation.snapshot,
+            options.names_a_target and not options.play_on,
+        )
         return (
             snapshot.number >= (options.rounds or NO_CAP)
             or snapshot.time >= (options.time or math.inf)
-            or (options.names_a_target and self._targets.are_met(snapshot))
+            or (stops_at_target and simulation.has_held_target)
         )
 
 

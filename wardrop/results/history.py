@@ -62,7 +62,15 @@ class History:
         played = self._state.board.published.number
         if self.missing is not None or self._out_of_time or played >= self.stop.rounds:
             return True
-        return self._may_stop() and played > self._state.model.last_event
+        return self._may_stop() and self.has_held_target
+
+    @property
+    def has_held_target(self) -> bool:
+        """Whether the run has held its target, with no event still to come."""
+        return (
+            self._judge.is_held
+            and self._state.board.published.number > self._state.model.last_event
+        )
 
     def _may_stop(self) -> bool:
         """Return whether the run stops at its target, and has held it up to a measured snapshot."""

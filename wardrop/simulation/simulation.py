@@ -102,6 +102,11 @@ class Simulation:
         """Whether it has stalled, run out of rounds or time, or met its targets for good."""
         return self._history.finished
 
+    @property
+    def has_held_target(self) -> bool:
+        """Whether it has met its targets for good, even if it plays on."""
+        return self._history.has_held_target
+
     def step(self) -> Round:
         """Play one round and return it, even if the run is finished. A stall raises a RunError."""
         with self._guarded(), CtrlC(self._rounds.engine) as ctrl_c:

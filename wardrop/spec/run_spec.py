@@ -36,6 +36,7 @@ class RunSpec:
         folder: The folder at which relative paths in the options start.
         code: The contents of the Python files that the options name, by their paths. A file that
             is not in here is read from the disk.
+        given: The names of the options that the user has set over those of the source.
     """
 
     instance: Instance
@@ -43,6 +44,7 @@ class RunSpec:
     source: "PathLike | Scenario | None" = None
     folder: Path = field(default_factory=Path.cwd)
     code: Mapping[str, bytes] = field(default_factory=dict)
+    given: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, instance: InstanceLike, options: Mapping[str, Any]) -> Self:
@@ -70,7 +72,18 @@ class RunSpec:
         spec = self.with_options(**overridden(self.options, options))
         if self.source is None or isinstance(self.source, str | os.PathLike):
             return spec
+        spec = replace(spec, given=self.given.union(options))
         return spec.with_options(**self.source.stop_for(spec.options, given=options))
+
+    def with_stop_as_given(self) -> Self:
+        """Return a spec without the default stop that a scenario of an earlier version implies.
+
+        That is the default of a plain run. An exploration, for example, has its own.
+        """
+        if self.source is None or isinstance(self.source, str | os.PathLike):
+            return self
+        written = self.source.stop.model_dump(exclude=set(self.given))
+        return self.with_options(**written)
 
     def with_own_objects(self) -> Self:
         """Return a spec with copies of the user's policies, parts and so on, which may keep state.

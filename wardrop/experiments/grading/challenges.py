@@ -74,7 +74,7 @@ def _read(file: Path) -> Challenge:
     scenario = Scenario.read(file).updated({"policy": DEFAULT_POLICY})
     try:
         spec = RunSpec.from_scenario(scenario).with_code()
-        if not spec.options.names_a_target:
+        if not spec.with_stop_as_given().options.names_a_target:
             raise InputError("It has no target. Give [stop] a gap, delta, epsilon or target.")
         if any(isinstance(part, Swap) for part in spec.contents()):
             raise InputError("It swaps policies, but a submission must play for all agents.")

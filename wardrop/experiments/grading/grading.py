@@ -115,8 +115,8 @@ def _notes(
     """Yield a note on each thing that the lecturer may have overlooked."""
     for challenge in challenges:
         yield from (f"{challenge.name}: {note}" for note in challenge.spec.instance.notes)
-        if challenge.spec.options.hold is None:
-            yield f"{challenge.name} has no `hold`, so a policy may pass it by one lucky round."
+        if challenge.spec.options.hold == 1:
+            yield f"{challenge.name} has a `hold` of 1, so one lucky round may pass it."
         if challenge.is_met_at_the_start:
             yield f"{challenge.name} starts on its target, so standing still may pass it."
     ours = [] if out is None else [Path(out, name).resolve() for name in ("", *ENTRIES)]

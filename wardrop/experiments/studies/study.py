@@ -13,6 +13,9 @@ from wardrop.store.writing import replacing
 
 _QUICK_SEEDS = 2
 
+SET_UP = "Agents keep to fixed paths, as in the paper."
+"""How every study differs from a run with the defaults."""
+
 
 @dataclass(frozen=True)
 class Study:
@@ -56,7 +59,7 @@ class Study:
                 f"A seed decides {self.seeded}."
             )
         figure.suptitle(self.title, fontweight="bold")
-        figure.supxlabel(caption, fontsize="small", color="0.35")
+        figure.supxlabel(f"{caption} {SET_UP}", fontsize="small", color="0.35")
         return figure
 
     def save(self, rows: Sequence[Row], table: Path, picture: Path) -> None:

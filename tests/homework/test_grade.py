@@ -136,7 +136,7 @@ def test_grading_again_plays_only_what_has_changed(tmp_path, capfd):
     file, out = write(tmp_path, {"me": EVEN_FROM.format(11)}) / "me.py", tmp_path / "me-graded"
     command = ["grade", str(file), str(challenges_in(tmp_path) / "fresh.toml")]
     first = CliRunner().invoke(app, command).stdout
-    assert "fresh: failed with seed 0. It met the target from round 12 on, which was too" in first
+    assert "fresh: failed with seed 0. Slow: it has met its target since round 12, but" in first
     assert lines_in_log(out) == 2  # The first failure settles a challenge.
     assert (CliRunner().invoke(app, command).stdout, lines_in_log(out)) == (first, 2)
 
@@ -245,8 +245,9 @@ def test_a_lecturers_target_judges_every_seed(tmp_path):
     first, second = (wardrop.grade(tmp_path / "me.py", tmp_path / "own.toml", seeds=seeds)
                      for seeds in ([5], iter([5, 6])))  # fmt: skip
     assert first.ranking[0]["passed"] == 1
-    assert first.notes == ("own has no `hold`, so a policy may pass it by one lucky round.",)
-    assert "with seed 6. After 12 rounds it misses the target goal.py:even." in str(second)
+    assert first.notes == ("own has a `hold` of 1, so one lucky round may pass it.",)
+    assert "with seed 6. Stuck: " in str(second)
+    assert "After 12 rounds it misses the target goal.py:even." in " ".join(str(second).split())
 
 
 def test_by_default_the_command_keeps_a_ranking_and_a_replay_of_a_deadlock(tmp_path):
@@ -288,6 +289,13 @@ def test_a_challenge_that_starts_on_its_target_is_pointed_out(tmp_path):
     assert grading.notes == ("easy starts on its target, so standing still may pass it.",)
 
 
+def test_the_default_hold_needs_no_note(tmp_path):
+    text = CHALLENGE.format("").replace("version = 3", "version = 4").replace("hold = 3, ", "")
+    write(tmp_path, {"plain": text}, ".toml")
+    (unread := write(tmp_path / "class", {}) / "folder.py").mkdir()
+    assert wardrop.grade(unread.parent, tmp_path / "plain.toml").notes == ()
+
+
 def test_passing_more_beats_needing_fewer_posts():
     def verdicts(*posts):
         return [{"passed": each is not None, "posts": each} for each in posts]
@@ -297,20 +305,41 @@ def test_passing_more_beats_needing_fewer_posts():
 
 
 @pytest.mark.parametrize(
-    ("policy", "words"),
+    ("policy", "verdict", "words"),
     [
-        (lambda view: None, "Does it lack a `return`?"),
-        (lambda view: view.flow, "the gap is 1, above 0.01, and it no longer changes."),
-        (lambda view: [x := 1 - view.round / 100, 1 - x], "settling too slowly"),
-        (lambda view: [x := 0.6 + view.round / 100, 1 - x], "moving away"),
-        (lambda view: [x := 0.6 + view.round % 2 / 9, 1 - x], "swings back and forth"),
-        ("best-response", "swings back and forth"),
+        (lambda view: None, "stuck", "Does it lack a `return`?"),
+        (lambda view: view.flow, "stuck", "the gap is 1, above 0.01."),
+        (lambda view: [x := 1 - view.round / 100, 1 - x], "slow", "still getting closer"),
+        (lambda view: [x := 0.6 + view.round / 100, 1 - x], "oscillating", "gets no closer"),
+        (lambda view: [x := 0.6 + view.round % 2 / 9, 1 - x], "oscillating", "keeps moving"),
+        ("best-response", "oscillating", "keeps moving"),
     ],
 )
-def test_the_sentence_says_how_the_target_was_missed(tmp_path, policy, words):
-    assert words in why_it_missed(
-        wardrop.run(challenges_in(tmp_path) / "fresh.toml", policy=policy)
-    )
+def test_the_sentence_says_how_the_target_was_missed(tmp_path, policy, verdict, words):
+    sentence = why_it_missed(wardrop.run(challenges_in(tmp_path) / "fresh.toml", policy=policy))
+    assert sentence.startswith(f"{verdict.capitalize()}: ")
+    assert words in sentence
+
+
+def test_the_verdict_and_the_reason_are_those_of_the_runs_summary(tmp_path):
+    files = {
+        "converged": GOOD,
+        "slow": EVEN_FROM.format(11),
+        "oscillating": "def policy(view):\n    return view.flow[::-1]",
+        "stuck": "def policy(view):\n    pass",
+    }
+    folder, challenge = write(tmp_path / "class", files), challenges_in(tmp_path) / "fresh.toml"
+    grading = wardrop.grade(folder, challenge, seeds=1, workers=1)
+    assert {row["name"] for row in grading.ranking} == set(files)
+    for row in grading.ranking:
+        (graded,), name = row["challenges"], row["name"]
+        run = wardrop.run(challenge, policy=f"{folder / name}.py:policy")
+        assert graded["verdict"] == run.verdict == name
+        assert graded["passed"] == run.converged == (graded["reason"] is None)
+        if not run.converged:
+            first, *_ = graded["reason"].split(". ")
+            assert first.startswith(name.capitalize())
+            assert first in " ".join(run.summary().split())
 
 
 @pytest.mark.parametrize(
@@ -325,6 +354,7 @@ def test_the_sentence_says_how_the_target_was_missed(tmp_path, policy, words):
         ({"challenges": "old-news"}, "Did you mean '2-old-news'"),
         ({"challenges": ["challenges", "challenges/late.toml"]}, "Two challenges are called late"),
         ({"challenges": "idle.toml"}, "idle.toml: It has no target"),
+        ({"challenges": "old.toml"}, "old.toml: It has no target"),
         ({"challenges": "swaps.toml"}, "It swaps policies"),
         ({"challenges": "wrong.toml"}, "wrong.toml: .*nobody"),
         ({"seeds": 0}, "seeds must be"),
@@ -336,7 +366,8 @@ def test_bad_input_is_refused_before_any_file_runs(tmp_path, monkeypatch, argume
     monkeypatch.chdir(tmp_path)
     write(tmp_path / "class", {"me": GOOD})
     scenarios = {
-        "idle": 'version = 3\ninstance = "pigou"\nstop.rounds = 3',
+        "old": 'version = 3\ninstance = "pigou"',
+        "idle": 'version = 4\ninstance = "pigou"\nstop.rounds = 3',
         "swaps": CHALLENGE.format('swaps = [{ at = 1, policy = "hedge" }]'),
         "wrong": CHALLENGE.format('model.crash = { at = 1, agents = "nobody" }'),
     }

@@ -67,21 +67,31 @@ def test_flags_mean_what_the_arguments_do(cli):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("braess", "Converged to a δ-ε-equilibrium (δ = 0.05, ε = 0.05)"),
-        ("braess --rounds 3 --gap 1e-6", "still falling, so it needs more --rounds"),
+        ("braess", "Converged to a gap of 1e-06"),
+        (
+            "braess --policy balancing --paths fixed --delta 0.05",
+            "Converged to a δ-ε-equilibrium (δ = 0.05, ε = 0.05)",
+        ),
+        (
+            "braess --rounds 3 --gap 1e-6",
+            "still getting closer to its target. It needs more --rounds",
+        ),
         ("grid --policy replication --rounds 50 --gap 1e-6", "replication:rate=relative"),
-        ("parallel --policy best-response --rounds 50 --delta 0.05", "oscillates"),
-        ("grid --policy accelerated --gap 1e-6", "keep this run from the true equilibrium"),
+        ("parallel --policy best-response --rounds 50 --delta 0.05", "in 50 rounds: oscillating"),
+        ("grid --paths fixed", "keep this run from the true equilibrium"),
         ("grid --policy greedy --policy balancing --rounds 5", "greedy 18"),
         ("braess --model lost-posts:probability=1 --rounds 4", "Lost: 4 of 4 posts"),
         (
             "grid --model crash:at=0@50% --policy greedy:step=8 --rounds 50 --gap 1e-3",
-            "Why: agents that are down",
+            "Agents that are down leave their flow where it is",
         ),
-        ("grid --model demand-change:at=90,factor=1.5 --rounds 100", "still falling"),
+        (
+            "grid --model demand-change:at=90,factor=1.5 --rounds 100",
+            "Slow: it is still getting closer",
+        ),
         ("braess --swap 500:greedy --rounds 3", "ended before the swap"),
         (
-            "parallel --policy best-response:damping=0.1 --notion average",
+            "parallel --policy best-response:damping=0.1 --notion average --hold 1",
             "Yet shorter paths would save",
         ),
         (
@@ -172,7 +182,7 @@ def test_sim_py_hands_over_to_the_command_line(tmp_path):
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=ascii_only)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "Played 2 rounds" in done.stdout
+    assert "in 2 rounds: slow" in done.stdout
 
 
 def town(latency="1 + x", trips="a,b,2"):
@@ -215,7 +225,7 @@ def test_solve_honours_a_scenarios_optimum(cli):
     [
         ('policy = ["greedy", "accelerated"]', ["greedy", "accelerated"]),
         ('policy = "balancing"', ["balancing"]),
-        ("", ["replication", "balancing", "greedy", "mincost"]),
+        ("", ["accelerated", "replication", "balancing", "greedy", "mincost"]),
     ],
 )
 def test_compare_races_a_scenarios_policies(cli, line, raced):

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import statistics
 
 import pytest
@@ -24,20 +25,54 @@ def test_each_row_is_the_run_of_its_policy_and_seed():
     table = wardrop.compare(SMALL, ["balancing", idle], seeds=[7, 3], rounds=5).table()
     assert list(table["policy"]) == ["balancing", "balancing", "idle", "idle"]
     assert list(table["seed"]) == [7, 3, 7, 3]
-    alone = [wardrop.run(SMALL, seed=seed, rounds=5).potential for seed in (7, 3)]
+    alone = [
+        wardrop.run(SMALL, policy="balancing", seed=seed, rounds=5).potential for seed in (7, 3)
+    ]
     start = wardrop.run(SMALL, rounds=0).potential
     assert alone[0] != alone[1]
     assert list(table["potential"]) == [*alone, start, start]
 
 
-def test_the_printed_table_has_medians_and_marks_the_cap():
-    found = wardrop.compare("pigou", ["replication", idle], gap=1e-2, rounds=300)
-    assert [run["status"] for run in found.runs] == ["converged"] * 3 + ["capped"] * 3
-    lines = {line.split()[0]: line for line in str(found).splitlines() if line}
-    rounds = statistics.median(run["rounds"] for run in found.runs[:3])
-    assert lines["replication"].split()[1:5] == ["3", "of", "3", str(rounds)]
-    assert lines["idle"].split()[1:7] == ["0", "of", "3", "*300", "0", "0.75"]
-    assert "cap of 300 rounds" in lines["*"]
+def printed_table(comparison):
+    """Return the cells by label and heading. There must be one table, between title and remarks."""
+    _, table, *remarks = str(comparison).split("\n\n")
+    assert len(remarks) <= 1
+    assert "  " not in "".join(remarks)
+    headings, *lines = (re.split(r"\s{2,}", line.strip()) for line in table.splitlines())
+    return {line[0]: dict(zip(headings, line, strict=True)) for line in lines}
+
+
+def test_one_table_has_each_lines_verdict_and_gap():
+    policies = ["replication", "replication:rate=0.001", "best-response", idle]
+    race = wardrop.compare("parallel:links=3", policies, gap=1e-2, rounds=200, seeds=2)
+    table = printed_table(race)
+    assert [line["verdict"] for line in table.values()] == [
+        "converged", "slow", "oscillating", "stuck",
+    ]  # fmt: skip
+    for policy, line in zip(policies, table.values(), strict=True):
+        alone = wardrop.run("parallel:links=3", policy=policy, gap=1e-2, rounds=200)
+        assert (line["verdict"], line["gap"]) == (alone.verdict, f"{alone.gap:.1e}")
+        assert line["rounds to target"] == (f"{alone.met_since:.1f}" if alone.converged else "–")
+    assert "6 runs hit the cap of 200 rounds" in str(race)
+
+
+def test_a_run_that_is_on_target_by_a_coin_toss_has_no_rounds_to_target():
+    """The lost posts of best response now and then leave the agents spread just right."""
+    options = {"model": wardrop.LostPosts(0.3), "gap": 1e-6}
+    instance = "parallel:agents=6"
+    lucky = wardrop.run(instance, policy="best-response", hold=1, rounds=200, **options)
+    assert lucky.converged
+    cut = wardrop.compare(instance, ["best-response"], seeds=1, rounds=lucky.rounds, **options)
+    assert (cut.runs[0]["met_since"], cut.runs[0]["converged"]) == (lucky.rounds, False)
+    assert math.isnan(cut.intervals("met_since")[1][0])
+    assert "to target" not in str(cut)
+
+    race = wardrop.compare(instance, ["best-response", "hedge"], rounds=200, **options)
+    tossing, hedge = printed_table(race).values()
+    assert (tossing["verdict"], hedge["verdict"]) == ("oscillating", "converged")
+    assert (tossing["rounds to target"], tossing["posts to target"]) == ("–", "–")
+    mean = statistics.mean(run["met_since"] for run in race.runs[3:])
+    assert hedge["rounds to target"].startswith(f"{mean:.1f}")
 
 
 def test_a_failure_is_recorded_and_the_rest_go_on():
@@ -86,10 +121,11 @@ def test_one_name_is_not_taken_for_a_list_of_letters():
         wardrop.compare("pigou", "greedy")
 
 
-def test_the_command_races_the_papers_policies_by_default():
+def test_the_command_races_the_papers_policies_and_accelerated_by_default():
     done = CliRunner().invoke(app, ["compare", SMALL, "--rounds=3", "--delay=1", "--json"])
     runs = json.loads(done.stdout)["runs"]
-    assert [run["policy"] for run in runs[::3]] == ["replication", "balancing", "greedy", "mincost"]
+    papers = ["replication", "balancing", "greedy", "mincost"]
+    assert [run["policy"] for run in runs[::3]] == ["accelerated", *papers]
     alone = wardrop.run(SMALL, policy="mincost", rounds=3, seed=2, model=wardrop.Delay(1))
     assert runs[-1]["potential"] == alone.potential
 
@@ -112,7 +148,7 @@ def test_the_time_and_the_posts_to_the_target_leave_out_the_hold():
     options = {"model": model, "gap": 0.01}
     (run,) = wardrop.compare("parallel:agents=3", ["greedy"], seeds=1, **options).runs
     first = wardrop.run("parallel:agents=3", policy="greedy", hold=1, **options).rounds
-    assert run["rounds"] == first + 9
+    assert (run["met_since"], run["rounds"]) == (first, first + max(20, math.ceil(first / 2)))
     assert (run["met_time"], run["met_posts"]) == (2 * first, 3 * first)
 
 

@@ -16,8 +16,6 @@ from wardrop.exploring.arena import Arena
 from wardrop.exploring.candidates import RandomSchedules
 from wardrop.exploring.faults import Faults, Powers, first_rotation
 from wardrop.exploring.lookahead import look_ahead
-from wardrop.exploring.referee import Referee
-from wardrop.results.targets import Targets
 from wardrop.spec.run_spec import RunSpec
 from wardrop.testing import check_schedules
 
@@ -197,7 +195,7 @@ def test_a_find_is_played_for_as_long_as_the_faults_could_slow_the_run():
         view.memory["readings"] = view.memory.get("readings", 0) + 1
         return np.array([0.55, 0.45]) if view.memory["readings"] > 200 else None
 
-    arena = arena_of(policy=dawdler, powers=(0, 2, 0, 0), rounds=250)
+    arena = arena_of(policy=dawdler, powers=(0, 2, 0, 0), rounds=320)
     assert verdict(arena, for_all("skip", "skip", 0)) is None
 
 
@@ -267,8 +265,9 @@ def test_fair_schedules_keep_to_the_limits_when_played(seed, skips, losses):
     assert first.is_fair(powers)
     faults = second if (second := generator.mutate(first, 0)).is_fair(powers) else first
     skipped, lost = np.zeros((2, 3), dtype=int)
-    model = list(faults.parts(3))
-    for round in wardrop.Simulation("parallel:agents=3", model=model, rounds=40, engine="lockstep"):
+    # This policy posts in each of its turns.
+    options = {"policy": "balancing", "model": list(faults.parts(3)), "engine": "lockstep"}
+    for round in wardrop.Simulation("parallel:agents=3", rounds=40, **options):
         turnout = round.turnout
         skipped = np.where(turnout.landed, 0, skipped + ~turnout.read)
         lost = np.where(turnout.landed, 0, lost + turnout.lost)
@@ -376,10 +375,72 @@ def test_a_swing_within_the_target_has_not_settled_if_it_grows(growth, settled):
         step = 1e-7 * (-growth) ** view.round
         return np.array([0.55 + step, 0.45 - step])
 
-    simulation = wardrop.Simulation(TWO_LINKS, policy=swinging, gap=1e-3)
-    targets = Targets(simulation.stop, None)
-    referee = Referee(simulation.snapshot, targets, "converges", hold=16, last_event=0)
-    for _ in range(32):
-        referee.observe(simulation.step())
-    assert all(referee.met[1:])
-    assert referee.has_settled(32) == settled
+    run = arena_of(policy=swinging, prop="no-error", rounds=8).fork_at(0)
+    run.play_until(32)
+    assert run.referee.judge.met_since == 1
+    assert run.referee.has_settled(32) == settled
+
+
+def cautious(view):
+    target = view.dag.shortest_path_flow(view.latency, view.demand)
+    return 0.9 * view.flow + 0.1 * target
+
+
+def test_a_policy_that_passes_through_the_equilibrium_oscillates_in_both():
+    options = {"policy": cautious, "gap": 1e-9, "rounds": 300}
+    run = wardrop.run(TWO_LINKS, **options)
+    assert run.history["gap"][1] < 1e-9
+    assert run.verdict == "oscillating"
+    with pytest.raises(InputError, match="With no faults, the run oscillates"):
+        wardrop.explore(TWO_LINKS, max_delay=1, **options)
+
+
+@pytest.mark.usefixtures("mine")
+@pytest.mark.parametrize(
+    ("policy", "options", "expected"),
+    [
+        ("replication:rate=2.5", {"max_delay": 1}, "oscillating"),
+        ("mine.py:planted:how=freeze", {"max_delay": 1, "max_losses": 1}, "stuck"),
+        slow("replication:rate=1.22", {"max_delay": 2}, "oscillating"),
+        slow("hedge:rate=3", {"max_delay": 1, "measure_every": 4}, "oscillating"),
+        slow("hedge:rate=1.7", {"max_delay": 2, "model": wardrop.Refresh(2)}, "oscillating"),
+    ],
+)
+def test_a_find_has_the_same_verdict_when_it_is_run(policy, options, expected):
+    find = wardrop.explore(TWO_LINKS, policy=policy, rounds=150, out="find.toml", **options)
+    assert find.verdict == find.run().verdict == wardrop.run("find.toml").verdict == expected
+    assert wardrop.run("find.toml", play_on=False).verdict == expected
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"policy": "replication:rate=0.5"},
+        {"policy": "replication:rate=3.6", "gap": 1e-9},
+        {"policy": "accelerated", "model": wardrop.LostPosts(0.3)},
+        {"policy": "hedge", "model": wardrop.RoundRobin()},
+        {"policy": "hedge", "model": [wardrop.ThinkTime(1, "exponential"), wardrop.Asynchronous()]},
+        {"policy": "hedge", "model": wardrop.Delay(1), "measure_every": 7},
+    ],
+)
+def test_the_baseline_is_accepted_from_the_round_in_which_a_run_converges(options):
+    instance, options = f"{TWO_LINKS},agents=2", {"gap": 1e-3} | options
+    run = wardrop.run(instance, rounds=500, **options)
+    assert run.verdict == "converged"
+    search = {"max_losses": 1, "budget": 1} | options
+    assert wardrop.explore(instance, rounds=run.rounds, **search).arrival == run.met_since
+    short = run.met_since + 5
+    assert wardrop.run(instance, rounds=short, **options).verdict == "slow"
+    with pytest.raises(InputError, match="has not held its target for long enough"):
+        wardrop.explore(instance, rounds=short, **search)
+
+
+def test_a_scenario_of_an_earlier_version_gets_the_searchs_own_defaults(tmp_path):
+    file = tmp_path / "old.toml"
+    file.write_text(f'version = 3\ninstance = "{TWO_LINKS}"\npolicy = "replication:rate=2.5"')
+    find = wardrop.explore(file, max_delay=1, rounds=50, out=tmp_path / "find.toml")
+    assert find.verdict == wardrop.run(tmp_path / "find.toml").verdict == "oscillating"
+    given = find.spec.options
+    assert (given.gap, given.delta, given.hold) == (1e-3, None, None)
+    given = wardrop.explore(file, max_delay=1, rounds=50, budget=1, delta=0.05).spec.options
+    assert (given.gap, given.delta) == (None, 0.05)

@@ -171,8 +171,8 @@ def test_policies_of_one_name_get_a_line_each(make, name):
 
 def test_a_default_among_numbers_is_plotted_as_a_point_or_a_line_of_its_own():
     table = sweep("pigou", {"hold": [None, 2], "timeout": [8, 9]}, policy="replication", gap=0.01)
-    assert lines(table, "rounds") == {"hold = None": [10, 10], "hold = 2": [11, 11]}
-    assert lines(table, "rounds", x="hold") == {"timeout = 8": [10, 11], "timeout = 9": [10, 11]}
+    assert lines(table, "rounds") == {"hold = None": [30, 30], "hold = 2": [11, 11]}
+    assert lines(table, "rounds", x="hold") == {"timeout = 8": [30, 11], "timeout = 9": [30, 11]}
 
 
 def test_a_setting_that_never_met_its_target_is_marked_at_the_top():
@@ -196,3 +196,18 @@ def test_a_plot_can_show_students_intervals():
     ((_, low), (_, high)) = ax.containers[0][2][0].get_segments()[0]
     margin = 4.302653 * (7 / 3) ** 0.5
     assert (low, high) == pytest.approx((3 - margin, 3 + margin))
+
+
+@pytest.mark.parametrize(
+    ("text", "rounds"),
+    [
+        ("version = 3", 200),
+        ("version = 3\nstop.rounds = 5", 5),
+        ("version = 4\nstop = { rounds = 5, gap = 0.9, hold = 1, play_on = true }", 5),
+    ],
+)
+def test_switching_takes_a_scenario_that_no_target_of_the_users_ends(tmp_path, text, rounds):
+    (file := tmp_path / "s.toml").write_text(f'instance = "pigou"\n{text}')
+    runs = wardrop.switching(file, "hedge", "replication", steps=1, seeds=1).runs
+    alone = wardrop.run("pigou", policy="hedge", rounds=rounds)
+    assert runs[-1]["first_latency"] == pytest.approx(alone.mean_latency[0])

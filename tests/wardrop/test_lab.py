@@ -412,7 +412,14 @@ def test_a_policy_that_fails_is_shown_with_its_line_and_the_lab_goes_on(failure,
 
 
 @pytest.mark.parametrize(
-    "stop", [{"rounds": 7}, {"time": 6.5}, {"gap": 0.01}, {"target": "mine.py:busy"}]
+    "stop",
+    [
+        {"rounds": 7},
+        {"time": 6.5},
+        {"gap": 0.01},
+        {"target": "mine.py:busy"},
+        {"gap": 0.5, "rounds": 40, "play_on": True},
+    ],
 )
 def test_playing_pauses_once_at_a_stop_that_was_named(stop, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

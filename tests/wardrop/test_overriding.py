@@ -13,7 +13,7 @@ from wardrop.spec.run_spec import RunSpec
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 SCENARIO = """
-version = 3
+version = 4
 instance = "grid:size=3,agents=4"
 policy = "best-response:damping=0.5"
 stop.rounds = 12

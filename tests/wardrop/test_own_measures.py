@@ -57,7 +57,7 @@ def test_they_are_stored_and_resumed(tmp_path, monkeypatch):
         tops = [float(row["top"]) for row in csv.DictReader(file)]
     assert tops == (2 * whole.series["flow"].max(axis=1)).tolist()
     done = CliRunner().invoke(
-        app, ["compare", *flags, "--rounds=6", "--policy=balancing", "--json"]
+        app, ["compare", *flags, "--rounds=6", "--policy=accelerated", "--json"]
     )
     assert json.loads(done.stdout)["runs"][0]["top"] == tops[-1]
     wardrop.run(PAIR, rounds=1, out="out", overwrite=True)
@@ -119,7 +119,7 @@ def test_a_column_that_is_declared_shows_everywhere(monkeypatch, tmp_path):
     monkeypatch.setattr(measurements, "COLUMNS", (*columns.COLUMNS, "top"))
     result = wardrop.resume(tmp_path, rounds=3)
     assert np.isnan(result.history["top"]).tolist() == [True, True, True, False]
-    raced = wardrop.compare(PAIR, ["balancing"], seeds=1, rounds=3).runs[0]
+    raced = wardrop.compare(PAIR, ["accelerated"], seeds=1, rounds=3).runs[0]
     assert result.top == result.to_dict()["top"] == raced["top"] == result.flow.max()
 
 

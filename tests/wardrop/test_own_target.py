@@ -73,10 +73,11 @@ PAIR = pigou(0.5, 0.5)
 @pytest.mark.parametrize("n", [2, 3, 10])
 def test_atomic_agents_stop_at_their_own_equilibrium(n):
     result = wardrop.run(pigou(*[1 / n] * n), policy=atomic, target=near(n / (n + 1), 1e-9))
-    assert (result.status, result.met_since) == ("converged", result.rounds)
-    assert result.rounds < 100
+    assert result.status == "converged"
+    assert result.met_since + 20 <= result.rounds < 150
+    assert result.met_since < 100
     assert result.average_latency == pytest.approx(1 - n / (n + 1) ** 2, abs=1e-8)
-    assert "Converged to the target settled after" in words(result)
+    assert f"Converged to the target settled in round {result.met_since}," in words(result)
     assert "shorter paths" not in words(result)
 
 
@@ -91,8 +92,7 @@ def test_a_leader_lowers_the_average_latency():
 @pytest.mark.parametrize("factor", [0.98, 1.02])
 def test_hedge_is_stable_just_below_its_threshold(b, factor):
     result = hedge(b, factor * 2 / (b * (1 - b)), target=near(b), rounds=400)
-    assert result.converged == (factor < 1)
-    assert ("swings back and forth" in words(result)) == (factor > 1)
+    assert result.verdict == ("converged" if factor < 1 else "oscillating")
 
 
 def test_a_target_may_be_hedges_two_cycle():
@@ -108,26 +108,29 @@ def test_a_target_may_be_hedges_two_cycle():
 @pytest.mark.parametrize(
     ("options", "ending"),
     [
-        ({}, ("converged", 2, 2)),
+        ({}, ("converged", 25, 5)),
+        ({"hold": 1}, ("converged", 2, 2)),
         ({"hold": 3}, ("converged", 7, 5)),
         ({"hold": 3, "rounds": 6}, ("completed", 6, 5)),
         ({"rounds": 1}, ("completed", 1, None)),
-        ({"rounds": 50}, ("converged", 2, 2)),
-        ({"time": 50, "model": wardrop.ThinkTime(1)}, ("converged", 2, 2)),
+        ({"rounds": 50}, ("converged", 25, 5)),
+        ({"time": 50, "model": wardrop.ThinkTime(1)}, ("converged", 25, 5)),
         ({"time": 1, "model": wardrop.ThinkTime(1)}, ("completed", 1, None)),
-        ({"measure_every": 4}, ("converged", 8, 8)),
-        ({"measure_every": 4, "rounds": 7}, ("converged", 7, 7)),
-        ({"model": wardrop.Delay(1)}, ("converged", 10, 5)),
+        ({"measure_every": 4}, ("converged", 28, 8)),
+        ({"measure_every": 4, "rounds": 7}, ("completed", 7, 7)),
+        ({"measure_every": 4, "rounds": 7, "hold": 1}, ("converged", 7, 7)),
+        ({"model": wardrop.Delay(6)}, ("converged", 5 + 4 * 6 + 2, 5)),
     ],
 )
 def test_it_must_hold_and_rounds_and_time_are_caps(options, ending):
-    result = wardrop.run("pigou", target=in_rounds(2, 3, *range(5, 20)), **options)
+    result = wardrop.run("pigou", target=in_rounds(2, 3, *range(5, 40)), **options)
     assert (result.status, result.rounds, result.met_since) == ending
     assert result.converged == (result.status == "converged")
 
 
 @pytest.mark.parametrize("built_in", [{"gap": 0.01}, {"delta": 0.05}])
 def test_all_targets_must_be_met(built_in):
+    built_in = built_in | {"policy": "balancing", "hold": 1}
     alone = wardrop.run("pigou", **built_in).rounds
     assert alone > 1
     assert wardrop.run("pigou", target=lambda _: True, **built_in).rounds == alone
@@ -144,7 +147,7 @@ def test_it_is_asked_once_about_each_snapshot_and_a_fork_has_its_own_copy():
             self.asked += 1
             return self.asked == 4
 
-    simulation = wardrop.Simulation("pigou", target=Fourth, rounds=9)
+    simulation = wardrop.Simulation("pigou", target=Fourth, hold=1, rounds=9)
     simulation.step()
     assert not simulation.result().converged
     for each in (simulation.fork(), simulation):
@@ -154,11 +157,11 @@ def test_it_is_asked_once_about_each_snapshot_and_a_fork_has_its_own_copy():
 @pytest.mark.parametrize(
     ("options", "why"),
     [
-        ({"rounds": 200}, "It has come to rest where it misses the target."),
-        ({"rounds": 10}, "the flow is still moving, so it may need more --rounds."),
-        ({"rounds": 10, "gap": 0.5}, "the flow is still moving"),
-        ({"rounds": 10, "gap": 1e-9}, "the potential is still falling"),
-        ({"rounds": 10, "target": near(0.6, 1), "hold": 20}, "not yet for long enough"),
+        ({"rounds": 200}, "Stuck: the flow no longer moves, and is off its target."),
+        ({"rounds": 10}, "still getting closer to its target. It needs more --rounds."),
+        ({"rounds": 10, "gap": 0.5}, "still getting closer"),
+        ({"rounds": 10, "gap": 1e-9}, "still getting closer"),
+        ({"rounds": 10, "target": near(0.6, 1), "hold": 20}, "not yet for the 20 rounds asked for"),
     ],
 )
 def test_the_advice_fits_the_target_that_is_missed(options, why):
@@ -167,6 +170,7 @@ def test_the_advice_fits_the_target_that_is_missed(options, why):
     assert why in words(result)
     assert "expensive share" not in words(result)
     assert "Little flow" not in words(result)
+    assert "quicker policy" not in words(result)
 
 
 @pytest.mark.parametrize("options", [{}, {"measure_every": 2, "rounds": 3}])
@@ -255,7 +259,7 @@ def test_a_result_that_was_stored_without_the_key_loads(tmp_path):
 def test_a_scenario_finds_its_target_beside_it(mine):
     Path("other").mkdir()
     shutil.move(mine, "other")
-    Path("other/s.toml").write_text('version = 3\ninstance = "pigou"\nstop.target = "mine.py:busy"')
+    Path("other/s.toml").write_text('version = 4\ninstance = "pigou"\nstop.target = "mine.py:busy"')
     result = wardrop.run("other/s.toml")
     result.save("saved")
     rounds = wardrop.run("pigou", target=busy).rounds
@@ -269,7 +273,7 @@ def test_the_command_line_takes_a_target(mine):
 
     rounds = wardrop.run("pigou", target=busy).rounds
     assert printed("run pigou").items() >= {"rounds": rounds, "target": "mine.py:busy"}.items()
-    assert printed("compare pigou --policy balancing --seeds 1")["runs"][0]["rounds"] == rounds
+    assert printed("compare pigou --policy accelerated --seeds 1")["runs"][0]["rounds"] == rounds
 
 
 def test_a_comparison_takes_its_target_to_workers():
@@ -282,13 +286,13 @@ def test_a_comparison_takes_its_target_to_workers():
 def test_a_sweep_varies_the_target_and_its_log_tells_targets_apart(mine):
     def rounds(grid, **options):
         with ThreadPoolExecutor(1) as thread:
-            table = wardrop.sweep("pigou", grid, out="log", executor=thread, **options)
+            table = wardrop.sweep("pigou", grid, out="log", executor=thread, hold=1, **options)
         return table["rounds"].tolist(), len(Path("log/sweep.jsonl").read_text().splitlines()) - 1
 
     assert rounds({"target": [in_rounds(2), in_rounds(4)]}, target=busy) == ([2, 4], 2)
     assert rounds({}, target=in_rounds(4)) == ([4], 2)
     assert rounds({"hold": [2]}, target=in_rounds(1, 3, 4)) == ([4], 3)
-    assert rounds({}, target="mine.py:busy") == ([wardrop.run("pigou", target=busy).rounds], 4)
+    assert rounds({}, target="mine.py:busy") == ([wardrop.run("pigou", target=busy).met_since], 4)
     mine.write_text(MINE.replace("0.9", "0"))
     assert rounds({}, target="mine.py:busy") == ([0], 5)
 
@@ -329,7 +333,7 @@ def test_the_search_finds_a_run_that_comes_to_rest_elsewhere():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"target": near(0.9), "rounds": 400}, wardrop.InputError, "standstill: it misses the"),
+        ({"target": near(0.9), "rounds": 400}, wardrop.InputError, "is stuck: it misses the"),
         ({"target": lambda s: s.number < 5 or None}, wardrop.RunError, "failed in round 5"),
     ],
 )

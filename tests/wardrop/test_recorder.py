@@ -80,13 +80,14 @@ def test_a_sample_has_choices_every_policy_and_whoever_is_singled_out():
     recording = recorded(
         CROWD,
         rounds=10,
+        paths="fixed",
         policy=[(stay, [101]), "replication"],
         swaps=[wardrop.Swap(4, "replication:rate=0.01", [102])],
         model=[wardrop.Crash(6, agents=[103]), wardrop.LostPosts(1, agents=[104])],
     )
     assert {101, 102, 103, 104} <= set(recording.watched)
     assert len(recording.watched) <= 16
-    dags = wardrop.Simulation(CROWD).snapshot.dags
+    dags = wardrop.Simulation(CROWD, paths="fixed").snapshot.dags
     assert all(dags[agent].log2_paths() >= 1 for agent in recording.watched[:12])
     assert [recording.watched[place] for place in recording.in_order()[:2]] == [102, 103]
 

@@ -637,3 +637,17 @@ def test_a_lie_shows_for_the_agent_that_is_told_it_and_not_for_the_other(replay)
     page.select_option("#agent", label="Ann")
     expect(page.locator("#story")).to_contain_text("It read snapshot 0.")
     expect(page.locator("#belief")).to_be_hidden()
+
+
+@pytest.mark.parametrize(
+    ("policy", "verdict"),
+    [
+        ("accelerated", "converged"),
+        ("replication:rate=0.001", "slow"),
+        ("best-response", "oscillating"),
+        (lambda view: view.flow, "stuck"),
+    ],
+)
+def test_the_page_states_the_verdict(replay, policy, verdict):
+    page = replay(wardrop.run(ROADS, policy=policy, rounds=80))
+    expect(page.locator("#facts")).to_contain_text(f"{verdict} after 80 rounds")

@@ -177,7 +177,7 @@ def test_ctrl_c_names_the_line_of_a_file_that_does_not_finish_loading(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("command", "order", "shown"), [("compare", 1, "3 of 3"), ("switching", -1, "0%")]
+    ("command", "order", "shown"), [("compare", 1, "\n  accelerated "), ("switching", -1, "0%")]
 )
 def test_the_commands_print_the_finished_rows_after_ctrl_c(bad, command, order, shown):
     policies = ["--policy=accelerated", f"--policy={bad}:impatient"][::order]

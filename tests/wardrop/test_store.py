@@ -183,9 +183,9 @@ def test_files_of_another_kind_or_version_are_refused(out, monkeypatch):
         bomb.writestr("tree.npy", bytes(10**6))
     refused("it is compressed")
     with monkeypatch.context() as later:
-        later.setattr(archive, "VERSION", 4)
+        later.setattr(archive, "VERSION", 5)
         archive.write_archive(out / "result.npz", "result", {})
-    refused(r"has format version 4, and this Wardrop reads up to version 3\. Upgrade")
+    refused(r"has format version 5, and this Wardrop reads up to version 4\. Upgrade")
     (out / "result.npz").unlink()
     refused("did not finish: use `wardrop resume")
 

@@ -47,7 +47,9 @@ def table(path):
 def test_all_studies_write_a_table_a_figure_and_a_finding(study, tmp_path):
     status, out, _ = study("--quick")
     assert status == 0
-    assert [line.split(":")[0] for line in out.splitlines() if line[0] != " "] == list(NAMES)
+    set_up, *findings = out.splitlines()
+    assert "fixed paths" in set_up
+    assert [line.split(":")[0] for line in findings if line[0] != " "] == list(NAMES)
     assert "implicit 4, greedy 4, mincost 6" in out
     assert len(list((tmp_path / "studies").iterdir())) == 2 * len(NAMES)
     for name in NAMES:
@@ -89,9 +91,8 @@ def test_bad_input_is_refused_before_any_work(study, tmp_path, arguments, messag
 
 
 def test_rounds_are_counted_to_within_two_percent():
-    exact = wardrop.run(
-        parallel(), delta=0.05, epsilon=0.05, notion="average", engine="lockstep"
-    ).rounds
+    paper = {"policy": "balancing", "paths": "fixed", "delta": 0.05, "notion": "average"}
+    exact = wardrop.run(parallel(), **paper, hold=1, engine="lockstep").rounds
     found = rounds_to_target(
         study_spec(parallel(), "balancing", **until_share(0.05, 0.05, 10_000, "average"))
     )
@@ -136,7 +137,9 @@ def test_a_power_is_fitted_to_all_points_and_shows_a_bend():
 
 def test_the_caption_claims_an_interval_only_where_there_is_one():
     for name, caption in ("lemmas", "Medians of 2 seeds"), ("staleness", "no intervals"):
-        assert caption in named(name).figure(named(name).rows(0, quick=True)).get_supxlabel()
+        shown = named(name).figure(named(name).rows(0, quick=True)).get_supxlabel()
+        assert caption in shown
+        assert "fixed paths" in shown
 
 
 @pytest.mark.parametrize(("slope", "elasticity"), [(1, 1), (64, 1), (1, 8)])

@@ -65,7 +65,12 @@ def played(*arguments, **options):
 def test_each_row_is_the_run_of_its_settings():
     grid = {"instance.size": [2, 3], "policy.step": np.array([1, 4.5]), "delay": range(2)}
     table = wardrop.sweep(
-        SMALL, grid | {"rounds": [6]}, seeds=[4, 1], executor=Here(), paths="grow"
+        SMALL,
+        grid | {"rounds": [6]},
+        seeds=[4, 1],
+        executor=Here(),
+        policy="balancing",
+        paths="grow",
     )
     assert list(table)[:5] == ["instance.size", "policy.step", "delay", "stop.rounds", "seed"]
     expected = [
@@ -110,7 +115,7 @@ def test_without_pandas_the_table_is_a_dict(monkeypatch):
         ({"model.nois.sigma": [1]}, "Did you mean 'noise'"),
         ({"model.noise.sgima": [1]}, "Did you mean 'sigma'"),
         ({"instance.sise": [3]}, "Did you mean 'size'"),
-        ({"policy.stpe": [3]}, "Did you mean 'step'"),
+        ({"policy": ["greedy"], "policy.stpe": [3]}, "Did you mean 'step'"),
         ({"policy": ["greedy", "gredy"]}, "With policy = gredy: Unknown policy"),
         ({"policy": ["greedy", "replication"], "policy.step": [1]}, "has no option 'step'"),
         ({"policy": ["greedy", lambda: None]}, "does not fit"),
@@ -276,7 +281,7 @@ def test_the_command_prints_the_table_that_it_stores(study, tmp_path):
     runs = json.loads(done.stdout)["runs"]
     assert [float(row["gap"]) for row in stored] == [run["gap"] for run in runs]
     assert (stored[0]["instance.name"], runs[0]["instance.name"]) == ("'=1+1", "=1+1")
-    assert "Runs: 4 completed." in CliRunner().invoke(app, [*command, "--out=out"]).stdout
+    assert "Runs: 4 slow." in CliRunner().invoke(app, [*command, "--out=out"]).stdout
 
 
 def test_the_command_does_not_call_a_stalled_run_failed():

@@ -79,9 +79,9 @@ class Batch:
             chosen = policy_of[readers.agents] == number
             if policy.needs_choice:
                 chosen &= readers.dags.branching
-            for age, places in _by_bounds(reading, chosen.nonzero()[0]):
+            for lag, places in _by_bounds(reading, chosen.nonzero()[0]):
                 try:
-                    views = _Views(reading, memory, readers.agents.item(places[0]), age)
+                    views = _Views(reading, memory, readers.agents.item(places[0]), lag)
                     self._run(policy, places, reading, views)
                 except BaseException as error:
                     failure = error, error.__traceback__
@@ -131,19 +131,19 @@ class Batch:
 
 
 def _by_bounds(reading: Reading, places: Ints) -> list[tuple[int, Ints]]:
-    """Split readers into groups that know the same `elasticity` and `max_slope`, with their age."""
+    """Split readers into groups that know the same `elasticity` and `max_slope`, with their lag."""
     if not len(places):
         return []
     if reading.has_common_bounds():
         return [(0, places)]
-    groups, ages = [], reading.ages[places]
-    for age in np.unique(ages).tolist():
-        of_age = places[ages == age]
-        if shown := reading.past(age).shown:
-            kinds = shown.by_bounds(reading.readers.agents[of_age])
-            groups += [(age, of_age[kinds == kind]) for kind in np.unique(kinds)]
+    groups, lags = [], reading.lags[places]
+    for lag in np.unique(lags).tolist():
+        of_lag = places[lags == lag]
+        if shown := reading.past(lag).shown:
+            kinds = shown.by_bounds(reading.readers.agents[of_lag])
+            groups += [(lag, of_lag[kinds == kind]) for kind in np.unique(kinds)]
         else:
-            groups.append((age, of_age))
+            groups.append((lag, of_lag))
     return groups
 
 
@@ -156,16 +156,16 @@ class _Views:
 
     Attributes:
         round, elasticity, max_slope: These are plain numbers. The step is run only for agents that
-            know the same bounds as the agent `anyone`, whose latencies are `age` rounds old.
+            know the same bounds as the agent `anyone`, which reads `lag` rounds back.
     """
 
-    def __init__(self, reading: Reading, memory: Memory, anyone: int, age: int) -> None:
-        self._reading, self._memory, self._anyone, self._age = reading, memory, anyone, age
-        self.round, self.elasticity = reading.snapshot.number, reading.elasticity(anyone, age)
+    def __init__(self, reading: Reading, memory: Memory, anyone: int, lag: int) -> None:
+        self._reading, self._memory, self._anyone, self._lag = reading, memory, anyone, lag
+        self.round, self.elasticity = reading.snapshot.number, reading.elasticity(anyone, lag)
 
     @property
     def max_slope(self) -> float:
-        return self._reading.max_slope(self._anyone, self._age)
+        return self._reading.max_slope(self._anyone, self._lag)
 
     def basics(self) -> tuple[_Column, ...]:
         reading, dags = self._reading, self._reading.readers.dags
@@ -192,7 +192,7 @@ class _Views:
     def with_memory(self, owner: Owner) -> "_Views":
         """Return the same views, with the separate memory that `owner` has for all agents."""
         memory = self._memory.compartment_of(owner, self._anyone)
-        return _Views(self._reading, memory, self._anyone, self._age)
+        return _Views(self._reading, memory, self._anyone, self._lag)
 
     @property
     def key(self) -> _Column:
@@ -203,9 +203,12 @@ class _Views:
         return "agent", self._reading.schedule.noise
 
     @property
-    def shows_own_post(self) -> _Column:
-        reading = self._reading
-        return "reader", reading.shows_own_post(reading.readers.agents, reading.ages)
+    def age(self) -> _Column:
+        return "reader", self._reading.ages
+
+    @property
+    def last_post(self) -> _Column:
+        return "reader", self._reading.last_post[self._reading.readers.agents]
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from network.flows.feasibility import is_feasible
 
 _BY_EDGE = ("flow", "latency", "load", "sensitivity")
 _LEAST = {"demand": 0, "elasticity": 1, "max_slope": 0, "noise": 0}
-_WHOLE = ("round", "key", "age")
+_WHOLE = ("round", "key", "age", "last_post")
 
 
 def checked_changes(view: Any, changes: dict[str, Any]) -> dict[str, Any]:

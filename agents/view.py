@@ -82,13 +82,21 @@ class View:
 
     @property
     def age(self) -> int:
-        """How many rounds out of date its oldest latency is. 0 means the latest snapshot."""
+        """How many rounds out of date the oldest flow in its readings is. 0 means the latest.
+
+        It is the agent's delay, plus the age of what a partition or replicas show of other groups.
+        """
         return self._reading.age(self.agent)
+
+    @property
+    def last_post(self) -> int:
+        """The first round that began with the agent's last post on the billboard, or 0 if none."""
+        return int(self._reading.last_post[self.agent])
 
     @property
     def shows_own_post(self) -> bool:
         """Whether the latencies and loads already include the agent's last post that landed."""
-        return bool(self._reading.shows_own_post(self.agent, self.age))
+        return self.last_post <= self.round - self._reading.lag(self.agent)
 
     @property
     def noise(self) -> float:
@@ -98,12 +106,12 @@ class View:
     @property
     def elasticity(self) -> float:
         """A bound on the elasticity of all latency functions (the paper's d). It is at least 1."""
-        return self._reading.elasticity(self.agent, self.age)
+        return self._reading.elasticity(self.agent, self._reading.lag(self.agent))
 
     @property
     def max_slope(self) -> float:
         """A bound on the slope of any path, times the total demand (the paper's ℓ'max)."""
-        return self._reading.max_slope(self.agent, self.age)
+        return self._reading.max_slope(self.agent, self._reading.lag(self.agent))
 
     @property
     def key(self) -> int:

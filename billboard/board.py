@@ -78,9 +78,9 @@ class Billboard:
 
     def _note_stale_readings(self) -> None:
         """Record which old snapshot each delayed agent saw. `release` assumed the latest."""
-        records, agents, ages = self.table.records, self.reading.readers.agents, self.reading.ages
-        records["seen_number"][agents] -= ages
-        seen = positions(ages, self.reading.past)
+        records, agents, lags = self.table.records, self.reading.readers.agents, self.reading.lags
+        records["seen_number"][agents] -= lags
+        seen = positions(lags, self.reading.past)
         records["seen_time"][agents], records["seen_posts"][agents] = seen
 
     def _void_posts(self) -> None:

@@ -61,12 +61,26 @@ def with_shared_noise(latency: Floats, sigma: float, seed: int, round: int) -> F
     return frozen(noisy(first, whole, links, latency, spread, seed, round, _SHARED_COLUMN))
 
 
-def ages(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:
-    """Return for each agent how many rounds out of date the oldest latency on its DAG is."""
+def lags(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:
+    """Return for each agent how many rounds out of date the oldest snapshot that it reads is."""
     lag = schedule.lag[agents]
     if schedule.link_lags and len(agents):
         lag = np.maximum.reduceat(_lag_by_edge(schedule, agents, dags), dags.start[:-1])
     return np.minimum(lag, schedule.round)
+
+
+def ages(schedule: Schedule, readers: Subset, past: Callable[[int], LinkValues]) -> Ints:
+    """Return for each reader the age of the oldest flow on its DAG: a lag, plus a picture's age."""
+    agents, dags = readers.agents, readers.dags
+    lag, first = schedule.lag[agents], np.arange(len(agents))
+    if schedule.link_lags:
+        lag, first = _lag_by_edge(schedule, agents, dags), dags.start[:-1]
+        agents = dags.per_entry(agents)
+    age = np.minimum(lag, schedule.round)
+    for rounds in np.flatnonzero(np.bincount(lag)).tolist():
+        if shown := past(rounds).shown:
+            age[lag == rounds] += shown.ages(agents[lag == rounds])
+    return np.maximum.reduceat(age, first)
 
 
 def _lag_by_edge(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:
@@ -91,8 +105,8 @@ def _rows(lag: Ints, value: Callable[[int], Any]) -> tuple[Floats, Ints]:
     """Return a table of `value(k)` for the lags k that occur, and each entry's row in it."""
     if (longest := int(lag.max())) < 8:  # A few unused rows cost less than sorting.
         return np.array([value(k) for k in range(longest + 1)]), lag
-    lags, row = np.unique(lag, return_inverse=True)
-    return np.array([value(k) for k in lags.tolist()]), row
+    found, row = np.unique(lag, return_inverse=True)
+    return np.array([value(k) for k in found.tolist()]), row
 
 
 @compiled

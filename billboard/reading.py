@@ -1,9 +1,8 @@
 """What the agents may see in one round."""
 
 from operator import attrgetter
-from typing import Any
 
-from billboard.distortion import ages, noisy, stale, stale_by_group
+from billboard.distortion import ages, lags, noisy, stale, stale_by_group
 from billboard.model.schedule import Schedule
 from billboard.past import LinkValues
 from billboard.shown import Bounds
@@ -61,43 +60,50 @@ class Reading:
         return self._by_edge("sensitivity")
 
     @lazy
+    def lags(self) -> Ints:
+        """By reader, how many rounds out of date the oldest snapshot that it reads is."""
+        return lags(self.schedule, self.readers.agents, self.readers.dags)
+
+    @lazy
     def ages(self) -> Ints:
-        """By reader, how many rounds out of date the oldest latency on its DAG is."""
-        return ages(self.schedule, self.readers.agents, self.readers.dags)
+        """By reader, the age of the oldest flow that it is shown, which may exceed its lag."""
+        return ages(self.schedule, self.readers, self.past) if self.has_groups() else self.lags
+
+    def lag(self, agent: int) -> int:
+        """Return one reader's entry of `lags`."""
+        if not self.schedule.oldest:
+            return 0
+        return self.lags.item(self.readers.agents.searchsorted(agent))
 
     def age(self, agent: int) -> int:
         """Return one reader's entry of `ages`."""
-        if not self.schedule.oldest:
-            return 0
+        if not self.has_groups():
+            return self.lag(agent)
         return self.ages.item(self.readers.agents.searchsorted(agent))
-
-    def shows_own_post(self, agents: Any, age: Any) -> Any:
-        """Return whether latencies of this age show an agent's last post. Both may be arrays."""
-        return self.last_post[agents] <= self.snapshot.number - age
 
     def past(self, lag: int) -> LinkValues:
         """Return the link values from `lag` rounds ago, or the oldest if there are fewer rounds."""
         return self._past[min(lag, len(self._past) - 1)]
 
-    def elasticity(self, agent: int, age: int) -> float:
-        """Return the bound on the elasticity for an agent whose latencies are `age` rounds old."""
-        bounds = self.shown_bounds(agent, age)
-        return bounds[0] if bounds else self.past(age).elasticity
+    def elasticity(self, agent: int, lag: int) -> float:
+        """Return the bound on the elasticity for an agent that reads `lag` rounds back."""
+        bounds = self.shown_bounds(agent, lag)
+        return bounds[0] if bounds else self.past(lag).elasticity
 
-    def max_slope(self, agent: int, age: int) -> float:
-        """Return the bound on any path's slope for an agent whose latencies are `age` rounds old.
+    def max_slope(self, agent: int, lag: int) -> float:
+        """Return the bound on any path's slope for an agent that reads `lag` rounds back.
 
         If the bound of that round was not kept, the next later one is returned.
         """
-        if bounds := self.shown_bounds(agent, age):
+        if bounds := self.shown_bounds(agent, lag):
             return bounds[1]
-        while not (known := self.past(age).max_slope):
-            age -= 1
+        while not (known := self.past(lag).max_slope):
+            lag -= 1
         return known()
 
-    def shown_bounds(self, agent: int, age: int) -> Bounds | None:
+    def shown_bounds(self, agent: int, lag: int) -> Bounds | None:
         """Return the bounds that a part showed this agent in place of the true ones, or None."""
-        shown = self.past(age).shown
+        shown = self.past(lag).shown
         return shown.picture_of(agent).bounds if shown else None
 
     def has_groups(self) -> bool:

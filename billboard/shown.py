@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, frozen
 from network.base.compiled import compiled
-from network.base.errors import InputError, require_number
+from network.base.errors import InputError, require_count, require_number
 from network.dag import Subset
 from network.measures.state import latencies_at
 
@@ -21,12 +21,17 @@ Bounds = tuple[float, float]
 
 
 class Picture(NamedTuple):
-    """The billboard as one group sees it: three arrays by link, and its bounds if they differ."""
+    """The billboard as one group sees it: three arrays by link, and its bounds if they differ.
+
+    Attributes:
+        age: By how many rounds the oldest flow in it is older than the snapshot.
+    """
 
     latency: Floats
     load: Floats
     sensitivity: Floats
     bounds: Bounds | None = None
+    age: int = 0
 
 
 @dataclass(eq=False)
@@ -54,8 +59,10 @@ class Shown:
         load: ArrayLike | None,
         latency: ArrayLike | None,
         bounds: Bounds | None,
+        age: int,
     ) -> None:
         """Give these agents a new picture. A `latency` alone keeps the loads that they had."""
+        age = min(require_count("The shown age", age), snapshot.number)
         changes: dict[str, Any] = {}
         if load is not None:
             load = _by_link("load", load, snapshot)
@@ -68,11 +75,12 @@ class Shown:
         if bounds is not None and tuple(bounds) != snapshot.bounds():
             changes["bounds"] = _checked(bounds)
         if load is not None:
-            self._add(agents, Picture(**changes))
+            self._add(agents, Picture(**changes, age=age))
             return
         before = self.group[agents]
         for number in np.unique(before).tolist():
-            self._add(agents[before == number], self.pictures[number]._replace(**changes))
+            old = self.pictures[number]
+            self._add(agents[before == number], old._replace(**changes, age=max(age, old.age)))
 
     def _add(self, agents: Ints, picture: Picture) -> None:
         if len(agents):
@@ -90,6 +98,10 @@ class Shown:
 
     def picture_of(self, agent: int) -> Picture:
         return self.pictures[self.group.item(agent)]
+
+    def ages(self, agents: Ints) -> Ints:
+        """Return the age of each of these agents' pictures."""
+        return np.take([picture.age for picture in self.pictures], self.group[agents])
 
     def by_bounds(self, agents: Ints) -> Ints:
         """Return a label for each of these agents. Those with equal bounds get equal labels."""

@@ -4,7 +4,8 @@ At each node of an agent's DAG, the flow is divided among the outgoing edges. An
 *ratio*, and each node adjusts its own ratios. An edge's *pull* is the Newton step for its ratio:
 the latency that the routes through it save, divided by how fast their latency rises. The *gain* is
 a factor on the pull, which the node learns because it cannot know how many other agents make the
-same move. A move is the pull plus a share of the last move, the *momentum*.
+same move. A move is the pull plus a share of the last move, the *momentum*. That share is learned
+too: it nears 1 during a long drift in one direction, and collapses when a move goes too far.
 
 Everything that a node remembers is in shares of its flow. So it has no units, and stays meaningful
 while latencies change by orders of magnitude.
@@ -20,25 +21,38 @@ from network.flows.passes import spread_in_place, work_space
 
 # The columns of `memory`, which has a row for each edge and describes the last step: the change of
 # the edge's ratio, its pull, the change of that pull, and the logarithm of its node's gain. A
-# node's gain is read as the smallest value on its edges, and as MAX_GAIN at most.
-VELOCITY, PULL, PULL_CHANGE, GAIN = range(4)
+# node's gain is read as the smallest value on its edges, and as _MAX_GAIN at most.
+VELOCITY, PULL, PULL_CHANGE, _GAIN = range(4)
+# The columns of `more`, a second such array. The step uses only the inertia of the edge's node,
+# which is read as the largest value on its edges. A node with inertia i has momentum i / (i + 1).
+# The others are for `accelerated`: the edge's flow per unit of demand and its velocity before the
+# last step, and the round of the agent's last turn, counted from 1.
+OLD_FLOW, OLD_VELOCITY, _INERTIA, LAST_TURN = range(4)
 # The columns of `at`, which has a row for each node. The first three are sums along the routes from
 # the node to the sink, averaged by flow: of the latency, of the sensitivity and of the latency's
 # slope. The fourth is the meeting node, the first node that all those routes pass through.
 _LATENCY, _SENSITIVITY, _SLOPE, _MEETING = range(4)
 # `work` has a row for each edge, and begins with the same three sums for the routes through that
 # edge. Two of them are then replaced by how fast the latency of those routes rises with the edge's
-# ratio: _CROWD if half of all traffic moves along with the agent, and _ALONE if none of it does.
+# ratio: _CROWD if a part of all traffic moves along with the agent, and _ALONE if none of it does.
 _CROWD, _ALONE = 1, 2
+# That part is the larger of a share of the traffic on the routes' links, and one of the traffic
+# that leaves the node. _CAUTION shortens the step of an agent that is alone.
+_OF_ROUTES, _OF_NODE, _CAUTION = 0.08, 0.18, 1.25
+# A latency that looks flat may get steep under more flow. So a pull is at most 1 / _SAFEGUARD, and
+# at most _MOST_GROWTH times the ratio. A move keeps at least _LEAST_KEPT of each ratio.
+_SAFEGUARD, _MOST_GROWTH, _LEAST_KEPT = 2.0, 7.0, 1 / 3
 
 # A move has *overshot* if it went towards edges that are now the slower ones. A pull *zigzags* if
 # it changes in opposite directions in successive steps.
-# The share of its momentum that a node keeps after an overshoot, and the weight with which the
-# change of the pull is added to a move.
-_BRAKE, _LOOK_AHEAD = 1 / 3, 0.5
+# A node keeps the share _BRAKE of its inertia after an overshoot, and otherwise gains _SPEED_UP.
+_FIRST_INERTIA, _BRAKE, _SPEED_UP, _MAX_INERTIA = 3.0, 0.16, 0.45, 1000.0
 # How much the logarithm of the gain changes in one round: it rises under a steady pull, falls after
-# a zigzag or an overshoot, and recovers from below 0. MAX_GAIN is its upper limit.
-_RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, MAX_GAIN = 0.15, 0.1, 0.15, 0.02, 4.0
+# a zigzag or an overshoot, and recovers from below 0. _MAX_GAIN is its upper limit.
+_RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, _MAX_GAIN = 0.33, 0.1, 0.28, 0.045, 3.0
+# An overshoot counts half if the pull back is this share of the move. A slight one says little
+# about the gain, as momentum or other agents may have caused it.
+_HALF_OVERSHOOT = 0.3
 _LEAST_RATIO = 1e-16
 # Both are multiples of the noise. Routes that differ by a share above _SIGNIFICANT do not differ by
 # chance. An edge that is not significantly worse keeps a ratio of at least _RESERVE, or of
@@ -57,15 +71,18 @@ def accelerate(
     load: Floats,
     sensitivity: Floats,
     memory: Floats,
+    more: Floats,
     momentum: float,
     restraint: float,
     noise: float,
+    has_moved: bool,
 ) -> Floats:
-    """Return the agent's next flow, and update `memory` in place.
+    """Return the agent's next flow, and update `memory` and `more` in place.
 
     A pass backward from the sink computes the new ratios, and a pass forward turns them into a
-    flow. However high the gain, a pull is at most the Newton step of an agent that moves alone,
-    divided by `restraint`. `noise` is the relative error of the readings.
+    flow. However high the gain, a pull is less than the Newton step of an agent that moves alone.
+    The learned momentum is multiplied by `momentum`, and the Newton steps divided by `restraint`.
+    `noise` is the relative error of the readings. Nothing is learned unless the agent `has_moved`.
     """
     first, sink, new = len(flow), head[-1], flow.copy()
     if len(flow) == sink:  # A single path.
@@ -100,10 +117,11 @@ def accelerate(
         for e in range(first, last):  # The choice at u has no effect beyond the meeting node.
             slope = work[e, _SLOPE] - at[meeting, _SLOPE]
             rise = work[e, _SENSITIVITY] - at[meeting, _SENSITIVITY]
-            work[e, _CROWD] = max(rise, slope * traffic) / 2
-            work[e, _ALONE] = restraint * slope * through
-        if at[u, _LATENCY] > 0:
-            _steer(first, last, at[u, _LATENCY], work, memory, momentum, noise, new)
+            work[e, _CROWD] = restraint * max(_OF_ROUTES * rise, _OF_NODE * slope * traffic)
+            work[e, _ALONE] = restraint * _CAUTION * slope * through
+        mean = at[u, _LATENCY]
+        if mean > 0:
+            _steer(first, last, mean, work, memory, more, momentum, noise, has_moved, new)
     spread_in_place(tail, head, new, demand, at)
     return new
 
@@ -115,20 +133,23 @@ def _steer(
     mean: float,
     work: Floats,
     memory: Floats,
+    more: Floats,
     momentum: float,
     noise: float,
+    has_moved: bool,
     ratio: Floats,
 ) -> None:
-    """Update `ratio` and `memory` for the edges first:last, which all leave one node.
+    """Update `ratio`, `memory` and `more` for the edges first:last, which all leave one node.
 
     `mean` is the mean latency from that node to the sink. `work` describes the routes through each
     edge, and is overwritten. The caller scales the new ratios so that they sum to 1.
     """
-    gain = MAX_GAIN
+    gain, inertia = _MAX_GAIN, 0.0
     for e in range(first, last):
-        gain = min(gain, memory[e, GAIN])  # A new edge has 0, which resets a high gain.
+        gain = min(gain, memory[e, _GAIN])  # A new edge has 0, which resets a high gain.
+        inertia = max(inertia, more[e, _INERTIA])
     # A factor above 1 means that few others move along, so it only weakens the _CROWD term. One
-    # below 1 means that steps have been too long, so as `damping` it shortens all parts of a move.
+    # below 1 means that steps have been too long, so as `damping` it shortens the whole pull.
     factor = math.exp(gain)
     damping = min(factor, 1.0)
 
@@ -140,9 +161,7 @@ def _steer(
     for e in range(first, last):
         saving = 1 - work[e, _LATENCY] / mean
         crowd, alone = work[e, _CROWD] / mean, work[e, _ALONE] / mean
-        # A latency that looks flat may get steep under more flow. This term limits the pull to a
-        # multiple of the ratio.
-        safeguard = abs(saving) * (0.25 + 0.1 / ratio[e])
+        safeguard = abs(saving) * (_SAFEGUARD + 1 / (_MOST_GROWTH * ratio[e]))
         stiffness = max(crowd / factor, alone / damping, 1e-12)
         work[e, advantage] = saving
         work[e, mobility] = 1 / (stiffness + safeguard / damping)
@@ -151,44 +170,59 @@ def _steer(
     if not total > 0:  # The latency of every route is infinitely steep.
         return
 
-    progress = variance = 0.0
+    progress = effort = variance = 0.0
     pulls = changes = (0.0, 0.0, 0.0)
     for e in range(first, last):
         work[e, advantage] -= level / total
         work[e, pull] = work[e, mobility] * work[e, advantage]
         progress += work[e, advantage] * memory[e, VELOCITY]
+        effort += memory[e, VELOCITY] * memory[e, VELOCITY] / max(work[e, mobility], 1e-300)
         variance += ratio[e] * (work[e, advantage] * work[e, advantage])
         pulls = _add_to_sums(pulls, work[e, pull], memory[e, PULL])
         changes = _add_to_sums(changes, work[e, pull] - memory[e, PULL], memory[e, PULL_CHANGE])
-    # A zigzag in the pull shows that steps are too long, well before the pull changes its sign.
-    zigzag = _similarity(changes)
-    trend = _ZIGZAG * zigzag if zigzag < 0 else _RISE * max(_similarity(pulls), 0.0)
-    penalty = _OVERSHOOT if progress < 0 else 0.0
-    if variance < (_SIGNIFICANT * noise) * (_SIGNIFICANT * noise):
-        # The differences could be noise, which zigzags for ever. Changing the gain at this pace
-        # shortens the steps like 1 / t, and that averages the noise out.
-        gain += damping * (trend - penalty)
-    else:
-        gain += trend
-        gain -= _RECOVERY * min(gain, 0.0) + penalty
+    inertia = min(inertia, _MAX_INERTIA) if inertia else _FIRST_INERTIA
+    if has_moved:
+        inertia = inertia * _BRAKE if progress < 0 else inertia + _SPEED_UP
+        # Within a swing the pull also keeps its direction for a while, but the inertia stays low.
+        steady = _similarity(pulls) * inertia / (inertia + 1)
+        overshoot = progress / (progress - _HALF_OVERSHOOT * effort) if progress < 0 else 0.0
+        is_noise = variance < (_SIGNIFICANT * noise) * (_SIGNIFICANT * noise)
+        gain = _next_gain(gain, steady, _similarity(changes), overshoot, is_noise)
 
-    momentum *= math.sqrt(damping) * (_BRAKE if progress < 0 else 1.0)
+    momentum *= inertia / (inertia + 1)
     total = 0.0
     for e in range(first, last):
         least = _LEAST_RATIO
         if noise > 0:
-            if memory[e, GAIN] == memory[e, PULL] == 0:  # A new edge may be due to noise.
+            if memory[e, _GAIN] == memory[e, PULL] == 0:  # A new edge may be due to noise.
                 ratio[e] *= damping
             if work[e, advantage] > -_SIGNIFICANT * noise:
                 least = max(least, min(_RESERVE * noise, _MAX_RESERVE))
-        change = work[e, pull] - memory[e, PULL]
-        move = momentum * memory[e, VELOCITY] + work[e, pull] + _LOOK_AHEAD * change
-        memory[e, PULL], memory[e, PULL_CHANGE], memory[e, GAIN] = work[e, pull], change, gain
+        move = momentum * memory[e, VELOCITY] + work[e, pull]
+        memory[e, PULL], memory[e, PULL_CHANGE] = work[e, pull], work[e, pull] - memory[e, PULL]
+        memory[e, _GAIN], more[e, _INERTIA] = gain, inertia
         memory[e, VELOCITY] = -ratio[e]
-        ratio[e] = max(ratio[e] + move, ratio[e] / 2, least)
+        ratio[e] = max(ratio[e] + move, _LEAST_KEPT * ratio[e], least)
         total += ratio[e]
     for e in range(first, last):
         memory[e, VELOCITY] += ratio[e] / total
+
+
+@compiled
+def _next_gain(gain: float, steady: float, smooth: float, overshoot: float, noisy: bool) -> float:
+    """Return the logarithm of a node's next gain.
+
+    `steady` is how well its pull keeps its direction, and `smooth` how well its change does.
+    `overshoot` is between 0 and 1. With `noisy`, its routes differ no more than they may by chance.
+    """
+    # A zigzag in the pull shows that steps are too long, well before the pull changes its sign.
+    change = _ZIGZAG * smooth if smooth < 0 else _RISE * max(steady, 0.0)
+    change -= _OVERSHOOT * overshoot
+    if noisy:
+        # Noise zigzags for ever. Changing the gain at this pace shortens the steps like 1 / t, and
+        # that averages the noise out.
+        return gain + change * min(math.exp(gain), 1.0)
+    return gain + change - _RECOVERY * min(gain, 0.0)
 
 
 @compiled

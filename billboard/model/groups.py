@@ -41,9 +41,9 @@ class Partition(Lasting):
 
     def __call__(self, plan: Plan, snapshot: Snapshot) -> None:
         if self.holds_in(plan.round):
-            if "at the cut" not in plan.memory:
-                plan.memory["at the cut"] = _flows_and_bounds(plan, snapshot, self.groups)
-            _show(plan, _flows_and_bounds(plan, snapshot, self.groups), plan.memory["at the cut"])
+            now = _flows_and_bounds(plan, snapshot, self.groups)
+            cut = plan.memory.setdefault("round of the cut", plan.round)  # It may have joined late.
+            _show(plan, now, plan.memory.setdefault("at the cut", now), plan.round - cut)
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +72,8 @@ class Replicas(Ongoing):
             recent[plan.round] = _flows_and_bounds(plan, snapshot, self.groups)
             recent.pop(plan.round - self.rounds - 1, None)
             if self.holds_in(plan.round):
-                _show(plan, recent[plan.round], next(iter(recent.values())))
+                oldest = next(iter(recent))
+                _show(plan, recent[plan.round], recent[oldest], plan.round - oldest)
 
 
 def _flows_and_bounds(plan: Plan, snapshot: Snapshot, groups: Groups) -> dict[str, Any]:
@@ -84,12 +85,12 @@ def _flows_and_bounds(plan: Plan, snapshot: Snapshot, groups: Groups) -> dict[st
     return {"flow": snapshot.flow_by_group(plan.memory["group"]), "bounds": snapshot.bounds()}
 
 
-def _show(plan: Plan, new: dict[str, Any], old: dict[str, Any]) -> None:
-    """Show each group its own flow from `new`, and everything else from `old`."""
+def _show(plan: Plan, new: dict[str, Any], old: dict[str, Any], age: int) -> None:
+    """Show each group its own flow from `new`, and all else from `old`, `age` rounds earlier."""
     if len(new["flow"]) > 1:
         loads = new["flow"] + (old["flow"].sum(axis=0) - old["flow"])
         for load, members in zip(loads, plan.memory["members"], strict=True):
-            plan.show(load=load, agents=members, bounds=old["bounds"])
+            plan.show(load=load, agents=members, bounds=old["bounds"], age=age)
 
 
 def _checked(groups: Any) -> Groups:

@@ -179,6 +179,7 @@ class Plan:
         latency: ArrayLike | None = None,
         agents: Agents = None,
         bounds: Bounds | None = None,
+        age: int = 0,
     ) -> None:
         """Show these agents other values in this round's snapshot. The true flow is untouched.
 
@@ -187,6 +188,8 @@ class Plan:
                 that was shown to these agents before is replaced.
             latency: A latency for each link. Their loads and sensitivities stay as they were.
             bounds: Another `elasticity` and `max_slope`, such as an older snapshot's `bounds()`.
+            age: How many rounds out of date the oldest flow of other agents in these values is.
+                It is added to `view.age`. An agent's own flow in them counts as current.
         """
         if load is None and latency is None:
             raise InputError("plan.show needs a load or a latency for each link")
@@ -196,7 +199,7 @@ class Plan:
         else:
             chosen = self.select(agents).nonzero()[0]
         schedule.shown = schedule.shown or Shown.truth(schedule.snapshot)
-        schedule.shown.show(schedule.snapshot, chosen, load, latency, bounds)
+        schedule.shown.show(schedule.snapshot, chosen, load, latency, bounds, age)
         if "shown" not in schedule.unchecked:
             schedule.unchecked.append("shown")
 

@@ -65,6 +65,7 @@ class Draft(NamedTuple):
         least, mean, most: By node, the least, mean and greatest latency from there to the sink.
         through: By node, the agent's flow out of it.
         traffic: By node, the flow of all agents on the edges that leave it.
+        rise: By node, the mean sensitivity of the paths from there to the sink.
         local_node: By node of the network, its number in this DAG. It is -1 when not in use.
     """
 
@@ -86,6 +87,7 @@ class Draft(NamedTuple):
     most: Floats
     through: Floats
     traffic: Floats
+    rise: Floats
 
 
 @compiled
@@ -93,10 +95,10 @@ def draft_for(graph: Topology) -> Draft:
     """Return a draft with room for any DAG in this graph."""
     # Nodes that are dropped keep their numbers, even if the new path brings them back.
     room = max(len(graph.tail), 2 * len(graph.through))
-    i, f = np.full((11, room), -1, np.int32), np.empty((7, room))
+    i, f = np.full((11, room), -1, np.int32), np.empty((8, room))
     return Draft(
         i[0], i[1], i[2], i[3], i[4], i[5], i[6], i[7], i[8], i[9], i[10],
-        f[0], f[1], f[2], f[3], f[4], f[5], f[6],
+        f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7],
     )  # fmt: skip
 
 
@@ -156,13 +158,15 @@ def _prune(seen: Seen, old: Entries, a: int, b: int, draft: Draft) -> int:
     _, link, tail, head, flow = old
     least, through, reached, slope = draft.least, draft.through, draft.waiting, draft.most
     for u in range(head[b - 1] + 1):
-        reached[u], slope[u], draft.traffic[u] = u == 0, 0.0, 0.0
+        reached[u], slope[u], draft.traffic[u], draft.rise[u] = u == 0, 0.0, 0.0, 0.0
     for e in range(b - 1, a - 1, -1):
         own = seen.sensitivity[e] / seen.load[e] if seen.load[e] > 0 else 0.0
         draft.path_slope[e - a] = own + slope[head[e]]
         draft.traffic[tail[e]] += seen.load[e]
         if flow[e] > 0:
-            slope[tail[e]] += flow[e] / through[tail[e]] * draft.path_slope[e - a]
+            ratio = flow[e] / through[tail[e]]
+            slope[tail[e]] += ratio * draft.path_slope[e - a]
+            draft.rise[tail[e]] += ratio * (seen.sensitivity[e] + draft.rise[head[e]])
     kept = 0
     for e in range(a, b):
         u, v = tail[e], head[e]
@@ -198,7 +202,8 @@ def _extend(
 
     Each such part is a detour, which leaves the DAG at one node and rejoins it at another. Its
     first edge gets a weight equal to the share of the agent's mean latency that the detour saves.
-    The other edges at that node have a total weight of about 1.
+    The other edges at that node have a total weight of about 1. If their paths are steep, a smaller
+    move would already cancel the saving, so the weight is at most three times that move.
 
     With `avoid_cycles`, a detour is added only if the longest path to the sink is shorter from its
     end than from its start. That length never rises along an old edge, so no cycle can form.
@@ -227,8 +232,9 @@ def _extend(
         draft.head[edges] = v if v >= 0 else draft.tail[edges - 1]
         edges += 1
         if u >= 0:
-            saved = (draft.mean[u] - (distance[sink] - distance[node])) / draft.mean[0]
-            draft.ratio[edges - 1] = max(saved, _LEAST_NEW_RATIO)
+            saved = draft.mean[u] - (distance[sink] - distance[node])
+            weight = saved / max(draft.mean[0], draft.rise[u] / 3)
+            draft.ratio[edges - 1] = max(weight, _LEAST_NEW_RATIO)
             if avoid_cycles and most[rejoin] >= most[u]:
                 edges = begun
 

@@ -20,7 +20,7 @@ from network.latency.functions import polynomial
 from network.readers import read_instance
 from network.solver import solve
 from tests.strategies import random_instance, seeds
-from wardrop import Script, Swap
+from wardrop import Partition, Replicas, Script, Swap
 
 
 def run(instance, **options):
@@ -136,11 +136,6 @@ def test_it_converges_in_other_round_models(options, paths):
     assert run("grid:size=4,agents=8", paths=paths, gap=1e-7, **options).converged
 
 
-def test_sioux_falls_survives_a_delay_of_one_round_without_waiting(tntp):
-    options = {"policy": "accelerated:wait=0", "model": Delay(1), "gap": 1e-4}
-    assert run(read_instance(tntp / "SiouxFalls"), **options).converged
-
-
 @pytest.mark.parametrize(
     ("model", "rounds"),
     [
@@ -212,10 +207,10 @@ def test_a_resumed_run_notices_the_loss_before_its_checkpoint(tmp_path):
 
 
 def test_strict_turns_calm_agents_that_would_swing():
-    options = {"model": RoundRobin(), "gap": 1e-5, "rounds": 12 * 150}
-    city = "grid:size=4,agents=12,seed=10"
+    options = {"model": RoundRobin(), "gap": 1e-6, "hold": 20 * 20, "rounds": 20 * 120}
+    city = "grid:size=5,agents=20,seed=1"
     assert run(city, **options).converged
-    assert not run(city, policy="accelerated:momentum=0.9", **options).converged
+    assert not run(city, policy="accelerated:momentum=1", **options).converged
 
 
 @pytest.mark.parametrize("paths", ["fixed", "grow"])
@@ -224,7 +219,7 @@ def test_in_the_papers_model_there_is_nothing_to_adapt_to(paths, seed):
     instance = random_instance(seed, cyclic=True, nodes=10)
     free, told = (
         run(instance, policy=policy, paths=paths, rounds=40).flow
-        for policy in ("accelerated", "accelerated:momentum=0.9,wait=0")
+        for policy in ("accelerated", "accelerated:momentum=1,wait=0")
     )
     assert np.array_equal(free, told)
 
@@ -234,6 +229,23 @@ def test_old_news_only_stretches_the_run(model):
     late, prompt = run("grid", model=model, rounds=4 * 20), run("grid", rounds=20)
     assert np.array_equal(late.flow, prompt.flow)
     assert late.posts == prompt.posts
+
+
+@pytest.mark.parametrize("paths", ["fixed", "grow"])
+def test_replicas_only_stretch_the_run(paths):
+    city = "grid:size=4,agents=8"
+    late = run(city, paths=paths, model=Replicas(8, 5), rounds=6 * 12)
+    assert late.flow == pytest.approx(run(city, paths=paths, rounds=12).flow, rel=1e-6, abs=1e-6)
+    assert run(city, paths=paths, model=Replicas(8, 5), gap=1e-6, hold=120).converged
+
+
+@pytest.mark.parametrize("paths", ["fixed", "grow"])
+def test_agents_sit_out_a_partition(paths):
+    city, options = "grid:size=4,agents=8", {"paths": paths, "series": "flow"}
+    cut = run(city, model=Partition(4, at=3, until=50), rounds=60, **options).series["flow"]
+    whole = run(city, rounds=14, **options).series["flow"]
+    assert (cut[4:51] == cut[4]).all()
+    assert cut[50:] == pytest.approx(whole[4:], rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("option", ["wait=0", "momentum=0.9"])

@@ -77,13 +77,13 @@ def test_a_policy_reads_its_own_group_as_usual_and_the_others_as_they_were(seed)
     part = (Partition(count, at=3, until=8), Replicas(count, 2, at=3, until=8))[seed // 12]
 
     def spy(view):
-        views[view.round, view.agent] = view.load, view.latency, view.sensitivity
+        views[view.round, view.agent] = view.load, view.latency, view.sensitivity, view.age
         return inner(view)
 
     options = {"paths": ("fixed", "grow")[seed // 6 % 2], "rounds": 12}
     model = [Delay(delay, agents=[0]), part]
     rounds = list(wardrop.Simulation(instance, policy=spy, model=model, **options))
-    for (number, agent), (load, latency, sensitivity) in views.items():
+    for (number, agent), (load, latency, sensitivity, age) in views.items():
         read = max(number - delay * (agent == 0), 0)
         when = (3, read - 2)[seed // 12] if 3 <= read < 8 else read
         links = rounds[number].before.dags[agent].links
@@ -91,10 +91,56 @@ def test_a_policy_reads_its_own_group_as_usual_and_the_others_as_they_were(seed)
         functions = [
             (instance.network.latencies[link], x) for link, x in zip(links, loads, strict=True)
         ]
+        assert age == number - (when if count > 1 else read)
         assert load == pytest.approx(loads, abs=1e-12)
         assert latency == pytest.approx([function(x) for function, x in functions])
         assert sensitivity == pytest.approx([x * f.slope(x) if x else 0 for f, x in functions])
         assert np.array_equal(rounds[number].seen(agent), latency)
+
+
+def told(model, *names, rounds=8):
+    """By round, these attributes of the view of agent 0, which posts in every round."""
+    seen = []
+
+    def spy(view):
+        seen.append(tuple(getattr(view, name) for name in names))
+        return view.flow
+
+    wardrop.run(two_roads(2), policy={0: spy}, model=model, rounds=rounds)
+    return seen
+
+
+def test_replicas_show_old_news_of_others_but_the_own_post_at_once():
+    seen = told(Replicas(2, 3), "age", "shows_own_post", "last_post", rounds=6)
+    assert seen == [(min(round, 3), True, round) for round in range(6)]
+
+
+def test_a_delayed_link_shows_the_partition_after_it_has_healed():
+    model = [Partition(2, at=1, until=5), Delay(2, links=[1])]
+    assert [age for (age,) in told(model, "age")] == [0, 1, 2, 2, 3, 4, 5, 2]
+
+
+def test_the_bounds_are_as_old_as_the_flow_of_the_other_groups():
+    model = [Replicas(2, 2), Delay(1), wardrop.LatencyChange(1, 0, "1 + x^4")]
+    assert [d for (d,) in told(model, "elasticity")] == [1] * 5 + [4] * 3
+
+
+def test_a_part_tells_the_age_of_what_it_shows_and_a_latency_keeps_it():
+    def old_news(plan, snapshot):
+        plan.show(load=snapshot.flow, age=3)
+        plan.show(latency=snapshot.latency, age=1)
+
+    assert told(old_news, "age", rounds=5) == [(0,), (1,), (2,), (3,), (3,)]
+
+
+def test_a_partition_that_joins_late_counts_its_age_from_then():
+    views = []
+    run = wardrop.Simulation(two_roads(2), policy={0: lambda view: views.append(view.age)})
+    for round in range(6):
+        if round == 3:
+            run.apply(Partition(2, at=1))
+        run.step()
+    assert views == [0, 0, 0, 0, 1, 2]
 
 
 def test_a_shown_latency_keeps_the_loads_and_noise_comes_on_top():
@@ -224,6 +270,8 @@ def test_bad_groups_are_refused_before_the_run(make, message):
         ({}, "needs a load or a latency"),
         ({"load": [1, 1], "agents": np.array([7])}, "no agent"),
         ({"load": [1, 1], "bounds": (0, 1)}, "elasticity"),
+        ({"load": [1, 1], "age": -1}, "shown age"),
+        ({"load": [1, 1], "age": 1.5}, "shown age"),
     ],
 )
 def test_a_bad_picture_is_named_and_the_rounds_are_kept(shown, message):

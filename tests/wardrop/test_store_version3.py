@@ -23,12 +23,22 @@ def test_the_result_opens_with_its_tolls(whole):
     assert "toll" in result.summary()
 
 
+def assert_same_course(result, whole):
+    """The model's events are those of the release. The steps of `accelerated` may differ."""
+    rounds = {name: whole["rounds"][name] for name in ("round", "time")}
+    agents = {name: whole["agents"][name] for name in ("policy", "demand")}
+    assert_tables(result, {"rounds": rounds, "agents": agents})
+    assert result.potential == pytest.approx(whole["rounds"]["potential"][-1], rel=0.01)
+
+
 def test_the_scenario_runs(whole):
-    assert_tables(wardrop.run("scenario.toml", rounds=40), whole)
+    assert_same_course(wardrop.run("scenario.toml", rounds=40), whole)
 
 
 def test_the_checkpoint_resumes(whole):
-    assert_tables(wardrop.resume(".", rounds=40), whole)
+    result = wardrop.resume(".", rounds=40)
+    assert result.history["potential"][:5].tolist() == whole["rounds"]["potential"][:5]
+    assert_same_course(result, whole)
 
 
 def test_a_scenario_with_tuples_opens(tmp_path):

@@ -112,7 +112,7 @@ class Past:
         columns = [frozen(a) if a.ndim > 1 else a.tolist() for a in map(data.__getitem__, _PLAIN)]
         slopes = [None if math.isnan(s) else _constant(s) for s in data["max_slope"].tolist()]
         values = list(map(LinkValues, *columns, slopes))
-        for k, shown in data.get("shown", {}).items():
+        for k, shown in data["shown"].items():
             values[k].shown = Shown.restored(shown)
         return cls([*values[:-1], LinkValues.of(latest)])
 

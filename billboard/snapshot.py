@@ -88,10 +88,10 @@ class Snapshot(FlowState):
     def restored(cls, data: dict[str, Any], last_search: LastSearch | None = None) -> Self:
         """Return the snapshot that `data` describes.
 
-        Stored link totals are used if present, because a new sum could be rounded differently.
+        The link totals are stored too, because a new sum could be rounded differently.
         """
         instance, dags, flow = data["instance"], Dags(**data["dags"]), frozen(data["stored"])
-        load = frozen(data["totals"]) if "totals" in data else total_flow(instance, dags, flow)
+        load = frozen(data["totals"])
         latency, sensitivity = latencies_at(instance, load)
         counts = data["number"], data["time"], data["posts"]
         return cls(

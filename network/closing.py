@@ -106,9 +106,7 @@ def _shortest(instance: Instance, agent: int, cost: Floats) -> GivenDag:
 def _no_path(instance: Instance, agent: int) -> GivenDag:
     """Raise the error for an agent whose DAG has no open path. This never returns."""
     names = ", ".join(instance.network.link_names[link] for link in sorted(instance.network.closed))
-    advice = (
-        "" if agent in instance.given else " With --paths grow, it would find a way around."
-    )
+    advice = "" if agent in instance.given else " With --paths grow, it would find a way around."
     raise InputError(
         f"With {names} closed, agent {instance.names[agent]} has no path left in its DAG.{advice}"
     )

@@ -67,7 +67,7 @@ class RoundModel:
         # The salt selects the part's stream of random numbers. It depends only on parts of the
         # same kind, so adding a part of another kind does not change this part's numbers.
         kind = kind_of(part)
-        salt = self._kinds[kind] + (0 if kind == Swap.kind else zlib.crc32(kind.encode()))
+        salt = self._kinds[kind] + zlib.crc32(kind.encode())
         selections = Selections(self._instance, self._seed, salt)
         serial = self.parts[-1].serial + 1 if self.parts else 0
         installed = InstalledPart(

@@ -12,8 +12,6 @@ from typer.testing import CliRunner
 import wardrop
 from tests.slow import slow
 from wardrop.cli import app
-from wardrop.store.archive import read_archive, write_archive
-from wardrop.store.folder import RESULT
 
 MINE = """
 def busy(snapshot, flow=0.9):
@@ -246,14 +244,6 @@ def test_a_run_goes_on_once_its_target_is_mended(mine):
     mine.write_text(MINE)
     with pytest.warns(UserWarning, match="has changed"):
         assert wardrop.resume("run").rounds == wardrop.run("pigou", target=busy).rounds
-
-
-def test_a_result_that_was_stored_without_the_key_loads(tmp_path):
-    wardrop.run("pigou", gap=0.1).save(tmp_path)
-    content = read_archive(tmp_path / RESULT, "result", lambda content, _: content)
-    del content["stop"]["target"]
-    write_archive(tmp_path / RESULT, "result", content)
-    assert "target" not in wardrop.load(tmp_path).to_dict()
 
 
 def test_a_scenario_finds_its_target_beside_it(mine):

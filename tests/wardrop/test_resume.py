@@ -75,7 +75,7 @@ latency-change = [{ at = 11, link = 3, latency = "9 + x" }, { at = 22, link = 8,
 
 def everything_in(folder):
     """Every bit of the stored result, but for the real time that it took."""
-    content = read_archive(folder / "result.npz", "result", lambda content, _: content)
+    content = read_archive(folder / "result.npz", "result", lambda content: content)
     return {name: fingerprint(value) for name, value in content.items() if name != "seconds"}
 
 

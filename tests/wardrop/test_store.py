@@ -197,9 +197,9 @@ def test_plain_data_keeps_its_types(tmp_path):
         2: (np.float32(0.1), np.True_, {3}, frozenset([(1,)]), deque([1], 4), {"dict": []}),
     }
     archive.write_archive(tmp_path / "a.npz", "test", content)
-    assert repr(
-        archive.read_archive(tmp_path / "a.npz", "test", lambda content, _: content)
-    ) == repr(content)
+    assert repr(archive.read_archive(tmp_path / "a.npz", "test", lambda content: content)) == repr(
+        content
+    )
     (loop := []).append(loop)
     for value in (defaultdict(int), np.array([{}]), print, loop):
         with pytest.raises(archive.UnstorableError):

@@ -123,7 +123,7 @@ def _has_improved(run: Outcome) -> bool:
 
 def _is_misled(run: Outcome) -> bool:
     """Return whether agents were shown other values in the last round."""
-    return any(np.any(frame.get("groups")) for frame in run.recording["frames"][-1:])
+    return any(np.any(frame["groups"]) for frame in run.recording["frames"][-1:])
 
 
 def _starved(run: Outcome) -> list[int]:

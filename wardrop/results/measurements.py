@@ -191,7 +191,7 @@ class Measurements:
         if not sums.snapshots:
             sums = sums.plus([last], [last.agent_latency])
         columns[SHARES[0]][-1], columns[SHARES[1]][-1] = share
-        for name in ("round", "posts"):  # A run from version 1 has no posts for its early rounds.
+        for name in ("round", "posts"):  # Only a column of floats can hold an unknown value.
             if np.isfinite(columns[name]).all():
                 columns[name] = columns[name].astype(np.int64)
         return Rows(columns, {name: np.array(rows) for name, rows in arrays.items()}, sums)
@@ -230,13 +230,9 @@ class Measurements:
         }
 
     def restore(self, data: Mapping[str, Any]) -> None:
-        """Load the rows of a checkpoint. A column that it lacks is NaN in those rows."""
-        for columns, stored in (
-            (self._columns, data["columns"]),
-            (self._by_policy, data["by_policy"]),
-        ):
-            empty = np.full(len(stored["round"]), math.nan)
-            columns.update({name: array("d", stored.get(name, empty)) for name in columns})
+        """Load the rows of a checkpoint."""
+        self._columns = {name: array("d", data["columns"][name]) for name in self._columns}
+        self._by_policy = {name: array("d", data["by_policy"][name]) for name in POLICY_COLUMNS}
         self._arrays = {name: list(data["series"][name]) for name in self._series}
         self._sums, self._waiting = Sums(**data["sums"]), []
         self._stints = Stints.restored(data["stints"])

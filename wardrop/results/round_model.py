@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY
 from network.base.plugins import name_of
@@ -74,18 +72,17 @@ def round_model(run: Outcome) -> str:
     """Return text that names a run's barrier rule and other parts, and says when a round ends."""
 
     def with_options(name: str, kind: str) -> str:
-        options = run.recording.get("options", {}).get(kind)
+        options = run.recording["options"].get(kind)
         return f"{name} ({options})" if options else name
 
-    # Only a result of format version 1 lacks the count of posts, and it lacks the model too.
-    if np.isnan(run.history["posts"][-1]):
+    if run.recording["options"] is None:
         return "not stored with this result."
     if not run.model:
         return f"the paper's synchronous rounds. {_EVERYONE}"
     rules = [kind for kind in dict.fromkeys(run.model) if kind in _RULES]
     parts = [kind for kind in dict.fromkeys(run.model) if kind not in _RULES]
     others = f", with {', '.join(with_options(kind, kind) for kind in parts)}" if parts else ""
-    played = dict.fromkeys(frame.get("rule") for frame in run.recording["frames"])
+    played = dict.fromkeys(frame["rule"] for frame in run.recording["frames"])
     if not rules and set(parts) - FAMILY.built_in().keys():
         # A user's part may have added a barrier rule. Only the recorded rounds show that.
         rules = [kind for kind in played if kind in _RULES]

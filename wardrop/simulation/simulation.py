@@ -247,7 +247,7 @@ class Simulation:
         status = self._status if self._status in ("failed", "interrupted") else None
         parts = self._rounds.state.model.parts
         recording = self._recorder.state() | {"options": options_in_words(p.part for p in parts)}
-        recording |= {"error": self._error} if status == "failed" else {}
+        recording |= {"error": self._error if status == "failed" else ""}
         seed = self._spec.options.seed
         outcome = self._history.outcome(seed, status, recording, self._long_unanswered())
         return Result(**vars(outcome), spec=self._spec_as_played())

@@ -13,7 +13,6 @@ from typing import Any, Self
 from billboard.round import Round
 from network.base.errors import InputError, require_number
 from network.instance import Instance
-from wardrop.simulation.assembly import assemble
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.options import STORED, Options
 from wardrop.spec.run_spec import RunSpec
@@ -23,7 +22,6 @@ from wardrop.spec.stopping import stop_rule
 from wardrop.store.archive import UnstorableError, read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, SCENARIO, Lock, claim, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
-from wardrop.store.migrations import current_state, state_from_version_1
 from wardrop.store.results import save
 from wardrop.store.writing import StoreError, replacing
 
@@ -98,19 +96,16 @@ class StoredRun:
         if not (folder / CHECKPOINT).is_file():
             raise InputError(f"{folder} holds no checkpoint. `wardrop run --out` writes one.")
 
-        def build(content: dict[str, Any], version: int) -> tuple[StoredRun, Scenario]:
+        def build(content: dict[str, Any]) -> tuple[StoredRun, Scenario]:
             stored = Scenario.parse(content["scenario"])
             scenario = _with_limits(stored, {"stop.rounds": rounds, "stop.time": time})
             instance, state = instance_from_data(content["instance"]), content["state"]
             run = cls(folder, lock, scenario, instance, **extras)
-            if version == 1:
-                start = assemble(instance, Options.of(scenario.options())).state
-                state = state_from_version_1(state, start)
-            elif changed := (snapshot := state["board"]["snapshot"])["instance"]:
+            if changed := (snapshot := state["board"]["snapshot"])["instance"]:
                 snapshot["instance"] = instance_from_data(changed)
             else:
                 snapshot["instance"] = run.simulation.snapshot.instance
-            run.simulation.restore(current_state(state, version))
+            run.simulation.restore(state)
             run._observed = run._saved_round = run.simulation.snapshot.number
             for path, _ in run._policy_files.items() - content["policy_files"].items():
                 warnings.warn(

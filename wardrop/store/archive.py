@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from network.base.errors import InputError, WardropError
+from wardrop.store.migrations import current_archive
 from wardrop.store.writing import replacing
 
 T = TypeVar("T")
@@ -45,8 +46,8 @@ def write_archive(path: Path, kind: str, content: dict[str, Any]) -> None:
         np.savez(file, tree=np.frombuffer(tree.encode(), dtype=np.uint8), **arrays)
 
 
-def read_archive(path: Path, kind: str, build: Callable[[dict[str, Any], int], T]) -> T:
-    """Read an archive, and return `build(content, format_version)`.
+def read_archive(path: Path, kind: str, build: Callable[[dict[str, Any]], T]) -> T:
+    """Read an archive, and return `build(content)`, with the content as the present version has it.
 
     Raise an InputError if the file is damaged, of another kind, or of a later version.
     """
@@ -58,7 +59,7 @@ def read_archive(path: Path, kind: str, build: Callable[[dict[str, Any], int], T
     except Exception as error:  # zipfile, NumPy and json raise many kinds of error on bad data.
         raise InputError(f"{damaged}: {error}.") from error
     try:
-        return build(content, version)
+        return build(content if version == VERSION else current_archive(content, kind, version))
     except InputError:
         raise
     except (LookupError, ValueError, TypeError, AttributeError) as error:

@@ -118,7 +118,7 @@ def run_files(folder: Path) -> list[Path]:
 def stored_instance(folder: Path) -> Instance:
     """Return the instance with which the run in `folder` began."""
 
-    def build(content: dict[str, Any], _: int) -> Instance:
+    def build(content: dict[str, Any]) -> Instance:
         return instance_from_data(content.get("first_instance") or content["instance"])
 
     if not run_files(folder):

@@ -18,7 +18,7 @@ from network.latency.terms import Term
 def instance_to_data(instance: Instance) -> dict[str, Any]:
     """Return an instance as plain data, without latencies that are Python functions."""
     network, table = instance.network, instance.network.true_table
-    data: dict[str, Any] = {
+    return {
         "name": instance.name,
         "notes": instance.notes,
         "nodes": [_storable_name(node) for node in network.nodes],
@@ -37,12 +37,9 @@ def instance_to_data(instance: Instance) -> dict[str, Any]:
         "named": dict(instance.named),
         "given": {agent: tuple(dag) for agent, dag in instance.given.items()},
         "starts": {agent: dict(start) for agent, start in instance.starts.items()},
+        "closed": sorted(network.closed),
+        "tolls": instance.tolls,
     }
-    if network.closed:
-        data["closed"] = sorted(network.closed)
-    if instance.tolls is not None:
-        data["tolls"] = instance.tolls
-    return data
 
 
 def instance_from_data(
@@ -67,7 +64,7 @@ def instance_from_data(
         frozen(data["through"]),
         data["positions"],
         data["marginal"],
-        frozenset(data.get("closed", ())),
+        frozenset(data["closed"]),
     )
     return Instance(
         network,
@@ -79,7 +76,7 @@ def instance_from_data(
         data["named"],
         {agent: GivenDag(*dag) for agent, dag in data["given"].items()},
         data["starts"],
-        frozen(data["tolls"]) if "tolls" in data else None,
+        None if data["tolls"] is None else frozen(data["tolls"]),
     )
 
 

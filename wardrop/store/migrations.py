@@ -1,5 +1,7 @@
 """Converting what earlier releases stored, one format version at a time.
 
+Nothing else in Wardrop knows of an earlier version. Each step turns plain data into plain data.
+
 Version 1 stored by position what version 2 stores by name. Version 3 has one table by agent in
 place of the "mail" in a checkpoint of version 2. Version 4 has verdicts, and other defaults.
 """
@@ -10,15 +12,10 @@ from typing import Any
 import numpy as np
 
 from agents import DEFAULT_POLICY
-from billboard.model.parts import Crash, DemandChange, LatencyChange
-from billboard.model.plan import Plan
-from billboard.model.schedule import Schedule
 from network.base.arrays import NOBODY
-from sim import State
-from wardrop.results.averages import Sums
 from wardrop.results.columns import FIGURES
 from wardrop.results.verdict import Course, Verdict, verdict
-from wardrop.store.instance_data import instance_from_data
+from wardrop.store.instance_data import instance_from_data, instance_to_data
 
 # These lists describe version 1, so they stay as they are whatever columns are added.
 _DAGS = ("start", "link", "tail", "head")
@@ -28,6 +25,7 @@ _BY_POLICY = "round policy agents demand average_latency gap"
 _FRAME = (
     "round start end flow latency counts policies states busy shown sizes links own seen posted"
 )
+_LATE = 3  # The place of that state in a frame's counts and states.
 _EVENT = "round kind agents watched policy"
 
 # The defaults of scenarios up to version 3.
@@ -95,21 +93,37 @@ def _rows(tables: Any) -> list[Any]:
     return tables if isinstance(tables, list) else [tables]
 
 
-def current_result(content: dict[str, Any], version: int) -> dict[str, Any]:
-    """Return the content of a result of any version as the present version has it."""
-    if version == 1:
-        content = _result_from_version_1(content)
-    return _result_from_version_3(content) if version <= 3 else content
+def current_archive(content: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
+    """Return the content of a "result" or a "checkpoint" as the present version has it."""
+    if version <= 3:
+        names = content.keys() & {"instance", "first_instance"}
+        content = content | {name: _instance_from_version_3(content[name]) for name in names}
+    if kind == "result":
+        content = _result_from_version_1(content) if version == 1 else content
+        return _result_from_version_3(content) if version <= 3 else content
+    state = _state_from_version_1(content) if version == 1 else content["state"]
+    state = _state_from_version_2(state) if version <= 2 else state
+    if version <= 3:
+        recording = _recording_from_version_3(state["recording"], content["scenario"]["model"])
+        state = _state_from_version_3(state) | {"recording": recording}
+    return content | {"state": state}
 
 
-def current_state(state: dict[str, Any], version: int) -> dict[str, Any]:
-    """Return a checkpoint's state as the present version has it.
+def _instance_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
+    return {"closed": [], "tolls": None} | old
 
-    One of version 1 must have been through `state_from_version_1`.
-    """
-    if version <= 2:
-        state = _state_from_version_2(state)
-    return _state_from_version_3(state) if version <= 3 else state
+
+def _recording_from_version_3(old: dict[str, Any], parts: Iterable[str]) -> dict[str, Any]:
+    """Frames up to version 2 name no barrier rule, so it is told from the kinds of the `parts`."""
+    relaxed = [kind for kind in parts if kind in ("quorum", "bounded-staleness", "asynchronous")]
+    frames = [{"groups": None} | frame for frame in old["frames"]]
+    for before, frame in zip([None, *frames], frames, strict=False):
+        if "rule" not in frame:
+            _carry_posts(before, frame)
+            frame["rule"] = (
+                next(iter(relaxed), "deadline") if frame["counts"][_LATE] else "everyone"
+            )
+    return {"options": {}, "error": ""} | old | {"frames": frames}
 
 
 def current_figures(logged: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,7 +144,8 @@ def _result_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
     stop = dict(old["stop"])
     if not stop["on_share"] and stop["gap"] is None and stop.get("target") is None:
         stop |= {"on_share": True, "play_on": True}
-    added = {"stop": stop, "verdict": _verdict_on(old)}
+    recording = _recording_from_version_3(old["recording"], old["model"])
+    added = {"stop": stop, "verdict": _verdict_on(old), "recording": recording}
     return {"oldest_post": None, "unanswered": {}} | old | added
 
 
@@ -173,10 +188,14 @@ def _state_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
     Version 3 did not store how the flow had moved, or the turns of a streak, so both are counted
     from the checkpoint on. Its means count all earlier rounds for each agent's present policy.
     """
-    history, snapshot = dict(old["history"]), old["board"]["snapshot"]
+    history, snapshot, past = dict(old["history"]), old["board"]["snapshot"], old["board"]["past"]
     streak, records = history.pop("streak"), old["board"]["table"]["records"]
     now, turns = snapshot["number"], records["posts"] + records["silent"]
-    flow = old["board"]["past"]["load"][-1]
+    flow, changed = past["load"][-1], snapshot["instance"]
+    snapshot = (
+        {"totals": flow} | snapshot | {"instance": changed and _instance_from_version_3(changed)}
+    )
+    board = old["board"] | {"snapshot": snapshot, "past": {"shown": {}} | past}
     history["judge"] = {
         "met_since": streak["since"],
         "is_held": False,
@@ -198,11 +217,12 @@ def _state_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
         "over": [],
         "paid": {},
     }
-    return old | {"history": history}
+    return old | {"history": history, "board": board}
 
 
 def _result_from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     dags, recording = _named(_DAGS, content["dags"]), _recording(content["recording"])
+    recording["options"] = None  # The round model was not stored.
     content["history"]["posts"] = np.full(len(content["history"]["round"]), np.nan)
     agents, links = len(content["policies"]), len(content["links"]["flow"])
     # Only the number of crashed agents was stored, so it goes to the first that were not frozen.
@@ -219,19 +239,28 @@ def _result_from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def state_from_version_1(old: dict[str, Any], start: State) -> dict[str, Any]:
-    """Return a checkpoint's state as version 2 has it. `start` is the run before round 0."""
+def _state_from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Return a checkpoint's state as version 2 has it."""
+    old, model = content["state"], content["scenario"]["model"]
     board, mail, roster, history = (old[name] for name in ("board", "mail", "roster", "history"))
-    played, away = board["round"], np.flatnonzero(mail["away"])
-    last = _last_schedule(start, played)
+    played, away, recording = (
+        board["round"],
+        np.flatnonzero(mail["away"]),
+        _recording(old["recording"]),
+    )
+    changed, elasticity = _changed_instance(content)
     past = _named(_PAST, zip(*(board["archive"][t] for t in sorted(board["archive"])), strict=True))
     dags, held = _named(_DAGS, board["dags"]), np.zeros(len(board["flow"]))
     for agent, post in mail["held"].items():
         held[dags["start"][agent] : dags["start"][agent + 1]] = post
     counts = {"time": mail["now"], "posts": int(mail["tally"]["posts"].sum())}
-    unknown = counts | {"elasticity": last.instance.elasticity, "max_slope": np.nan}
+    unknown = counts | {"elasticity": elasticity, "max_slope": np.nan}
     past |= {name: [value] * len(board["archive"]) for name, value in unknown.items()}
-    flows = {"instance": last.instance, "dags": dags, "stored": board["flow"], "number": played}
+    flows = {"instance": changed, "dags": dags, "stored": board["flow"], "number": played}
+    rows, links = history["rows"].size // len(_HISTORY.split()), len(content["instance"]["tail"])
+    sizes = {"flow": links, "latency": links, "agent_latency": len(mail["away"])}
+    sums = {name: np.full(size, np.nan if played else 0.0) for name, size in sizes.items()}
+    delay = sum(_delay_of(kind, row) for kind, parts in model.items() for row in parts)
     return {
         "board": {
             "snapshot": flows | counts,
@@ -250,16 +279,16 @@ def state_from_version_1(old: dict[str, Any], start: State) -> dict[str, Any]:
         "model": [],
         "roster": roster | {"known": [], "memory": roster | {"compartments": {}}},
         "history": {
-            "columns": _columns(_HISTORY, history["rows"]),
+            "columns": _columns(_HISTORY, history["rows"]) | {"posts": np.full(rows, np.nan)},
             "by_policy": _columns(_BY_POLICY, history["policy_rows"]),
             "series": {},
             "seconds": old["seconds"],
-            "down": last.down,
+            "down": recording["watching"]["down"],
             "clock_moved": played,
-            "streak": {"since": None, "oldest": start.model.reach},
-            "sums": _unknown_sums(start, played),
+            "streak": {"since": None, "oldest": delay},
+            "sums": {"snapshots": 0, **sums},
         },
-        "recording": _recording(old["recording"]),
+        "recording": recording,
     }
 
 
@@ -291,26 +320,28 @@ def _state_from_version_2(old: dict[str, Any]) -> dict[str, Any]:
     return old | {"board": board | {"table": table | {"records": records}}}
 
 
-def _last_schedule(start: State, played: int) -> Schedule:
-    """Version 1 stored neither the changed instance nor who was down. Its parts tell both."""
-    first = start.board.published
-    schedule = Schedule(first, start.board.table.busy)
-    nobody = schedule.down
-    for round in sorted({played - 1, *start.model.events}):
-        if 0 <= round < played:
-            schedule.round, schedule.down, schedule.unchecked = round, nobody, []
-            for installed in start.model.parts:
-                if isinstance(installed.part, Crash | DemandChange | LatencyChange):
-                    installed.part(Plan(schedule, installed), first)
-    return schedule
+def _changed_instance(content: dict[str, Any]) -> tuple[dict[str, Any] | None, float]:
+    """Return the instance at a checkpoint of version 1, or None if unchanged, and its elasticity.
 
+    Only the first instance was stored. The scenario tells which latencies have changed since, and
+    the flow out of each agent's source tells its demand.
+    """
+    board, scenario = content["state"]["board"], content["scenario"]
+    first = instance_from_data(content["instance"])
+    instance = start = first.marginal() if scenario["optimum"] else first
 
-def _unknown_sums(start: State, played: int) -> dict[str, Any]:
-    sums = Sums.empty(start.board.published)._asdict()
-    return {
-        name: total + np.nan if played and name != "snapshots" else total
-        for name, total in sums.items()
-    }
+    def past(kind: str) -> list[dict[str, Any]]:
+        rows = (row for row in scenario["model"].get(kind, []) if row["at"] < board["round"])
+        return sorted(rows, key=lambda row: row["at"])
+
+    for row in past("latency-change"):
+        link = tuple(row["link"]) if isinstance(row["link"], list) else row["link"]
+        instance = instance.with_latencies({instance.network.link(link): row["latency"]})
+    if past("demand-change"):
+        dags = _named(_DAGS, board["dags"])
+        demand = np.add.reduceat(board["flow"] * (dags["tail"] == 0), dags["start"][:-1])
+        instance = instance.with_demand_times(demand / instance.demand)
+    return None if instance is start else instance_to_data(instance), instance.elasticity
 
 
 def _tally(old: dict[str, Any]) -> dict[str, Any]:
@@ -331,6 +362,21 @@ def _recording(old: dict[str, Any]) -> dict[str, Any]:
     watching = _named(("recruiting", "policies", "down", "unseen"), old["watching"])
     kept = {name: old[name] for name in ("watched", "opening", "stride")}
     return kept | {"frames": frames, "events": events, "watching": watching}
+
+
+def _carry_posts(before: dict[str, Any] | None, frame: dict[str, Any]) -> None:
+    """Copy posts that are in flight from one frame to the next, to the round in which they land.
+
+    Up to version 2, a frame had a post only in the round in which its agent read.
+    """
+    if before is None or before["round"] + 1 != frame["round"]:
+        return
+    old, new = (np.cumsum([0, *each["sizes"]]) for each in (before, frame))
+    frame["posted"] = frame["posted"].copy()
+    for agent in np.flatnonzero(before["states"][_LATE]):
+        if not frame["states"][0, agent] and before["sizes"][agent] == frame["sizes"][agent]:
+            post = before["posted"][old[agent] : old[agent + 1]]
+            frame["posted"][new[agent] : new[agent + 1]] = post
 
 
 def _columns(names: str, rows: np.ndarray[Any, Any]) -> dict[str, Any]:

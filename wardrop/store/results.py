@@ -19,7 +19,6 @@ from wardrop.results.tables import TABLES, as_csv, as_json
 from wardrop.store.archive import read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, RESULT, SERIES, SUMMARY, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
-from wardrop.store.migrations import current_result
 from wardrop.store.writing import replacing
 
 SUMMARY_VERSION = 1
@@ -69,9 +68,8 @@ def load_outcome(folder: Path) -> Outcome:
     return read_archive(folder / RESULT, "result", _outcome)
 
 
-def _outcome(content: dict[str, Any], version: int) -> Outcome:
-    """Return the outcome that `save` stored as `content`, in this format version."""
-    content = current_result(content, version)
+def _outcome(content: dict[str, Any]) -> Outcome:
+    """Return the outcome that `save` stored as `content`."""
     links, by_policy = content["links"], content["policy_history"]
     flow, latency, sensitivity = (frozen(links[name]) for name in _LINK_ARRAYS)
     instance, dags = instance_from_data(content["instance"]), Dags(**content["dags"])

@@ -181,7 +181,7 @@ def _run(result: Outcome, label: str, recording: Recording, since: int) -> Json:
         "model": result.model,
         "modelByRound": models.known,
         "stall": result.stall,
-        "error": result.recording.get("error", ""),
+        "error": result.recording["error"],
         "cost": style.cost_name(result),
         "notes": " ".join(notes).strip(),
         "formulas": _formulas(result, recording),

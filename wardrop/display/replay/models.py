@@ -39,7 +39,8 @@ class ModelsByRound:
         given = [(0, part) for part in spec.options.model] if spec else []
         given += spec.options.interventions if spec else []
         parts = (_JoinedPart(since, *_named(part)) for since, part in given)
-        self.known, self._result = spec is not None or not result.model, result
+        is_known_to_be_empty = not result.model and result.recording["options"] is not None
+        self.known, self._result = spec is not None or is_known_to_be_empty, result
         self._parts = [each for each in parts if each.name != Swap.kind]
 
     def sentence(self, round: int, rule: str = "") -> str:

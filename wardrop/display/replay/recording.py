@@ -35,7 +35,7 @@ class Frame(NamedTuple):
             other: its link, the agent's flow, the latency that it read, and the flow that it
             posted. A straggler's post is in the frame of the round in which it lands.
         rule: The barrier rule that applied: "everyone", "quorum", "bounded-staleness",
-            "asynchronous", or some "other", such as a deadline. Version 1 did not store it.
+            "asynchronous", or some "other", such as a deadline.
         groups: By watched agent, its group, or 0 if it was shown the true billboard. This and the
             next two are None if all agents were shown the true billboard.
         beliefs: The billboards that the watched agents in groups were shown, without repeats. Each
@@ -59,7 +59,7 @@ class Frame(NamedTuple):
     own: Floats
     seen: Floats
     posted: Floats
-    rule: str = ""
+    rule: str
     groups: Ints | None = None
     beliefs: Floats | None = None
     belief_index: Ints | None = None

@@ -62,8 +62,8 @@ const byLink = (frame, agent, name) =>
  */
 function changeOf({ frame, agent }, turn, origin) {
   if (!turn.working || turn.late) return new Map();
-  // A post that was lost, or stored by version 1, is known only in the round of its reading.
-  const known = turn.read || (turn.landed && frame.rule);
+  // A post that was lost is known only in the round of its reading.
+  const known = turn.read || turn.landed;
   return byLink(known ? frame : origin, agent, "change");
 }
 

@@ -80,9 +80,8 @@ const groupColour = (group) => style.groups[(group - 1) % style.groups.length];
 /** The flows and latencies that an agent in a group is shown, unless the frame had no room. */
 const beliefOf = (frame, agent) => frame?.beliefs?.[frame.beliefIndex[agent]];
 
-/** The barrier rule of a frame. Results of version 1 name none, and could only have a deadline. */
+/** The barrier rule of a frame. */
 function ruleOf(run, frame) {
-  if (!frame.rule) return frame.counts.late ? "deadline" : "everyone";
   return frame.rule === "other" && run.model.includes("deadline") ? "deadline" : frame.rule;
 }
 

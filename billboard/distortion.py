@@ -72,15 +72,14 @@ def lags(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:
 def ages(schedule: Schedule, readers: Subset, past: Callable[[int], LinkValues]) -> Ints:
     """Return for each reader the age of the oldest flow on its DAG: a lag, plus a picture's age."""
     agents, dags = readers.agents, readers.dags
-    lag, first = schedule.lag[agents], np.arange(len(agents))
+    lag = schedule.lag[agents]
     if schedule.link_lags:
-        lag, first = _lag_by_edge(schedule, agents, dags), dags.start[:-1]
-        agents = dags.per_entry(agents)
+        lag, agents = _lag_by_edge(schedule, agents, dags), dags.per_entry(agents)
     age = np.minimum(lag, schedule.round)
     for rounds in np.flatnonzero(np.bincount(lag)).tolist():
         if shown := past(rounds).shown:
             age[lag == rounds] += shown.ages(agents[lag == rounds])
-    return np.maximum.reduceat(age, first)
+    return np.maximum.reduceat(age, dags.start[:-1]) if schedule.link_lags else age
 
 
 def _lag_by_edge(schedule: Schedule, agents: Ints, dags: Dags) -> Ints:

@@ -12,9 +12,9 @@ from agents.builtin import BuiltIn, Step, second_edge_memory
 from agents.policies.steering import (
     LAST_TURN,
     OLD_FLOW,
-    OLD_VELOCITY,
     PULL,
     PULL_CHANGE,
+    STEPS,
     VELOCITY,
     accelerate,
 )
@@ -30,6 +30,9 @@ _TOGETHER, _IN_TURNS = (1.0, 1.0), (0.55, 1.5)
 # A flow per unit of demand that differs by no more than _ROUNDING has not changed. A post that
 # moves no more than _LEAST_MOVE might look lost although it has landed, so it never counts as lost.
 _ROUNDING, _LEAST_MOVE = 1e-14, 1e-12
+# The share of its velocity that survives a lost post. With all of it, the velocity would build up
+# over a series of losses, until a post lands and overshoots.
+_KEPT_VELOCITY = 0.7
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ def adapt(
     if not has_moved:
         _undo_step(memory, more)
     for e in range(len(flow)):
-        more[e, OLD_FLOW], more[e, OLD_VELOCITY] = flow[e] / demand, memory[e, VELOCITY]
+        more[e, OLD_FLOW] = flow[e] / demand
     new = accelerate(
         tail, head, flow, latency, demand, load, sensitivity, memory, more,
         momentum, restraint, noise, has_moved,
@@ -132,7 +135,8 @@ def _largest_change(old: Floats, new: Floats) -> float:
 
 @compiled
 def _undo_step(memory: Floats, more: Floats) -> None:
-    """Forget a step whose post was lost, or its velocity would build up until a post lands."""
+    """Take back a step whose post was lost."""
     for e in range(len(memory)):
-        memory[e, VELOCITY] = more[e, OLD_VELOCITY]
+        memory[e, VELOCITY] *= _KEPT_VELOCITY
         memory[e, PULL] -= memory[e, PULL_CHANGE]
+        more[e, STEPS] -= 1

@@ -15,6 +15,7 @@ import math
 
 import numpy as np
 
+from agents.policies.counting import count_step
 from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.flows.passes import spread_in_place, work_space
@@ -23,11 +24,10 @@ from network.flows.passes import spread_in_place, work_space
 # the edge's ratio, its pull, the change of that pull, and the logarithm of its node's gain. A
 # node's gain is read as the smallest value on its edges, and as _MAX_GAIN at most.
 VELOCITY, PULL, PULL_CHANGE, _GAIN = range(4)
-# The columns of `more`, a second such array. The step uses only the inertia of the edge's node,
-# which is read as the largest value on its edges. A node with inertia i has momentum i / (i + 1).
-# The others are for `accelerated`: the edge's flow per unit of demand and its velocity before the
-# last step, and the round of the agent's last turn, counted from 1.
-OLD_FLOW, OLD_VELOCITY, _INERTIA, LAST_TURN = range(4)
+# The columns of `more`, a second such array: the number of the agent's steps, the edge's flow per
+# unit of demand before the last one, the inertia of its node, and the round of the agent's last
+# turn, from 1. A node's inertia i is the largest on its edges, and gives the momentum i / (i + 1).
+STEPS, OLD_FLOW, _INERTIA, LAST_TURN = range(4)
 # The columns of `at`, which has a row for each node. The first three are sums along the routes from
 # the node to the sink, averaged by flow: of the latency, of the sensitivity and of the latency's
 # slope. The fourth is the meeting node, the first node that all those routes pass through.
@@ -37,15 +37,15 @@ _LATENCY, _SENSITIVITY, _SLOPE, _MEETING = range(4)
 # ratio: _CROWD if a part of all traffic moves along with the agent, and _ALONE if none of it does.
 _CROWD, _ALONE = 1, 2
 # That part is the larger of a share of the traffic on the routes' links, and one of the traffic
-# that leaves the node. _CAUTION shortens the step of an agent that is alone.
-_OF_ROUTES, _OF_NODE, _CAUTION = 0.08, 0.18, 1.25
+# that leaves the node. An agent that is alone allows _MARGIN for the moves of its other nodes.
+_OF_ROUTES, _OF_NODE, _MARGIN = 0.08, 0.18, 1.25
 # A latency that looks flat may get steep under more flow. So a pull is at most 1 / _SAFEGUARD, and
 # at most _MOST_GROWTH times the ratio. A move keeps at least _LEAST_KEPT of each ratio.
 _SAFEGUARD, _MOST_GROWTH, _LEAST_KEPT = 2.0, 7.0, 1 / 3
 
 # A move has *overshot* if it went towards edges that are now the slower ones. A pull *zigzags* if
-# it changes in opposite directions in successive steps.
-# A node keeps the share _BRAKE of its inertia after an overshoot, and otherwise gains _SPEED_UP.
+# it changes in opposite directions in successive steps. A node keeps the share _BRAKE of its inertia
+# after an overshoot, and otherwise adds _SPEED_UP to it.
 _FIRST_INERTIA, _BRAKE, _SPEED_UP, _MAX_INERTIA = 3.0, 0.16, 0.45, 1000.0
 # How much the logarithm of the gain changes in one round: it rises under a steady pull, falls after
 # a zigzag or an overshoot, and recovers from below 0. _MAX_GAIN is its upper limit.
@@ -53,6 +53,9 @@ _RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, _MAX_GAIN = 0.33, 0.1, 0.28, 0.045, 3.0
 # An overshoot counts half if the pull back is this share of the move. A slight one says little
 # about the gain, as momentum or other agents may have caused it.
 _HALF_OVERSHOOT = 0.3
+# A node sees too little to notice every kind of swing. So after this many steps, which is enough for
+# most networks, all of an agent's steps shrink like 1 / log(steps), until any swing dies down.
+_BOLD_STEPS = 60
 _LEAST_RATIO = 1e-16
 # Both are multiples of the noise. Routes that differ by a share above _SIGNIFICANT do not differ by
 # chance. An edge that is not significantly worse keeps a ratio of at least _RESERVE, or of
@@ -87,6 +90,7 @@ def accelerate(
     first, sink, new = len(flow), head[-1], flow.copy()
     if len(flow) == sink:  # A single path.
         return new
+    restraint *= 1 + math.log(max(count_step(more) / _BOLD_STEPS, 1.0))
     at, work = work_space(sink), np.empty((len(flow), 3))
     at[sink, _LATENCY] = at[sink, _SENSITIVITY] = at[sink, _SLOPE] = 0.0
     for u in range(sink - 1, -1, -1):
@@ -118,7 +122,7 @@ def accelerate(
             slope = work[e, _SLOPE] - at[meeting, _SLOPE]
             rise = work[e, _SENSITIVITY] - at[meeting, _SENSITIVITY]
             work[e, _CROWD] = restraint * max(_OF_ROUTES * rise, _OF_NODE * slope * traffic)
-            work[e, _ALONE] = restraint * _CAUTION * slope * through
+            work[e, _ALONE] = restraint * _MARGIN * slope * through
         mean = at[u, _LATENCY]
         if mean > 0:
             _steer(first, last, mean, work, memory, more, momentum, noise, has_moved, new)

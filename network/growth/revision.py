@@ -203,7 +203,7 @@ def _extend(
     Each such part is a detour, which leaves the DAG at one node and rejoins it at another. Its
     first edge gets a weight equal to the share of the agent's mean latency that the detour saves.
     The other edges at that node have a total weight of about 1. If their paths are steep, a smaller
-    move would already cancel the saving, so the weight is at most three times that move.
+    move would already cancel the saving, so the weight is at most twice that move.
 
     With `avoid_cycles`, a detour is added only if the longest path to the sink is shorter from its
     end than from its start. That length never rises along an old edge, so no cycle can form.
@@ -233,7 +233,7 @@ def _extend(
         edges += 1
         if u >= 0:
             saved = draft.mean[u] - (distance[sink] - distance[node])
-            weight = saved / max(draft.mean[0], draft.rise[u] / 3)
+            weight = saved / max(draft.mean[0], draft.rise[u] / 2)
             draft.ratio[edges - 1] = max(weight, _LEAST_NEW_RATIO)
             if avoid_cycles and most[rejoin] >= most[u]:
                 edges = begun

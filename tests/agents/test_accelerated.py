@@ -4,8 +4,11 @@ from hypothesis import given
 
 import wardrop
 from billboard.model.parts import (
+    CloseLink,
+    Crash,
     Delay,
     DemandChange,
+    LatencyChange,
     LostPosts,
     Noise,
     RandomActivation,
@@ -13,12 +16,13 @@ from billboard.model.parts import (
     RoundRobin,
     ThinkTime,
 )
-from billboard.model.rules import Asynchronous, Quorum
+from billboard.model.rules import Asynchronous, BoundedStaleness, Deadline, Quorum
 from network.base.errors import InputError
 from network.instance import Instance
-from network.latency.functions import polynomial
+from network.latency.functions import bpr, polynomial
 from network.readers import read_instance
 from network.solver import solve
+from tests.slow import slow_after
 from tests.strategies import random_instance, seeds
 from wardrop import Partition, Replicas, Script, Swap
 
@@ -31,8 +35,8 @@ def run(instance, **options):
 @pytest.mark.parametrize(
     ("name", "gap", "rounds"),
     [
-        ("SiouxFalls", 1e-6, 120),
-        ("Anaheim", 1e-6, 60),
+        ("SiouxFalls", 1e-6, 64),
+        ("Anaheim", 1e-6, 26),
         ("Berlin-Friedrichshain", 1e-8, 150),
         ("Winnipeg", 1e-4, 61),
     ],
@@ -71,6 +75,75 @@ def test_it_agrees_with_the_solver_on_random_networks(paths, seed):
     result = run(instance, paths=paths, gap=1e-9)
     assert result.converged
     assert result.potential == pytest.approx(solve(instance, paths=paths).potential, rel=1e-8)
+
+
+@pytest.mark.parametrize(("name", "latency"), [("braess", 2), ("pigou:degree=4", 1)])
+@pytest.mark.parametrize("paths", ["fixed", "grow"])
+def test_it_comes_close_to_an_equilibrium_whose_empty_roads_are_no_slower(name, latency, paths):
+    result = run(name, paths=paths, gap=1e-6, hold=20, rounds=40)
+    assert result.converged
+    assert result.average_latency == pytest.approx(latency, abs=1e-6)
+
+
+def overloaded(seed, nodes=16):
+    """A ring with chords whose links carry several times their capacity, at the eighth power."""
+    rng = np.random.default_rng(seed)
+    ends = [(k, (k + 1) % nodes) for k in range(nodes)]
+    ends += [rng.choice(nodes, 2, replace=False).tolist() for _ in range(2 * nodes)]
+    links = [(*pair, bpr(*rng.uniform(0.5, 3, 2), 1, 8)) for pair in ends]
+    trips = [(*rng.choice(nodes, 2, replace=False).tolist(), rng.uniform(4, 16)) for _ in range(3)]
+    return Instance.from_links(links, trips)
+
+
+@pytest.mark.parametrize("seed", slow_after(4, range(40)))
+def test_it_settles_on_overloaded_networks(seed):
+    result = run(instance := overloaded(seed), gap=1e-6, hold=100, rounds=10_000)
+    assert result.converged
+    assert result.potential == pytest.approx(solve(instance).potential, rel=1e-5)
+
+
+def faults(rng, instance):
+    """One to three parts that leave the equilibrium within reach, and have no event after 40."""
+    agents, links = len(instance), len(instance.network.tail)
+    some = {"agents": 0.5} if rng.random() < 0.4 else {}
+    few, link, at, until = (int(rng.integers(*r)) for r in ((1, 5), (links,), (20,), (20, 40)))
+    rules = [Deadline(0.7), Quorum(0.5), Asynchronous(), BoundedStaleness(few - 1)]
+    kinds = [
+        [Delay(few, random=bool(rng.integers(2)), **some)],
+        [Delay(few, links=list(range(0, links, 3)))],
+        [Refresh(few + 1, **some)],
+        [RandomActivation(rng.uniform(0.3, 0.9))],
+        [RoundRobin()],
+        [LostPosts(rng.uniform(0.1, 0.6), **some)],
+        [Script([0, "lose", few, "skip", 0], **some)],
+        [Crash(at, until, agents=[0])],
+        [CloseLink(at, link, until)],
+        [DemandChange(until, rng.uniform(0.5, 1.5), **some)],
+        [LatencyChange(until, link, "1 + 0.05x")],
+        [ThinkTime(1, "exponential"), rules[rng.integers(4)]],
+        [(Replicas(agents, few), Partition(2, at, until))[rng.integers(2)]],
+    ]
+    return [part for k in rng.choice(len(kinds), rng.integers(1, 4), False) for part in kinds[k]]
+
+
+@pytest.mark.parametrize("seed", slow_after(20, range(200)))
+def test_it_settles_and_stays_under_any_mix_of_faults(seed):
+    rng, paths = np.random.default_rng(seed), ("grow", "fixed")[seed % 2]
+    agents = int(rng.choice([2, 4, 7]))  # RoundRobin() then meets every move of the script.
+    instance = wardrop.read(f"grid:size=4,agents={agents},seed={seed},power={1 + seed % 3}")
+    model = faults(rng, instance)
+    if paths == "fixed":  # A closure could cut a fixed DAG in two.
+        model = [part for part in model if not isinstance(part, CloseLink)]
+    options = {"policy": "accelerated", "engine": "lockstep", "measure_every": 10**9}
+    simulation = wardrop.Simulation(instance, paths=paths, model=model, seed=seed, **options)
+
+    def next_gap():
+        *_, last = (simulation.step().after for _ in range(agents))
+        return last.gap if paths == "grow" else last.dag_gap
+
+    while next_gap() > 1e-9 or simulation.snapshot.number <= 40:
+        assert simulation.snapshot.number < 50_000
+    assert max(next_gap() for _ in range(simulation.snapshot.number // agents)) < 1e-6
 
 
 def test_serial_choices_do_not_slow_each_other():
@@ -134,6 +207,11 @@ def test_tasks_and_lockstep_agree_under_faults(policy):
 )
 def test_it_converges_in_other_round_models(options, paths):
     assert run("grid:size=4,agents=8", paths=paths, gap=1e-7, **options).converged
+
+
+def test_sioux_falls_survives_a_delay_of_one_round_without_waiting(tntp):
+    options = {"policy": "accelerated:wait=0", "model": Delay(1), "gap": 1e-4}
+    assert run(read_instance(tntp / "SiouxFalls"), **options).converged
 
 
 @pytest.mark.parametrize(

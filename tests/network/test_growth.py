@@ -125,6 +125,14 @@ def test_a_new_path_gets_odds_equal_to_the_share_of_latency_that_it_saves():
     assert flows_after(["st", "st"], {0: 1}, [4, 3]) == pytest.approx({0: 0.8, 1: 0.2})
 
 
+def test_a_new_path_beside_a_steep_one_starts_with_less():
+    roads = [("s", "t", "4x^8"), ("s", "t", 3)]
+    instance = Instance.from_links(roads, [Commodity("s", "t", 1, start={0: 1})])
+    # It saves 1, and the old road gets quicker at a rate of 32. So the odds are 2 to 32.
+    after = Simulation(instance, policy=lambda view: view.flow, paths="grow").step().after
+    assert after.flow == pytest.approx([16 / 17, 1 / 17])
+
+
 def test_an_edge_is_dropped_only_if_it_is_both_tiny_and_dear():
     start = {0: 0.5, 1: 0.5 - 2e-6, 2: 1e-6, 3: 1e-6}
     assert set(flows_after(["st"] * 4, start, [1, 2, 1.00001, 2])) == {0, 1, 2}

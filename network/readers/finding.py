@@ -12,7 +12,7 @@ from network.readers import geojson, graphml, tntp
 from network.readers.files import File, is_spreadsheet, save_as_csv, unpacked
 from network.readers.header import Header, find_header
 from network.readers.names import Names, normalised
-from network.readers.text import Text, decode_start
+from network.readers.text import EncodingError, Text, decode, preview
 
 _START_BYTES = 2**18
 _ROLE_WORD = re.compile("net|network|links?|edges?|trips?|demands?|od|matrix|nodes?")
@@ -80,15 +80,24 @@ class Finder:
         if is_spreadsheet(file):
             return FileInfo(file, error=save_as_csv(file.name))
         try:
-            text = decode_start(file.name, file.read(_START_BYTES), self.encoding)
-            if not text.data.strip():
-                raise InputError(f"{file.name} is empty.")
-            return self._identify(file, text)
+            start = file.read(_START_BYTES)
         except InputError as error:
             return FileInfo(file, error=error)
+        try:
+            info = self._identify(file, preview(file.name, start, self.encoding))
+        except InputError as error:
+            info = FileInfo(file, error=error)
+        if info.role is None:  # A wrong encoding is the likeliest cause.
+            try:
+                decode(file.name, start, self.encoding, whole=len(start) < _START_BYTES)
+            except EncodingError as error:
+                return FileInfo(file, error=error)
+        return info
 
     def _identify(self, file: File, text: Text) -> FileInfo:
         """Try each format in turn on the start of a file, and return what the file holds."""
+        if not text.data.strip():
+            raise InputError(f"{file.name} is empty.")
         if graphml.is_graphml(text):
             return FileInfo(file, "network", "graphml")
         if geojson.has_points(text):
@@ -148,6 +157,12 @@ def is_named_for_nodes(file: File) -> bool:
     return bool(re.fullmatch(r"(?i)(.*[\W_])?nodes?\.(csv|tntp|(geo)?json)", Path(file.name).name))
 
 
+def is_undecoded_table(info: FileInfo) -> bool:
+    """Return whether a file has the suffix of an input file, but is in another encoding."""
+    suffixes = (".csv", ".tsv", ".tntp", ".graphml", ".geojson")
+    return isinstance(info.error, EncodingError) and info.file.name.lower().endswith(suffixes)
+
+
 def file_names(files: Iterable[FileInfo]) -> str:
     return ", ".join(Path(info.file.name).name for info in files)
 
@@ -155,8 +170,9 @@ def file_names(files: Iterable[FileInfo]) -> str:
 def likely_error(files: list[FileInfo]) -> str:
     """Return the error of a file that may be the missing one, as a sentence to append, or ""."""
     named = [info for info in files if info.error and _has_role_word(info.file)]
+    undecoded = [info for info in files if is_undecoded_table(info)]
     sheets = [info for info in files if is_spreadsheet(info.file)]
-    return next((f" {info.error}" for info in named + sheets), "")
+    return next((f" {info.error}" for info in named + sheets + undecoded), "")
 
 
 def name_words(file: File) -> list[str]:

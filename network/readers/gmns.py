@@ -6,7 +6,6 @@ GMNS is the General Modeling Network Specification. A use is a kind of traffic, 
 import re
 
 from network.base.errors import InputError
-from network.readers.files import File
 from network.readers.header import Header
 from network.readers.names import normalised
 from network.readers.tables import Table
@@ -40,9 +39,9 @@ def read_use_groups(text: Text, header: Header) -> dict[str, str]:
     return {row[group].lower(): row[uses].lower() for _, row in Table(text, header, [group, uses])}
 
 
-def refuse_special_event(settings: File) -> None:
+def refuse_special_event(settings: Text) -> None:
     """Raise an error if Path4GMNS's settings.yml enables an event, which would lower capacities."""
-    if _SPECIAL_EVENT.search(settings.whole()):
+    if _SPECIAL_EVENT.search(settings.data):
         raise InputError(
             f"{settings.name} enables a special event, which is not read. "
             "Put its capacities into the links, and set enable to false."

@@ -1,7 +1,6 @@
 """From paths to an instance: find the files, and hand each to the reader of its format."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -24,7 +23,7 @@ from network.readers.header import Header, header_with
 from network.readers.names import CLOSES_NODE, Names, dialect_of, normalised
 from network.readers.nodes import NodeData, with_node_data
 from network.readers.notes import Notes, listed_pairs, shortened, similar_names
-from network.readers.text import PathLike, Text, check_encoding, decode
+from network.readers.text import EncodingError, PathLike, Text, check_encoding, decode
 from network.readers.trips import Trips
 from network.readers.zones import Zones
 
@@ -52,7 +51,7 @@ def read_instance(
             is found with the network, if there is one.
         toll_weight, distance_weight: The latency that a unit of toll or of length adds.
         drop_unreachable: Leave out pairs that no path joins, instead of refusing them.
-        encoding: The text encoding of files that do not state their own.
+        encoding: The text encoding of all files, by default UTF-8.
         attributes: Column or attribute names, such as {"latency": "delay"}.
         passed_over: Files in the network's folder to ignore, even if they look like input.
     """
@@ -172,6 +171,8 @@ class _Reader:
             needed = [info for info in needed if is_named_for_nodes(info.file)] or needed
         found = needed or [info for info in found if info.form != "geojson"] or found
         unread = [info for info in inputs.files(None) if is_named_for_nodes(info.file)]
+        if not needed:  # A node file in another encoding may have centroids or zones.
+            found = [info for info in unread if isinstance(info.error, EncodingError)][:1] or found
         try:
             if len(found) > 1:
                 raise InputError(f"Choose from {file_names(found)} with --nodes.")
@@ -221,9 +222,9 @@ class _Reader:
     def _read_gmns_settings(self, inputs: InputFiles, links: Header) -> None:
         """Read the settings files beside a GMNS network, and prepare to read its units."""
         self._is_gmns = True
-        self._costs.minutes = cache(lambda: self._minutes(inputs.files("units")))
+        self._costs.minutes = cache(lambda: self._minutes(inputs))
         if path4gmns := inputs.called("settings.yml"):
-            gmns.refuse_special_event(path4gmns.file)
+            gmns.refuse_special_event(self._decoded(path4gmns))
         if table := self._table(inputs.called("settings.csv"), dtalite.SETTINGS):
             self._dtalite = dtalite.read_settings(*table, self._notes)
             self._costs.hours = self._dtalite.hours
@@ -234,15 +235,17 @@ class _Reader:
         """Return a file's text and header, or None unless it has one of these columns."""
         if info is None:
             return None
-        with suppress(InputError):
-            text = decode(info.file.name, info.file.whole(), self._encoding)
-            if header := header_with(text, words):
-                self._files_read.add(Path(text.name).resolve())
-                return text, header
+        text = self._decoded(info)
+        if header := header_with(text, words):
+            self._files_read.add(Path(text.name).resolve())
+            return text, header
         return None
 
-    def _minutes(self, found: list[FileInfo]) -> float | None:
+    def _minutes(self, inputs: InputFiles) -> float | None:
         """Return the minutes for one unit of length at one unit of speed, or None without units."""
+        found, config = inputs.files("units"), inputs.called("config.csv")
+        if not found and config and isinstance(config.error, EncodingError):
+            raise config.error
         if len(found) > 1:
             raise InputError(f"Several files state the units: {file_names(found)}. Keep one.")
         if found and isinstance(header := found[0].form, Header):
@@ -251,12 +254,8 @@ class _Reader:
 
     def _text(self, info: FileInfo) -> Text:
         """Return a file's text, and record that it has been read."""
-        name, data = info.file.name, info.file.whole()
-        text = decode(name, data, self._encoding, has_names=info.form != "tntp")
-        self._files_read.add(Path(name).resolve())
-        if text.guessed:
-            self._notes.add(
-                f"{name} is not UTF-8 and is read as Windows-1252. "
-                "If names look wrong, give --encoding."
-            )
-        return text
+        self._files_read.add(Path(info.file.name).resolve())
+        return self._decoded(info)
+
+    def _decoded(self, info: FileInfo) -> Text:
+        return decode(info.file.name, info.file.whole(), self._encoding)

@@ -80,7 +80,7 @@ def test_a_scenario_is_the_simulation_that_it_describes(file):
     assert wardrop.run(file(WHOLE), rounds=2).rounds == 2
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_writing_and_reading_change_nothing(file, encoding):
     scenario = Scenario.read(file(WHOLE)).updated({"model.refresh.agents": ["é" * 200]})
     again = Scenario.read(file(scenario.toml(), encoding=encoding, newline="\r\n"))

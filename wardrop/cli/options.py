@@ -55,7 +55,7 @@ class InstanceFlags:
     drop_unreachable: Annotated[
         bool, switch("--drop-unreachable", "Leave out pairs that no path connects.")
     ] = False
-    encoding: Annotated[str | None, flag("NAME", "The files' text encoding.")] = None
+    encoding: Annotated[str | None, flag("NAME", "The files' encoding, if not UTF-8.")] = None
     attribute: Annotated[
         list[str] | None, flag("NAME=COLUMN", "Your name for a column or attribute.")
     ] = None

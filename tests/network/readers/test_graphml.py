@@ -16,8 +16,7 @@ GRAPH = """<?xml version="1.0" encoding="UTF-8"?>
 """
 SAVED = {
     "plain": GRAPH,
-    "utf-16": GRAPH.replace("UTF-8", "UTF-16").encode("utf-16"),
-    "declared": GRAPH.replace("UTF-8", "mac-roman").encode("mac-roman"),
+    "marked": GRAPH.encode("utf-8-sig"),
     "blank lines": "\n\n" + GRAPH,
     "doctype": GRAPH.replace("<graphml", '<!DOCTYPE graphml SYSTEM "graphml.dtd"><graphml'),
     "drawing": GRAPH.replace('<node id="1"/>', '<node id="1"><data key="d1"><node/></data></node>'),

@@ -72,7 +72,7 @@ def test_csv_is_read_as_written(read, ring, separator, mark, encoding, order, as
     origins, sinks, sizes = zip(*trips, strict=True)
     rows = [("", *sinks), (origins[0], *sizes)] if as_matrix else [("o", "d", "trips"), *trips]
     demand = as_csv(rows, separator, mark)
-    assert_is(read(net.encode(encoding), demand.encode(encoding)), links, trips)
+    assert_is(read(net.encode(encoding), demand.encode(encoding), encoding=encoding), links, trips)
 
 
 @given(rings(ids | words))

@@ -13,10 +13,7 @@ def german(text):
 SAVED = {
     "plain": lambda text: text,
     "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.replace(",", "\t").encode("utf-16"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
-    "utf-32": lambda text: text.encode("utf-32"),
-    "german excel": lambda text: german(text).replace("\n", "\r\n").encode("cp1252"),
+    "german excel": lambda text: german(text).replace("\n", "\r\n").encode("utf-8-sig"),
     "separator line": lambda text: "sep=;\n" + german(text),
     "title": lambda text: 'Roads, and "trips,,\nmade in 2024\n,,\n' + text,
     "empty rows": lambda text: text.replace("\n", "\n,,\n\n"),

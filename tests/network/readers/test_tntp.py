@@ -27,12 +27,11 @@ SPELLINGS = {
     "no last newline": str.rstrip,
     "comments": lambda text: "~ a: b\n" + text.replace("\n", " ~ note\n~ Origin 9\n\n"),
     "text after the metadata": lambda text: text.replace("DATA>", "DATA> made in 1999"),
-    "cyrillic comment": lambda text: ("~ Дороги и поездки\n" + text).encode("cp1251"),
+    "cyrillic comment": lambda text: ("~ Дороги и поездки\n" + text).encode(),
     "wrong header": lambda text: text.replace("capacity length time", "time capacity"),
     "lower case": str.lower,
     "no tags": lambda text: text.partition("DATA>\n")[2],
     "absurd counts": lambda text: "<NUMBER OF NODES> 999999999999999\n" + text,
-    "utf-16": lambda text: text.encode("utf-16"),
 }
 
 
@@ -79,7 +78,7 @@ def test_other_tags_are_listed(read):
 
 
 def test_a_foreign_letter_outside_comments_is_refused(refusal):
-    assert "line 6: The capacity must be" in refusal(NET.replace("200", "двести").encode("cp1251"))
+    assert "line 6: The capacity must be" in refusal(NET.replace("200", "двести").encode())
 
 
 def test_a_toll_may_be_negative_but_a_cost_may_not(read, refusal):

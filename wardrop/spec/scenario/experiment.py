@@ -58,11 +58,7 @@ class Scenario(TopSection):
         """
         from network.readers import read_text
 
-        try:
-            text = read_text(scenario_file(path))
-        except InputError as error:
-            advice = " Save it as UTF-8." if str(error).endswith("utf-8 text.") else ""
-            raise InputError(f"{error}{advice}") from None
+        text = read_text(scenario_file(path))
         if len(text) > _MAX_CHARACTERS:
             raise InputError(f"{path} is over 4 MB. Put so large a network in a file of its own.")
         try:

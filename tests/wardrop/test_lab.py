@@ -12,7 +12,8 @@ import wardrop
 from wardrop import Crash, Delay, ThinkTime
 from wardrop.lab import branch as branches
 from wardrop.lab import session as sessions
-from wardrop.results.tables import TABLES, as_csv
+from wardrop.results.run_tables import TABLES
+from wardrop.results.tables import as_csv
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 

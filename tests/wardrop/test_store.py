@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import wardrop
-from wardrop.results.tables import TABLES, as_csv
+from wardrop.results.run_tables import TABLES
+from wardrop.results.tables import as_csv
 from wardrop.store import archive
 
 SMALL = "grid:size=3,agents=4"

@@ -4,7 +4,6 @@ import itertools
 import json
 import pickle
 import shutil
-import sys
 import threading
 from concurrent.futures import Executor, Future
 
@@ -98,12 +97,6 @@ def test_values_may_be_written_as_for_a_simulation_or_a_scenario():
     alone = wardrop.run(instance, **{key: values[0] for key, values in grid.items()}, rounds=4)
     assert list(table["potential"]) == [alone.potential] * 8
     assert here.count == 1
-
-
-def test_without_pandas_the_table_is_a_dict(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pandas", None)
-    table = wardrop.sweep("pigou", {"seed": [3, 9]}, executor=Here(), rounds=0)
-    assert (table["seed"], table["average_latency"]) == ([3, 9], [0.75, 0.75])
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ import wardrop
 from network.base.layout import own_file
 from wardrop.display.replay.curves import AXES
 from wardrop.results.columns import MEASURES
-from wardrop.results.tables import TABLES
+from wardrop.results.run_tables import TABLES
 from wardrop.spec.options import OPTIONS, SIMPLE
 
 ROOT = Path(__file__).parents[2]

@@ -12,7 +12,8 @@ import pytest
 import wardrop
 from tests.mixes.basic import dawdling, digest, mix
 from tests.slow import slow_after
-from wardrop.results.tables import TABLES, as_csv
+from wardrop.results.run_tables import TABLES
+from wardrop.results.tables import as_csv
 
 SMALL = "grid:size=3,agents=5"
 

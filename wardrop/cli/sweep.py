@@ -140,8 +140,7 @@ def _as_text(rows: list[dict[str, Any]], keys: list[str], everything: bool) -> s
     `keys` are the columns of the settings. A long table is shortened unless `everything` is true.
     """
     from wardrop.results.rows import for_ranking
-    from wardrop.results.tables import aligned
-    from wardrop.results.text import printable
+    from wardrop.results.text import aligned, printable
 
     rows = [
         row

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from network.base.errors import InputError, require_choice
 from wardrop.results.columns import FIGURES
 from wardrop.results.intervals import mean_and_margin, with_margin
 from wardrop.results.rows import Row, columns_of_numbers, for_ranking
-from wardrop.results.tables import aligned, as_columns, as_frame
-from wardrop.results.text import counted, legible, printable
+from wardrop.results.tables import as_columns, as_frame
+from wardrop.results.text import aligned, counted, legible, printable
 from wardrop.simulation.result import Result
 from wardrop.spec.sources import PathLike
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Lines = list[list[str]]
 
@@ -65,8 +68,8 @@ class Comparison:
     results: Mapping[str, Result]
     notes: tuple[str, ...] = ()
 
-    def table(self) -> Any:
-        """Return a row for each run: a DataFrame, or without pandas a dict of lists."""
+    def table(self) -> "DataFrame":
+        """Return a row for each run."""
         return as_frame(as_columns(self.runs))
 
     def intervals(self, figure: str) -> tuple[list[str], Floats, Floats]:

@@ -15,8 +15,8 @@ from wardrop.experiments.checking import check
 from wardrop.experiments.runner.running import Execution, run_specs
 from wardrop.results.intervals import mean_and_margin, with_margin
 from wardrop.results.rows import Row, Seeds, columns_of_numbers, own_columns, seed_list
-from wardrop.results.tables import aligned, as_columns, as_frame
-from wardrop.results.text import legible, printable
+from wardrop.results.tables import as_columns, as_frame
+from wardrop.results.text import aligned, legible, printable
 from wardrop.simulation.result import Interrupted
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.instances import InstanceLike
@@ -25,6 +25,7 @@ from wardrop.spec.signatures import RunOptions, lists_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 ROUNDS = 200
 _NO_TARGETS_OR_SWAPS = (
@@ -54,8 +55,8 @@ class Switching:
     second: str
     runs: tuple[Row, ...]
 
-    def table(self) -> Any:
-        """Return a row for each run: a DataFrame, or without pandas a dict of lists."""
+    def table(self) -> "DataFrame":
+        """Return a row for each run."""
         return as_frame(as_columns(self.runs))
 
     def intervals(self, figure: str) -> tuple[Floats, Floats, Floats]:

@@ -11,7 +11,8 @@ from network.base import limits
 from network.base.errors import InputError, RunError, WardropError, require_count
 from wardrop.results.columns import FIGURES, MEASURES
 from wardrop.results.outcome import Outcome
-from wardrop.results.tables import as_columns, for_json, policy_rows
+from wardrop.results.run_json import for_json, policy_rows
+from wardrop.results.tables import as_columns
 
 Row = dict[str, Any]
 Seeds = int | Iterable[int]

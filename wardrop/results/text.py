@@ -2,6 +2,7 @@
 
 import codecs
 import sys
+from collections.abc import Sequence
 
 SPELLED_OUT = "wardrop.spelled-out"
 """The name of a codec error handler that writes "delta" for δ, and so on.
@@ -47,3 +48,13 @@ def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
 
 
 codecs.register_error(SPELLED_OUT, _spell_out)
+
+
+def aligned(lines: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Return rows of cells as text in columns: the first `left` aligned left, the rest right."""
+    lines = [[legible(printable(cell)) for cell in line] for line in lines]
+    styles = [
+        f"{'<' if k < left else '>'}{max(map(len, column))}"
+        for k, column in enumerate(zip(*lines, strict=True))
+    ]
+    return "\n".join("  " + "  ".join(map(format, line, styles)).rstrip() for line in lines)

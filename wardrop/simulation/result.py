@@ -10,8 +10,10 @@ from billboard.snapshot import Snapshot
 from network.base.errors import InputError, require_choice
 from wardrop.results.columns import Progress
 from wardrop.results.outcome import Outcome
+from wardrop.results.run_json import as_json
+from wardrop.results.run_tables import TABLES, TableName
 from wardrop.results.summary import summarise
-from wardrop.results.tables import TABLES, TableName, as_frame, as_json
+from wardrop.results.tables import as_frame
 from wardrop.spec.options import for_exactly
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike, is_built_in
@@ -21,6 +23,7 @@ from wardrop.store.writing import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
     from network.flows.decomposition import HeavyPath
 
@@ -66,11 +69,8 @@ class Result(Outcome):
         least = solve(self.instance).potential
         return max(self.potential / least - 1, 0.0) if least else self.potential
 
-    def table(self, name: TableName) -> Any:
-        """Return the table "rounds", "links", "agents", "policies" or "series".
-
-        It is a DataFrame if pandas is installed, and otherwise a dict of lists.
-        """
+    def table(self, name: TableName) -> "DataFrame":
+        """Return the table "rounds", "links", "agents", "policies" or "series"."""
         require_choice("table", name, TABLES)
         return as_frame(TABLES[name](self))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from billboard.round import Observer
 from network.base.errors import InputError
@@ -18,6 +18,8 @@ from wardrop.store.results import load_outcome
 from wardrop.store.sweep_log import LOG, logged_rows
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from wardrop.simulation.stored_run import StoredRun
 
 
@@ -79,7 +81,7 @@ def resume(
     return stored.result
 
 
-def load(folder: PathLike) -> Result | Any:
+def load(folder: PathLike) -> "Result | DataFrame":
     """Return the result that `--out` or `Result.save` wrote, or a sweep's table. No code is run."""
     folder = Path(folder)
     if (folder / LOG).is_file() and not (folder / RESULT).is_file():

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from network.base.errors import InputError
 from network.instance import Instance
-from wardrop.results.tables import TABLES
+from wardrop.results.run_tables import TABLES
 from wardrop.store.archive import read_archive
 from wardrop.store.instance_data import instance_from_data
 from wardrop.store.outputs import is_ours, require_replaceable

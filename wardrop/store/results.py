@@ -14,8 +14,10 @@ from network.base.errors import InputError
 from network.dag import Dags
 from network.instance import Instance
 from wardrop.results.outcome import Outcome
+from wardrop.results.run_json import as_json
+from wardrop.results.run_tables import TABLES
 from wardrop.results.stop import Stop
-from wardrop.results.tables import TABLES, as_csv, as_json
+from wardrop.results.tables import as_csv
 from wardrop.store.archive import read_archive, write_archive
 from wardrop.store.folder import CHECKPOINT, RESULT, SERIES, SUMMARY, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data

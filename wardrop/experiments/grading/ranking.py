@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wardrop.results.rows import Row
-from wardrop.results.tables import aligned, as_columns, as_frame
-from wardrop.results.text import counted, legible, printable
+from wardrop.results.tables import as_columns, as_frame
+from wardrop.results.text import aligned, counted, legible, printable
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,8 +32,8 @@ class Grading:
     notes: tuple[str, ...] = ()
     together: Path | None = None
 
-    def table(self) -> Any:
-        """Return a row for each submission: a DataFrame, or without pandas a dict of lists."""
+    def table(self) -> "DataFrame":
+        """Return a row for each submission."""
         return as_frame(flat_columns(self.ranking))
 
     def to_dict(self) -> dict[str, Any]:

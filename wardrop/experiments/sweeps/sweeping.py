@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from network.base.threads import thread_count
 from network.instance import Instance
@@ -21,6 +21,9 @@ from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import PathLike
 from wardrop.store.sweep_log import SweepLog
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 @lists_options
 def sweep(
@@ -33,12 +36,11 @@ def sweep(
     workers: int | None = None,
     run_timeout: float | None = None,
     **options: Unpack[RunOptions],
-) -> Any:
+) -> "DataFrame":
     """Run every combination of the grid's values with every seed, and return a row for each.
 
-    The table is a DataFrame, or without pandas a dict of lists. A run that fails has its error in
-    its row, and the rest go on. Notes on input files come as warnings. After Ctrl-C, the `result`
-    of `wardrop.Interrupted` is the table of the finished runs.
+    A run that fails has its error in its row, and the rest go on. Notes on input files come as
+    warnings. After Ctrl-C, the `result` of `wardrop.Interrupted` is the table of the finished runs.
 
     Args:
         instance: An instance, or a scenario file.

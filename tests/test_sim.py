@@ -88,7 +88,7 @@ def test_a_latency_that_overflows_ends_the_run_clearly():
         ({"gap": float("nan")}, "not nan"),
         ({"epsilon": 5}, "at most 1"),
         ({"seed": -1}, "at least 0"),
-        ({"engine": "fast"}, "Choose from tasks, lockstep"),
+        ({"engine": "fast"}, "Choose from tasks and lockstep"),
         ({"paths": "grown"}, "Did you mean 'grow'"),
         ({"observers": print}, "list of functions"),
     ],

@@ -14,6 +14,7 @@ from types import FrameType
 from typing import NamedTuple
 
 from network.base.layout import is_users
+from network.base.words import listed
 
 SLEEPS, _FOR_A_LOCK, _UNKNOWN = "sleeps", "waits for a lock", "waits"
 _WAITS = {
@@ -85,7 +86,7 @@ def who_waits(waits: Iterable[tuple[str, Wait | str]]) -> str:
     clauses = [f"{name} {wait}" for name, wait in waits]
     if len(clauses) > _MOST_LISTED:
         clauses[_MOST_LISTED - 1 :] = [f"{len(clauses) - _MOST_LISTED + 1:,} more wait"]
-    return ", and ".join(filter(None, (", ".join(clauses[:-1]), *clauses[-1:])))
+    return listed(clauses, ", and ")
 
 
 def _is_known(thread: threading.Thread) -> bool:

@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any, NoReturn
 
 from network.base.layout import is_users
+from network.base.words import listed
 
 
 class WardropError(Exception):
@@ -63,7 +64,7 @@ class Stalled(RunError):  # noqa: N818
     """A round that can never close, because the barrier waits for the agents that are `missing`."""
 
     def __init__(self, round: int, missing: tuple[str, ...]) -> None:
-        names = ", ".join(missing[:8]) + f" and {len(missing) - 8:,} more" * (len(missing) > 8)
+        names = listed(missing, most=8)
         why = f"the barrier waits for {names}, who {'are' if missing[1:] else 'is'} down"
         super().__init__(
             f"Round {round:,} has stalled: {why if missing else 'no rule closes it'}.", round
@@ -117,7 +118,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
         return f" Did you mean {close[0]!r}?"
     if not known:
         return ""
-    return f" Choose from {', '.join(known[:12])}{', …' if len(known) > 12 else '.'}"
+    return f" Choose from {listed(known, most=12)}."
 
 
 def require_choice(what: str, value: object, known: Iterable[str]) -> None:

@@ -10,9 +10,9 @@ from numbers import Real
 from typing import Any
 
 from network.base.errors import DoubtError, InputError
+from network.base.words import listed
 from network.readers.dialects import DESCRIPTIVE, GMNS
 from network.readers.names import Names, normalised, option
-from network.readers.notes import shortened
 from network.readers.records import Attributes, Columns
 
 _MOST_COLUMNS_NAMED = 8
@@ -66,13 +66,13 @@ def unknown_quantities(
 
 def refuse_vague_column(source: str, name: str, column: str, rivals: Iterable[str]) -> None:
     """Refuse to take a vague `column`, such as cost, for `name` if other columns could be it."""
-    if listed := shortened(list(map(repr, rivals)), _MOST_COLUMNS_NAMED):
+    if named := listed(map(repr, rivals), most=_MOST_COLUMNS_NAMED):
         others = f"{name}=COLUMN"
         if name == "latency":
             others += ", or --attribute free_flow_time=COLUMN --attribute capacity=COLUMN"
         raise doubt(
             f"{source}: {column!r} may not be the {name}, as there are also numbers of unknown "
-            f"meaning in {listed}. If it is, give {option(name, column)}. "
+            f"meaning in {named}. If it is, give {option(name, column)}. "
             f"If not, give --attribute {others}.",
             **{name: column},
         )
@@ -94,7 +94,7 @@ def refuse_defaults(
         if name in missing and fitting:
             choices[name] = next((c for c in fitting if c not in choices.values()), fitting[0])
             defaults[name] = f"{default:g}"
-            named = shortened(list(map(repr, fitting)), _MOST_COLUMNS_NAMED, " or ")
+            named = listed(map(repr, fitting), " or ", most=_MOST_COLUMNS_NAMED)
             causes.append(f"No column is called {name}, but {named} could be it.")
     if causes:
         raise doubt(

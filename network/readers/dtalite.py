@@ -12,12 +12,13 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from network.base.errors import InputError
+from network.base.words import listed
 from network.graph import Network
 from network.readers.doubts import doubt
 from network.readers.header import Header
 from network.readers.names import normalised
 from network.readers.nodes import NodeData
-from network.readers.notes import Notes, shortened
+from network.readers.notes import Notes
 from network.readers.tables import Table
 from network.readers.text import Text
 
@@ -105,7 +106,7 @@ def close_centroids(
         if unclear := _passable(network, zones):
             raise doubt(
                 f"{source}: Nodes whose zone_id is their node_id may be centroids, which no path "
-                f"may pass through: {shortened(list(map(str, unclear)), 5)}. If paths may pass, "
+                f"may pass through: {listed(unclear, most=5)}. If paths may pass, "
                 "as in Path4GMNS, give --attribute through=true. If not, mark them with 1 in a "
                 "column is_centroid.",
                 through="true",

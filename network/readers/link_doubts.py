@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from network.base.words import listed
 from network.readers import doubts
 from network.readers.costs import FORMS, Costs
 from network.readers.names import COEFFICIENTS, Names, dialect_of, has_capacity, normalised, option
-from network.readers.notes import shortened
 from network.readers.records import Columns, Edge
 
 
@@ -67,7 +67,7 @@ class LinkDoubts:
         if lacks_tolls and unknown:
             raise doubts.doubt(
                 f"{columns.source}: There is a toll weight, but no column is called toll. "
-                f"If the tolls are in {shortened(list(map(repr, unknown)), 8, ' or ')}, give "
+                f"If the tolls are in {listed(map(repr, unknown), ' or ', most=8)}, give "
                 "--attribute toll=COLUMN. If there are none, give --toll-weight 0.",
                 toll=next(iter(unknown)),
             )

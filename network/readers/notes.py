@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Collection, Hashable, Iterable
 
+from network.base.words import listed
+
 _MOST_SIMILAR_NAMES = 5
 # What is ignored when names are compared: accents, leading zeros of a whole number, and spaces or
 # punctuation. Punctuation between two digits counts, so that 1-12 and 11-2 are not similar.
@@ -22,8 +24,8 @@ class Notes(dict[str, bool]):
 
     def not_used(self, source: str, what: str, names: Iterable[str]) -> None:
         """Note that these columns, attributes or tags of `source` are not used, if any."""
-        if listed := ", ".join(names):
-            self.add(f"{source}: These {what} are not used: {listed}.")
+        if unused := ", ".join(names):
+            self.add(f"{source}: These {what} are not used: {unused}.")
 
     def different_nodes(self, pairs: Collection[tuple[Hashable, Hashable]]) -> None:
         """Note that these pairs of similar names, if any, are different nodes."""
@@ -49,10 +51,4 @@ def similar_names(nodes: Collection[Hashable]) -> list[tuple[Hashable, Hashable]
 
 
 def listed_pairs(pairs: Iterable[tuple[Hashable, Hashable]]) -> str:
-    return shortened([f"{one!r} and {other!r}" for one, other in pairs], _MOST_SIMILAR_NAMES, "; ")
-
-
-def shortened(items: list[str], most: int, separator: str = ", ") -> str:
-    """Return the first `most` items as one text, with a count of the others."""
-    more = [f"and {len(items) - most:,} more"] if len(items) > most else []
-    return separator.join(items[:most] + more)
+    return listed((f"{a!r} and {b!r}" for a, b in pairs), ", and ", most=_MOST_SIMILAR_NAMES)

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from network.base.errors import DoubtError, InputError
+from network.base.words import listed
 from network.graph import Network
 from network.instance import Instance
 from network.readers import dtalite, geojson, gmns, graphml, tables, tntp
@@ -22,7 +23,7 @@ from network.readers.folder import InputFiles, inspect_all, named_file
 from network.readers.header import Header, header_with
 from network.readers.names import CLOSES_NODE, Names, dialect_of, normalised
 from network.readers.nodes import NodeData, with_node_data
-from network.readers.notes import Notes, listed_pairs, shortened, similar_names
+from network.readers.notes import Notes, listed_pairs, similar_names
 from network.readers.text import EncodingError, PathLike, Text, check_encoding, decode
 from network.readers.trips import Trips
 from network.readers.zones import Zones
@@ -190,9 +191,9 @@ class _Reader:
 
     def refuse_unsettled(self, inputs: InputFiles, network: Network) -> None:
         """Refuse what only a node file could have settled, once that has been looked for."""
-        source, listed = inputs.network.file.name, self._listed_nodes
+        source, in_node_file = inputs.network.file.name, self._listed_nodes
         first_through = self._dtalite and self._dtalite.first_through
-        if (first_through or 0) > 1 and listed is None and not self._names.all_through:
+        if (first_through or 0) > 1 and in_node_file is None and not self._names.all_through:
             raise doubt(
                 f"{source}: The first_through_node_id in the settings needs the node file. If "
                 "paths may pass through all nodes, give --attribute through=true. If not, give "
@@ -202,7 +203,7 @@ class _Reader:
         # A graph declares its nodes, but in a table any slip of the pen makes a new one.
         if isinstance(inputs.network.form, Header):
             pairs = similar_names(network.nodes)
-            if pairs := [pair for pair in pairs if not (listed or set()).issuperset(pair)]:
+            if pairs := [pair for pair in pairs if not (in_node_file or set()).issuperset(pair)]:
                 raise InputError(
                     f"{source}: These names could mean the same node: {listed_pairs(pairs)}. If "
                     "they do, spell them alike. If not, list both in a node file, such as one "
@@ -215,7 +216,7 @@ class _Reader:
         extras = (Path(info.file.name) for info in inputs.extras(any_name=self._is_gmns))
         if unread := [path.name for path in extras if path.resolve() not in self._files_read]:
             why = "The model is static, with one class of cars. " if self._is_gmns else ""
-            notes.add(f"{why}Not read: {shortened(unread, _MOST_FILES_NAMED)}.")
+            notes.add(f"{why}Not read: {listed(unread, most=_MOST_FILES_NAMED)}.")
         notes.update(self._notes)
         return notes
 

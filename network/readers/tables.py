@@ -7,6 +7,7 @@ from itertools import compress, islice
 
 from network.base import limits
 from network.base.errors import InputError
+from network.base.words import listed
 from network.graph import Network
 from network.readers import doubts, nodes
 from network.readers.costs import Costs
@@ -184,7 +185,9 @@ def read_pairs(text: Text, header: Header, names: Names) -> Trips:
     if "demand" not in names.chosen:
         trips.column = column
     if others := [repr(header.cells[k]) for k in table.columns.unused(columns.values())]:
-        trips.why_not_repeated = f"They may be alternatives, told apart by {' or '.join(others)}."
+        trips.why_not_repeated = (
+            f"They may be alternatives, told apart by {listed(others, ' or ')}."
+        )
     table.note_decimals(trips.notes)
     table.columns.note_unused(trips.notes, columns.values())
     return trips

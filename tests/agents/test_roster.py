@@ -115,7 +115,7 @@ def test_a_policy_from_an_entry_point(tmp_path, monkeypatch):
         ("replication:rate=-1", "above 0"),
         ("missing.py:f", "no policy file missing.py"),
         ("mine.py:leen", "Did you mean 'lean'"),
-        ("mine.py", r"Write mine.py:NAME. Choose from lean, Lean\."),
+        ("mine.py", r"Write mine.py:NAME. Choose from lean and Lean\."),
         ("mine.py:lean:lane=1", "unexpected keyword argument 'lane'"),
         (lambda: None, "does not fit"),
         (7, "must be a function"),

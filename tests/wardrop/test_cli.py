@@ -116,7 +116,7 @@ def test_the_summary_says_what_happened(cli, line, words):
         ("run --swap greedy", "ROUND:SPEC"),
         ("run --rounds -4", "at least 0"),
         ("run --rounds many", "--rounds"),
-        ("run --log xml", "Choose from console, json"),
+        ("run --log xml", "Choose from console and json"),
         ("run braess --demand trips.csv", "--demand applies to network files"),
         ("run --trace nowhere/trace.json", "Cannot write the file nowhere/trace.json"),
         ("solve pigou --paths all", "Choose from"),

@@ -279,7 +279,7 @@ def test_a_flag_that_is_given_twice_is_refused():
 def test_agents_whose_posts_never_arrive_are_starved():
     model = [wardrop.Asynchronous(), wardrop.ThinkTime(1, agents=[1, 3], at=8)]
     told = why("parallel:agents=5", policy="balancing", model=model, rounds=100, gap=0)
-    assert "2 agents are starved (agent1, agent3)" in told
+    assert "2 agents are starved (agent1 and agent3)" in told
     for fair in ([], [wardrop.RandomActivation(0.1, agents=[1])], [wardrop.ThinkTime(1)]):
         assert "starved" not in why("parallel:agents=5", model=[model[0], *fair], rounds=100, gap=0)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from network.base.arrays import Floats
 from network.base.errors import InputError, require_choice
+from network.base.words import listed
 from wardrop.results.columns import FIGURES
 from wardrop.results.intervals import mean_and_margin, with_margin
 from wardrop.results.rows import Row, columns_of_numbers, for_ranking
@@ -122,7 +123,7 @@ class Comparison:
         """Return the cells of the printed table, with the headings first."""
         lines = self._by_line()
         columns = [
-            [" and ".join(_varied(self.runs)), *lines],
+            [listed(_varied(self.runs)), *lines],
             ["verdict", *map(_verdicts, lines.values())],
             *(self._cells(figure, column) for figure, column in self._columns().items()),
         ]

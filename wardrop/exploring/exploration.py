@@ -10,7 +10,7 @@ from typing import Any
 from billboard.model.parts import Crash
 from billboard.model.script import Script, TaskSwitch
 from network.base.errors import InputError, RunError
-from wardrop.exploring.telling import listed
+from network.base.words import listed
 from wardrop.results.text import counted, legible, printable
 from wardrop.results.verdict import Verdict
 from wardrop.simulation.result import Result

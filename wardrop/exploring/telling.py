@@ -5,6 +5,7 @@ from itertools import groupby
 
 from billboard.model.schedule import TaskStep
 from billboard.model.script import LOSE, SKIP, Move, seconds_of
+from network.base.words import listed
 from wardrop.exploring.faults import Faults, Group, Moves, Powers, Switch
 from wardrop.results.text import counted
 
@@ -97,11 +98,6 @@ def allowed(powers: Powers) -> str:
     phrases = [text.format(counted(most, *nouns)) for most, text, *nouns in limits if most]
     phrases += [f"think times of up to {powers.max_think:g} s"] * bool(powers.max_think)
     return listed(phrases + ["switches between tasks"] * powers.interleavings)
-
-
-def listed(items: Sequence[str]) -> str:
-    """Return the items joined as in "a, b and c"."""
-    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
 def _describe_agents(group: Group, names: Sequence[str]) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from network.base.words import listed
 from wardrop.results.outcome import Outcome
 from wardrop.results.text import counted
 from wardrop.results.verdict import ROUNDING
@@ -47,7 +48,7 @@ def cause(run: Outcome) -> str:
     if is_about_the_gap and _share_of_excess(run, run.down) > _MOST_OF_THE_GAP:
         return "Agents that are down leave their flow where it is, and most of the gap is theirs."
     if starved := [run.instance.names[agent] for agent in _starved(run)]:
-        names = ", ".join(starved[:4] + ["…"] * (len(starved) > 4))
+        names = listed(starved, most=4)
         return (
             f"{counted(len(starved), 'agent is', 'agents are')} starved ({names}). Agents with no "
             "think time post again and again, so the clock stands still and no other post arrives. "

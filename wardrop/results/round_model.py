@@ -8,6 +8,7 @@ from typing import Any
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY
 from network.base.plugins import name_of
+from network.base.words import listed
 from network.latency.functions import Formula
 from wardrop.results.outcome import Outcome
 
@@ -93,4 +94,4 @@ def round_model(run: Outcome) -> str:
     meaning = _RULES[rules[0]][1] if len(rules) == 1 else earliest
     if "everyone" in played:
         others, meaning = f" in some rounds{others}", f"{meaning} The other rounds wait for all."
-    return f"{' and '.join(names)}{others}. {meaning}"
+    return f"{listed(names)}{others}. {meaning}"

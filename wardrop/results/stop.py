@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from billboard.snapshot import Snapshot
+from network.base.words import listed
 from network.measures import Notion
 
 Share = tuple[float, float]
@@ -77,7 +78,7 @@ class Stop:
             targets.append(f"a {self.gap_words} of {self.gap:g}")
         if self.on_share:
             targets.append(f"a δ-ε-equilibrium (δ = {self.delta:g}, ε = {self.epsilon:g})")
-        return " and ".join(targets)
+        return listed(targets)
 
     def is_out_of_time(self, snapshot: Snapshot) -> bool:
         """Return whether the snapshot's simulated time has reached `time`."""

@@ -16,6 +16,7 @@ from billboard.model.parts import Swap
 from billboard.model.round_model import RoundModel
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError
+from network.base.words import listed
 from network.dag import Dags
 from network.instance import Instance
 from network.routes import starting_flow
@@ -71,8 +72,8 @@ def _warn_of_empty_edges(instance: Instance, roster: Roster, dags: Dags) -> None
     ]
     if confined:
         warnings.warn(
-            f"The starting flow of {', '.join(confined[:5])} leaves edges empty. "
-            f"The policies {', '.join(_KEEP_EMPTY_EDGES_EMPTY)} never move flow to an empty edge.",
+            f"The starting flow of {listed(confined, most=5)} leaves edges empty. "
+            f"The policies {listed(_KEEP_EMPTY_EDGES_EMPTY)} never move flow to an empty edge.",
             stacklevel=4,
         )
 

@@ -108,20 +108,15 @@ def _retry_while_in_use(path: Path, change: Callable[[], object]) -> bool:
 
     Returns False if it is a CSV table that stays open. No run reads those back, so work can go on.
     """
-    pauses = iter(_PAUSES)
-    while True:
+    for pause in (*_PAUSES, None):
         try:
             change()
             return True
         except OSError as error:
-            if not _is_in_use(error):
+            if not _is_in_use(error) or (pause is None and path.suffix != ".csv"):
                 raise
-            if pause := next(pauses, None):
-                time.sleep(pause)
-            elif path.suffix == ".csv":
-                return False
-            else:
-                raise
+            time.sleep(pause or 0)
+    return False
 
 
 def _is_in_use(error: OSError) -> bool:

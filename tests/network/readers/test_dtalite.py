@@ -172,7 +172,7 @@ def test_settings_that_are_not_read_are_named(folder):
     assert instance.notes[0].endswith("Not read: mode_type.csv.")
     assert said(instance, "These columns are not used: odme_mode.")
     sections = "[demand_period],demand_period,time_period\n,AM,0700_1000"
-    assert folder(settings=sections).notes[0].endswith("Not read: mode_type.csv, settings.csv.")
+    assert folder(settings=sections).notes[0].endswith("Not read: mode_type.csv and settings.csv.")
 
 
 def test_a_network_takes_the_settings_that_are_named_for_it(folder, write):

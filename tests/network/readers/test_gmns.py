@@ -188,7 +188,7 @@ def test_refusals(folder, link, others, message):
 def test_files_for_dynamic_models_are_mentioned(folder, write):
     write("settings.yml", "special_event:\n  enable: false\n")
     instance = folder(ROAD, movement="mvmt_id,node_id,ib_link_id,ob_link_id,type\n1,2,1,1,uturn")
-    assert instance.notes[0].endswith("Not read: movement.csv, settings.yml.")
+    assert instance.notes[0].endswith("Not read: movement.csv and settings.yml.")
     write("settings.yml", "special_event:\n  enable: true\n")
     with pytest.raises(InputError, match="enables a special event"):
         folder(ROAD)

@@ -52,7 +52,7 @@ def test_tables_in_the_folder_that_are_not_read_are_named(write, tmp_path):
     net = write("west_net.csv", ROADS)
     write("west_trips.csv", DEMAND), write("README.txt", "Hello")
     write("west_turns.csv", "via,penalty\n2,5"), write("budget.csv", "year,sum\n1,2")
-    assert read_instance(tmp_path).notes == ("Not read: budget.csv, west_turns.csv.",)
+    assert read_instance(tmp_path).notes == ("Not read: budget.csv and west_turns.csv.",)
     assert read_instance(net).notes[0] == "Not read: west_turns.csv."
 
 

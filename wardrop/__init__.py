@@ -53,7 +53,7 @@ _HOMES = {
     "wardrop.exploring.exploration": ("Exploration",),
     "wardrop.exploring.exploring": ("explore",),
     "wardrop.results.stop": ("Stop",),
-    "wardrop.results.trace": ("ChromeTrace", "log_events"),
+    "wardrop.display.trace": ("ChromeTrace", "log_events"),
     "wardrop.simulation.exact": ("price_of_anarchy", "solve"),
     "wardrop.simulation.result": ("Interrupted", "Result"),
     "wardrop.simulation.running": ("arun", "load", "resume", "run"),
@@ -99,6 +99,7 @@ if TYPE_CHECKING:
     from network.solver.solution import Solution
     from wardrop import testing
     from wardrop.display.figures.trials import plot_sweep
+    from wardrop.display.trace import ChromeTrace, log_events
     from wardrop.experiments.comparing import compare
     from wardrop.experiments.comparison import Comparison
     from wardrop.experiments.grading.grading import grade
@@ -108,7 +109,6 @@ if TYPE_CHECKING:
     from wardrop.exploring.exploration import Exploration
     from wardrop.exploring.exploring import explore
     from wardrop.results.stop import Stop
-    from wardrop.results.trace import ChromeTrace, log_events
     from wardrop.simulation.exact import price_of_anarchy, solve
     from wardrop.simulation.result import Interrupted, Result
     from wardrop.simulation.running import arun, load, resume, run

@@ -224,7 +224,7 @@ def test_a_partition_and_replicas_can_follow_each_other(tmp_path):
 
 
 def test_the_traces_tell_whose_picture_was_read(tmp_path):
-    from wardrop.results.trace import events
+    from wardrop.display.trace import events
 
     with wardrop.ChromeTrace(tmp_path / "trace.json") as trace:
         model = ["partition:groups=2,at=1,until=2", Delay(1, agents=[1])]

@@ -1,7 +1,6 @@
 """The command `wardrop lab`, which serves a web page that controls a running simulation."""
 
-import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -20,8 +19,7 @@ def lab(
     watch: Annotated[list[str] | None, flag("NAME", "An agent for the page to follow.")] = None,
 ) -> None:
     """Open a web page on which to watch, change and rewind a running simulation."""
-    import webbrowser
-
+    from wardrop.lab.browser import opened_in_browser
     from wardrop.lab.job_queue import JobQueue
     from wardrop.lab.server import serving
     from wardrop.lab.session import Session
@@ -37,6 +35,5 @@ def lab(
     with suppress(KeyboardInterrupt), serving(jobs, port, public_url) as address:
         print(address, flush=True)
         say("The lab is open at this address. Ctrl-C ends it.")
-        if not no_browser:  # With some browsers, the call returns only when they are closed.
-            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        jobs.run_forever()
+        with nullcontext() if no_browser else opened_in_browser(address):
+            jobs.run_forever()

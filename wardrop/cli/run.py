@@ -40,7 +40,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Let the agents route an instance, round by round."""
-    from wardrop.results.trace import ChromeTrace, log_events
+    from wardrop.display.trace import ChromeTrace, log_events
     from wardrop.simulation.simulation import Simulation
     from wardrop.spec.run_spec import RunSpec
 

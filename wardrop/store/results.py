@@ -19,9 +19,9 @@ from wardrop.results.run_tables import TABLES
 from wardrop.results.stop import Stop
 from wardrop.results.tables import as_csv
 from wardrop.store.archive import read_archive, write_archive
+from wardrop.store.edits import rewrite
 from wardrop.store.folder import CHECKPOINT, RESULT, SERIES, SUMMARY, clear, resume_command
 from wardrop.store.instance_data import instance_from_data, instance_to_data
-from wardrop.store.writing import replacing
 
 SUMMARY_VERSION = 1
 
@@ -56,10 +56,9 @@ def save(run: Outcome, folder: Path, first: Instance | None, *, alone: bool = Fa
         clear(folder, but=RESULT)
     for name, table in TABLES.items():
         if (file := f"{name}.csv") != SERIES or run.series:
-            with replacing(folder / file) as stream:
-                stream.write(as_csv(table(run)))
-    with replacing(folder / SUMMARY) as stream:
-        stream.write(json.dumps({"version": SUMMARY_VERSION, **as_json(run)}, indent=1).encode())
+            rewrite(folder / file, as_csv(table(run)))
+    summary = {"version": SUMMARY_VERSION, **as_json(run)}
+    rewrite(folder / SUMMARY, json.dumps(summary, indent=1).encode())
 
 
 def load_outcome(folder: Path) -> Outcome:

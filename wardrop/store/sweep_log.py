@@ -13,6 +13,7 @@ from network.base.errors import InputError
 from wardrop.results.rows import SERIES_ROUNDS, Row, as_json_text
 from wardrop.results.tables import as_columns, as_csv
 from wardrop.store.archive import require_format
+from wardrop.store.edits import rewrite
 from wardrop.store.folder import Lock
 from wardrop.store.migrations import current_figures
 from wardrop.store.writing import replacing, writing
@@ -66,11 +67,11 @@ class SweepLog:
 
     def write_table(self, rows: Sequence[Row]) -> None:
         """Replace sweep.csv with these rows, without the columns that hold arrays."""
-        with replacing(self._path.with_name(TABLE)) as file:
-            # A series, or a list as long as the network, is too much for a spreadsheet's cell.
-            long = {k for row in rows for k, cell in row.items() if isinstance(cell, np.ndarray)}
-            long.add("mean_flows")
-            file.write(as_csv({k: v for k, v in as_columns(rows).items() if k not in long}))
+        # A series, or a list as long as the network, is too much for a spreadsheet's cell.
+        long = {k for row in rows for k, cell in row.items() if isinstance(cell, np.ndarray)}
+        long.add("mean_flows")
+        columns = {k: v for k, v in as_columns(rows).items() if k not in long}
+        rewrite(self._path.with_name(TABLE), as_csv(columns))
 
     def _begin(self) -> None:
         """Create the log with its first line. Refuse a folder that has only a sweep.csv."""

@@ -53,6 +53,14 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         _warn_of_old_content(path, f" The new table is beside it, as {draft.name}.")
 
 
+def write(path: Path, content: bytes) -> None:
+    """Replace or create a file, and its folder if that is missing."""
+    with writing(path):
+        make_folder(path.parent)
+    with replacing(path) as file:
+        file.write(content)
+
+
 def make_folder(folder: Path) -> None:
     """Create a folder and its missing parents, so that a power cut does not take them away."""
     missing = [each for each in (folder, *folder.parents) if not each.exists()]

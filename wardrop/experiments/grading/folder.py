@@ -1,6 +1,6 @@
 """The folder that keeps a grading: the finished runs, the ranking, and each student's feedback."""
 
-import hashlib
+import codecs
 import json
 from contextlib import suppress
 from pathlib import Path
@@ -10,13 +10,14 @@ from network.base.errors import InputError
 from wardrop.experiments.grading.ranking import Grading, feedback, flat_columns
 from wardrop.results.rows import Row
 from wardrop.results.tables import as_csv
+from wardrop.store.edits import EDITED, content_hash, keep_copy, rewrite
 from wardrop.store.outputs import is_ours, require_replaceable
 from wardrop.store.sweep_log import LOG, SweepLog
-from wardrop.store.writing import make_folder, remove, replacing, writing
+from wardrop.store.writing import remove, write, writing
 
 _RUNS, _FEEDBACK, _TOGETHER = "runs", "feedback", "together.html"
 _CSV, _JSON = "ranking.csv", "ranking.json"
-ENTRIES = _RUNS, _FEEDBACK, _CSV, _JSON, _TOGETHER
+ENTRIES = _RUNS, _FEEDBACK, _CSV, _JSON, _TOGETHER, EDITED
 """The names of all that a grading writes into its folder."""
 
 
@@ -25,7 +26,7 @@ class GradingFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        taken = [name for name in ENTRIES if name != _RUNS and (path / name).exists()]
+        taken = [name for name in ENTRIES if name not in (_RUNS, EDITED) and (path / name).exists()]
         if taken and not (path / _RUNS / LOG).exists():
             raise InputError(
                 f"{path / taken[0]} belongs to no grading, and would be replaced. "
@@ -48,13 +49,13 @@ class GradingFolder:
         if row is None or row["replay_hash"] is None:
             return row
         with suppress(OSError):
-            if _hash(self.replay_file(name, challenge).read_bytes()) == row["replay_hash"]:
+            if content_hash(self.replay_file(name, challenge).read_bytes()) == row["replay_hash"]:
                 return row
         return None
 
     def add(self, key: str, settings: Row, row: Row, page: str | None) -> Row:
         """Store a run and the page of its replay, and return the row that was stored."""
-        row = row | {"replay_hash": _hash(page.encode()) if page else None}
+        row = row | {"replay_hash": content_hash(page.encode()) if page else None}
         if page:
             _write_replay(self.replay_file(settings["name"], settings["challenge"]), page)
         self._log.add(key, settings, row)
@@ -79,25 +80,45 @@ class GradingFolder:
                 for each, file in zip(row["challenges"], files, strict=True)
             ]
             text = feedback(row | {"challenges": beside}) + "\n"
-            _write(files[0].with_name("feedback.txt"), text.encode())
+            self._write_feedback(row["name"], text.encode())
             for each, file in zip(beside, files, strict=True):
                 if not each["replay"] and is_ours(file, "replay"):
                     remove(file)
-        _write(self.path / _JSON, json.dumps(grading.to_dict(), indent=1).encode())
-        _write(self.path / _CSV, as_csv(flat_columns(grading.ranking)))
+        rewrite(self.path / _JSON, json.dumps(grading.to_dict(), indent=1).encode())
+        rewrite(self.path / _CSV, as_csv(flat_columns(grading.ranking)))
+
+    def _write_feedback(self, name: str, text: bytes) -> None:
+        """Write a student's feedback, and keep what the lecturer has added to the earlier one."""
+        file, content = self.path / _FEEDBACK / name / "feedback.txt", text
+        record = self.path / _RUNS / _FEEDBACK / f"{name}.txt"  # The text without additions.
+        with writing(file):
+            if file.is_file() and (found := file.read_bytes()) != text:
+                if record.is_file() and _is_utf8(found):
+                    content = _with_additions(found, record.read_bytes(), text)
+                else:
+                    keep_copy(file, found, self.path / EDITED / name)
+        write(file, content)
+        write(record, text)
 
 
 def _write_replay(file: Path, page: str) -> None:
     require_replaceable(file, "replay")
-    _write(file, page.encode())
+    write(file, page.encode())
 
 
-def _write(file: Path, content: bytes) -> None:
-    with writing(file):
-        make_folder(file.parent)
-    with replacing(file) as stream:
-        stream.write(content)
+def _with_additions(found: bytes, earlier: bytes, new: bytes) -> bytes:
+    """Return the `new` feedback with all that the lecturer has added to the `earlier` one.
+
+    Text above and below it stays in place. If lines were changed or put in between, all of the
+    lecturer's lines come after the new feedback.
+    """
+    found = found.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
+    if earlier in found:
+        return found.replace(earlier, new, 1)
+    ours = {*earlier.splitlines(), *new.splitlines()} - {b""}
+    added = b"\n".join(line for line in found.splitlines() if line not in ours).strip()
+    return new + b"\n" + added + b"\n" if added else new
 
 
-def _hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+def _is_utf8(content: bytes) -> bool:
+    return content.decode(errors="replace").encode() == content

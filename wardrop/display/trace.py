@@ -10,6 +10,7 @@ import numpy as np
 
 from billboard.round import Activity, Round
 from network.base.errors import InputError
+from wardrop.store.outputs import require_replaceable
 
 Event = dict[str, Any]
 
@@ -70,11 +71,13 @@ class ChromeTrace:
 
     def __init__(self, path: str | PathLike[str]) -> None:
         try:
+            require_replaceable(Path(path), "trace")
             self._file = Path(path).open("w", encoding="utf-8")  # noqa: SIM115
         except OSError as error:
             raise InputError(f"Cannot write the trace {path}: {error.strerror}.") from None
         self._file.write('{"otherData": {"format": "wardrop-trace", "version": 1},\n')
         self._file.write(f'"traceEvents": [\n{json.dumps(_track(_BILLBOARD, "billboard"))}')
+        self._file.flush()  # Even if the process is killed, the file is known for a trace.
         self._drawn_until, self._has_tracks = 0.0, False
 
     def __call__(self, round: Round) -> None:

@@ -24,11 +24,14 @@ class DoubtError(InputError):
     """Input files that can be read in two ways, with different answers.
 
     `cause` offers flags of the command line. `keywords` has the first offer as options of `read`.
+    `usual` has the options for the reading that is the convention, if there is one.
     """
 
-    def __init__(self, cause: str, keywords: Mapping[str, Any]) -> None:
-        super().__init__(cause, keywords)
-        self.cause, self.keywords = cause, keywords
+    def __init__(
+        self, cause: str, keywords: Mapping[str, Any], usual: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(cause, keywords, usual)
+        self.cause, self.keywords, self.usual = cause, keywords, usual
 
     def __str__(self) -> str:
         given = (f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in self.keywords.items())
@@ -42,7 +45,7 @@ class InputWarning(UserWarning):
 def located(where: str, error: object) -> InputError:
     """Return the error with its place, such as a file and line, in front of its message."""
     if isinstance(error, DoubtError):
-        return DoubtError(f"{where}: {error.cause}", error.keywords)
+        return DoubtError(f"{where}: {error.cause}", error.keywords, error.usual)
     return InputError(f"{where}: {error}")
 
 

@@ -69,6 +69,7 @@ class Costs:
                     "The link has a toll. Give --toll-weight with the latency that a unit of toll "
                     f"adds, or with 0 to leave tolls out. {self.toll_advice}".rstrip(),
                     {"toll_weight": 0},
+                    usual={"toll_weight": 0},
                 )
             extra += self.toll_weight * link["toll"]
         if self.distance_weight:

@@ -29,9 +29,15 @@ _DEFAULTS: dict[str, tuple[float, Callable[[Collection[float]], bool]]] = {
 """For each value that a link may lack: its default, and whether a column's values could be it."""
 
 
-def doubt(cause: str, **attributes: object) -> DoubtError:
-    """Return a refusal. `attributes` has the first way on that `cause` offers."""
-    return DoubtError(cause, {"attributes": {name: str(v) for name, v in attributes.items()}})
+def doubt(
+    cause: str, usual: Mapping[str, str] | None = None, /, **attributes: object
+) -> DoubtError:
+    """Return a refusal. `attributes` has the first way on that `cause` offers.
+
+    `usual` has the attributes for the reading that is the convention, if there is one.
+    """
+    offer = {"attributes": {name: str(v) for name, v in attributes.items()}}
+    return DoubtError(cause, offer, {"attributes": usual} if usual else None)
 
 
 def depends_on_flow(value: object) -> bool:
@@ -100,6 +106,7 @@ def refuse_defaults(
         raise doubt(
             f"{columns.source}: {' '.join(causes)} If so, give {_options(choices)}. "
             f"If not, give {_options(defaults)}.",
+            defaults,
             **choices,
         )
 

@@ -109,6 +109,7 @@ def close_centroids(
                 f"may pass through: {listed(unclear, most=5)}. If paths may pass, "
                 "as in Path4GMNS, give --attribute through=true. If not, mark them with 1 in a "
                 "column is_centroid.",
+                None if count else {"through": "true"},  # That would open DTALite's centroids too.
                 through="true",
             )
     if any(map(_is_unmarked, rows[:count])):

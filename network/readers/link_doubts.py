@@ -104,8 +104,11 @@ class LinkDoubts:
             return
         if name == "capacity" and "lane_capacity" in indices:
             return
-        if "osmwayid" in map(normalised, self._columns.header):
+        if "osmwayid" in (words := set(map(normalised, self._columns.header))):
             hint = " GMNS means one lane, but version 1 of osm2gmns writes that of the whole link."
+            # Version 1 has a facility_type. VDF columns show that it was later converted.
+            if "facilitytype" in words and not any(word.startswith("vdf") for word in words):
+                name = "capacity"
         elif self._dialect.defines_capacity:
             return
         lanes = (str(cell).strip() for cell in self._cells(edges, "lanes") if cell is not None)
@@ -115,5 +118,6 @@ class LinkDoubts:
                 f"for the whole link or for one lane.{hint} For the whole link, give "
                 f"{option('capacity', column)}. For one lane, give "
                 f"{option('lane_capacity', column)}.",
+                {name: column},
                 capacity=column,
             )

@@ -197,6 +197,7 @@ class Trips:
                 raise doubt(
                     f"{fact} {self.why_not_repeated} To route all rows together, give "
                     f"{option('demand', self.column)}. If not, remove those that do not count.",
+                    {"demand": self.column},
                     demand=self.column,
                 )
             self.notes.add(f"{fact} Each entry is an agent of its own.")

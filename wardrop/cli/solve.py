@@ -23,7 +23,7 @@ def solve(
 
     with waiting("Solving"):
         scenario = flags.scenario()
-        instance, optimum = scenario.instance.build(), optimum or scenario.options()["optimum"]
+        instance, optimum = scenario.build_instance(), optimum or scenario.options()["optimum"]
         paths = cast(PathChoice, paths)  # The solver checks the word.
         found = solver.solve(instance, gap=gap, optimum=optimum, paths=paths)
         selfish = solver.solve(instance, gap=gap, paths=paths) if optimum else found

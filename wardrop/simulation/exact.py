@@ -24,7 +24,7 @@ def solve(
         from wardrop.spec.scenario import Scenario
 
         scenario = Scenario.read(instance)
-        instance, optimum = scenario.instance.build(), scenario.options()["optimum"]
+        instance, optimum = scenario.build_instance(), scenario.options()["optimum"]
     return solver.solve(
         as_instance(instance),
         gap=gap,

@@ -49,7 +49,7 @@ def read(
     refuse_file_options(source, options)
     from wardrop.spec.scenario import Scenario
 
-    return Scenario.read(source).instance.build()
+    return Scenario.read(source).build_instance()
 
 
 def as_instance(source: InstanceLike) -> Instance:

@@ -60,7 +60,7 @@ class RunSpec:
     @classmethod
     def from_scenario(cls, scenario: "Scenario", instance: Instance | None = None) -> Self:
         """Return the run that a scenario describes. Pass its `instance` if that is at hand."""
-        instance = scenario.instance.build() if instance is None else instance
+        instance = scenario.build_instance() if instance is None else instance
         return cls(instance, Options.of(scenario.options()), scenario)
 
     def with_options(self, **changes: Any) -> Self:

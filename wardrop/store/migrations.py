@@ -66,6 +66,21 @@ def current_scenario(tables: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**tables, "policy": policy, "paths": paths or "fixed", "stop": stop}
 
 
+def current_instance(
+    table: Mapping[str, Any], version: int, usual: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Return a scenario's [instance] with the default of its own version for a doubt written out.
+
+    Up to version 3, files with two meanings were given the `usual` one, such as a toll weight of 0.
+    That is written out only once the files have raised the doubt, because it would override what
+    they may state themselves, such as a <TOLL FACTOR>.
+    """
+    if version > 3 or not usual:
+        return dict(table)
+    attributes = {**usual.get("attributes", {}), **table.get("attributes", {})}
+    return {**usual, **table} | ({"attributes": attributes} if attributes else {})
+
+
 def _with_a_policy_for_the_rest(rows: list[Any]) -> list[Any]:
     """Return the policies' tables, with the old default for the agents that they leave out."""
     chosen = [row.get("agents") if isinstance(row, Mapping) else None for row in rows]

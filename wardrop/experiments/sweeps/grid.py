@@ -160,7 +160,7 @@ class _SpecBuilder:
         `section` is the scenario's instance table as JSON, so that the result can be cached.
         """
         table = InstanceSection(**json.loads(section)).from_file(self.scenario.instance.file)
-        instance = self._given or table.build()
+        instance = self._given or table.build(self.scenario.version)
         return instance, instance_hash(instance)
 
 

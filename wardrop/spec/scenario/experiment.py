@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from network.base.errors import InputError, require_choice
 from network.base.plugins import file_of
+from network.instance import Instance
 from wardrop.spec.options import STORED, Options
 from wardrop.spec.overriding import BY_KIND
 from wardrop.spec.scenario.edits import edited
@@ -155,7 +156,12 @@ class Scenario(TopSection):
         here = (
             {"instance.source": "."} if self.instance.stored and self.instance.source == "." else {}
         )
-        return self.anchored(folder).updated({"version": VERSION, "made_with": versions} | here)
+        stored = self.anchored(folder)
+        if self.version < VERSION and self.instance.source and not self.instance.stored:
+            stored = stored.model_copy(
+                update={"instance": stored.instance.written_out(self.version)}
+            )
+        return stored.updated({"version": VERSION, "made_with": versions} | here)
 
     def anchored(self, folder: Path) -> Self:
         """Return a copy with absolute paths, starting at `folder`. Symlinks are not resolved."""
@@ -184,6 +190,10 @@ class Scenario(TopSection):
         for name in options:
             require_choice("option", name, STORED)
         return self.updated(dict(as_change(*option) for option in options.items()))
+
+    def build_instance(self) -> Instance:
+        """Return the scenario's instance, reading its files if it names any."""
+        return self.instance.build(self.version)
 
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments of `Simulation`."""

@@ -19,7 +19,7 @@ def scenario_on(instance: Instance) -> Scenario:
     """
     try:
         scenario = Scenario.parse({"version": VERSION, "instance": _table(instance)})
-        if _instance_hash(scenario.instance.build()) == _instance_hash(instance):
+        if _instance_hash(scenario.build_instance()) == _instance_hash(instance):
             return scenario
     except InputError:
         pass

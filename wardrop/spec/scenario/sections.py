@@ -2,7 +2,8 @@
 
 import dataclasses
 import json
-from collections.abc import Callable, Set
+import warnings
+from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
@@ -20,13 +21,15 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from network.base.errors import DoubtError, InputError, require_choice, suggestion
+from network.base.errors import DoubtError, InputError, InputWarning, require_choice, suggestion
+from network.base.words import listed as in_words
 from network.instance import Commodity, Instance
+from network.noting import warn_of
 from wardrop.results.columns import by_name
 from wardrop.spec.options import SIMPLE
 from wardrop.spec.sources import is_scenario, read_source
 from wardrop.store.folder import stored_instance
-from wardrop.store.migrations import default_policy
+from wardrop.store.migrations import current_instance, default_policy
 
 _INLINE = {"links", "commodities", "zones", "positions"}
 _EXPECTED = {
@@ -132,7 +135,33 @@ class InstanceSection(Section):
         self._file = file
         return self
 
-    def build(self) -> Instance:
+    def build(self, version: int) -> Instance:
+        """Return the instance that this table describes in a scenario of this version."""
+        return self._settled(version)[1]
+
+    def written_out(self, version: int) -> Self:
+        """Return the table with the defaults of its version that its files need, by reading them.
+
+        If they cannot be read, the table stays as it is.
+        """
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
+            return self._settled(version)[0]
+        return self
+
+    def _settled(self, version: int) -> tuple[Self, Instance]:
+        """Return the table with the defaults that `version` has for doubts, and its instance."""
+        try:
+            return self, self._instance()
+        except DoubtError as doubt:
+            table = self.model_dump(exclude_none=True)
+            if (current := current_instance(table, version, doubt.usual)) == table:
+                raise self._with_advice(doubt) from None
+            note = f"The default of version {version} applies: {_as_lines(doubt.usual or {})}."
+        section, instance = self.model_copy(update=current)._settled(version)
+        warn_of([note])
+        return section, dataclasses.replace(instance, notes=(*instance.notes, note))
+
+    def _instance(self) -> Instance:
         """Return the instance that this table describes, reading its files if it names any."""
         given = self.model_dump(exclude_defaults=True, exclude={"name", "drop_unreachable"})
         if self.source is None or given.keys() & _INLINE:
@@ -145,24 +174,15 @@ class InstanceSection(Section):
         elif given.pop("stored", False):
             instance = stored_instance(Path(self.source))
         else:
-            try:
-                instance = read_source(**given, drop_unreachable=self.drop_unreachable)
-            except DoubtError as doubt:
-                raise self._with_advice(doubt) from None
+            instance = read_source(**given, drop_unreachable=self.drop_unreachable)
         return dataclasses.replace(instance, name=self.name or instance.name)
 
     def _with_advice(self, doubt: DoubtError) -> InputError:
         """Return the refusal of an input file with its way on as a line of the scenario's file."""
         if not self._file:
             return doubt
-        lines = []
-        for key, value in doubt.keywords.items():
-            named = (
-                {f"{key}.{k}": v for k, v in value.items()} if key == "attributes" else {key: value}
-            )
-            lines += [f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in named.items()]
         return InputError(
-            f"{doubt.cause} In {self._file}, write for example {' and '.join(lines)} "
+            f"{doubt.cause} In {self._file}, write for example {_as_lines(doubt.keywords)} "
             "in the table [instance]."
         )
 
@@ -241,6 +261,13 @@ def _named(option: str) -> BeforeValidator:
 def listed(value: Any) -> Any:
     """Return a list as it is, and any other value as a list of one."""
     return value if isinstance(value, list) else [value]
+
+
+def _as_lines(keywords: Mapping[str, Any]) -> str:
+    """Return options of `read` as the lines that set them in [instance], for a message."""
+    named = {key: value for key, value in keywords.items() if key != "attributes"}
+    named |= {f"attributes.{key}": value for key, value in keywords.get("attributes", {}).items()}
+    return in_words(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in named.items())
 
 
 def policy_tables(value: Any) -> Any:

@@ -76,8 +76,7 @@ def read_settings(text: Text, header: Header, notes: Notes) -> Settings:
                 f"{end:g}. For a time after midnight, add 24: write 25 for one o'clock.",
             )
         return Settings(end - start, None if first_through < 0 else first_through)
-    notes.add(f"{text.name} has no row of values, so DTALite's defaults are used.")
-    return Settings()
+    raise InputError(f"{text.name} has no row of values. Add one, or remove the file.")
 
 
 def close_centroids(

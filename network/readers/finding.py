@@ -16,6 +16,7 @@ from network.readers.text import EncodingError, Text, decode, preview
 
 _START_BYTES = 2**18
 _ROLE_WORD = re.compile("net|network|links?|edges?|trips?|demands?|od|matrix|nodes?")
+_INPUT_SUFFIXES = (".csv", ".tsv", ".tntp", ".graphml", ".geojson")
 _RESULTS = {"iterationno", "routekey"}
 """Columns that mark DTALite's result files, which otherwise look like links or demand."""
 _EXPECTED = {
@@ -56,16 +57,20 @@ class FileInfo:
         if self.role == role:
             return self
         if self.role is None:
-            raise self.error or InputError(
-                f"Cannot tell what {name} holds. It should be {_EXPECTED[role]}. "
-                "Other column names can be given with --attribute."
-            )
+            raise self.why_unknown(role)
         hint = ""
         if {role, self.role} == {"network", "demand"}:
             hint = " Are the network and the trips given the wrong way round?"
         elif (role, self.role) == ("network", "flows") and isinstance(self.form, Header):
             hint = " If it has latencies too, name them with --attribute latency=COLUMN."
         raise InputError(f"{name} holds {_HOLDS[self.role]}, not {_HOLDS[role]}.{hint}")
+
+    def why_unknown(self, role: str) -> InputError:
+        """Return the refusal of a file that should have this role, and has none."""
+        return self.error or InputError(
+            f"Cannot tell what {self.file.name} holds. It should be {_EXPECTED[role]}. "
+            "Other column names can be given with --attribute."
+        )
 
 
 @dataclass(frozen=True)
@@ -134,7 +139,7 @@ class Finder:
             raise InputError(
                 f"{place} has several files with {_HOLDS[role]}: {file_names(found)}. {advice}"
             )
-        cause = likely_error(files) or f" {advice}"
+        cause = likely_error(files, role) or f" {advice}"
         raise InputError(f"{place} has no file with {_HOLDS[role]}.{cause}")
 
 
@@ -157,22 +162,21 @@ def is_named_for_nodes(file: File) -> bool:
     return bool(re.fullmatch(r"(?i)(.*[\W_])?nodes?\.(csv|tntp|(geo)?json)", Path(file.name).name))
 
 
-def is_undecoded_table(info: FileInfo) -> bool:
-    """Return whether a file has the suffix of an input file, but is in another encoding."""
-    suffixes = (".csv", ".tsv", ".tntp", ".graphml", ".geojson")
-    return isinstance(info.error, EncodingError) and info.file.name.lower().endswith(suffixes)
-
-
 def file_names(files: Iterable[FileInfo]) -> str:
     return ", ".join(Path(info.file.name).name for info in files)
 
 
-def likely_error(files: list[FileInfo]) -> str:
-    """Return the error of a file that may be the missing one, as a sentence to append, or ""."""
-    named = [info for info in files if info.error and _has_role_word(info.file)]
-    undecoded = [info for info in files if is_undecoded_table(info)]
-    sheets = [info for info in files if is_spreadsheet(info.file)]
-    return next((f" {info.error}" for info in named + sheets + undecoded), "")
+def likely_error(files: list[FileInfo], role: str) -> str:
+    """Return what is wrong with a file that may have been meant for `role`, to append, or ""."""
+    unknown = [info for info in files if info.role is None]
+    inputs = [info for info in unknown if info.file.name.lower().endswith(_INPUT_SUFFIXES)]
+    suspects = [
+        *(info for info in unknown if info.error and _has_role_word(info.file)),
+        *(info for info in unknown if is_spreadsheet(info.file)),
+        *(info for info in inputs if info.error),
+        *(info for info in inputs if _has_role_word(info.file)),
+    ]
+    return next((f" {info.why_unknown(role)}" for info in suspects), "")
 
 
 def name_words(file: File) -> list[str]:

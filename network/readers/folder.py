@@ -100,7 +100,7 @@ class InputFiles:
         found = self.files("demand")
         if len(found) != 1:
             choice = f" It could be any of {file_names(found)}." if found else ""
-            choice = choice or likely_error(self.files(None))
+            choice = choice or likely_error(self.files(None), "demand")
             raise InputError(f"{self._path} has no demand. Name its file with --demand.{choice}")
         notes.add(f"The demand is read from {found[0].file.name}.")
         return found[0]

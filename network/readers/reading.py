@@ -237,6 +237,8 @@ class _Reader:
         if info is None:
             return None
         text = self._decoded(info)
+        if not text.data.strip():
+            raise InputError(f"{text.name} is empty. Fill it in, or remove it.")
         if header := header_with(text, words):
             self._files_read.add(Path(text.name).resolve())
             return text, header

@@ -136,7 +136,7 @@ class Trips:
         means.
         """
         nodes = {node: number for number, node in enumerate(network.nodes)}
-        if names.zones_are_nodes:
+        if names.zones_are_nodes or not self.line:
             return network, nodes
         named = {zone: members for zone, members in zones.items() if zone in self.numbers.by_name}
         if self.by_zone and named:

@@ -196,7 +196,7 @@ def test_a_number_for_all_links_replaces_their_column(read, refusal):
 )
 def test_a_scenario_is_told_what_to_add(folder, write, columns, latency):
     folder(links=BPR + columns)
-    text = 'version = 1\n[instance]\nsource = "town"\n'
+    text = 'version = 4\n[instance]\nsource = "town"\n'
     with pytest.raises(wardrop.InputError, match=r"In \S*old\.toml, write") as caught:
         wardrop.solve(write("old.toml", text))
     lines = re.search(r"for example (.*) in the table \[instance\]", str(caught.value))[1]

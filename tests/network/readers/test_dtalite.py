@@ -66,7 +66,7 @@ def test_centroids_do_not_depend_on_how_the_demand_is_headed(folder):
 
 @pytest.mark.parametrize(
     ("first", "time"),
-    [(7, STREET), (-1, STREET), ("", STREET), (3, SHORT_CUT), (1, SHORT_CUT), (0, SHORT_CUT)],
+    [(7, STREET), (-1, STREET), (3, SHORT_CUT), (1, SHORT_CUT), (0, SHORT_CUT)],
 )
 def test_the_settings_name_the_first_through_node(folder, first, time):
     instance = folder(settings=f"{FIRST}{first}")
@@ -202,3 +202,17 @@ def test_an_osm2gmns_capacity_may_be_for_a_lane_or_for_the_link(folder, meaning,
     link = OSM + "\n56,2,1,trunk,20,0,0"  # A way without lanes is left out.
     (latency,) = folder({"attributes": {meaning: "capacity"}}, link=link).network.latencies
     assert latency(capacity) == pytest.approx(23)
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"settings": "\n"}, "settings.csv is empty"),
+        ({"settings": PERIOD}, "settings.csv has no row of values"),
+        ({"demand": "o_zone_id,d_zone_id,volume\n"}, "There is no demand to route"),
+        ({"demand": "2,1,\n5,0,1\n"}, r"Cannot tell what .*demand.csv holds"),
+    ],
+)
+def test_a_failed_export_is_refused_by_name(folder, files, words):
+    with pytest.raises(InputError, match=words):
+        folder(**files)

@@ -50,12 +50,6 @@ def test_half_a_period_is_refused(read_folder, settings, missing):
     assert read_folder(settings=f"{START},{END}\n7,9")[0] == 10
 
 
-def test_settings_without_values_are_the_defaults(read_folder):
-    latency, notes = read_folder(settings=f"{START},{END}\n")
-    assert latency == 16
-    assert "has no row of values, so DTALite's defaults are used" in notes
-
-
 @pytest.mark.parametrize("settings", [f"{START},{END}\n6,9", "first_through_node_id\n7"])
 def test_a_whole_period_or_none_needs_no_such_note(read_folder, settings):
     assert "default" not in read_folder(settings=settings)[1]

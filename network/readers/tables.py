@@ -91,7 +91,7 @@ class Table:
         header = self.header
         line, last = header.line + 1, max([*self.named, *self.numeric])
         lines: Iterator[str] = islice(self.text.lines(), header.line, None)
-        if header.separator in " \t":
+        if header.separator in " \t" and self._has_terminators:
             lines = map(without_terminator, lines)
         if header.separator == " ":
             lines = map(str.strip, lines)
@@ -106,6 +106,18 @@ class Table:
                 line = header.line + rows.line_num + 1
         except csv.Error:
             raise self.text.error(line, "A field is too long. Is a quotation left open?") from None
+
+    @cached_property
+    def _has_terminators(self) -> bool:
+        """Whether a semicolon at the end of a row is TNTP's, and cannot be part of a name."""
+        if len(self.header.cells) - 1 not in self.named:
+            return True
+        top, *rows = (
+            line.rstrip().endswith(";")
+            for line in islice(self.text.lines(), self.header.line - 1, None)
+            if line.strip()
+        )
+        return top or all(rows)
 
     def _has_open_quote(self, row: list[str], last: int) -> bool:
         """Return whether a field of several lines seems to hold rows, as after an open quote."""

@@ -14,9 +14,9 @@ from tests.slow import slow
 
 amounts = st.floats(1e-3, 1e6)
 ids = st.lists(st.integers(1, 2**40), min_size=2, max_size=6, unique=True)
-words = st.lists(
-    st.text("aqÖ東,;\"'<&#", min_size=1, max_size=5), min_size=2, max_size=6, unique=True
-)
+# A semicolon at the end of a line may be TNTP's.
+word = st.text("aqÖ東,;\"'<&#", min_size=1, max_size=5).filter(lambda name: name[-1] != ";")
+words = st.lists(word, min_size=2, max_size=6, unique=True)
 
 
 @st.composite

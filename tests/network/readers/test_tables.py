@@ -231,3 +231,9 @@ def test_indented_rows_and_closing_semicolons(read, links, pairs, table):
 )
 def test_cells_are_not_moved_if_a_tab_may_be_an_empty_cell(refusal, table, message):
     assert message in refusal(table)
+
+
+@pytest.mark.parametrize(("end", "last"), [("", "a;"), (";", "a")])
+def test_a_semicolon_ends_a_name_unless_it_ends_every_row(read, end, last):
+    instance = read(f"latency\tfrom\tto\n5\t1\t2{end}\n7\t2\ta;\n")
+    assert instance.network.nodes == (1, 2, last)

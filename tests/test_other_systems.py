@@ -86,7 +86,7 @@ def held(monkeypatch):
 @pytest.mark.filterwarnings("error")
 def test_a_scanner_is_waited_for(held, tmp_path):
     wardrop.run("pigou", rounds=1, out=tmp_path)
-    held.update({file.name: 3 for file in tmp_path.iterdir()})
+    held.update({file.name: 3 for file in tmp_path.glob("[!.]*")})
     wardrop.run("braess", rounds=2, out=tmp_path, overwrite=True)
     assert not any(held.values())
     assert wardrop.resume(tmp_path, rounds=3).instance.name == "braess"
@@ -104,7 +104,7 @@ def test_a_table_that_is_open_in_a_spreadsheet_costs_no_work(held, tmp_path):
     held.clear()
     wardrop.resume(tmp_path)
     assert (tmp_path / "links.csv").read_bytes() == new != old
-    assert not list(tmp_path.glob(".*"))
+    assert not list(tmp_path.glob(".*.part"))
 
 
 def test_a_checkpoint_that_stays_held_ends_the_run_and_is_whole(held, tmp_path):

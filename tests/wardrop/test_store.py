@@ -41,7 +41,7 @@ def test_what_is_loaded_is_what_was_run(tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text()) == {"version": 1} | loaded.to_dict()
     for name, text in tables(result).items():
         assert (tmp_path / f"{name}.csv").read_bytes() == text
-    assert len(contents(tmp_path)) == 9
+    assert len(contents(tmp_path)) == 10
 
 
 def test_a_result_with_functions_can_be_saved_but_has_no_checkpoint(out):

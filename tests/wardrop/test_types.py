@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from pandas import DataFrame
 
 import wardrop
 from network.base.layout import own_file
@@ -148,7 +149,9 @@ def our_classes(hint):
 
 def hints_of(value):
     late = {"Axes": Axes, "Figure": Figure, "HeavyPath": wardrop.HeavyPath}
-    return typing.get_type_hints(value, localns=late | {"nx": GenericGraphs})
+    return typing.get_type_hints(
+        value, localns=late | {"nx": GenericGraphs, "DataFrame": DataFrame}
+    )
 
 
 class GenericGraphs:

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import wardrop
@@ -9,6 +10,7 @@ from wardrop import Delay, Noise, Refresh, Swap, ThinkTime
 from wardrop.cli import main
 from wardrop.cli.options import RunFlags
 from wardrop.spec.run_spec import RunSpec
+from wardrop.spec.scenario import Scenario
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -67,7 +69,8 @@ def test_python_replaces_parts_of_the_same_kind(scenario, given, expected, tmp_p
 
 @pytest.mark.parametrize(("given", "expected"), CASES)
 def test_so_does_the_command_line(scenario, given, expected, monkeypatch, capsys):
-    assert RunFlags(instance=str(scenario), model=given).scenario().options()["model"] == expected
+    options = RunFlags(instance=str(scenario), model=given).scenario().options()
+    assert list(options["model"]) == expected
     flags = [f"--model={part}" for part in given[:1]] + ["--race", "+".join(given[1:]) or "barrier"]
     line = ["wardrop", "compare", str(scenario), *flags, "--seeds=1", "--json"]
     monkeypatch.setattr("sys.argv", line)
@@ -119,3 +122,39 @@ def test_interventions_go_by_kind_and_swaps_are_one_kind(tmp_path):
     assert options.swaps == (Swap(3, "hedge"),)
     grid = {"interventions": [given, [(0, "none"), *given], None]}
     assert list(wardrop.sweep(file, grid, workers=1)["time"]) == [15, 0, 0]
+
+
+def test_an_option_stays_the_given_object_until_a_key_points_into_it(scenario):
+    mix, noise = [("greedy", np.array([True, False, False, True]))], Noise(0.1)
+    given = Scenario.read(scenario).overridden_by({"policy": mix, "model": noise})
+    options = given.updated({"stop.gap": 0.5, "model.delay.rounds": 1}).options()
+    assert options["policy"] is mix
+    assert options["model"] == [Delay(1), Refresh(4), ThinkTime(2), noise]
+
+
+@pytest.mark.parametrize(("version", "name"), [(3, "balancing"), (4, "accelerated")])
+def test_a_file_has_the_default_policy_of_its_version(tmp_path, version, name):
+    (file := tmp_path / "s.toml").write_text(f'version = {version}\ninstance = "parallel:agents=2"')
+    assert wardrop.run(file, policy=[("greedy", [0])], rounds=1).policies == ("greedy", name)
+    assert Scenario.read(file).updated({"policy.a": 2}).options()["policy"][0][0] == f"{name}:a=2"
+
+
+def test_the_old_default_stop_follows_each_change_and_is_never_the_users(tmp_path):
+    (file := tmp_path / "s.toml").write_text('version = 3\ninstance = "pigou"')
+    delayed = RunSpec.of(file, {"model": Delay(2), "rounds": 9})
+    aimed = delayed.overridden_by(model=Delay(1), gap=0.1)
+    stops = [delayed.options, delayed.asked, aimed.options, aimed.asked]
+    assert [(stop.rounds, stop.gap, stop.delta, stop.hold, stop.play_on) for stop in stops] == [
+        (9, None, 0.05, 10, True),
+        (9, None, None, None, False),
+        (9, 0.1, None, 6, False),
+        (9, 0.1, None, None, False),
+    ]
+
+
+def test_a_stored_run_and_its_scenario_have_the_parts_in_the_given_order(tmp_path):
+    """A checkpoint has the parts' memories by position."""
+    parts = (Noise(0.1, agents=[0]), ThinkTime(2), Noise(0.2, agents=[1]))
+    first = wardrop.run("parallel:agents=2", model=parts, rounds=2, out=tmp_path)
+    assert first.spec.options.model[0] is parts[0]
+    assert wardrop.resume(tmp_path, rounds=4).spec.options.model == parts

@@ -163,7 +163,7 @@ def test_reading_a_scenario_does_not_run_its_policy_file(file, tmp_path):
 )
 def test_setting_an_option_of_a_policy(before, after):
     changed = Scenario.of("grid").updated({"policy.max-step": 2, "policy": before})
-    assert changed.policy[0].use == after
+    assert changed.tables.policy[0].use == after
 
 
 @given(st.dictionaries(st.sampled_from("abc"), st.integers() | st.booleans() | st.floats(0)))
@@ -193,9 +193,9 @@ def test_changes_that_cannot_be_made(file, changes, message):
 
 def test_options_that_a_scenario_cannot_hold():
     base = Scenario.of("grid")
-    assert base.with_options({"seed": np.int64(4), "policy": {3: "greedy"}}).seed == 4
+    assert base.with_options({"seed": np.int64(4), "policy": {3: "greedy"}}).data()["seed"] == 4
     with pytest.raises(wardrop.InputError, match="cannot hold the part <lambda>"):
-        base.with_options({"model": lambda plan, snapshot: None})
+        base.with_options({"model": lambda plan, snapshot: None}).toml()
     with pytest.raises(wardrop.InputError, match="Did you mean 'rounds'"):
         base.with_options({"round": 1})
 
@@ -241,4 +241,4 @@ def test_any_toml_gives_a_simulation_or_an_input_error(file, place, value):
 @given(st.dictionaries(st.lists(WORDS, min_size=1, max_size=4).map(".".join), VALUES, max_size=3))
 def test_any_change_gives_a_scenario_or_an_input_error(changes):
     with contextlib.suppress(wardrop.InputError):
-        assert Scenario.parse(DATA).updated(changes).version == 1
+        assert Scenario.parse(DATA).updated(changes).tables.version == 1

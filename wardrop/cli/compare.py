@@ -49,26 +49,20 @@ def compare(
     from wardrop.experiments.runner.running import Execution
     from wardrop.results.rows import as_json_text
     from wardrop.spec.run_spec import RunSpec
-    from wardrop.spec.scenario import Scenario
-    from wardrop.spec.sources import is_scenario
 
     require_writable(report)
     execution = Execution(workers, run_timeout=run_timeout)
     scenario = replace(flags, policy=None).scenario()
     policies: Policies | None = None if rivals else _USUAL_POLICIES
     models = {text: _parts(text) for text in rivals} if rivals else None
-    common = [_part(*row) for row in flags.parts()]
+    common = flags.parts()
     if flags.policy:
         policies = {
             spec: replace(flags, policy=[spec]).scenario().options()["policy"]
             for spec in flags.policy
         }
-    elif (
-        not rivals
-        and is_scenario(file := flags.instance)
-        and "policy" in Scenario.as_written(file).model_fields_set
-    ):
-        policies = list(dict.fromkeys(row.use for row in scenario.policy))
+    elif not rivals and scenario.tables.policy is not None:
+        policies = list(dict.fromkeys(row.use for row in scenario.tables.policy))
     with output_aside(as_json):
         with waiting("Loading"):
             shared = RunSpec.from_scenario(scenario)
@@ -98,11 +92,4 @@ def _parts(text: str) -> list[Any]:
 
     names = "|".join(map(re.escape, ["barrier", NONE, *FAMILY.built_in(), *FAMILY.plug_ins()]))
     pieces = re.split(rf"\+(?=(?:{names})(?:[:@+]|$)|[^+]*\.py:)", text)
-    return [_part(*part_of(piece)) for piece in pieces if piece != "barrier"]
-
-
-def _part(kind: str, options: dict[str, Any]) -> Any:
-    from wardrop.spec.overriding import NONE
-    from wardrop.spec.scenario.keywords import as_part
-
-    return NONE if kind == NONE else as_part(kind, options)
+    return [part_of(piece) for piece in pieces if piece != "barrier"]

@@ -128,30 +128,24 @@ class RunFlags(_SimpleFlags):
 
     def scenario(self) -> "Scenario":
         """Return the scenario that the argument names, with the given flags overriding it."""
-        from wardrop.spec.overriding import merged
-        from wardrop.spec.scenario.keywords import by_kind, rows_in_order
-
         given = {name: getattr(self, name) for name in (*SIMPLE, "target")}
         changes = {scenario_key(name): v for name, v in given.items() if v is not False}
         changes["policy"] = [_for_whom("use", spec) for spec in self.policy or ()] or None
         changes["swaps"] = [_swap(text) for text in self.swap or ()] or None
         changes["measures"], changes["series"] = self.measure or None, self.series or None
-        parts, scenario = self.parts(), super().scenario()
-        if parts:
-            old = rows_in_order(scenario.data()["model"])
-            changes["model"] = by_kind(merged(old, parts, lambda row: row[0]))
-        return scenario.updated(_given(changes))
+        parts, scenario = self.parts(), super().scenario().updated(_given(changes))
+        return scenario.overridden_by({"model": parts}) if parts else scenario
 
-    def parts(self) -> list[tuple[str, dict[str, Any]]]:
-        """Return the kind and the options of each part that --model and --delay give."""
-        from billboard.model.lookup import PARTS
-        from wardrop.spec.overriding import NONE
+    def parts(self) -> list[Any]:
+        """Return the parts that --model and --delay give."""
+        from billboard.model.lookup import NamedPart
+        from billboard.model.parts import Delay
 
         parts = [part_of(text) for text in self.model or ()]
         if self.delay is not None:
             # A user's part may overwrite the delays. So --delay comes after it, and adds to them.
-            all_built_in = all(kind in (*PARTS, NONE) for kind, _ in parts)
-            parts.insert(0 if all_built_in else len(parts), ("delay", {"rounds": self.delay}))
+            has_own = any(isinstance(part, NamedPart) for part in parts)
+            parts.insert(len(parts) if has_own else 0, Delay(self.delay))
         return parts
 
 
@@ -179,17 +173,15 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def part_of(text: str) -> tuple[str, dict[str, Any]]:
-    """Return the kind and the options of a part that is written as `PART[@WHO]`."""
-    from billboard.model.lookup import FAMILY
+def part_of(text: str) -> Any:
+    """Return the part that is written as `PART[@WHO]`. No file is run."""
     from network.base.plugins import anchored, split_named
     from wardrop.spec.overriding import NONE
+    from wardrop.spec.scenario.keywords import as_part
 
     row = _for_whom("spec", text)
     kind, options = split_named(row.pop("spec"))
-    if kind != NONE:
-        FAMILY.require_known(kind)
-    return anchored(kind, Path.cwd()), options | row
+    return NONE if kind == NONE else as_part(anchored(kind, Path.cwd()), options | row)
 
 
 def _for_whom(key: str, text: str) -> dict[str, Any]:

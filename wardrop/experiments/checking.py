@@ -1,39 +1,25 @@
 """Finding bad input before an experiment spends any time on rounds."""
 
-from typing import NamedTuple
-
 from billboard.model.selection import select
 from wardrop.experiments.runner.running import Execution
 from wardrop.results.columns import functions
-from wardrop.results.history import usual_interval
 from wardrop.results.targets import target_function
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.spec.run_spec import RunSpec
 
 
-class Checked(NamedTuple):
-    """What checking a run has found out about it.
-
-    Attributes:
-        policies: The name of each agent's policy.
-        measure_every: The rounds between two measurements, unless the options say otherwise.
-    """
-
-    policies: tuple[str, ...]
-    measure_every: int
-
-
-def check(spec: RunSpec, execution: Execution) -> Checked:
+def check(spec: RunSpec, execution: Execution) -> tuple[str, ...]:
     """Raise the InputError that a run would raise for a bad policy, round model or measure.
 
-    This is much quicker than setting up the run, because it builds no DAGs.
+    This is much quicker than setting up the run, because it builds no DAGs. It returns the name of
+    each agent's policy.
     """
     with execution.files_for_checks().in_use():
-        model, roster = model_and_roster(spec.instance, spec.options)
+        _, roster = model_and_roster(spec.instance, spec.options)
         functions("measures", spec.options.measures)
         functions("series", spec.options.series)
         if spec.options.target is not None:
             target_function(spec.options.target)
         if spec.options.watch is not None:
             select(spec.instance, spec.options.watch, 0)
-    return Checked(roster.names, usual_interval(model))
+    return roster.names

@@ -133,7 +133,7 @@ def _entrants(
         return shared.overridden_by(policy=policy, model=[*common, *Options(model=model).model])
 
     def policy_name(policy: Assignment) -> str:
-        return " + ".join(sorted(set(check(spec_for(policy, ()), execution).policies)))
+        return " + ".join(sorted(set(check(spec_for(policy, ()), execution))))
 
     def model_name(model: Model) -> str:
         check(spec_for(next(iter(by_policy.values())), model), execution)

@@ -140,13 +140,12 @@ def switching_on(
     execution: Execution,
 ) -> Switching:
     """Return the result of `switching`, given a spec with the settings that all runs share."""
-    shared = shared.with_stop_as_given()
-    options, agents = shared.options, len(shared.instance)
+    options, agents = shared.asked, len(shared.instance)
     has_swaps = options.swaps or any(isinstance(each, Swap) for each in shared.contents())
     if (options.names_a_target and not options.play_on) or has_swaps:
         raise InputError(_NO_TARGETS_OR_SWAPS)
     if options.rounds is None and options.time is None:
-        shared = shared.with_options(rounds=ROUNDS)
+        shared = shared.with_options(rounds=ROUNDS, play_on=True)
     for policy in (first, second):
         check(shared.with_options(policy=[(policy, None)]), execution)
     counts = np.unique(np.linspace(0, agents, require_count("steps", steps, 1, 1000) + 1).round())

@@ -19,6 +19,7 @@ from wardrop.exploring.search import Find, Search, Trials
 from wardrop.results.verdict import ROUNDING
 from wardrop.simulation.result import Interrupted
 from wardrop.spec.instances import InstanceLike
+from wardrop.spec.options import STOP
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario.saving import scenario_of
 from wardrop.spec.shared_state import SharedState
@@ -75,7 +76,7 @@ def search_in(
     """Do what `explore` does, for a run that is already described."""
     require_count("The budget", budget, 1)
     require_count("workers", workers, 1, 1024)
-    spec = _with_defaults(spec.with_stop_as_given())
+    spec = _with_defaults(spec)
     if out is not None:  # What cannot be written is refused now, and not after the search.
         require_savable(Path(out))
         scenario_of(spec, in_folder=False)
@@ -131,7 +132,7 @@ def _search(
 
 def _with_defaults(spec: RunSpec) -> RunSpec:
     """Return the run with the rounds and the gap that a search assumes, or refuse it."""
-    options = spec.options
+    options = spec.asked
     if options.time is not None:
         raise InputError("An exploration counts rounds, not simulated time. Give `rounds`.")
     if options.observers:
@@ -142,4 +143,5 @@ def _with_defaults(spec: RunSpec) -> RunSpec:
         )
     rounds = DEFAULT_ROUNDS if options.rounds is None else options.rounds
     gap = options.gap if options.names_a_target else DEFAULT_GAP
-    return spec.with_options(rounds=require_count("rounds", rounds, 8), gap=gap)
+    stop = {name: getattr(options, name) for name in STOP}
+    return spec.with_options(**stop | {"rounds": require_count("rounds", rounds, 8), "gap": gap})

@@ -91,7 +91,7 @@ class Session:
         self.error: WardropError | None = None
         self._earlier: dict[str, Result] = {}
         self._branch_number, self._switched_at_version = 1, 0
-        self._options = spec.with_stop_as_given().options
+        self._options = spec.asked
 
     def handle(self, message: Message) -> None:
         """Carry out a message. If it is refused, raise an error and change nothing."""

@@ -4,17 +4,17 @@ import hashlib
 import math
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
-from billboard.round import Round
+from billboard.round import Observer, Round
 from network.base.errors import InputError, require_number
 from network.instance import Instance
 from wardrop.simulation.simulation import Simulation
-from wardrop.spec.options import STORED, Options
+from wardrop.spec.options import Options
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 from wardrop.spec.scenario.saving import scenario_of
@@ -39,23 +39,18 @@ class StoredRun:
         self,
         folder: Path,
         lock: Lock,
+        spec: RunSpec,
         scenario: Scenario,
-        instance: Instance,
-        checkpoint_every: float | None = None,
-        **unstored: Any,
+        checkpoint_every: float | None,
     ) -> None:
-        """Build the simulation from the scenario, exactly as a resumed run would be built.
-
-        `unstored` has the options that change no result, such as the observers.
-        """
+        """Build the simulation of `spec`. Its `scenario` goes into each checkpoint."""
+        instance = spec.instance
         if instance.network.true_table.custom:
             raise InputError(
                 "A checkpoint cannot hold a Python function as a latency. "
                 "Run without `out`, and use result.save(folder)."
             )
-        self.simulation = Simulation.from_spec(
-            RunSpec.from_scenario(scenario, instance).with_options(**unstored)
-        )
+        self.simulation = Simulation.from_spec(spec)
         self.simulation.observers.append(self._observe)
         # A policy or an observer may change the working directory.
         self._folder, self._lock, self._scenario = folder.absolute(), lock, scenario
@@ -78,11 +73,11 @@ class StoredRun:
     ) -> Self:
         """Claim the folder for a new run, and write its scenario and its first checkpoint."""
         scenario = scenario_of(spec, in_folder=True)
-        unstored = {name: value for name, value in vars(spec.options).items() if name not in STORED}
         if scenario.instance.source == os.path.abspath(folder):  # noqa: PTH100
             scenario = scenario.updated({"instance.source": "."})  # Now the folder can move.
-        with _released_on_error(claim(folder, overwrite, series=bool(scenario.series))) as lock:
-            run = cls(folder, lock, scenario, spec.instance, checkpoint_every, **unstored)
+        has_series = bool(scenario.tables.series)
+        with _released_on_error(claim(folder, overwrite, series=has_series)) as lock:
+            run = cls(folder, lock, spec, scenario, checkpoint_every)
             run._checkpoint()
             clear(folder, but=CHECKPOINT)
             run._write_scenario()
@@ -90,7 +85,12 @@ class StoredRun:
 
     @classmethod
     def resumed(
-        cls, folder: Path, rounds: int | None, time: float | None = None, **extras: Any
+        cls,
+        folder: Path,
+        rounds: int | None,
+        time: float | None = None,
+        checkpoint_every: float | None = None,
+        observers: Sequence[Observer] = (),
     ) -> "StoredRun":
         """Return the run at the folder's checkpoint. `rounds` and `time` replace its caps."""
         if not (folder / CHECKPOINT).is_file():
@@ -100,7 +100,8 @@ class StoredRun:
             stored = Scenario.parse(content["scenario"])
             scenario = _with_limits(stored, {"stop.rounds": rounds, "stop.time": time})
             instance, state = instance_from_data(content["instance"]), content["state"]
-            run = cls(folder, lock, scenario, instance, **extras)
+            spec = RunSpec.from_scenario(scenario, instance).with_options(observers=observers)
+            run = cls(folder, lock, spec, scenario, checkpoint_every)
             if changed := (snapshot := state["board"]["snapshot"])["instance"]:
                 snapshot["instance"] = instance_from_data(changed)
             else:
@@ -244,7 +245,7 @@ def _with_limits(scenario: Scenario, limits: dict[str, Any]) -> Scenario:
     default target gets that target explicitly.
     """
     limits = {key: value for key, value in limits.items() if value is not None}
-    if limits and not scenario.stop.model_dump(exclude_none=True).keys() & _ENDS:
+    if limits and not scenario.data()["stop"].keys() & _ENDS:
         stop = stop_rule(Options.of(scenario.options()))
         limits |= {"stop.delta": stop.delta} if stop.on_share else {"stop.gap": stop.gap}
     return scenario.updated(limits)

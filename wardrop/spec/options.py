@@ -1,6 +1,8 @@
 """The options of a run, each declared once.
 
-The Python signature, the flags, the keys of a scenario and the checks of a sweep follow from here.
+The Python signature, the flags, the pydantic model of a scenario file and a run's key in a sweep's
+log follow from here. `Options` is a plain dataclass because the flags are made from it at start-up,
+and importing pydantic would slow down `wardrop --help` by half.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -204,6 +206,7 @@ class Options:
 
 OPTIONS: dict[str, Field[Any]] = {option.name: option for option in fields(Options)}
 STORED = tuple(name for name, option in OPTIONS.items() if option.metadata.get("stored", True))
+STOP = tuple(name for name, option in OPTIONS.items() if option.metadata["table"] == "stop")
 SIMPLE = {name: option for name, option in OPTIONS.items() if "metavar" in option.metadata}
 
 

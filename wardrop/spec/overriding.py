@@ -24,16 +24,16 @@ BY_KIND: dict[str, Callable[[Any], Any]] = {
 """The options that are overridden kind by kind, each with a function from an item to its part."""
 
 
-def overridden(before: Options, changes: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the changes, with the parts of `before` that stay. None keeps no part."""
     return dict(changes) | {
-        name: merged(getattr(before, name), getattr(Options.of({name: value}), name), BY_KIND[name])
+        name: _merged(before[name], getattr(Options.of({name: value}), name), BY_KIND[name])
         for name, value in changes.items()
         if name in BY_KIND and value is not None
     }
 
 
-def merged(old: Sequence[T], given: Sequence[T], part_in: Callable[[T], Any]) -> list[T]:
+def _merged(old: Sequence[T], given: Sequence[T], part_in: Callable[[T], Any]) -> list[T]:
     """Return the old items, with the given ones in place of those whose part is of the same kind.
 
     The given items keep their order. One of a new kind comes as late as that allows.

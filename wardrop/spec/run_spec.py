@@ -16,7 +16,7 @@ from billboard.model.parts import Swap
 from network.base.plugins import file_of
 from network.instance import Instance
 from wardrop.spec.instances import InstanceLike, as_instance
-from wardrop.spec.options import STORED, Options
+from wardrop.spec.options import STOP, STORED, Options
 from wardrop.spec.overriding import overridden
 from wardrop.spec.sources import PathLike, is_scenario
 
@@ -32,11 +32,10 @@ class RunSpec:
 
     Attributes:
         source: The name, path or scenario that the instance came from. None if it was made in
-            Python.
+            Python. A scenario includes the options with which the user has overridden it.
         folder: The folder at which relative paths in the options start.
         code: The contents of the Python files that the options name, by their paths. A file that
             is not in here is read from the disk.
-        given: The names of the options that the user has set over those of the source.
     """
 
     instance: Instance
@@ -44,7 +43,6 @@ class RunSpec:
     source: "PathLike | Scenario | None" = None
     folder: Path = field(default_factory=Path.cwd)
     code: Mapping[str, bytes] = field(default_factory=dict)
-    given: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, instance: InstanceLike, options: Mapping[str, Any]) -> Self:
@@ -69,21 +67,18 @@ class RunSpec:
 
     def overridden_by(self, /, **options: Any) -> Self:
         """Return a spec with a user's options, whose parts replace only those of the same kind."""
-        spec = self.with_options(**overridden(self.options, options))
         if self.source is None or isinstance(self.source, str | os.PathLike):
-            return spec
-        spec = replace(spec, given=self.given.union(options))
-        return spec.with_options(**self.source.stop_for(spec.options, given=options))
+            return self.with_options(**overridden(vars(self.options), options))
+        source = self.source.overridden_by({k: v for k, v in options.items() if k in STORED})
+        return replace(self, source=source).with_options(**options | source.options())
 
-    def with_stop_as_given(self) -> Self:
-        """Return a spec without the default stop that a scenario of an earlier version implies.
-
-        That is the default of a plain run. An exploration, for example, has its own.
-        """
+    @property
+    def asked(self) -> Options:
+        """The options with the stop as the user has given it, without an old file's defaults."""
         if self.source is None or isinstance(self.source, str | os.PathLike):
-            return self
-        written = self.source.stop.model_dump(exclude=set(self.given))
-        return self.with_options(**written)
+            return self.options
+        asked = self.source.asked()
+        return self.with_options(**{name: asked[name] for name in STOP}).options
 
     def with_own_objects(self) -> Self:
         """Return a spec with copies of the user's policies, parts and so on, which may keep state.

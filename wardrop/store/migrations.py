@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from agents import DEFAULT_POLICY
 from network.base.arrays import NOBODY
 from wardrop.results.columns import FIGURES
 from wardrop.results.verdict import Course, Verdict, verdict
@@ -37,15 +36,10 @@ _HARMLESS = {"noise", "random-activation", "round-robin", "lost-posts", "crash",
 _HARMLESS |= {"close-link", "demand-change", "latency-change", "task-switch", "swap"}
 
 
-def default_policy(version: int | None) -> str:
-    """Return the policy of a scenario of this version that names none."""
-    return _POLICY if version in (1, 2, 3) else DEFAULT_POLICY
-
-
 def current_scenario(tables: Mapping[str, Any]) -> Mapping[str, Any]:
     """Return a scenario's tables with the defaults of its own version written out.
 
-    Flags and a sweep's settings must be in the tables already, since some defaults depend on them.
+    The user's flags and options must be in the tables already, since some defaults depend on them.
     """
     if tables["version"] > 3:
         return tables
@@ -62,8 +56,8 @@ def current_scenario(tables: Mapping[str, Any]) -> Mapping[str, Any]:
             stop.setdefault("hold", 4 * delay + 2 if delay else 1)
         if not has_length and any(kind == "round-robin" for kind, _ in parts):
             stop["rounds"] = _CAP
-    policy, paths = _with_a_policy_for_the_rest(_rows(tables["policy"])), tables.get("paths")
-    return {**tables, "policy": policy, "paths": paths or "fixed", "stop": stop}
+    policy = _with_a_policy_for_the_rest(_rows(tables.get("policy", {"use": _POLICY})))
+    return {"paths": "fixed", **tables, "version": 4, "policy": policy, "stop": stop}
 
 
 def current_instance(

@@ -8,7 +8,7 @@ from pathlib import Path
 from agents import DEFAULT_POLICY
 from billboard.model.parts import Swap
 from network.base.errors import InputError, suggestion
-from wardrop.experiments.sweeps.keys import instance_hash, run_hash
+from wardrop.experiments.sweeps.keys import Hasher
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
@@ -74,7 +74,7 @@ def _read(file: Path) -> Challenge:
     scenario = Scenario.read(file).updated({"policy": DEFAULT_POLICY})
     try:
         spec = RunSpec.from_scenario(scenario).with_code()
-        if not spec.with_stop_as_given().options.names_a_target:
+        if not spec.asked.names_a_target:
             raise InputError("It has no target. Give [stop] a gap, delta, epsilon or target.")
         if any(isinstance(part, Swap) for part in spec.contents()):
             raise InputError("It swaps policies, but a submission must play for all agents.")
@@ -82,5 +82,5 @@ def _read(file: Path) -> Challenge:
         start = Simulation.from_spec(spec).result()
     except InputError as error:
         raise InputError(f"The challenge {file}: {error}") from error.__cause__
-    key = run_hash(scenario, spec, instance_hash(spec.instance), None)
+    key = Hasher().run_hash(spec)
     return Challenge(file.stem, spec, key, start.met_since is not None)

@@ -12,13 +12,13 @@ import numpy as np
 from network.base import limits
 from network.base.errors import InputError, require_choice
 from wardrop.results.columns import FIGURES
-from wardrop.spec.scenario import Scenario
-from wardrop.spec.scenario.sections import StopSection
+from wardrop.spec.options import STOP, scenario_key
+from wardrop.spec.scenario.sections import TopSection
 
 Grid = Mapping[str, Iterable[Any]]
 
 # The short keys that a grid may use, each with the dotted key that it stands for.
-_SHORT = {"delay": "model.delay.rounds"} | {key: f"stop.{key}" for key in StopSection.model_fields}
+_SHORT = {"delay": "model.delay.rounds"} | {name: scenario_key(name) for name in STOP}
 
 
 class Axis(NamedTuple):
@@ -45,7 +45,7 @@ def axes_of(grid: Grid) -> list[Axis]:
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise InputError(f"The values of {key} must be a list, not {given!r:.60}.")
         if "." not in key:
-            require_choice("key", key, [*_SHORT, *Scenario.model_fields, "shuffle"])
+            require_choice("key", key, [*_SHORT, *TopSection.model_fields, "shuffle"])
         full = _SHORT.get(key, key)
         if same := [other for other, axis in axes.items() if axis.key == full]:
             raise InputError(f"{same[0]} and {key} are the same key.")

@@ -14,25 +14,26 @@ from network.base.errors import InputError
 from network.base.plugins import Family, file_of, name_of
 from network.base.spec import with_option
 from wardrop.spec.scenario.keywords import PartObject
-from wardrop.spec.scenario.sections import PolicySection, instance_table, policy_tables
+from wardrop.spec.scenario.sections import PolicySection, Section, instance_table, policy_tables
 from wardrop.spec.sources import is_built_in
 
 _PART_IN_A_FILE = re.compile(r"model\.(.+\.py:[^.]*)(?:\.(.*))?", re.DOTALL)
 
 
-def edited(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def edited(tables: Section | Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of the tables with values set by dotted key.
 
     An instance or a policy is replaced before its options are set, whatever their order.
     """
-    data: dict[str, Any] = _as_tables(tables)
+    data: dict[str, Any] = as_tables(tables)
     for key in sorted(
         changes, key=lambda k: (len(_steps(k, data)), not k.endswith((".source", ".use")))
     ):
         steps = _steps(key, data)
-        _put(data, steps, _as_tables(changes[key], tuple(steps)))
+        _put(data, steps, as_tables(changes[key], tuple(steps)))
         data["instance"] = instance_table(data.get("instance"))
-        data["policy"] = policy_tables(data.get("policy"))
+        if "policy" in data:
+            data["policy"] = policy_tables(data["policy"])
     return data
 
 
@@ -60,21 +61,25 @@ def _is_called(kind: str | PartObject, name: str) -> bool:
     return kind.endswith(f".py:{name}") if isinstance(kind, str) else name == name_of(kind.part)
 
 
-def _as_tables(value: Any, place: tuple[Any, ...] = ()) -> Any:
+def as_tables(value: Any, place: tuple[Any, ...] = ()) -> Any:
     """Return a copy in TOML's types, as far as they fit. `place` has the keys that lead to it."""
+    if type(value) in (str, int, float, bool):
+        return value
+    if isinstance(value, Section):
+        value = dict(value)
     if _is_one_link(value, place):
         value = [value]  # As a bare list, the ends (0, 1) would mean the links number 0 and 1.
     if place[-1:] == ("agents",) and isinstance(value, Set | np.ndarray):
         # An empty list of agents would be refused, so an empty choice is stored as the share 0.
         value = copy_of_agents(value) or 0.0
     if isinstance(value, Mapping):
-        return {k: _as_tables(item, (*place, k)) for k, item in value.items() if item is not None}
+        return {k: as_tables(item, (*place, k)) for k, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
-        return [_as_tables(item, (*place, k)) for k, item in enumerate(value)]
+        return [as_tables(item, (*place, k)) for k, item in enumerate(value)]
     if isinstance(value, os.PathLike):
         return os.path.abspath(value)  # noqa: PTH100  (It must not resolve symlinks.)
     if isinstance(value, Wrapped):
-        return _as_tables(value.given)
+        return as_tables(value.given)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -92,13 +97,13 @@ def _put(data: dict[str, Any], keys: list[Any], value: Any) -> None:
     for depth, key in enumerate(keys):
         if isinstance(place, list) and not key.isdecimal():
             if len(place) != 1:
-                path = ".".join(map(_name, keys[:depth]))
+                path = ".".join(map(str, keys[:depth]))
                 pick = f" Pick one, as in {path}.1.{key}." if place else ""
                 raise InputError(f"{path} has {len(place)} items.{pick}")
             place = place[0]
         at: Any = int(key[:18]) - 1 if isinstance(place, list) and key.isdecimal() else key
         if not isinstance(place, dict) and not (isinstance(at, int) and 0 <= at < len(place)):
-            raise InputError(f"The scenario has no key {'.'.join(map(_name, keys))!r}.")
+            raise InputError(f"The scenario has no key {'.'.join(map(str, keys))!r}.")
         if depth < len(keys) - 1:
             place = place[at] if isinstance(place, list) else place.setdefault(key, {})
         elif keys[0] == "policy" and _is_policy_option(place, key):
@@ -111,10 +116,6 @@ def _put(data: dict[str, Any], keys: list[Any], value: Any) -> None:
             place.pop(key, None)
         else:
             place[at] = value
-
-
-def _name(key: str | PartObject) -> str:
-    return key if isinstance(key, str) else name_of(key.part)
 
 
 def _is_policy_option(place: Any, key: str) -> bool:

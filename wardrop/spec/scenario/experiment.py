@@ -3,7 +3,8 @@
 import os
 import platform
 import tomllib
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -11,24 +12,36 @@ from typing import Any, Self
 import tomli_w
 from pydantic import ValidationError
 
-from network.base.errors import InputError, require_choice
+from network.base.errors import InputError
 from network.base.plugins import file_of
 from network.instance import Instance
-from wardrop.spec.options import STORED, Options
-from wardrop.spec.overriding import BY_KIND
-from wardrop.spec.scenario.edits import edited
+from wardrop.spec.options import OPTIONS, STORED, Options, scenario_key
+from wardrop.spec.overriding import overridden
+from wardrop.spec.scenario.edits import as_tables, edited
 from wardrop.spec.scenario.keywords import as_change, as_keywords, refuse_objects
-from wardrop.spec.scenario.sections import StopSection, TopSection, error_message
+from wardrop.spec.scenario.sections import InstanceSection, TopSection, error_message
 from wardrop.spec.sources import PathLike, is_built_in, is_scenario, scenario_file
+from wardrop.store.migrations import current_scenario
 from wardrop.version import __version__
 
 VERSION = 4
 
 _MAX_CHARACTERS = 4 * 2**20
+_DEFAULTS = {name: OPTIONS[name].default for name in STORED}
 
 
-class Scenario(TopSection):
-    """The contents of a scenario file: an instance, and the options of a `Simulation` on it."""
+@dataclass(frozen=True)
+class Scenario:
+    """An instance and the options of a run on it, as a file and its user have set them.
+
+    Attributes:
+        tables: The checked tables, in the version in which they were written.
+        given: Options from Python that override the tables. Each stays the very object that was
+            given, until a dotted key points into it.
+    """
+
+    tables: TopSection
+    given: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: PathLike) -> Self:
@@ -53,10 +66,7 @@ class Scenario(TopSection):
 
     @classmethod
     def as_written(cls, path: PathLike) -> Self:
-        """Return the scenario in a file, with its paths unchanged.
-
-        Its `model_fields_set` has the keys that the file sets.
-        """
+        """Return the scenario in a file, with its paths unchanged."""
         from network.readers import read_text
 
         text = read_text(scenario_file(path))
@@ -74,13 +84,6 @@ class Scenario(TopSection):
     @classmethod
     def parse(cls, data: dict[str, Any]) -> Self:
         """Return the scenario for these tables, with the options of its parts checked too."""
-        scenario = cls.validated(data)
-        scenario.options()
-        return scenario
-
-    @classmethod
-    def validated(cls, data: dict[str, Any]) -> Self:
-        """Return the scenario for these tables, with only their keys and types checked."""
         if "version" not in data:
             raise InputError(f"A scenario begins with `version = {VERSION}`.")
         if isinstance(data["version"], int) and not 1 <= data["version"] <= VERSION:
@@ -88,9 +91,15 @@ class Scenario(TopSection):
                 f"This Wardrop reads scenarios up to version {VERSION}, not {data['version']}."
             )
         try:
-            return cls.model_validate(data)
+            scenario = cls(TopSection.model_validate(data))
         except ValidationError as error:
             raise InputError(error_message(error)) from None
+        scenario.asked()  # This makes the built-in parts, which check their options.
+        return scenario
+
+    @property
+    def instance(self) -> InstanceSection:
+        return self.tables.instance
 
     def _with_file_name(self, file: str) -> Self:
         """Note the scenario's file name for error messages, and return the scenario."""
@@ -98,8 +107,9 @@ class Scenario(TopSection):
         return self
 
     def data(self) -> dict[str, Any]:
-        """Return the scenario as plain values, which `parse` accepts."""
-        data = self.model_dump(exclude_none=True)
+        """Return the scenario as nested tables, which `parse` accepts."""
+        changes = (as_change(name, self.given[name]) for name in STORED if name in self.given)
+        data = edited(self.tables, dict(changes))
         if not data["stop"]["play_on"]:
             del data["stop"]["play_on"]
         return {
@@ -108,7 +118,7 @@ class Scenario(TopSection):
 
     def toml(self) -> str:
         """Return the scenario as TOML text."""
-        data = self.data()
+        refuse_objects(data := self.data())
         # The library would write short parts before long ones, and their order has a meaning.
         parts = [(kind, row) for kind, rows in data.pop("model").items() for row in rows]
         tables = (f"[[model.{_as_key(kind)}]]\n{tomli_w.dumps(row)}" for kind, row in parts)
@@ -130,11 +140,11 @@ class Scenario(TopSection):
             path = isinstance(text, str) and file_of(text)
             return moved(path) + text.removeprefix(path) if path else text
 
-        data = self.data()
+        refuse_objects(data := self.data())
         logged = data.get("interventions", [])
         swaps = [*data["swaps"], *data["model"].get("swap", ())]
         swaps += [row["options"] for row in logged if row["part"] == "swap"]
-        for key, rows in (("use", data["policy"]), ("policy", swaps), ("part", logged)):
+        for key, rows in (("use", data.get("policy", [])), ("policy", swaps), ("part", logged)):
             for row in rows:
                 row[key] = spec(row[key])
         for key in data.keys() & {"measures", "series"}:
@@ -144,7 +154,7 @@ class Scenario(TopSection):
         model, data["model"] = data["model"], {}
         for kind, rows in model.items():
             data["model"].setdefault(spec(kind), []).extend(rows)
-        return self.validated(data)._with_file_name(self.instance.file)
+        return self.parse(data)._with_file_name(self.instance.file)
 
     def for_storing(self, folder: Path) -> Self:
         """Return a copy to store: with absolute paths, and the versions of the software in use.
@@ -173,7 +183,8 @@ class Scenario(TopSection):
         if is_built_in(paths.get("source")):
             del paths["source"]
         instance = self.instance.model_copy(update={k: moved(v) for k, v in paths.items()})
-        return self.model_copy(update={"instance": instance}).with_code_files(moved)
+        tables = self.tables.model_copy(update={"instance": instance})
+        return replace(self, tables=tables).with_code_files(moved)
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
         """Return a copy with values set by dotted key, such as "model.delay.rounds".
@@ -182,36 +193,40 @@ class Scenario(TopSection):
         Where a key leads to a list, a number from 1 picks an item, as in "policy.2.agents".
         None stands for the default.
         """
-        refuse_objects(data := edited(self.data(), changes))
-        return self.parse(data)._with_file_name(self.instance.file)
+        heads, given = {key.partition(".")[0] for key in changes}, dict(self.given)
+        if "policy" in heads and self.tables.policy is None:
+            given.setdefault("policy", self.options()["policy"])
+        # The options that the keys point into move to the tables first.
+        moving = [name for name in STORED if scenario_key(name).partition(".")[0] in heads]
+        moved = dict(as_change(name, given.pop(name)) for name in moving if name in given)
+        changed = self.parse(edited(edited(self.tables, moved) if moved else self.tables, changes))
+        return replace(changed, given=given)._with_file_name(self.instance.file)
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
-        """Return a copy with these keyword arguments of `Simulation`. They must be plain data."""
-        for name in options:
-            require_choice("option", name, STORED)
-        return self.updated(dict(as_change(*option) for option in options.items()))
+        """Return a copy with these keyword arguments of `Simulation`."""
+        checked = vars(Options.of(options))
+        return replace(self, given={**self.given, **{name: checked[name] for name in options}})
+
+    def overridden_by(self, options: Mapping[str, Any]) -> Self:
+        """Return a copy with a user's options, whose parts replace only those of the same kind."""
+        return self.with_options(overridden(self.asked(), options)) if options else self
+
+    def asked(self) -> dict[str, Any]:
+        """Return the keyword arguments of `Simulation`, without an earlier version's defaults."""
+        written = as_tables({key: value for key, value in self.tables if key != "instance"})
+        return _DEFAULTS | as_keywords(written) | dict(self.given)
 
     def build_instance(self) -> Instance:
         """Return the scenario's instance, reading its files if it names any."""
-        return self.instance.build(self.version)
+        return self.instance.build(self.tables.version)
 
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments of `Simulation`."""
-        return as_keywords(self.model_dump(exclude_none=True, exclude={"instance"}))
-
-    def stop_for(self, options: Options, given: Container[str]) -> dict[str, Any]:
-        """Return the stop for a run of this scenario whose options have been changed.
-
-        The defaults of an earlier version depend on the caps, targets and parts, and so have to be
-        worked out again. `given` names the options that the user has just set.
-        """
-        if self.version == VERSION:
-            return {}
-        own, names = self.options(), StopSection.model_fields
-        changed = [name for name in names if name in given or getattr(options, name) != own[name]]
-        changes = (as_change(name, getattr(options, name)) for name in (*changed, *BY_KIND))
-        keywords = as_keywords(edited(self.data(), dict(changes)))
-        return {name: keywords[name] for name in names}
+        if self.tables.version == VERSION:
+            return self.asked()
+        old = self.data()
+        new = {key: each for key, each in current_scenario(old).items() if each is not old.get(key)}
+        return self.asked() | as_keywords(new)
 
 
 def _as_key(name: str) -> str:

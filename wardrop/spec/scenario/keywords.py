@@ -1,11 +1,10 @@
 """The keyword arguments of `Simulation` as the tables of a scenario, and back.
 
-These tables may hold the user's Python objects, so that a sweep can change them by dotted key. A
-`Scenario`, which is meant for the disk, refuses such objects.
+The tables may hold the user's Python objects until they are written to a file.
 """
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
@@ -14,14 +13,12 @@ from agents.lookup import FAMILY as POLICIES
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY, PARTS, NamedPart
 from billboard.model.parts import Swap
-from billboard.model.script import Script, seconds_of
 from network.base.errors import InputError
 from network.base.plugins import name_of, split_named
 from network.base.spec import call_with
 from wardrop.results.columns import by_name
-from wardrop.spec.options import SIMPLE, Options, scenario_key
-from wardrop.spec.scenario.sections import PolicySection, listed, policy_tables
-from wardrop.store.migrations import current_scenario
+from wardrop.spec.options import STORED, scenario_key
+from wardrop.spec.scenario.sections import PolicySection
 
 Row = dict[str, Any]
 
@@ -41,13 +38,11 @@ class PartObject:
     def __hash__(self) -> int:
         return id(self.part)
 
+    def __repr__(self) -> str:
+        return name_of(self.part)
+
 
 Kind = str | PartObject
-
-
-def is_plain(value: Any) -> bool:
-    """Return whether a value is one that a file can hold, other than a list or a table."""
-    return isinstance(value, str | int | float | None)
 
 
 def refuse_objects(tables: Any) -> None:
@@ -57,7 +52,7 @@ def refuse_objects(tables: Any) -> None:
             refuse_objects(item)
     elif isinstance(tables, PartObject):
         raise InputError(
-            f"A scenario cannot hold the part {name_of(tables.part)}. Put it in a file, and name "
+            f"A scenario cannot hold the part {tables}. Put it in a file, and name "
             'it as "file.py:name".'
         )
     elif callable(tables):
@@ -65,7 +60,7 @@ def refuse_objects(tables: Any) -> None:
             f"A scenario cannot hold the function {name_of(tables)}. "
             'Name it as "file.py:name", or give agents by name and latencies as text.'
         )
-    elif not is_plain(tables):
+    elif not isinstance(tables, str | int | float | None):
         raise InputError(
             f"A scenario cannot hold {tables!r:.60}. Give a number, text or a list, and a link by "
             "its name or number."
@@ -73,19 +68,15 @@ def refuse_objects(tables: Any) -> None:
 
 
 def as_change(option: str, value: Any) -> tuple[str, Any]:
-    """Return the dotted key and the tables that stand for a keyword argument."""
+    """Return the dotted key and the tables that stand for the checked value of an option."""
     if option == "policy":
         value = [{"use": use, "agents": who} for use, who in as_pairs(value)]
     elif option == "swaps":
-        value = [
-            vars(swap) if isinstance(swap, Swap) else swap for swap in Options(swaps=value).swaps
-        ]
+        value = [vars(swap) if type(swap) is Swap else swap for swap in value]
     elif option == "model":
-        value = by_kind(map(as_row, Options(model=value).model))
+        value = _by_kind(list(map(as_row, value)))
     elif option == "interventions":
-        logged = (
-            (since, *as_row(part)) for since, part in Options(interventions=value).interventions
-        )
+        logged = ((since, *as_row(part)) for since, part in value)
         value = [{"round": since, "part": kind, "options": row} for since, kind, row in logged]
     elif option in ("measures", "series"):
         value = by_name(option, value)
@@ -93,35 +84,27 @@ def as_change(option: str, value: Any) -> tuple[str, Any]:
 
 
 def as_keywords(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the keyword arguments of `Simulation` for tables whose keys have been checked."""
-    tables = current_scenario(tables)
-    simple = {**tables, **tables.get("stop", {})}
-    return {
-        **{name: simple.get(name, option.default) for name, option in SIMPLE.items()},
-        "policy": [(_policy(row), row.get("agents")) for row in policy_tables(tables["policy"])],
-        "swaps": [Swap(**row) for row in listed(tables.get("swaps", []))],
-        "model": [as_part(*row) for row in rows_in_order(tables.get("model", {}))],
-        "interventions": [
-            (row["round"], as_part(row["part"], row.get("options", {})))
-            for row in listed(tables.get("interventions", []))
-        ],
-        "measures": tables.get("measures", {}),
-        "series": tables.get("series", {}),
-        "target": tables.get("stop", {}).get("target"),
-    }
+    """Return the options that these checked tables set. It is the inverse of `as_change`."""
+    flat = {**tables, **tables.get("stop", {})}
+    return {name: _as_keyword(name, flat[name]) for name in STORED if name in flat}
 
 
-def policy_options(row: Mapping[str, Any]) -> Row:
-    """Return the options in a policy's table. Only a policy that is a Python object has any.
-
-    A policy that is given by name has its options in the name, as in "hedge:rate=1".
-    """
-    own = (key for key in row if key not in PolicySection.model_fields)
-    return {key.replace("-", "_"): row[key] for key in own}
+def _as_keyword(option: str, value: Any) -> Any:
+    if option == "policy":
+        return [(_policy(row), row.get("agents")) for row in value]
+    if option == "swaps":
+        return [Swap(**row) for row in value]
+    if option == "model":
+        return [as_part(kind, row) for kind, row in _rows_in_order(value)]
+    if option == "interventions":
+        return [(row["round"], as_part(row["part"], row["options"])) for row in value]
+    return value
 
 
 def _policy(row: Row) -> Any:
-    options = policy_options(row)
+    """Return a table's policy. One that is a Python object may have options in the table."""
+    own = (key for key in row if key not in PolicySection.model_fields)
+    options = {key.replace("-", "_"): row[key] for key in own}
     return POLICIES.configured(row["use"], options) if options else row["use"]
 
 
@@ -173,23 +156,13 @@ def _with_tuples(options: Row) -> Row:
     return restored
 
 
-def by_kind(parts: Iterable[tuple[Kind, Row]]) -> dict[Any, list[Row]]:
+def _by_kind(parts: list[tuple[Kind, Row]]) -> dict[Kind, list[Row]]:
     """Return the `[model]` table, which groups the parts by kind.
 
-    If the grouping would change an order that affects results, each part gets an `order` key.
+    If the grouping would change their order, each part gets an `order` key.
     """
-    parts = list(parts)
-    kinds: dict[Any, list[Row]] = {kind: [] for kind, _ in parts}
-    # Among Wardrop's own parts, the order matters for those that add to the lag. If a script
-    # replaces think times, it matters for the others too.
-    scripts = (
-        Script(row["moves"]) for kind, row in parts if kind == Script.kind and "moves" in row
-    )
-    ours = kinds.keys() <= PARTS.keys() and not any(seconds_of(m) for s in scripts for m in s.moves)
-    order_matters = [kind for kind, _ in parts if not ours or hasattr(PARTS[str(kind)], "reach")]
-    numbered = [kind for kind, _ in groupby(order_matters)] != [
-        k for k in kinds if k in order_matters
-    ]
+    kinds: dict[Kind, list[Row]] = {kind: [] for kind, _ in parts}
+    numbered = [kind for kind, _ in groupby(kind for kind, _ in parts)] != list(kinds)
     for order, (kind, row) in enumerate(parts, 1):
         if "order" in row:
             raise InputError(f"A scenario keeps the key `order` for itself. Rename it in {kind}.")
@@ -197,8 +170,8 @@ def by_kind(parts: Iterable[tuple[Kind, Row]]) -> dict[Any, list[Row]]:
     return kinds
 
 
-def rows_in_order(model: Mapping[Any, Any]) -> list[tuple[Any, Row]]:
+def _rows_in_order(model: Mapping[Kind, list[Row]]) -> list[tuple[Kind, Row]]:
     """Return each kind and row of the `[model]` table, by `order`. Those with none come last."""
-    rows = [(kind, dict(row)) for kind, rows in model.items() for row in listed(rows)]
+    rows = [(kind, dict(row)) for kind, rows in model.items() for row in rows]
     orders = [row.pop("order", float("inf")) for _, row in rows]
     return [rows[k] for k in sorted(range(len(rows)), key=orders.__getitem__)]

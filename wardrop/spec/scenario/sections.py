@@ -1,15 +1,18 @@
-"""The tables of a scenario file: their keys, their types, and what to say when one is wrong."""
+"""The tables of a scenario: their keys, their types, and what to say when one is wrong.
+
+Where a run takes a function, the tables take one too, so that a sweep can set its options by key.
+"""
 
 import dataclasses
 import json
 import warnings
 from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
+from datetime import date, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -29,7 +32,7 @@ from wardrop.results.columns import by_name
 from wardrop.spec.options import SIMPLE
 from wardrop.spec.sources import is_scenario, read_source
 from wardrop.store.folder import stored_instance
-from wardrop.store.migrations import current_instance, default_policy
+from wardrop.store.migrations import current_instance
 
 _INLINE = {"links", "commodities", "zones", "positions"}
 _EXPECTED = {
@@ -58,17 +61,28 @@ def _described(expected: str, but: tuple[type, ...] = ()) -> WrapValidator:
     return WrapValidator(validate)
 
 
-def _number_text_or_list(value: Any) -> Any:
-    """Check a part's option. Lists may be nested, because a node's name may be a tuple."""
-    if not isinstance(value, bool | int | float | str | list):
-        raise PydanticCustomError("expected", "a number, text, true, false or a list")
-    return list(map(_number_text_or_list, value)) if isinstance(value, list) else value
+def _is_object(value: Any) -> bool:
+    """Return whether a value is of none of TOML's types, and so has come from Python."""
+    return not isinstance(value, str | int | float | list | dict | date | time | None)
 
+
+def _part_option(value: Any) -> Any:
+    """Check a part's option. Lists may be nested, because a node's name may be a tuple."""
+    if not (isinstance(value, int | float | str | list) or _is_object(value)):
+        raise PydanticCustomError("expected", "a number, text, true, false or a list")
+    return list(map(_part_option, value)) if isinstance(value, list) else value
+
+
+_OR_OBJECT = WrapValidator(lambda value, usual: value if _is_object(value) else usual(value))
+
+Code = Annotated[str, _OR_OBJECT]
+"""A policy, part, measure or target: its name, or the object itself."""
 
 # A bare 1 could mean everyone, or agent 1.
 Who = Annotated[
     float | str | list[str | int],
     _described("a share such as 0.5, a name, or a list such as [0, 3]", but=(int,)),
+    _OR_OBJECT,
 ]
 Name = Annotated[str | int, _described("a name or a whole number")]
 Link = Annotated[
@@ -76,7 +90,7 @@ Link = Annotated[
     _described("[tail, head, latency], or that and a key"),
 ]
 Point = Annotated[Annotated[list[float], Field(min_length=2, max_length=2)], _described("[x, y]")]
-PartOption = Annotated[Any, AfterValidator(_number_text_or_list)]
+PartOption = Annotated[Any, BeforeValidator(_part_option)]
 
 
 class Section(BaseModel):
@@ -84,10 +98,15 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
+    @classmethod
+    def takes_options(cls, data: dict[str, Any]) -> bool:
+        """Return whether other keys in this table are the options of a policy or a part."""
+        return cls.model_config["extra"] == "allow"
+
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, data: Any) -> Any:
-        if isinstance(data, dict) and cls.model_config["extra"] == "forbid":
+        if isinstance(data, dict) and not cls.takes_options(data):
             for key in data:
                 if key not in cls.model_fields:
                     raise ValueError(f"Unknown key {key!r:.60}.{_advice(key, cls)}")
@@ -210,17 +229,26 @@ class InstanceSection(Section):
 
 
 class PolicySection(Section):
-    """A policy's name, and the agents that use it."""
+    """A policy, and the agents that use it.
 
-    use: str
+    A policy that is a Python object has its options in this table. A name has them in its text.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    use: Code
     agents: Who | None = None
+
+    @classmethod
+    def takes_options(cls, data: dict[str, Any]) -> bool:
+        return _is_object(data.get("use"))
 
 
 class SwapSection(Section):
     """A change of some agents' policy in round `at`."""
 
     at: int
-    policy: str
+    policy: Code
     agents: Who | None = None
 
 
@@ -238,7 +266,7 @@ class InterventionSection(Section):
     """A part that is added in the given round, with its options."""
 
     round: int
-    part: str
+    part: Code
     options: PartSection = PartSection.model_validate({})
 
 
@@ -285,9 +313,7 @@ class _Head(Section):
 
     version: int
     instance: Annotated[InstanceSection, BeforeValidator(instance_table)]
-    policy: Annotated[list[PolicySection], BeforeValidator(policy_tables)] = Field(
-        default_factory=lambda head: [PolicySection(use=default_policy(head.get("version")))]
-    )
+    policy: Annotated[list[PolicySection], BeforeValidator(policy_tables)] | None = None
 
 
 if TYPE_CHECKING:
@@ -295,7 +321,7 @@ if TYPE_CHECKING:
     _Simple: TypeAlias = _Head
 else:
     StopSection = create_model(
-        "StopSection", __base__=Section, **_keys_of("stop"), target=(str | None, None)
+        "StopSection", __base__=Section, **_keys_of("stop"), target=(Code | None, None)
     )
     _Simple = create_model("_Simple", __base__=_Head, **_keys_of(""))
 
@@ -305,10 +331,10 @@ class TopSection(_Simple):
 
     stop: StopSection = StopSection()
     swaps: Annotated[list[SwapSection], BeforeValidator(listed)] = []
-    model: dict[str, Annotated[list[PartSection], BeforeValidator(listed)]] = {}
+    model: dict[Code, Annotated[list[PartSection], BeforeValidator(listed)]] = {}
     interventions: Annotated[list[InterventionSection], BeforeValidator(listed)] = []
-    measures: Annotated[dict[str, str], _named("measures")] = {}
-    series: Annotated[dict[str, str], _named("series")] = {}
+    measures: Annotated[dict[str, Code], _named("measures")] = {}
+    series: Annotated[dict[str, Code], _named("series")] = {}
     made_with: dict[str, str] = {}
 
 

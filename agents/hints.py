@@ -27,6 +27,10 @@ _NOT_AWAITED = (
 )
 
 
+IN_A_LOOSE_TASK = "That was in a task which the policy started and did not await"
+"""A note on an error."""
+
+
 def advice_on(error: BaseException) -> str:
     """Return advice to append to a policy's error message, or "" if the mistake is not common."""
     if isinstance(error, ValueError) and str(error).endswith("is read-only"):
@@ -41,6 +45,8 @@ def advice_on(error: BaseException) -> str:
         )
     if is_from_another_run(error):
         return ". An earlier run has used it. Make a new lock, event or queue for each run"
+    if IN_A_LOOSE_TASK in getattr(error, "__notes__", ()):
+        return f". {IN_A_LOOSE_TASK}"
     return ""
 
 

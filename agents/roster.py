@@ -62,6 +62,10 @@ class Roster:
         self._given, self._policies = _Originals(), list[Policy]()
         self._assign(divide(instance, assignment, seed, self.number))
 
+    @property
+    def has_users_policies(self) -> bool:
+        return len(self.built_in) < len(self.groups)
+
     def number(self, given: PolicyLike) -> int:
         """Return the number of a policy. One that is new to the run is loaded and checked."""
         given = given.given if isinstance(given, Wrapped) else given

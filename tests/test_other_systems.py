@@ -180,7 +180,7 @@ def test_ctrl_c_is_heard_though_it_wakes_no_wait(monkeypatch, in_a_notebook):
 
 
 def test_a_loop_that_has_no_subprocesses_says_what_to_use(monkeypatch):
-    lacking = asyncio.BaseEventLoop._make_subprocess_transport
-    monkeypatch.setattr(asyncio.SelectorEventLoop, "_make_subprocess_transport", lacking)
+    lacking = asyncio.AbstractEventLoop.subprocess_exec
+    monkeypatch.setattr(asyncio.SelectorEventLoop, "subprocess_exec", lacking)
     with pytest.raises(wardrop.RunError, match=r"to_thread\(subprocess.run"):
         wardrop.run("pigou", policy=lambda view: asyncio.create_subprocess_exec(sys.executable))

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from queue import SimpleQueue
 
+from network.base.threads import fulfil, own_threads
+
 _Job = tuple[Callable[[], None], Future[None]]
 
 
@@ -25,6 +27,7 @@ class HelperThread:
         self._jobs.put((work, done := Future[None]()))
         if self._thread is None:
             self._thread = threading.Thread(target=self._serve, name="wardrop-loop", daemon=True)
+            own_threads.add(self._thread)
             self._thread.start()
         return done
 
@@ -41,12 +44,7 @@ class HelperThread:
 
 def _run(job: _Job | None) -> bool:
     """Run a job unless it has been cancelled, and return whether more may follow."""
-    if job and job[1].set_running_or_notify_cancel():
+    if job:
         work, done = job
-        try:
-            work()
-        except BaseException as error:
-            done.set_exception(error)
-        else:
-            done.set_result(None)
+        fulfil(done, work)
     return job is not None

@@ -76,6 +76,7 @@ class Scheduler:
         self._most_rounds = 2 * agents
         self.held: dict[asyncio.Future[None], _LowPriority] = {}
         self.calls: dict[asyncio.Task[Any] | None, object] = {}
+        self._usual_factory: Any = loop.get_task_factory()
         loop.set_task_factory(self._make_task)
 
     def controlled(
@@ -129,12 +130,12 @@ class Scheduler:
     def _make_task(self, loop: asyncio.AbstractEventLoop, coroutine: Any, **options: Any) -> Any:
         """Create a task. If a controlled call starts it, it is controlled too."""
         if (call := _CURRENT_CALL.get()) is None:
-            return asyncio.Task(coroutine, loop=loop, **options)
+            return self._usual_factory(loop, coroutine, **options)
 
         async def controlled() -> Any:
             return await self._step_by_step(call, coroutine)
 
-        task = asyncio.Task(controlled(), loop=loop, **options)
+        task = self._usual_factory(loop, controlled(), **options)
         # If the task is cancelled before its first step, nothing else would close the coroutine.
         task.add_done_callback(lambda _: coroutine.close())
         return task

@@ -23,7 +23,7 @@ class Lockstep(Engine):
             board.posts.add_all(roster.batch.flow)
             for agent in roster.batch.without_flow:
                 self._ask(agent)
-        if len(roster.built_in) < len(roster.groups):
+        if roster.has_users_policies:
             readers = board.reading.readers.agents
             for agent, number in zip(readers.tolist(), roster.index[readers].tolist(), strict=True):
                 if number not in roster.built_in:

@@ -15,14 +15,20 @@ import numpy as np
 
 from agents.agent import live
 from agents.roster import Roster
-from agents.runtime.clock import AGENT_TASK, VirtualLoop, Watchdog
+from agents.runtime.contexts import Contexts
 from agents.runtime.diagnosis import Call, Diagnosis
 from agents.runtime.interleaving import Scheduler
+from agents.runtime.loop import VirtualLoop
+from agents.runtime.policy_tasks import Caller
+from agents.runtime.timekeeper import Watchdog
 from agents.view import Answer
 from billboard.barrier import Barrier
 from billboard.board import Billboard
 from billboard.delivery import ROUNDING
-from network.base.errors import RunError, is_interruption
+from network.base.errors import RunError, blame, is_interruption
+
+AGENT_TASK = "agent "
+"""How the name of an agent's task begins."""
 
 
 class Supervisor:
@@ -39,10 +45,12 @@ class Supervisor:
         self._board, self._roster, self._timeout, self._shuffle = board, roster, timeout, shuffle
         self.thinking: dict[int, Call] = {}
         # The agents whose calls have been cancelled and have yet to end, each with its error.
-        self._recalled: dict[int, Exception | None] = {}
+        self._recalled: dict[int, BaseException | None] = {}
         self._loop = asyncio.get_running_loop()
         self._virtual = self._loop if isinstance(self._loop, VirtualLoop) else None
         self._barrier = Barrier()
+        self._caller = self._virtual.policy_tasks.caller if self._virtual else None
+        self._contexts = Contexts(len(roster.policies), self._caller)
         self.diagnosis = Diagnosis(self.thinking, board.published.instance.names, self._virtual)
         # `_closed` says that the round is over although some are thinking. `_news` wakes the wait.
         self._closed, self._news = False, asyncio.Event()
@@ -54,8 +62,10 @@ class Supervisor:
     async def _run_agents(self) -> None:
         """Like a TaskGroup, whose callback on each task would cost a fifth of a first round."""
         create, shared = self._loop.create_task, (self._barrier, self._board, self._roster, self)
-        agents = range(len(self._roster.policies))
-        tasks = [create(live(k, *shared), name=f"{AGENT_TASK}{k}") for k in agents]
+        tasks = [
+            create(live(k, *shared), name=f"{AGENT_TASK}{k}", context=context)
+            for k, context in enumerate(self._contexts.of_agent)
+        ]
         try:
             await self._loop.create_future()
         finally:
@@ -84,7 +94,9 @@ class Supervisor:
         if self._shuffle is not None:
             random.Random(f"{self._shuffle} {board.schedule.round}").shuffle(readers)
         if self._virtual:
-            self._virtual.jump_to(board.published.time)
+            self._virtual.clock.now = board.published.time
+        if self._roster.has_users_policies:
+            self._contexts.update(readers)
         if self._barrier.intact:
             if board.recalled:
                 self._recall(board.recalled)
@@ -92,14 +104,14 @@ class Supervisor:
 
     def controlling_tasks(self, loop: VirtualLoop) -> AbstractContextManager[None]:
         """Return a context in which the calls that begin obey the open round's task switches."""
-        board, roster = self._board, self._roster
-        loop.scheduler = loop.scheduler or Scheduler(
+        board, roster, keeper = self._board, self._roster, loop.timekeeper
+        keeper.scheduler = keeper.scheduler or Scheduler(
             loop, len(roster.policies), lambda: board.schedule.round
         )
         # Built-in policies have answered already, and share nothing that an order could affect.
         readers = board.reading.readers.agents
         readers = readers[~np.isin(roster.index[readers], list(roster.built_in))]
-        calls = loop.scheduler.controlled(board.schedule, readers.tolist(), roster.policies)
+        calls = keeper.scheduler.controlled(board.schedule, readers.tolist(), roster.policies)
         return roster.calling(calls)
 
     def _wake(self, agents: list[int]) -> None:
@@ -112,28 +124,55 @@ class Supervisor:
     async def wait_for_close(self) -> None:
         """Wait for the round's end. Policies fail in a deadlock, or if none answers in time."""
         if self._virtual and self._board.schedule.rules:
-            self._virtual.alarm = self
+            self._virtual.timekeeper.alarm = self
         try:
             while self.must_wait:
                 absent = len(self.thinking)
                 await self._wait_for_news()
                 if self.must_wait and len(self.thinking) == absent:
-                    self._recall(list(self.thinking), self.diagnosis.error(self._timeout))
+                    self._give_up()
         finally:
             if self._virtual:
-                self._virtual.alarm = None
-        if self._board.schedule.rules:
-            self.diagnosis.warn_of_threads()
+                self._virtual.timekeeper.alarm = None
+
+    def _give_up(self) -> None:
+        """Fail all waiting policies. If a task of one has failed, that is the likely cause."""
+        error, causes = self.diagnosis.error(self._timeout), {}
+        if self._virtual:
+            self._virtual.outside.note_timeout()
+            causes = self._virtual.policy_tasks.take_errors(lambda _: True)
+        for agent in list(self.thinking):
+            self._recall([agent], causes.pop(agent, error))
+        for agent, cause in causes.items():
+            self.report(agent, cause)
+
+    def report_unheeded_errors(self, loop: VirtualLoop) -> None:
+        """At the end of a round, let no error go unnoticed that no policy has been told of.
+
+        An agent fails with the error of its task once it has ended a call without asking for it.
+        """
+        if self.aborted:
+            return
+        for agent, error in loop.policy_tasks.take_errors(self._has_just_answered).items():
+            self.report(agent, error)
+        if loop.outside.error:
+            blame("The simulated clock", self._board.schedule.round, loop.outside.error)
+        if loop.stray_error:
+            blame("A policy's callback or future", self._board.schedule.round, loop.stray_error)
+
+    def _has_just_answered(self, agent: int) -> bool:
+        board = self._board
+        has_acted = agent in board.reading.readers.agents or agent in board.posts.answered_late
+        return has_acted and agent not in self.thinking
 
     async def _wait_for_news(self) -> None:
         """Wait until the round may be over, but for no more real time than the timeout."""
         self._news.clear()
         if self._virtual:
             deadline = time.monotonic() + self._timeout
-            is_deadlock = self.diagnosis.no_thread_can_help
-            self._virtual.watchdog = Watchdog(deadline, is_deadlock, self._news.set)
+            self._virtual.timekeeper.watchdog = Watchdog(deadline, self._news.set)
             await self._news.wait()
-            self._virtual.watchdog = None
+            self._virtual.timekeeper.watchdog = None
         else:
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._timeout):
@@ -160,7 +199,7 @@ class Supervisor:
         self._closed = True
         self._news.set()
 
-    def _recall(self, agents: list[int], error: Exception | None = None) -> None:
+    def _recall(self, agents: list[int], error: BaseException | None = None) -> None:
         """Cancel these agents' calls, and ignore whatever they then return or raise.
 
         With an `error`, each agent fails with that. With none, its post is merely dropped.
@@ -188,7 +227,10 @@ class Supervisor:
     def abort(self) -> None:
         """Give up the round. Safe to call from another thread, or from a signal handler."""
         self._barrier.intact = False
-        self._loop.call_soon_threadsafe(self._news.set)
+        if self._virtual:
+            self._virtual.interrupt(self._news.set)
+        else:
+            self._loop.call_soon_threadsafe(self._news.set)
 
     async def wait_for(self, agent: int, answer: Awaitable[Answer]) -> Answer:
         """Await a policy. Its answer is for whichever round is open by then."""
@@ -204,6 +246,9 @@ class Supervisor:
                 raise
         finally:
             del self.thinking[agent]
+            if self._caller and (caller := self._caller.get()):
+                caller.has_ended = True
+                self._caller.set(Caller(agent))
             self._roster.memory.take_back(agent, keep=answered)
             if not self.thinking:
                 self._news.set()

@@ -2,17 +2,17 @@
 
 import asyncio
 import functools
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextvars import copy_context
 from typing import Any, cast
 
 from agents.roster import Roster
-from agents.runtime.clock import AGENT_TASK, VirtualLoop
 from agents.runtime.engine import Engine
 from agents.runtime.helper_thread import HelperThread
-from agents.runtime.supervisor import Supervisor
+from agents.runtime.loop import VirtualLoop, running_loop
+from agents.runtime.outside import note_player
+from agents.runtime.supervisor import AGENT_TASK, Supervisor
 from agents.runtime.waits import Wait
 from billboard.board import Billboard
 from network.base.garbage import no_garbage_collection
@@ -29,11 +29,11 @@ class Tasks(Engine):
     def __init__(
         self, board: Billboard, roster: Roster, timeout: float, shuffle: int | None
     ) -> None:
-        self._board = board
+        self._board, self._roster = board, roster
         self._supervise = functools.partial(Supervisor, board, roster, timeout, shuffle)
         self._supervisor: Supervisor | None = None
         self._own: _OwnLoop | None = None
-        self._timed = False
+        self._timed = self._has_had_users_policies = False
         self._last_waits: dict[int, Wait] = {}
         self._suspect: asyncio.Task[Any] | None = None
 
@@ -50,6 +50,18 @@ class Tasks(Engine):
         self._raise_if_aborted()
 
     def _play_on_own_loop(self, loop: VirtualLoop) -> None:
+        self._has_had_users_policies |= self._roster.has_users_policies
+        if not self._has_had_users_policies:  # Then there is no thread or task to watch.
+            self._run_round(loop)
+            return
+        loop.outside.begin_round()
+        try:
+            supervisor = self._run_round(loop)
+        finally:
+            loop.outside.end_round()
+        supervisor.report_unheeded_errors(loop)
+
+    def _run_round(self, loop: VirtualLoop) -> Supervisor:
         with no_garbage_collection():
             supervisor = self._supervisor or loop.run_until_complete(self._start())
             supervisor.release()
@@ -60,6 +72,7 @@ class Tasks(Engine):
                 loop.run_ready()
         if supervisor.must_wait:
             loop.run_until_complete(supervisor.wait_for_close())
+        return supervisor
 
     async def aplay(self) -> None:
         schedule = self._board.schedule
@@ -117,7 +130,7 @@ class Tasks(Engine):
             self._supervisor.abort()
         # Raised just anywhere on the event loop, an exception could lose a task's wake-up. But an
         # agent that is found running twice in a row is stuck in its policy, and nothing else helps.
-        task = asyncio.current_task() if _a_loop_is_running() else None
+        task = asyncio.current_task() if running_loop() else None
         stuck = (
             task is not None and task is self._suspect and task.get_name().startswith(AGENT_TASK)
         )
@@ -145,8 +158,7 @@ class _OwnLoop:
         """Call `work(loop)` in a thread in which it may run the loop, and wait for its end."""
         self.busy = True
         try:
-            if _a_loop_is_running():
-                self._loop.owner = threading.current_thread()
+            if running_loop():
                 result_of(self._hand_over(work))
             else:
                 work(self._loop)
@@ -155,7 +167,6 @@ class _OwnLoop:
 
     async def acall(self, work: Callable[[VirtualLoop], None]) -> None:
         """Like `call`, while the caller's other tasks go on."""
-        self._loop.owner = None
         job = self._hand_over(work)
         await asyncio.shield(asyncio.wrap_future(job))
 
@@ -165,12 +176,5 @@ class _OwnLoop:
 
     def _hand_over(self, work: Callable[[VirtualLoop], None]) -> Future[None]:
         """Let the helper thread call `work(loop)`, with the caller's context variables."""
+        note_player()
         return self._helper.submit(functools.partial(copy_context().run, work, self._loop))
-
-
-def _a_loop_is_running() -> bool:
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        return False
-    return True

@@ -3,6 +3,7 @@
 import functools
 import os
 import threading
+import weakref
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import pairwise
@@ -17,6 +18,12 @@ _WORTH_A_THREAD = 100_000
 
 LONGEST_WAIT = 0.1
 """The most seconds that one wait may take. On Windows, Ctrl-C is noticed only between waits."""
+
+own_threads = weakref.WeakSet[threading.Thread]()
+"""Threads of Wardrop's own. The simulated clock does not wait for them to wake a policy."""
+
+stuck_threads = weakref.WeakSet[threading.Thread]()
+"""Threads of policies that have run out of time. A command exits without them."""
 
 
 def thread_count() -> int:
@@ -46,15 +53,24 @@ def abandonable(work: Callable[[], T]) -> T:
     Ctrl-C cannot interrupt compiled code. This way it interrupts the waiting thread instead.
     """
     outcome: Future[T] = Future()
-
-    def do() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=do, name="wardrop-step", daemon=True).start()
+    threading.Thread(target=fulfil, args=(outcome, work), name="wardrop-step", daemon=True).start()
     return result_of(outcome)
+
+
+def fulfil(future: Future[T], work: Callable[[], T]) -> None:
+    """Give a future the result or the error of `work`, unless the future has been cancelled."""
+    if future.set_running_or_notify_cancel():
+        try:
+            result = work()
+        except BaseException as error:
+            future.set_exception(error)
+        else:
+            future.set_result(result)
+
+
+def claim_this_thread() -> None:
+    """Count the calling thread among `own_threads`."""
+    own_threads.add(threading.current_thread())
 
 
 def result_of(future: Future[T]) -> T:
@@ -67,4 +83,4 @@ def result_of(future: Future[T]) -> T:
 @functools.cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Return this process's thread pool. A forked child inherits no threads, so needs its own."""
-    return ThreadPoolExecutor(threads, thread_name_prefix=f"wardrop-{process}")
+    return ThreadPoolExecutor(threads, f"wardrop-{process}", initializer=claim_this_thread)

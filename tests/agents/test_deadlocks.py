@@ -2,8 +2,9 @@
 
 import _thread
 import asyncio
+import functools
 import json
-import operator
+import math
 import threading
 import time
 
@@ -40,13 +41,12 @@ async def unheard(view):
 def a_thread():
     """A thread that is alive, and might wake a policy for all that the event loop knows."""
     done = threading.Event()
-    (thread := threading.Thread(target=done.wait)).start()
+    (thread := threading.Thread(target=done.wait, name="idler")).start()
     yield
     done.set()
     thread.join()
 
 
-@pytest.mark.usefixtures("a_thread")
 @pytest.mark.parametrize("model", [[], [wardrop.Quorum(1)], [wardrop.BoundedStaleness(1)]])
 def test_two_locks_in_opposite_orders_are_a_deadlock_without_waiting_for_the_timeout(model):
     with pytest.raises(wardrop.RunError) as caught:
@@ -111,7 +111,7 @@ def test_a_deadlock_beside_a_timer_that_goes_on_for_ever_is_named_at_the_timeout
         heartbeats.append(asyncio.create_task(beat()))
         await locks(view)
 
-    with pytest.raises(wardrop.RunError, match="seems to be in a deadlock: agent0 waits for a"):
+    with pytest.raises(wardrop.RunError, match=r"after 0\.2 seconds: agent0 waits for a lock"):
         wardrop.run("parallel:agents=2", policy=policy, timeout=0.2)
 
 
@@ -128,14 +128,12 @@ def test_a_thread_may_release_a_lock_or_a_semaphore(kind):
 
 
 def test_a_compiled_library_may_set_a_future_from_a_thread_that_python_does_not_list():
-    new_future = operator.methodcaller("create_future")  # It is called with no Python frame.
-
     def work(loop, future):
         time.sleep(0.02)
         loop.call_soon_threadsafe(future.set_result, None)
 
     async def policy(view):
-        future = new_future(loop := asyncio.get_running_loop())
+        future = (loop := asyncio.get_running_loop()).create_future()
         _thread.start_new_thread(work, (loop, future))
         await future
         return view.flow
@@ -160,6 +158,42 @@ def test_a_job_that_is_no_longer_awaited_may_still_set_an_event():
         return view.flow
 
     assert wardrop.run("pigou", policy=policy, rounds=1).posts == 1
+
+
+@pytest.mark.parametrize("limit", [math.inf, None])
+def test_a_timeout_that_never_comes_hides_no_deadlock(limit):
+    async def policy(view):
+        async with asyncio.timeout(limit):
+            await asyncio.sleep(math.inf) if view.agent else await asyncio.Event().wait()
+
+    with pytest.raises(wardrop.RunError, match="it is in a deadlock"):
+        wardrop.run(THREE, policy=policy)
+
+
+@pytest.mark.parametrize("setter", ["timer", "task", "other agent", "nobody"])
+def test_an_event_that_a_far_timer_sets_is_no_deadlock_under_a_deadline(setter):
+    async def set_later(event):
+        await asyncio.sleep(5000)
+        event.set()
+
+    async def policy(view):
+        if view.round == 0 and view.agent == (setter == "other agent"):
+            if setter == "task":
+                view.memory["task"] = asyncio.create_task(set_later(event))
+            elif setter != "nobody":
+                asyncio.get_running_loop().call_later(5000, event.set)
+        await asyncio.sleep(1.5) if view.agent else await event.wait()
+
+    event = asyncio.Event()
+    options = {"policy": policy, "model": [wardrop.Deadline(1)], "rounds": 17}
+    search = functools.partial(wardrop.explore, max_delay=1, property="no-error", budget=60)
+    if setter == "nobody":
+        with pytest.raises(wardrop.InputError, match="With no faults, the run deadlocks"):
+            search(THREE, **options)
+    else:
+        assert not search(THREE, **options).found
+    summary = " ".join(wardrop.run(THREE, **options).summary().split())
+    assert ("may be a deadlock" in summary) == (setter == "nobody")
 
 
 def test_polling_is_told_apart_from_waiting():
@@ -192,23 +226,8 @@ def test_waiting_for_a_thread_is_no_deadlock():
 
 @pytest.mark.usefixtures("a_thread")
 def test_with_a_thread_about_an_event_gets_until_the_timeout():
-    with pytest.raises(wardrop.RunError, match=r"0\.05 seconds, and seems to be in a deadlock"):
+    with pytest.raises(wardrop.RunError, match=r"seems to be in a deadlock.* thread 'idler'"):
         wardrop.run(THREE, policy=unheard, timeout=0.05)
-
-
-def test_a_thread_that_the_clock_does_not_wait_for_gets_one_warning():
-    with pytest.warns(UserWarning, match="Use `asyncio.to_thread`") as warned:
-        wardrop.run(THREE, policy=woken_by_a_thread, model=[wardrop.Deadline(60)], rounds=3)
-    assert len(warned) == 1
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_thread_that_the_clock_waits_for_gets_none():
-    async def policy(view):
-        await asyncio.to_thread(time.sleep, 0.001)
-        return view.flow
-
-    assert wardrop.run(THREE, policy=policy, model=[wardrop.Deadline(60)], rounds=3).posts == 9
 
 
 @pytest.mark.parametrize(("releases", "posts"), [(True, 1), (False, 0)])

@@ -1,4 +1,5 @@
 import asyncio
+import contextlib
 import contextvars
 import gc
 import os
@@ -294,6 +295,84 @@ async def test_policies_see_the_callers_context_inside_a_running_loop(model):
     wardrop.run("pigou", **options)
     await wardrop.arun("pigou", **options)
     assert seen == ["mine", "mine"]
+
+
+@pytest.mark.parametrize("how", ["tasks", "lockstep", "in a loop"])
+def test_each_call_sees_the_context_of_its_step(how):
+    variable, seen = contextvars.ContextVar("variable"), []
+
+    def steps():
+        simulation = wardrop.Simulation(
+            "parallel:agents=2",
+            policy=lambda view: seen.append(variable.get("unset")),
+            model=[wardrop.RoundRobin()],
+            engine="lockstep" if how == "lockstep" else "tasks",
+        )
+        for value in ("a", "b"):
+            token = variable.set(value)
+            simulation.step()
+            simulation.step()
+            variable.reset(token)
+            simulation.step()
+
+    async def cell():
+        steps()
+
+    asyncio.run(cell()) if how == "in a loop" else steps()
+    assert seen == ["a", "a", "unset", "b", "b", "unset"]
+
+
+async def fail():
+    raise KeyError("lost")
+
+
+@pytest.mark.parametrize("model", [[], [wardrop.RoundRobin()], [wardrop.TaskSwitch(0, 9)]])
+@pytest.mark.parametrize("then", [lambda: asyncio.sleep(0), lambda: asyncio.Event().wait(), None])
+def test_an_error_in_a_task_that_is_not_awaited_fails_its_agent(then, model):
+    kept = []
+
+    async def policy(view):
+        if view.agent == 1 and not kept:
+            kept.append(asyncio.create_task(fail()))
+            if then:
+                await then()
+
+    with pytest.raises(wardrop.RunError, match=r"agent1 .*KeyError\('lost'\).* did not await"):
+        wardrop.run(THREE, policy=policy, model=model, rounds=6)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [lambda loop: loop.call_later(1, {}.pop, "lost"), lambda loop: loop.call_soon({}.pop, "lost")],
+)
+def test_an_error_in_a_callback_fails_the_run(start):
+    async def policy(view):
+        start(asyncio.get_running_loop())
+        await asyncio.sleep(2)
+
+    with pytest.raises(wardrop.RunError, match=r"callback .* round 0: it raised KeyError"):
+        wardrop.run(THREE, policy=policy, rounds=1)
+
+
+@pytest.mark.parametrize("model", [[], [wardrop.RoundRobin()]])
+def test_an_error_that_the_policy_handles_by_its_next_call_fails_nothing(model):
+    async def policy(view):
+        if "task" in view.memory:
+            with contextlib.suppress(KeyError):
+                await view.memory["task"]
+        with contextlib.suppress(KeyError):
+            await asyncio.wait_for(fail(), 1)
+        with contextlib.suppress(ExceptionGroup):
+            async with asyncio.TaskGroup() as group:
+                group.create_task(fail())
+        await asyncio.gather(fail(), fail(), return_exceptions=True)
+        view.memory["task"] = asyncio.create_task(late_failure(view.round))
+
+    async def late_failure(round):
+        await asyncio.sleep(1)
+        raise KeyError(round)
+
+    assert wardrop.run(THREE, policy=policy, model=model, rounds=7).rounds == 7
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It sends a signal.")

@@ -110,6 +110,26 @@ def test_agents_queue_for_a_lock_across_rounds():
     assert (late, simulation.result().time) == ([3, 1, 0], 8)
 
 
+@pytest.mark.parametrize("seconds", [1e-9, 1e12, 1e300])
+def test_a_sleep_of_any_length_passes(seconds):
+    result = wardrop.run(PAIR, policy=sleeping(seconds), rounds=3, timeout=5)
+    assert result.time == pytest.approx(3 * seconds)
+
+
+def test_timers_ring_in_the_order_of_their_times_and_then_of_their_setting():
+    delays, rung = np.random.default_rng(0).integers(0, 9, 500).tolist(), []
+
+    async def policy(view):
+        for k, delay in enumerate(delays):
+            timer = asyncio.get_running_loop().call_later(delay, rung.append, k)
+            if k % 3:
+                timer.cancel()
+        await asyncio.sleep(9)
+
+    wardrop.run("pigou", policy=policy, rounds=1)
+    assert rung == sorted(range(0, 500, 3), key=delays.__getitem__)
+
+
 def test_work_in_a_thread_takes_no_simulated_time():
     async def policy(view):
         await asyncio.to_thread(time.sleep, 0.02)

@@ -124,6 +124,18 @@ def test_sleeps_do_not_hide_a_race():
     assert search("races.py:lost_update:seconds=3").kind == "violation"
 
 
+def test_an_error_in_a_task_that_is_not_awaited_is_a_find():
+    async def audit(age):
+        assert not age, "stale"
+
+    async def policy(view):
+        asyncio.create_task(audit(view.age))  # noqa: RUF006
+
+    find = search(policy, property="no-error", interleavings=False, max_delay=1)
+    assert (find.kind, len(find.schedule)) == ("error", 1)
+    assert "stale" in find.sentence
+
+
 def needs_the_order(wanted, in_round=0):
     """A policy that fails only if the steps of one round run in the order of agents `wanted`."""
     ran = []

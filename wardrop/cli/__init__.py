@@ -3,7 +3,9 @@
 Each subcommand imports the simulation only when it runs, so that `--help` is quick.
 """
 
+import os
 import sys
+import threading
 from collections import Counter
 from typing import Any
 
@@ -11,6 +13,7 @@ import typer
 from typer.core import TyperCommand
 
 from network.base.errors import InputError
+from network.base.threads import stuck_threads
 from wardrop.cli import (
     catalogue,
     compare,
@@ -27,6 +30,8 @@ from wardrop.cli import (
 )
 from wardrop.cli.terminal import exit_status
 from wardrop.version import __version__
+
+_SECONDS_TO_EXIT = 2
 
 app = typer.Typer(
     name="wardrop",
@@ -80,4 +85,11 @@ def _top(version: bool = typer.Option(False, "--version", help="Show the version
 
 
 def main() -> None:
-    sys.exit(exit_status(lambda: app(prog_name="wardrop")))
+    status = exit_status(lambda: app(prog_name="wardrop"))
+    if any(thread.is_alive() for thread in stuck_threads):  # Python would wait for them for ever.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        last_resort = threading.Timer(_SECONDS_TO_EXIT, os._exit, [status])
+        last_resort.daemon = True
+        last_resort.start()
+    sys.exit(status)

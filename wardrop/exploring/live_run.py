@@ -84,14 +84,14 @@ class LiveRun:
         return Failure("stall" if isinstance(error, Stalled) else "error", rounds, words)
 
     def stuck_since(self, round: int, shown_for: int) -> Failure | None:
-        """Return a deadlock if calls from before `round` are still suspended, and none is asleep.
+        """Return a deadlock if calls from before `round` are still suspended, with no timer.
 
         That is how a deadlock shows if a barrier rule lets the rounds go on without these agents.
         The failure's run lasts for `shown_for` rounds after the last of those calls began.
         """
         calls = self.simulation.suspended_calls()
         old = {agent: (began, wait) for agent, (began, wait) in calls.items() if began < round}
-        if not old or any(wait.is_sleep for _, wait in old.values()):
+        if not old or any(wait.has_timer for _, wait in old.values()):
             return None
         names, last = self.simulation.snapshot.instance.names, max(at for at, _ in old.values())
         waits = who_waits((names[agent], wait) for agent, (_, wait) in old.items())

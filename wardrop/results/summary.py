@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agents.runtime.waits import SLEEPS, who_waits
+from agents.runtime.waits import tells_of_a_timer, who_waits
 from wardrop.results.causes import why_not
 from wardrop.results.exact import exact_latency
 from wardrop.results.outcome import Outcome
@@ -168,8 +168,8 @@ def _about_agents(run: Outcome) -> Iterator[str]:
         yield f"Frozen: {counted(len(run.frozen), 'agent')}. Agent {name} failed {why}."
     if run.unanswered:
         waits = who_waits(run.unanswered.items())
-        is_asleep = any(wait.startswith(SLEEPS) for wait in run.unanswered.values())
-        doubt = "" if is_asleep else " None of them is asleep, so this may be a deadlock."
+        may_end = any(map(tells_of_a_timer, run.unanswered.values()))
+        doubt = "" if may_end else " None of them is asleep, so this may be a deadlock."
         yield f"No answer from {counted(len(run.unanswered), 'agent')}: {waits}.{doubt}"
     if lost := int(tally.lost.sum()):
         yield f"Lost: {lost:,} of {counted(lost + int(tally.posts.sum()), 'post')}."

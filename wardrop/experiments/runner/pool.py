@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
+from network.base.threads import claim_this_thread
 from wardrop.experiments.runner.worker import Worker
 
 
@@ -16,7 +17,7 @@ class Pool:
     """Hands jobs to worker processes, with a thread that waits for each. Use it in a `with`."""
 
     def __init__(self, workers: int) -> None:
-        self._threads = ThreadPoolExecutor(workers, thread_name_prefix="wardrop-pool")
+        self._threads = ThreadPoolExecutor(workers, "wardrop-pool", initializer=claim_this_thread)
         self._workers = [Worker() for _ in range(workers)]
         # The worker that was used last is used next, so that no more are started than needed.
         self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()

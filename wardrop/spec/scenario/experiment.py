@@ -166,11 +166,10 @@ class Scenario:
         here = (
             {"instance.source": "."} if self.instance.stored and self.instance.source == "." else {}
         )
-        stored = self.anchored(folder)
-        if self.version < VERSION and self.instance.source and not self.instance.stored:
-            stored = stored.model_copy(
-                update={"instance": stored.instance.written_out(self.version)}
-            )
+        stored, written_as = self.anchored(folder), self.tables.version
+        if written_as < VERSION and self.instance.source and not self.instance.stored:
+            instance = stored.instance.written_out(written_as)
+            stored = replace(stored, tables=stored.tables.model_copy(update={"instance": instance}))
         return stored.updated({"version": VERSION, "made_with": versions} | here)
 
     def anchored(self, folder: Path) -> Self:

@@ -7,6 +7,8 @@ once, in `step_for`. Here that gets a stand-in for a view, whose attributes are 
 
 import copy
 import functools
+import hashlib
+import inspect
 from collections.abc import Callable
 from types import TracebackType
 from typing import Any, TypeGuard, cast
@@ -219,7 +221,8 @@ def _loop_over(step: Any, kinds: tuple[str, ...], in_place: bool) -> Callable[..
         arguments=", ".join(f"x{k}{_OWN_SHARE.get(kind, '')}" for k, kind in enumerate(kinds)),
     )
     names: dict[str, Any] = {"__name__": __name__, "step": step, "work_space": work_space}
-    exec(compile(source, __file__, "exec"), names)
-    # The name tells the loops apart in the cache.
-    names["loop"].__qualname__ = f"{step.__name__}_{''.join(kind[0] + kind[-1] for kind in kinds)}"
+    # The loop counts as part of its step's file, and its name tells it from others in the cache.
+    exec(compile(source, inspect.getfile(inspect.unwrap(step)), "exec"), names)
+    form = repr((step.__module__, step.__name__, source))
+    names["loop"].__qualname__ = f"loop_{hashlib.sha256(form.encode()).hexdigest()[:12]}"
     return cast(Callable[..., None], compiled(names["loop"]))

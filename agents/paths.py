@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,7 +13,6 @@ from billboard.reading import Reading
 from billboard.round import Activity
 from network.base.arrays import NOBODY, Floats, Ints, Mask, frozen
 from network.base.errors import InputError, RunError
-from network.base.lazy import lazy
 from network.closing import reroute
 from network.dag import Dags
 from network.growth.grow import grow
@@ -70,7 +70,7 @@ class Paths:
         growing[list(instance.given)] = False
         return cls(first_dags(instance, growing), frozen(growing))
 
-    @lazy
+    @cached_property
     def any_grow(self) -> bool:
         return bool(self.growing.any())
 

@@ -55,9 +55,8 @@ def main() -> int:
         (folder := Path(scratch, "class")).mkdir()
         write_class(folder, options.submissions)
         command = [sys.executable, "-m", "wardrop", "grade", folder, "--workers=2", "--json"]
-        as_users_have_it = {k: v for k, v in os.environ.items() if k != "WARDROP_COMPILE"}
         began = time.perf_counter()
-        printed = subprocess.check_output([*command, f"--out={scratch}/out"], env=as_users_have_it)
+        printed = subprocess.check_output([*command, f"--out={scratch}/out"])
         seconds, cpu = time.perf_counter() - began, os.times()
         replays = len(list(Path(scratch, "out").rglob("*.html")))
 

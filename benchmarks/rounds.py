@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.peers import time_aequilibrae, time_pytraf
 from benchmarks.solver import WEIGHTS
-from network.base.compiled import work_clock
+from network.base.compiling import work_clock
 from network.examples import grid
 from network.instance import Instance
 from network.readers import read_instance

@@ -1,8 +1,8 @@
-"""How long commands take with an empty cache.
+"""How long commands take with an empty cache, and later.
 
 python -m benchmarks.startup
 
-Times are CPU seconds from start to end. Each is the median of several turns.
+Times are CPU seconds from start to end. The later time is the median of several turns.
 """
 
 import os
@@ -15,29 +15,30 @@ from statistics import median
 
 ROOT = Path(__file__).resolve().parents[1]
 TURNS = 5
-PAPER = "--paths fixed --delta 0.05"
-POLICIES = "--policy replication --policy balancing --policy greedy --policy mincost"
 COMMANDS = (
-    f"run braess --policy balancing {PAPER}",
+    "run first-scene --report {folder}/replay.html",
+    "run braess --policy replication --rounds 50",
     "solve braess",
-    f"compare braess {POLICIES} {PAPER}",
-    f"run grid --policy balancing {PAPER}",
+    "compare braess",
+    "run",
 )
 
 
-def seconds(command):
-    with tempfile.TemporaryDirectory() as empty:
-        arguments = [sys.executable, "-m", "wardrop", *command.split()]
-        environment = os.environ | {"NUMBA_CACHE_DIR": empty, "WARDROP_COMPILE": ""}
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        subprocess.run(arguments, env=environment, cwd=ROOT, check=True, capture_output=True)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+def seconds(command, folder):
+    words = [word.format(folder=folder) for word in command.split()]
+    arguments = [sys.executable, "-m", "wardrop", *words]
+    environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(arguments, env=environment, cwd=ROOT, check=True, capture_output=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def main():
     for command in COMMANDS:
-        print(f"{median(seconds(command) for _ in range(TURNS)):5.2f} s  {command}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            first, *later = (seconds(command, folder) for _ in range(1 + TURNS))
+        print(f"first {first:4.1f} s, later {median(later):4.2f} s  {command}", flush=True)
 
 
 if __name__ == "__main__":

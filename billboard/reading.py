@@ -1,5 +1,6 @@
 """What the agents may see in one round."""
 
+from functools import cached_property
 from operator import attrgetter
 
 from billboard.distortion import ages, lags, noisy, stale, stale_by_group
@@ -8,7 +9,6 @@ from billboard.past import LinkValues
 from billboard.shown import Bounds
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, frozen
-from network.base.lazy import lazy
 from network.dag import Subset
 
 _SHOWN = attrgetter("shown")
@@ -47,24 +47,24 @@ class Reading:
             return self
         return Reading(readers, self.snapshot, self.schedule, self._past, self.seed, self.last_post)
 
-    @lazy
+    @cached_property
     def latency(self) -> Floats:
         return self._by_edge("latency")
 
-    @lazy
+    @cached_property
     def load(self) -> Floats:
         return self._by_edge("load")
 
-    @lazy
+    @cached_property
     def sensitivity(self) -> Floats:
         return self._by_edge("sensitivity")
 
-    @lazy
+    @cached_property
     def lags(self) -> Ints:
         """By reader, how many rounds out of date the oldest snapshot that it reads is."""
         return lags(self.schedule, self.readers.agents, self.readers.dags)
 
-    @lazy
+    @cached_property
     def ages(self) -> Ints:
         """By reader, the age of the oldest flow that it is shown, which may exceed its lag."""
         return ages(self.schedule, self.readers, self.past) if self.has_groups() else self.lags

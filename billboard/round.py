@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from billboard.delivery import LANDED, LATE, LOST
 from billboard.reading import Reading
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, Mask, frozen
-from network.base.lazy import lazy
 
 READ, DOWN, BLOCKED = range(LATE + 1, LATE + 4)
 
@@ -39,7 +39,7 @@ class Activity:
     outcome: Ints
     void: list[int]
 
-    @lazy
+    @cached_property
     def masks(self) -> Mask:
         """A mask of the agents for each outcome, and then the rows READ, DOWN and BLOCKED."""
         masks = np.zeros((BLOCKED + 1, len(self.down)), dtype=np.bool_)
@@ -75,7 +75,7 @@ class Activity:
         """For each agent, whether it was ready to read but a barrier rule held it back."""
         return self._row(BLOCKED)
 
-    @lazy
+    @cached_property
     def busy(self) -> Floats:
         """For each agent, the simulated seconds of this round that it spent thinking."""
         busy = np.zeros(len(self.down))

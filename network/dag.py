@@ -8,6 +8,7 @@ agent 1, and so on. A position in such an array is called an entry.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,6 @@ from numpy.typing import ArrayLike
 from network.base.arrays import Floats, Ints, Mask, everyone, frozen
 from network.base.compiled import compiled
 from network.base.errors import InputError
-from network.base.lazy import lazy
 from network.flows import passes
 
 # `Dags.of` caches a subset if it has at most _SMALL_SUBSET edges, and caches at most _MOST_SUBSETS.
@@ -64,7 +64,7 @@ class Dag:
     def path_means(self, flow: ArrayLike, latency: ArrayLike) -> Floats:
         """Return, for each edge, the flow-weighted mean latency L_e of the paths through it."""
         cost = self.per_edge("latency", latency, signed=True)
-        mean, at = np.empty(len(self)), passes.work_space(self.head[-1])
+        mean, at = np.empty(len(self)), passes.work_space(int(self.head[-1]))
         passes.path_means(self.tail, self.head, self.per_edge("flow", flow), cost, mean, at)
         return mean
 
@@ -118,23 +118,23 @@ class Dags:
     def __getitem__(self, agent: int) -> Dag:
         return self.by_agent[agent]
 
-    @lazy
+    @cached_property
     def by_agent(self) -> dict[int, Dag]:
         """Each agent's `Dag`, which is created when it is first looked up."""
         return _DagsOnDemand(*self.arrays)
 
-    @lazy
+    @cached_property
     def slices(self) -> list[slice]:
         """Every agent's `span`, for loops that visit them all."""
         bounds = self.start.tolist()
         return list(map(slice, bounds, bounds[1:]))
 
-    @lazy
+    @cached_property
     def longest(self) -> int:
         """The number of edges in the largest DAG."""
         return int(np.diff(self.start).max())
 
-    @lazy
+    @cached_property
     def branching(self) -> Mask:
         """For each agent, whether its DAG has more than one path.
 
@@ -164,7 +164,7 @@ class Dags:
                 self._subsets[key] = subset
         return subset
 
-    @lazy
+    @cached_property
     def _subsets(self) -> dict[bytes, "Subset"]:
         return {}
 
@@ -203,7 +203,7 @@ class Subset:
     dags: Dags
     entries: Ints | slice
 
-    @lazy
+    @cached_property
     def slices(self) -> Sequence[slice] | dict[int, slice]:
         """For each agent's number, the slice with its edges in an array laid out like `dags`."""
         if isinstance(self.entries, slice):

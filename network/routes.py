@@ -7,7 +7,7 @@ import numpy as np
 
 from network.base import limits
 from network.base.arrays import Floats, Ints, Mask, frozen
-from network.base.compiled import compiled
+from network.base.compiled import as_int64, compiled
 from network.base.errors import InputError
 from network.closing import open_given
 from network.dag import Dags
@@ -227,7 +227,7 @@ def _build_for_source(
     """
     everywhere = rank >= 0
     for agent in agents:
-        t = sink[agent]
+        t = as_int64(sink[agent])
         if single_path[agent]:
             size[agent] = _write_path(graph, via, t, table[:, :0])
             if len(start):
@@ -236,7 +236,10 @@ def _build_for_source(
             nodes = _sort_all_paths(graph, source, t, everywhere, rank, search)
             outward = nodes == 0
             if outward:
-                nodes = _topological_sort(graph, source, t, everywhere, rank, rank[t], True, search)
+                below = as_int64(rank[t])
+                nodes = _topological_sort(
+                    graph, source, t, everywhere, rank, below, outward, search
+                )
             own = table[:, start[agent] : start[agent + 1]] if len(start) else table[:, :0]
             size[agent] = _write_edges(graph, nodes, rank, outward, search, own)
             _reset(search, nodes)
@@ -255,7 +258,7 @@ def _mark_complete(
     """Set `complete` for those of a source's agents whose paths together contain no cycle."""
     everywhere = rank >= 0
     for agent in agents:
-        nodes = _sort_all_paths(graph, source, sink[agent], everywhere, rank, search)
+        nodes = _sort_all_paths(graph, source, as_int64(sink[agent]), everywhere, rank, search)
         complete[agent] = nodes > 0
         _reset(search, nodes)
 
@@ -269,7 +272,8 @@ def _sort_all_paths(
     It first looks among the nodes that are nearer than the sink. In a city, this finds a cycle in a
     few steps. Only if it finds none are all reachable nodes searched.
     """
-    nodes = _topological_sort(graph, source, sink, everywhere, rank, rank[sink], False, search)
+    below = as_int64(rank[sink])
+    nodes = _topological_sort(graph, source, sink, everywhere, rank, below, False, search)
     if not nodes:
         return 0
     _reset(search, nodes)
@@ -296,7 +300,7 @@ def _topological_sort(
     """
     position, order, stack, cursor = search
     position[sink], stack[0], cursor[0] = _ON_STACK, sink, graph.in_first[sink]
-    top = nodes = 0
+    top = nodes = as_int64(0)
     while top >= 0:
         v = stack[top]
         if v == source or cursor[top] == graph.in_first[v + 1]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from network.base import limits
 from network.base.arrays import Floats, Ints, Mask
-from network.base.compiled import compiled
+from network.base.compiled import as_int64, compiled
 from network.base.threads import in_chunks
 from network.graph import Topology
 
@@ -149,7 +149,7 @@ def _fill_least(
 ) -> None:
     """Search from the origins first:end, and fill in `least`, and `trees` unless they are empty."""
     for k in range(first, end):
-        distance, via, _ = shortest_tree(graph, latency, origins.node[k])
+        distance, via, _ = shortest_tree(graph, latency, as_int64(origins.node[k]))
         for index in range(origins.first[k], origins.first[k + 1]):
             least[origins.agent[index]] = distance[sink[origins.agent[index]]]
         for node in range(trees.via.shape[1]):

@@ -6,9 +6,6 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-# Small runs would otherwise leave their loops as plain Python. Subprocesses inherit this.
-os.environ.setdefault("WARDROP_COMPILE", "always")
-
 # The test workers fill the cores already, so NumPy's threads would only compete with them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -55,6 +52,14 @@ def pytest_collection_modifyitems(items):
 def pytest_terminal_summary(terminalreporter, config):
     if config.option.markexpr == "not slow":
         terminalreporter.write_line("Slow tests were left out. Add --all to run them too.")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_notice_of_compiling():
+    """It would turn up in the output of whichever test is the first to compile."""
+    from network.base.compiling import compile_in_silence
+
+    compile_in_silence()
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,13 @@
 import ast
+import functools
 import graphlib
+import importlib
 import inspect
 import re
 import subprocess
 import sys
+import textwrap
+import typing
 from pathlib import Path
 
 import pytest
@@ -77,25 +81,87 @@ def is_private(name):
     return name.startswith("_") and not name.endswith("__")
 
 
+# The standard library documents these, in spite of their names.
+DOCUMENTED = {"_asdict", "_fields", "_replace", "_exit", "_getframe"}
+
+
+def is_self(node):
+    return isinstance(node, ast.Name) and node.id in ("self", "cls")
+
+
+def defined_in(cls):
+    """The names that a class's body defines, and the attributes that it sets on `self`."""
+    names = {getattr(statement, "name", "") for statement in cls.body}
+    for statement in cls.body:
+        if isinstance(statement, ast.Assign | ast.AnnAssign):
+            names |= {n.id for n in ast.walk(statement) if is_stored(n, ast.Name)}
+    return names | {
+        n.attr for n in ast.walk(cls) if is_stored(n, ast.Attribute) and is_self(n.value)
+    }
+
+
+def is_stored(node, kind):
+    return isinstance(node, kind) and isinstance(node.ctx, ast.Store)
+
+
+@functools.cache
+def names_of_base(base):
+    """The names that a class has, and those that its methods give to its objects."""
+    try:
+        source = ast.parse(textwrap.dedent(inspect.getsource(base)))
+    except (OSError, TypeError):  # It is written in C, or generated.
+        return set(vars(base))
+    return set(vars(base)) | defined_in(source.body[0])
+
+
+def foreign_private_names(syntax, namespace):
+    """The private names of other modules that this code imports, reads, assigns or overrides."""
+    own, used, found, imports = set(), set(), set(), set()
+    for node in syntax:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            imports |= {(alias.asname or alias.name).partition(".")[0] for alias in node.names}
+            paths = [getattr(node, "module", None) or "", *(alias.name for alias in node.names)]
+            found |= {part for path in paths for part in path.split(".")}
+    for node in syntax:
+        if isinstance(node, ast.ClassDef):
+            own |= defined_in(node)
+            for base in node.bases:
+                base = eval(ast.unparse(base), namespace)
+                for each in getattr(typing.get_origin(base) or base, "__mro__", ()):
+                    if each.__module__.partition(".")[0] not in LAYERS:
+                        found |= defined_in(node) & names_of_base(each)
+        elif isinstance(node, ast.Attribute):
+            is_imported = ast.unparse(node.value).partition(".")[0] in imports
+            (found if is_imported else used).add(node.attr)
+        elif isinstance(node, ast.Call) and re.search(r"attr(__)?$", ast.unparse(node.func)):
+            used |= {str(each.value) for each in node.args if isinstance(each, ast.Constant)}
+    return set(filter(is_private, found | (used - own))) - DOCUMENTED
+
+
 @pytest.mark.parametrize("module", MODULES)
 def test_no_module_touches_anothers_private_names(module):
-    own, used = (
-        {"_asdict", "_fields", "_replace", "_exit", "_getframe"},
-        set(),
-    )  # The standard library's, and public.
-    if module == "network.base.cache":
-        own |= {"_reduce", "_rebuild"}  # Numba has no public way to store compiled code.
-    for node in nodes(module):
-        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
-            own.add(node.name)
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            own.add(node.id)
-        elif isinstance(node, ast.ImportFrom):
-            used |= {f"import {alias.name}" for alias in node.names if is_private(alias.name)}
-        elif isinstance(node, ast.Attribute) and is_private(node.attr):
-            of_self = isinstance(node.value, ast.Name) and node.value.id == "self"
-            (own if of_self and isinstance(node.ctx, ast.Store) else used).add(node.attr)
-    assert used - own == set()
+    namespace = dict(vars(importlib.import_module(module)))
+    assert foreign_private_names(nodes(module), namespace) == set()
+
+
+@pytest.mark.parametrize(
+    ("code", "name"),
+    [
+        ("from threading import _shutdown", "_shutdown"),
+        ("import _thread", "_thread"),
+        ("def f(loop): return loop._ready", "_ready"),
+        ("def f(loop): loop._ready = _ready = []", "_ready"),
+        ("def f(loop): setattr(loop, '_ready', [])", "_ready"),
+        ("class A:\n def _shutdown(self): threading._shutdown = None", "_shutdown"),
+        ("class A(threading.Thread):\n def _bootstrap(self): pass", "_bootstrap"),
+        ("class A(threading.Timer):\n _initialized = True", "_initialized"),
+        ("class A(threading.Timer):\n def f(self): self._target = None", "_target"),
+    ],
+)
+def test_each_way_to_touch_a_private_name_is_caught(code, name):
+    code = f"import threading\n{code}\nclass B(threading.Thread):\n def _own(self): self._mine = 1"
+    exec(code, namespace := {})
+    assert foreign_private_names(list(ast.walk(ast.parse(code))), namespace) == {name}
 
 
 def page(name):

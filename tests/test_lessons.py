@@ -79,8 +79,7 @@ def test_one_round_in_a_real_kernel(tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
-    # A line about compiling comes first if the cache lacks a loop.
-    assert [line for line in printed.splitlines() if "is compiling" not in line][:6] == [
+    assert printed.splitlines()[:6] == [
         "Billboard before: flow [1.5 1.5], latency [2.5 3.5]",
         "  Ann saw [2.5 3.5] and posted [1.5 0.5]",
         "  Bob saw [2.5 3.5] and posted [0.75 0.25]",

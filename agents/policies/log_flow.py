@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from network.base.arrays import Floats, Ints
-from network.base.compiled import compiled
+from network.base.compiled import as_int64, compiled
 
 # Far enough above the floor of `spread` that rerouting keeps the proportions of the stand-ins.
 _LEAST = 1e-80
@@ -25,7 +25,7 @@ _STEPS, _POSTED, _FLOW_BEFORE, _BEFORE = range(4)
 @compiled
 def recall(tail: Ints, flow: Floats, memory: Floats) -> Floats:
     """Return the logarithms of the true split ratios. Call it before the step is counted."""
-    logs, shown, first = np.log(flow), np.empty(len(flow)), 0
+    logs, shown, first = np.log(flow), np.empty(len(flow)), as_int64(0)
     for end in range(1, len(flow) + 1):
         if end < len(flow) and tail[end] == tail[first]:
             continue

@@ -7,7 +7,6 @@ Only if some policy is still awaiting does the engine go on to `wait_for_close`.
 import asyncio
 import functools
 import random
-import time
 from collections.abc import Awaitable
 from contextlib import AbstractContextManager, suppress
 
@@ -25,6 +24,7 @@ from agents.view import Answer
 from billboard.barrier import Barrier
 from billboard.board import Billboard
 from billboard.delivery import ROUNDING
+from network.base.compiling import work_clock
 from network.base.errors import RunError, blame, is_interruption
 
 AGENT_TASK = "agent "
@@ -168,15 +168,16 @@ class Supervisor:
     async def _wait_for_news(self) -> None:
         """Wait until the round may be over, but for no more real time than the timeout."""
         self._news.clear()
+        deadline = work_clock() + self._timeout
         if self._virtual:
-            deadline = time.monotonic() + self._timeout
             self._virtual.timekeeper.watchdog = Watchdog(deadline, self._news.set)
             await self._news.wait()
             self._virtual.timekeeper.watchdog = None
         else:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(self._timeout):
-                    await self._news.wait()
+            while not self._news.is_set() and (left := deadline - work_clock()) > 0:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(left):
+                        await self._news.wait()
 
     def closing_time(self) -> float:
         """Return when the barrier rules close the round, given the posts that are known so far."""

@@ -23,6 +23,7 @@ from agents.runtime.clock import Clock, Timer
 from agents.runtime.interleaving import Scheduler
 from agents.runtime.outside import Outside
 from billboard.delivery import ROUNDING
+from network.base.compiling import work_clock
 
 # The real seconds after which the loop looks again, since a thread ends without waking it.
 _GLANCE = 0.01
@@ -60,7 +61,7 @@ class Input(Protocol):
 
 @dataclass
 class Watchdog:
-    """Gives up waiting: at a `deadline` on the real clock, `time.monotonic`, or in a deadlock."""
+    """Gives up waiting: at a `deadline` on the real clock, `work_clock`, or in a deadlock."""
 
     deadline: float
     give_up: Callable[[], None]
@@ -100,7 +101,7 @@ class Timekeeper:
             is_idle = False
         if self._clock.has_due_timer() and self._ring_timers(is_idle, self._may_ring_in_passing):
             is_idle = False
-        if self.watchdog and self.watchdog.deadline <= time.monotonic():
+        if self.watchdog and self.watchdog.deadline <= work_clock():
             self._call_watchdog()
         elif is_idle:
             self.busy_passes = 0

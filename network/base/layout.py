@@ -38,6 +38,12 @@ def own_file(file: str) -> str | None:
     return path.relative_to(PACKAGE.parent).as_posix() if path.is_relative_to(PACKAGE) else None
 
 
+def own_sources() -> list[Path]:
+    """Return the Python files of Wardrop's packages."""
+    packages = [PACKAGE] if _PREFIX else [PACKAGE, *(_CORE / name for name in _INNER)]
+    return [file for package in packages for file in package.rglob("*.py")]
+
+
 def is_users(file: str) -> bool:
     """Return whether a file is the user's: not part of Wardrop, Python or an installed library."""
     libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]

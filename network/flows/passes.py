@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from network.base.arrays import Floats, Ints
-from network.base.compiled import compiled
+from network.base.compiled import as_int64, compiled
 
 FLOOR = 1e-100
 """The least share of the demand on an edge in use. Without it, flows underflow to zero."""
@@ -39,7 +39,7 @@ def spread(tail: Ints, head: Ints, weight: Floats, demand: float) -> Floats:
     The result is feasible up to rounding in the last bits, even if `weight` is far from feasible.
     """
     flow = weight.copy()
-    spread_in_place(tail, head, flow, demand, work_space(head[-1]))
+    spread_in_place(tail, head, flow, demand, work_space(as_int64(head[-1])))
     return flow
 
 

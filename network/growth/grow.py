@@ -4,7 +4,7 @@ import numpy as np
 
 from network.base import limits
 from network.base.arrays import Floats, Ints, Mask
-from network.base.compiled import compiled
+from network.base.compiled import as_int64, compiled
 from network.base.threads import in_chunks
 from network.dag import Dags
 from network.graph import Topology
@@ -92,7 +92,7 @@ def _revise_all(
         if len(trees.via):
             distance, via = trees.distance[k], trees.via[k]
         else:
-            distance, via, _ = shortest_tree(graph, seen.latency, origins.node[k])
+            distance, via, _ = shortest_tree(graph, seen.latency, as_int64(origins.node[k]))
         for agent in members:
             if not may_change[agent]:
                 continue

@@ -1,6 +1,7 @@
 """A feasible flow of all commodities, with all that can be measured of it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -9,7 +10,6 @@ import numpy as np
 from network.base.arrays import Floats, Ints, frozen
 from network.base.compiled import compiled
 from network.base.errors import InputError, require_choice, require_number
-from network.base.lazy import lazy
 from network.dag import Dags, Subset
 from network.flows.pages import Pages, flat, worth_pages
 from network.instance import Instance
@@ -51,7 +51,7 @@ class FlowState:
         """All agents' flows in one array, laid out like `dags`."""
         return self._joined if isinstance(self.stored, Pages) else self.stored
 
-    @lazy
+    @cached_property
     def _joined(self) -> Floats:
         return flat(self.stored)
 
@@ -74,12 +74,12 @@ class FlowState:
         pages = stored if isinstance(stored, Pages) else Pages.of(self.dags.link, stored, links)
         return pages.changed(entries, new[entries])
 
-    @lazy
+    @cached_property
     def potential(self) -> float:
         """The potential Φ: the sum over the links of the integral of the latency up to the flow."""
         return self.instance.network.table.potential(self.flow)
 
-    @lazy
+    @cached_property
     def true_latency(self) -> Floats:
         """Each link's real latency. It differs from `latency` if agents see marginal costs."""
         network = self.instance.network
@@ -87,12 +87,12 @@ class FlowState:
             frozen(network.true_table.evaluate(self.flow)[0]) if network.marginal else self.latency
         )
 
-    @lazy
+    @cached_property
     def average_latency(self) -> float:
         """The average real latency of all traffic, which the paper calls L."""
         return dot(self.flow, self.true_latency) / self.instance.total_demand
 
-    @lazy
+    @cached_property
     def agent_latency(self) -> Floats:
         """Each agent's average real latency, which the paper calls L_i."""
         if not self.instance.network.marginal:
@@ -104,7 +104,7 @@ class FlowState:
         """Each agent's average of the latencies that it is shown, which may be marginal costs."""
         return self._by_agent[0]
 
-    @lazy
+    @cached_property
     def least_cost(self) -> Floats:
         """The cost of each agent's shortest path in the network, or in a DAG from the user."""
         return self._least_anywhere(self.latency, self._by_agent[1])
@@ -125,12 +125,12 @@ class FlowState:
             least[given] = within[given]
         return frozen(least)
 
-    @lazy
+    @cached_property
     def gap(self) -> float:
         """The share of all latency that would be saved if every agent had its shortest path."""
         return relative_gap(self.instance.demand, self._by_agent[0], self.least_cost)
 
-    @lazy
+    @cached_property
     def dag_gap(self) -> float:
         """The gap, counting only the paths within each agent's DAG."""
         return relative_gap(self.instance.demand, *self._by_agent)
@@ -154,11 +154,11 @@ class FlowState:
         low, high = (min(1.0, float((share * self._weight).sum())) for share in volume)
         return low, high
 
-    @lazy
+    @cached_property
     def _weight(self) -> Floats:
         return self.instance.demand / self.instance.total_demand
 
-    @lazy
+    @cached_property
     def _by_agent(self) -> tuple[Floats, Floats]:
         """Each agent's mean cost, and the least cost within its DAG."""
         return self._mean_and_least(self.latency)

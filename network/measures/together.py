@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from network.base.arrays import Floats, Ints, frozen
-from network.base.compiled import compiled
+from network.base.compiled import as_int64, compiled
 from network.graph import Topology
 from network.latency.terms import add_integrals
 from network.measures.state import FlowState, dot, relative_gap
@@ -89,7 +89,7 @@ def _least_anywhere(
     nodes, flows = len(graph.through), cost.shape[1]
     distance, order = np.empty((nodes, flows)), np.empty(nodes, np.int64)
     for origin, source in enumerate(origins.node):
-        rank, reached = shortest_tree(graph, typical, source)[2], 0
+        rank, reached = shortest_tree(graph, typical, as_int64(source))[2], 0
         for node in range(nodes):
             for k in range(flows):
                 distance[node, k] = 0.0 if node == source else np.inf

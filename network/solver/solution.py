@@ -6,7 +6,8 @@ from typing import get_args
 import numpy as np
 
 from network.base.arrays import Floats, Ints, frozen
-from network.base.compiled import compiled, interruptible, work_clock
+from network.base.compiled import compiled
+from network.base.compiling import interruptible, work_clock
 from network.base.errors import (
     InputError,
     WardropError,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from network.base.arrays import Floats, Ints
-from network.base.compiled import compiled
+from network.base.compiled import as_int64, compiled
 from network.solver.bushes import Bushes, Graphs
 from network.solver.links import Curves, Links, set_flow
 from network.solver.pairs import Pairs, balance
@@ -75,7 +75,7 @@ def improve(
 
     Returns how many pairs are stored in `pairs`, and the total waste of all pairs (see `balance`).
     """
-    kept, wasted = 0, 0.0
+    kept, wasted = as_int64(0), 0.0
     latest = np.empty(1, np.int64)
     for b in range(len(bushes.base)):
         _reorder(graphs, bushes, b, links.cost, tree)

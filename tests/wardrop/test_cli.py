@@ -176,12 +176,17 @@ def test_list(cli):
         assert word in out
 
 
+def without_notice(text):
+    """A line about compiling comes first if the cache lacks a loop."""
+    return text.partition("\n")[2] if text.startswith("Wardrop is compiling") else text
+
+
 @pytest.mark.checkout
 def test_sim_py_hands_over_to_the_command_line(tmp_path):
     command = [sys.executable, ROOT / "sim.py", "run", "pigou", "--rounds", "2"]
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=ascii_only)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, without_notice(done.stderr)) == (0, "")
     assert "in 2 rounds: slow" in done.stdout
 
 
@@ -334,7 +339,7 @@ def test_sigterm_ends_a_command_like_ctrl_c(tmp_path, line, pid, ctrl_c):
         preexec_fn=lambda: signal.signal(signal.SIGINT, ctrl_c),
     )
     assert done.returncode == 130
-    assert done.stderr.startswith("Saved in out.")
+    assert without_notice(done.stderr).startswith("Saved in out.")
     assert line != "run" or wardrop.load(tmp_path / "out").rounds == 3
 
 

@@ -13,6 +13,7 @@ import typer
 from typer.core import TyperCommand
 
 from network.base.errors import InputError
+from network.base.garbage import spare_short_processes
 from network.base.threads import stuck_threads
 from wardrop.cli import (
     catalogue,
@@ -85,6 +86,9 @@ def _top(version: bool = typer.Option(False, "--version", help="Show the version
 
 
 def main() -> None:
+    # Once NumPy and SciPy are imported, their idle threads spin for 2^28 cycles unless told less.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    spare_short_processes()
     status = exit_status(lambda: app(prog_name="wardrop"))
     if any(thread.is_alive() for thread in stuck_threads):  # Python would wait for them for ever.
         sys.stdout.flush()

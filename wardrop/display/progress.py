@@ -4,18 +4,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from network.base.notice import is_compiling
-
-
-class _Note:
-    """A spinner's text. Whenever it is drawn, it also says whether Numba is compiling."""
-
-    def __init__(self, text: str = "") -> None:
-        self._text = text
-
-    def __rich__(self) -> str:
-        return self._text + (" (compiling, for later runs too)" if is_compiling() else "")
-
 
 @contextmanager
 def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[int, str], None]]:
@@ -36,7 +24,6 @@ def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[
         bars.BarColumn(24),
         bars.TextColumn("{task.description}", markup=False),
         bars.TimeElapsedColumn(),
-        bars.RenderableColumn(_Note()),
     )
     console = Console(stderr=True)
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
@@ -52,5 +39,5 @@ def waiting(what: str) -> Iterator[None]:
         return
     from rich.console import Console
 
-    with Console(stderr=True).status(_Note(what)):
+    with Console(stderr=True).status(what):
         yield

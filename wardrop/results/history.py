@@ -6,7 +6,7 @@ from typing import Any
 from billboard.model.parts import Swap
 from billboard.model.round_model import RoundModel
 from billboard.round import Round
-from network.base.compiled import work_clock
+from network.base.compiling import work_clock
 from sim import State
 from wardrop.results.judge import Judge
 from wardrop.results.measurements import Measurements

@@ -17,7 +17,7 @@ from billboard.model.selection import Agents
 from billboard.round import Observer, Round
 from billboard.snapshot import Snapshot
 from network.base.arrays import Mask
-from network.base.compiled import work_clock
+from network.base.compiling import work_clock
 from network.base.errors import InputError, RunError, Stalled, is_interruption, users_frames
 from network.base.plugins import UserFiles, name_of
 from sim import State

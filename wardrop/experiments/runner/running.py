@@ -13,6 +13,7 @@ from wardrop.experiments.runner.executors import rows_from_workers
 from wardrop.experiments.runner.isolation import Isolation, isolated_rows
 from wardrop.experiments.runner.tasks import ANY_ERROR, ErrorTypes, Play, row_of
 from wardrop.results.rows import Row, figures
+from wardrop.simulation.ahead import compile_ahead
 from wardrop.simulation.result import Interrupted
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.run_spec import RunSpec
@@ -120,6 +121,8 @@ def _as_finished(
     isolation: Isolation | None,
 ) -> Generator[tuple[int, Row], None, None]:
     """Yield the index of each spec and the row of its run, in the order in which the runs end."""
+    if isolation or not execution.is_here:
+        compile_ahead(specs)
     if isolation:
         workers = execution.workers or 1
         yield from isolated_rows(specs, play, isolation, workers, execution.run_timeout)

@@ -19,6 +19,7 @@ from contextlib import nullcontext, suppress
 from io import BufferedReader
 from typing import IO, Any, NamedTuple
 
+from network.base.compiling import compile_in_silence
 from network.base.errors import WardropError
 from wardrop.experiments.runner.time_limit import is_timeout, place_in, time_limit
 
@@ -163,6 +164,7 @@ def _warm_up() -> None:
 def serve() -> None:
     """Do each job that comes in, and end as soon as the parent does. A worker runs only this."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    compile_in_silence()
     # The pipes move out of the way, so that a policy can print and cannot read a job.
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

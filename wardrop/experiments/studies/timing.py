@@ -12,7 +12,6 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 
-from network.base.compiled import always_compiled
 from network.examples import layered
 from wardrop.experiments.studies.drawing import legend, log_x, panels, plot
 from wardrop.experiments.studies.runs import (
@@ -55,8 +54,7 @@ def _fastest_round(spec: RunSpec) -> Row:
     Compiling and other programs can only add to a round's time, so the least is the most accurate.
     """
     step, rounds = unmeasured(spec).step, spec.options.rounds or 1
-    with always_compiled():
-        return {"seconds": min(timeit.repeat(step, number=1, repeat=rounds))}
+    return {"seconds": min(timeit.repeat(step, number=1, repeat=rounds))}
 
 
 def draw(figure: Figure, rows: Sequence[Row]) -> None:

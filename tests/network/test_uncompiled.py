@@ -1,6 +1,5 @@
-"""Each loop gives the same bits as plain Python as it does compiled."""
+"""With NUMBA_DISABLE_JIT=1, runs give the same bits as they do compiled."""
 
-import gc
 import os
 import pickle
 import subprocess
@@ -10,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 import wardrop
-from network.base import compiled
 from tests.mixes.basic import mix
 
 POLICIES = [
@@ -68,19 +66,21 @@ def results():
 
 
 def test_plain_and_compiled_loops_agree_bit_for_bit(tmp_path):
-    command = [sys.executable, "-W", "error", "-m", "tests.network.test_plain", tmp_path / "plain"]
+    command = [
+        sys.executable,
+        "-W",
+        "error",
+        "-m",
+        "tests.network.test_uncompiled",
+        tmp_path / "plain",
+    ]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     with subprocess.Popen(command, env=environment, cwd=Path(__file__).parents[2]) as child:
         expected = dict(results())
     assert child.returncode == 0
-    plain, never_run = pickle.loads((tmp_path / "plain").read_bytes())
+    plain = pickle.loads((tmp_path / "plain").read_bytes())
     assert [case for case in expected if plain[case] != expected[case]] == []
-    assert never_run == [], "Add a case that reaches these loops."
 
 
 if __name__ == "__main__":
-    found = dict(results())
-    loops = [loop for loop in gc.get_objects() if type(loop) is compiled._Loop]
-    assert not any(loop.signatures for loop in loops)
-    unused = [loop.__name__ for loop in loops if "_plain" not in vars(loop)]
-    Path(sys.argv[1]).write_bytes(pickle.dumps((found, unused)))
+    Path(sys.argv[1]).write_bytes(pickle.dumps(dict(results())))

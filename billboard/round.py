@@ -129,6 +129,23 @@ class Round:
         return self._reading.schedule.oldest
 
     @property
+    def rule(self) -> str:
+        """The name of the round's barrier rule, judged by what the rule does.
+
+        A user's own rule that acts like a built-in one therefore gets that one's name.
+        """
+        schedule, turnout = self._reading.schedule, self.turnout
+        if not schedule.most_posts:
+            return "other" if schedule.holds or schedule.rules else "everyone"
+        if len(schedule.rules) > 1:
+            arrived = len(turnout.in_flight) + len(turnout.void) - np.count_nonzero(turnout.late)
+            if arrived < schedule.most_posts:
+                return "other"  # Another rule ended the round before enough posts had arrived.
+        if schedule.most_posts > 1:
+            return "quorum"
+        return "bounded-staleness" if schedule.holds else "asynchronous"
+
+    @property
     def groups(self) -> Ints:
         """For each agent, 0 if it was shown the true snapshot, and else the number of its group."""
         lag = self._reading.schedule.lag

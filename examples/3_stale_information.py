@@ -46,6 +46,6 @@ print("See stale_information.png.")
 # cures that: the older the news, the smaller the steps must be.
 #
 # Exercise: For each delay K of 0, 1 and 2, find the highest rate that still converges. Near that
-# rate the swings fade slowly, so give rounds=1000. Compare it with the limit that theory gives for
+# rate the swings fade slowly, so give rounds=1500. Compare it with the limit that theory gives for
 # small swings, 2 sin(π / (4K + 2)) / 0.495. The number 0.495 is 2 × 0.55 × 0.45: at the rate 1, a
 # round corrects that share of the distance from the equilibrium.

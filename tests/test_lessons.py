@@ -123,7 +123,7 @@ def test_stale_information(lesson):
     assert min(late) < 0.25 < 0.85 < max(late)
     for delay in range(3):
         limit = 2 * math.sin(math.pi / (4 * delay + 2)) / 0.495
-        below, above = (variables["play"](k * limit, delay, rounds=1000) for k in (0.98, 1.02))
+        below, above = (variables["play"](k * limit, delay, rounds=1500) for k in (0.98, 1.02))
         assert (below.verdict, above.verdict) == ("converged", "oscillating")
 
 

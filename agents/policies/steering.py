@@ -44,8 +44,8 @@ _OF_ROUTES, _OF_NODE, _MARGIN = 0.08, 0.18, 1.25
 _SAFEGUARD, _MOST_GROWTH, _LEAST_KEPT = 2.0, 7.0, 1 / 3
 
 # A move has *overshot* if it went towards edges that are now the slower ones. A pull *zigzags* if
-# it changes in opposite directions in successive steps. A node keeps the share _BRAKE of its inertia
-# after an overshoot, and otherwise adds _SPEED_UP to it.
+# it changes in opposite directions in successive steps. A node keeps the share _BRAKE of its
+# inertia after an overshoot, and otherwise adds _SPEED_UP to it.
 _FIRST_INERTIA, _BRAKE, _SPEED_UP, _MAX_INERTIA = 3.0, 0.16, 0.45, 1000.0
 # How much the logarithm of the gain changes in one round: it rises under a steady pull, falls after
 # a zigzag or an overshoot, and recovers from below 0. _MAX_GAIN is its upper limit.
@@ -53,8 +53,8 @@ _RISE, _ZIGZAG, _OVERSHOOT, _RECOVERY, _MAX_GAIN = 0.33, 0.1, 0.28, 0.045, 3.0
 # An overshoot counts half if the pull back is this share of the move. A slight one says little
 # about the gain, as momentum or other agents may have caused it.
 _HALF_OVERSHOOT = 0.3
-# A node sees too little to notice every kind of swing. So after this many steps, which is enough for
-# most networks, all of an agent's steps shrink like 1 / log(steps), until any swing dies down.
+# A node sees too little to notice every kind of swing. So after this many steps, which is enough
+# for most networks, all of an agent's steps shrink like 1 / log(steps), until any swing dies down.
 _BOLD_STEPS = 60
 _LEAST_RATIO = 1e-16
 # Both are multiples of the noise. Routes that differ by a share above _SIGNIFICANT do not differ by

@@ -13,8 +13,6 @@ AGENTS = 10_000_000
 FIXED_DAG_ENTRIES = 200_000_000
 GROWN_DAG_ENTRIES = 1_000_000_000
 SWEEP_RUNS = 100_000
-SERIES_NUMBERS = 20_000_000
-"""How many measured numbers a run may record."""
 SHOWN_NUMBERS = 20_000_000
 """The limit on groups of agents × links × kept snapshots. Each number takes 24 bytes."""
 NOISE = 100

@@ -86,12 +86,12 @@ def complete_snapshot(
 
 def integrals(first: Ints, terms: Floats, flow: Floats) -> Floats:
     """Return the integral of each link's latency from 0 to its flow."""
-    add_integrals(first, terms, flow, area := np.zeros(len(flow)))
+    _add_integrals(first, terms, flow, area := np.zeros(len(flow)))
     return area
 
 
 @compiled
-def add_integrals(first: Ints, terms: Floats, flow: Floats, area: Floats) -> None:
+def _add_integrals(first: Ints, terms: Floats, flow: Floats, area: Floats) -> None:
     """Add the integral of each link's latency, from 0 to its flow, to `area`."""
     for link in range(len(flow)):
         x = max(flow[link], 0.0)

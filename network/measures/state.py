@@ -128,12 +128,12 @@ class FlowState:
     @cached_property
     def gap(self) -> float:
         """The share of all latency that would be saved if every agent had its shortest path."""
-        return relative_gap(self.instance.demand, self._by_agent[0], self.least_cost)
+        return _relative_gap(self.instance.demand, self._by_agent[0], self.least_cost)
 
     @cached_property
     def dag_gap(self) -> float:
         """The gap, counting only the paths within each agent's DAG."""
-        return relative_gap(self.instance.demand, *self._by_agent)
+        return _relative_gap(self.instance.demand, *self._by_agent)
 
     def expensive_share(
         self, delta: float, notion: Notion = "average", *, within_dags: bool = True
@@ -211,7 +211,7 @@ def dot(weight: Floats, value: Floats) -> float:
 
 
 @compiled
-def relative_gap(demand: Floats, cost: Floats, least: Floats) -> float:
+def _relative_gap(demand: Floats, cost: Floats, least: Floats) -> float:
     """Return the share of the total cost that the agents would save at their least costs."""
     total = excess = 0.0
     for agent in range(len(demand)):

@@ -6,7 +6,6 @@ import pytest
 from typer.testing import CliRunner
 
 import wardrop
-from network.base import limits
 from wardrop.cli import app
 from wardrop.results import columns, measurements
 
@@ -107,18 +106,18 @@ def test_bad_ones_are_refused_before_the_run(options, message):
 
 
 def test_a_run_to_a_target_stops_at_the_limit_on_series(monkeypatch):
-    monkeypatch.setattr(limits, "SERIES_NUMBERS", 10)
+    monkeypatch.setattr(measurements, "SERIES_NUMBERS", 10)
     with pytest.raises(wardrop.RunError, match="the limit is 10") as caught:
         wardrop.run(PAIR, gap=1e-9, series="flow")
     assert caught.value.result.series["flow"].shape == (6, 2)
 
 
 def test_a_column_that_is_declared_shows_everywhere(monkeypatch, tmp_path):
-    wardrop.run(PAIR, rounds=2, out=tmp_path)
     monkeypatch.setitem(columns.MEASURES, "top", busiest)
     monkeypatch.setattr(measurements, "COLUMNS", (*columns.COLUMNS, "top"))
+    wardrop.run(PAIR, rounds=2, out=tmp_path)
     result = wardrop.resume(tmp_path, rounds=3)
-    assert np.isnan(result.history["top"]).tolist() == [True, True, True, False]
+    assert np.isfinite(result.history["top"]).tolist() == [True] * 4
     raced = wardrop.compare(PAIR, ["accelerated"], seeds=1, rounds=3).runs[0]
     assert result.top == result.to_dict()["top"] == raced["top"] == result.flow.max()
 

@@ -168,8 +168,9 @@ def test_the_first_scene_swings_and_settles_and_can_be_stored(tmp_path):
     bridge = []
     watch = [lambda round: bridge.append(round.after.flow[0])]
     result = wardrop.run("first-scene", out=tmp_path / "run", observers=watch)
-    assert [flow > 30 for flow in bridge] == [False, True] * 6  # 10 + 30 = 25 + 30 / 2
-    assert bridge[-1] == pytest.approx(30, abs=0.5)
+    assert [flow > 30 for flow in bridge[:12]] == [False, True] * 6  # 10 + 30 = 25 + 30 / 2
+    assert result.converged
+    assert bridge[-1] == pytest.approx(30, abs=1e-6)
     assert wardrop.read("first-scene").names == result.instance.names
     result.save(tmp_path / "saved")
     for folder in ("run", "saved"):

@@ -57,6 +57,7 @@ def test_a_checkpoint_with_everything_in_it_resumes_to_the_releases_result(busy)
     # The swap of round 18 draws its agents at random, and a release may draw others.
     for name, values in busy["rounds"].items():
         assert resumed.history[name][:19] == pytest.approx(values[:19], rel=1e-9), name
-    assert resumed.flow == pytest.approx(wardrop.run("scenario.toml").flow, rel=1e-9)
-    drawn = {"policy", "average_latency"}
-    assert_tables(resumed, {"agents": {k: v for k, v in busy["agents"].items() if k not in drawn}})
+    whole = wardrop.run("scenario.toml")
+    assert resumed.flow == pytest.approx(whole.flow, rel=1e-9)
+    agents = whole.table("agents")
+    assert_tables(resumed, {"agents": {name: list(agents[name]) for name in busy["agents"]}})

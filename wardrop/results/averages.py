@@ -1,6 +1,5 @@
 """Means over a run: the flow, each agent's latency, and its regret."""
 
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,14 +29,13 @@ class Sums(NamedTuple):
             0, np.zeros(len(first.flow)), np.zeros(len(first.flow)), np.zeros(len(first.dags))
         )
 
-    def plus(self, snapshots: Sequence[Snapshot], agent_latency: Iterable[Floats]) -> "Sums":
-        """Return new totals that include these snapshots, given the `agent_latency` of each."""
-        flow = _in_order(self.flow, [snapshot.flow for snapshot in snapshots])
-        latency = _in_order(self.latency, [snapshot.true_latency for snapshot in snapshots])
-        for closed in {snapshot.instance.network.closed for snapshot in snapshots}:
+    def plus(self, snapshot: Snapshot) -> "Sums":
+        """Return new totals that include a snapshot."""
+        latency = self.latency + snapshot.true_latency
+        if closed := snapshot.instance.network.closed:
             latency[list(closed)] = np.inf
-        by_agent = _in_order(self.agent_latency, agent_latency)
-        return Sums(self.snapshots + len(snapshots), flow, latency, by_agent)
+        by_agent = self.agent_latency + snapshot.agent_latency
+        return Sums(self.snapshots + 1, self.flow + snapshot.flow, latency, by_agent)
 
     def means(self, last: Snapshot, *, within_dags: bool) -> dict[str, Floats]:
         """Return the mean flow by link, and the mean latency and the regret by agent.
@@ -49,14 +47,3 @@ class Sums(NamedTuple):
         best = last.least_under(frozen(latency), within_dags=within_dags)
         regret = np.where(np.isfinite(best), by_agent - best, np.nan)
         return {"mean_flow": flow, "mean_latency": by_agent, "regret": regret}
-
-
-def _in_order(total: Floats, rows: Iterable[Floats]) -> Floats:
-    """Return `total` plus the rows.
-
-    They are added one by one, so that the rounding does not depend on how many come at a time.
-    """
-    total = total.copy()
-    for row in rows:
-        total += row
-    return total

@@ -64,7 +64,7 @@ def cause(run: Outcome) -> str:
     if is_about_the_gap and _share_of_excess(run, tally.posts == 0) > _MOST_OF_THE_GAP:
         count = int((tally.posts == 0).sum())
         return f"No post of {counted(count, 'agent')} has reached the billboard."
-    if run.verdict == "stuck" and _is_misled(run):
+    if run.verdict == "stuck" and run.has_groups:
         return "The agents are not shown the true billboard, and settle by what they see."
     return ""
 
@@ -120,11 +120,6 @@ def _has_improved(run: Outcome) -> bool:
         return run.rounds > changed
     halfway = history["round"].searchsorted((changed + run.rounds) // 2)
     return any(history[k][-1] < history[k][halfway] for k in (run.stop.gap_name, "potential"))
-
-
-def _is_misled(run: Outcome) -> bool:
-    """Return whether agents were shown other values in the last round."""
-    return any(np.any(frame["groups"]) for frame in run.recording["frames"][-1:])
 
 
 def _starved(run: Outcome) -> list[int]:

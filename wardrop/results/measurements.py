@@ -10,10 +10,8 @@ import numpy as np
 
 from agents.roster import Roster
 from billboard.snapshot import Snapshot
-from network.base import limits
 from network.base.arrays import Floats, Ints
 from network.base.errors import InputError, RunError, blamed
-from network.measures.together import FEWEST, measure_together
 from wardrop.results.averages import Sums
 from wardrop.results.columns import (
     COLUMNS,
@@ -28,25 +26,10 @@ from wardrop.results.columns import (
 from wardrop.results.outcome import Table
 from wardrop.results.stints import Stints
 
+SERIES_NUMBERS = 20_000_000
+"""How many measured numbers a run may record."""
+
 _UNKNOWN_SHARE = math.nan, math.nan
-# Snapshots are measured in blocks. These are the most snapshots in a block, and the most edges and
-# links that they may have together.
-_BLOCK_SNAPSHOTS, _BLOCK_NUMBERS = 64, 80_000
-
-
-class _Waiting(NamedTuple):
-    """A snapshot that is not measured yet, with the values that had to be taken at once.
-
-    Attributes:
-        share: The bounds on its expensive flow.
-        own: The values of the user's measures.
-        policy_of: By agent, the number of its policy, if rows by policy are wanted.
-    """
-
-    snapshot: Snapshot
-    share: tuple[float, float]
-    own: dict[str, float]
-    policy_of: Ints | None
 
 
 class Rows(NamedTuple):
@@ -58,26 +41,15 @@ class Rows(NamedTuple):
 
 
 class Measurements:
-    """Stores a row for each measured snapshot, by column. A series has an array in each row.
-
-    The user's functions are called when a snapshot is added. The built-in measures are taken later,
-    for a block of snapshots together. On a small instance, that is much quicker.
-    """
+    """Stores a row for each measured snapshot, by column. A series has an array in each row."""
 
     def __init__(self, first: Snapshot, policy_of: Ints, measures: object, series: object) -> None:
         self._own, self._series = functions("measures", measures), functions("series", series)
         self._columns = {name: array("d") for name in (*COLUMNS, *self._own)}
         self._by_policy = {name: array("d") for name in POLICY_COLUMNS}
         self._arrays: dict[str, list[Floats]] = {name: [] for name in self._series}
-        self._sums, self._waiting = Sums.empty(first), list[_Waiting]()
+        self._sums = Sums.empty(first)
         self._stints = Stints(policy_of, self._sums)
-        size = len(first.dags.link) + len(first.flow)
-        self._block = min(_BLOCK_SNAPSHOTS, _BLOCK_NUMBERS // size)
-        # Each snapshot is measured at once if a block would be too small to gain anything, if
-        # growing DAGs reuse the shortest paths found for the gap, or if a user's latency function
-        # could fail, which must be reported in its own round.
-        if self._block < FEWEST or first.last_search or first.instance.network.table.custom:
-            self._block = 1
 
     def add(
         self,
@@ -92,20 +64,22 @@ class Measurements:
         `policy_of` has the number of each agent's policy in the round that led to the snapshot.
         """
         if policy_of is not self._stints.policy_of:
-            self._measure_waiting()
             self._stints = self._stints.followed_by(policy_of, self._sums)
         own, arrays, error = self._ask_users_functions(snapshot)
-        row = _Waiting(snapshot, share or _UNKNOWN_SHARE, own, policy_of if by_policy else None)
-        self._waiting.append(row)
+        for name, value in (_built_in_row(snapshot, share or _UNKNOWN_SHARE) | own).items():
+            self._columns[name].append(value)
         for name, values in arrays.items():
             self._arrays[name].append(values)
-        if len(self._waiting) >= self._block:
-            self._measure_waiting()
+        if by_policy:
+            for name, values in rows_by_policy(snapshot, policy_of).items():
+                self._by_policy[name].extend(values)
+        if snapshot.number:
+            self._sums = self._sums.plus(snapshot)
         if error:
             raise error
         if self._series:
             with blamed("Recording the series", snapshot.number):
-                self.require_room(len(self._columns["round"]) + len(self._waiting))
+                self.require_room(len(self._columns["round"]))
 
     def _ask_users_functions(
         self, snapshot: Snapshot, *, call: bool = True
@@ -130,46 +104,13 @@ class Measurements:
                 failure = failure or error
         return own, arrays, failure
 
-    def _measure_waiting(self) -> None:
-        """Measure the snapshots that are waiting, and store their rows."""
-        if not (waiting := self._waiting):
-            return
-        columns, sums = self._measure_block(waiting)
-        for snapshot, _, _, policy_of in waiting:
-            if policy_of is not None:
-                for name, values in rows_by_policy(snapshot, policy_of).items():
-                    self._by_policy[name].extend(values)
-        for name, column in self._columns.items():
-            column.extend(columns[name])
-        self._waiting, self._sums = [], sums
-
-    def _measure_block(self, rows: list[_Waiting]) -> tuple[dict[str, list[float]], Sums]:
-        """Return the columns for these snapshots, and the run's sums with them added.
-
-        Snapshot 0 is left out of the sums.
-        """
-        snapshots = [row.snapshot for row in rows]
-        measured = measure_together(snapshots)._asdict()
-        columns: dict[str, list[float]] = {
-            "round": [snapshot.number for snapshot in snapshots],
-            "time": [snapshot.time for snapshot in snapshots],
-            "posts": [snapshot.posts for snapshot in snapshots],
-            **{name: [row.share[side] for row in rows] for side, name in enumerate(SHARES)},
-            **{name: [row.own[name] for row in rows] for name in self._own},
-        }
-        for name, measure in MEASURES.items():
-            known = name in measured
-            columns[name] = measured[name].tolist() if known else list(map(measure, snapshots))
-        first = int(snapshots[0].number == 0)
-        return columns, self._sums.plus(snapshots[first:], measured["agent_latency"][first:])
-
     def require_room(self, rows: int) -> None:
         """Raise an InputError if the series would take too much memory with this many rows."""
         numbers = rows * sum(len(arrays[0]) for arrays in self._arrays.values())
-        if numbers > limits.SERIES_NUMBERS:
+        if numbers > SERIES_NUMBERS:
             raise InputError(
                 f"The series would hold {numbers:,} numbers, and the limit is "
-                f"{limits.SERIES_NUMBERS:,}. Raise measure_every, or play fewer rounds."
+                f"{SERIES_NUMBERS:,}. Raise measure_every, or play fewer rounds."
             )
 
     def ending_with(
@@ -179,17 +120,16 @@ class Measurements:
 
         If `last` has not been added, it is measured for this result only, and is not stored.
         """
-        self._measure_waiting()
         columns, arrays, sums = _as_arrays(self._columns), self._arrays, self._sums
         if self._columns["round"][-1] < last.number:
             own, more, error = self._ask_users_functions(last, call=call_users_functions)
             if error:
                 warnings.warn(str(error), stacklevel=1)
-            row, sums = self._measure_block([_Waiting(last, share, own, None)])
+            row, sums = _built_in_row(last, share) | own, sums.plus(last)
             columns = {name: np.append(columns[name], row[name]) for name in columns}
             arrays = {name: [*arrays[name], more[name]] for name in arrays}
         if not sums.snapshots:
-            sums = sums.plus([last], [last.agent_latency])
+            sums = sums.plus(last)
         columns[SHARES[0]][-1], columns[SHARES[1]][-1] = share
         for name in ("round", "posts"):  # Only a column of floats can hold an unknown value.
             if np.isfinite(columns[name]).all():
@@ -220,7 +160,6 @@ class Measurements:
 
     def data(self) -> dict[str, Any]:
         """Return what a checkpoint stores."""
-        self._measure_waiting()
         return {
             "columns": _as_arrays(self._columns),
             "by_policy": _as_arrays(self._by_policy),
@@ -234,8 +173,14 @@ class Measurements:
         self._columns = {name: array("d", data["columns"][name]) for name in self._columns}
         self._by_policy = {name: array("d", data["by_policy"][name]) for name in POLICY_COLUMNS}
         self._arrays = {name: list(data["series"][name]) for name in self._series}
-        self._sums, self._waiting = Sums(**data["sums"]), []
+        self._sums = Sums(**data["sums"])
         self._stints = Stints.restored(data["stints"])
+
+
+def _built_in_row(snapshot: Snapshot, share: tuple[float, float]) -> dict[str, float]:
+    row = {"round": snapshot.number, "time": snapshot.time, "posts": snapshot.posts}
+    row[SHARES[0]], row[SHARES[1]] = share
+    return row | {name: measure(snapshot) for name, measure in MEASURES.items()}
 
 
 def _as_arrays(columns: Mapping[str, "array[float]"]) -> Table:

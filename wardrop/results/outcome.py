@@ -37,6 +37,9 @@ class Outcome:
         seconds: The real time that the rounds took, without loading or compiling.
         time: The simulated seconds that they took.
         model: The names of the parts of the round model.
+        part_options: By name, the options of the built-in ones in words, or None if not known.
+        rules: The names of the barrier rules that its rounds had, as in `Round.rule`.
+        has_groups: Whether agents were shown other values than the true ones in the last round.
         missing: If it has stalled, the agents that the barrier waits for.
         events: The rounds for which a swap, crash, recovery or change was scheduled.
         down: By agent, whether it had crashed or was frozen in the last round.
@@ -44,7 +47,7 @@ class Outcome:
         mean_flow: By link, the mean over the measured snapshots after the first.
         mean_latency, regret: By agent, its mean latency over those, and by how much that exceeds
             the mean latency of its best single path.
-        recording: What the replay shows.
+        recording: What the replay shows. Only the replay looks into it, as its rounds are thinned.
         at_its_end: Whether it stopped exactly where its caps and targets end it, and no part was
             removed on the way that would change that.
         oldest_post: The agent whose post has been in flight longest, and the round that it began.
@@ -67,6 +70,9 @@ class Outcome:
     seconds: float
     time: float
     model: tuple[str, ...]
+    part_options: Mapping[str, str] | None
+    rules: tuple[str, ...]
+    has_groups: bool
     missing: tuple[str, ...]
     events: tuple[int, ...]
     down: Mask

@@ -1,7 +1,7 @@
 """Describing a run's round model in words, for the summary and the replay."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -10,7 +10,6 @@ from billboard.model.lookup import FAMILY
 from network.base.plugins import name_of
 from network.base.words import listed
 from network.latency.functions import Formula
-from wardrop.results.outcome import Outcome
 
 _EVERYONE = "A round closes when all have posted."
 _WHO_AND_WHEN = ("agents", "at", "until")
@@ -69,23 +68,26 @@ def _in_words(value: object) -> str:
     return str(value) if isinstance(value, int | str | Formula) else name_of(value)
 
 
-def round_model(run: Outcome) -> str:
-    """Return text that names a run's barrier rule and other parts, and says when a round ends."""
+def round_model(
+    model: Collection[str], options: Mapping[str, str] | None, played: Collection[str]
+) -> str:
+    """Return text that names a model's barrier rule and other parts, and says when a round ends.
+
+    The arguments are a result's `model`, `part_options` and `rules`.
+    """
+    if options is None:
+        return "not stored with this result."
+    if not model:
+        return f"the paper's synchronous rounds. {_EVERYONE}"
 
     def with_options(name: str, kind: str) -> str:
-        options = run.recording["options"].get(kind)
-        return f"{name} ({options})" if options else name
+        return f"{name} ({options[kind]})" if options.get(kind) else name
 
-    if run.recording["options"] is None:
-        return "not stored with this result."
-    if not run.model:
-        return f"the paper's synchronous rounds. {_EVERYONE}"
-    rules = [kind for kind in dict.fromkeys(run.model) if kind in _RULES]
-    parts = [kind for kind in dict.fromkeys(run.model) if kind not in _RULES]
+    rules = [kind for kind in dict.fromkeys(model) if kind in _RULES]
+    parts = [kind for kind in dict.fromkeys(model) if kind not in _RULES]
     others = f", with {', '.join(with_options(kind, kind) for kind in parts)}" if parts else ""
-    played = dict.fromkeys(frame["rule"] for frame in run.recording["frames"])
     if not rules and set(parts) - FAMILY.built_in().keys():
-        # A user's part may have added a barrier rule. Only the recorded rounds show that.
+        # A user's part may have added a barrier rule. Only the rounds themselves show that.
         rules = [kind for kind in played if kind in _RULES]
     if not rules:
         return f"synchronous rounds{others}. {_EVERYONE}"

@@ -48,12 +48,13 @@ def _headline(run: Outcome) -> list[str]:
         ending += f" and {rounds}: {run.verdict}"
     else:
         ending = f"Did not converge to {target} in {rounds}: {run.verdict}"
+    model = round_model(run.model, run.part_options, run.rules)
     return [
         f"{instance.name}: {counted(len(instance), 'agent')} on "
         f"{counted(len(run.flow), 'link')}, {used[0] if len(used) == 1 else 'mixed policies'}, "
         f"{_PATHS[stop.paths]} paths" + (", marginal costs" if instance.network.marginal else ""),
         f"{ending} ({run.seconds:.2f} s).",
-        *textwrap.wrap(f"Round model: {round_model(run)}", _WIDTH, break_on_hyphens=False),
+        *textwrap.wrap(f"Round model: {model}", _WIDTH, break_on_hyphens=False),
     ]
 
 

@@ -23,7 +23,6 @@ from network.base.plugins import UserFiles, name_of
 from sim import State
 from wardrop.display.replay.recorder import Recorder
 from wardrop.results.history import History
-from wardrop.results.round_model import options_in_words
 from wardrop.results.stop import Stop
 from wardrop.simulation.assembly import assemble
 from wardrop.simulation.result import Interrupted, Result
@@ -100,12 +99,12 @@ class Simulation:
     @property
     def finished(self) -> bool:
         """Whether it has stalled, run out of rounds or time, or met its targets for good."""
-        return self._history.finished
+        return self._history.ending.finished
 
     @property
     def has_held_target(self) -> bool:
         """Whether it has met its targets for good, even if it plays on."""
-        return self._history.has_held_target
+        return self._history.ending.has_held_target
 
     def step(self) -> Round:
         """Play one round and return it, even if the run is finished. A stall raises a RunError."""
@@ -160,7 +159,7 @@ class Simulation:
             if isinstance(installed.part, Swap):
                 state.roster.number(installed.part.policy)
         state.model.add(installed)
-        self._history.missing = None  # The new part may let a stalled round close.
+        self._history.ending.missing = None  # The new part may let a stalled round close.
 
     def swap(self, policy: PolicyLike, agents: Agents = None) -> None:
         """Give these agents another policy from the next round on."""
@@ -182,7 +181,7 @@ class Simulation:
             raise InputError(f"{part!r:.80} is not a built-in part in force in round {now:,}.")
         has_acted = state.model.end(matches[0], now)
         self._rounds.discard_schedule()
-        self._history.missing = None
+        self._history.ending.missing = None
         if not has_acted and matches[0].since is None:
             self._forget_part()
 
@@ -196,7 +195,7 @@ class Simulation:
         if self.snapshot.number == 0:
             with self.user_files.in_use():
                 self._history = self._new_history()
-        elif self._history.note_change_of_model():
+        elif self._history.ending.note_change_of_model():
             self._spec = self._spec.with_options(measure_every=self._history.every)
 
     def close(self) -> None:
@@ -245,9 +244,7 @@ class Simulation:
     def result(self) -> Result:
         """Return the result as it stands after the last finished round."""
         status = self._status if self._status in ("failed", "interrupted") else None
-        parts = self._rounds.state.model.parts
-        recording = self._recorder.state() | {"options": options_in_words(p.part for p in parts)}
-        recording |= {"error": self._error if status == "failed" else ""}
+        recording = self._recorder.state() | {"error": self._error if status == "failed" else ""}
         seed = self._spec.options.seed
         outcome = self._history.outcome(seed, status, recording, self._long_unanswered())
         return Result(**vars(outcome), spec=self._spec_as_played())
@@ -353,7 +350,7 @@ class Simulation:
             failed = isinstance(error, Exception) and not is_interruption(error)
             self._status, self._error = "failed" if failed else "interrupted", str(error)
             if isinstance(error, Stalled):
-                self._status, self._history.missing = "running", error.missing
+                self._status, self._history.ending.missing = "running", error.missing
             if is_interruption(error):
                 raise Interrupted(self.result(), stuck) from None
             if isinstance(error, RunError):

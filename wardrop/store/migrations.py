@@ -114,7 +114,7 @@ def current_archive(content: dict[str, Any], kind: str, version: int) -> dict[st
     state = _state_from_version_2(state) if version <= 2 else state
     if version <= 3:
         recording = _recording_from_version_3(state["recording"], content["scenario"]["model"])
-        state = _state_from_version_3(state) | {"recording": recording}
+        state = _state_from_version_3(state | {"recording": recording})
     return content | {"state": state}
 
 
@@ -132,7 +132,16 @@ def _recording_from_version_3(old: dict[str, Any], parts: Iterable[str]) -> dict
             frame["rule"] = (
                 next(iter(relaxed), "deadline") if frame["counts"][_LATE] else "everyone"
             )
-    return {"options": {}, "error": ""} | old | {"frames": frames}
+    return {"error": ""} | old | {"frames": frames}
+
+
+def _told_by_frames(recording: dict[str, Any]) -> dict[str, Any]:
+    """Return what versions up to 3 have stored only in the frames of the replay."""
+    frames = recording["frames"]
+    return {
+        "rules": tuple(dict.fromkeys(frame["rule"] for frame in frames)),
+        "has_groups": bool(frames and np.any(frames[-1]["groups"])),
+    }
 
 
 def current_figures(logged: Mapping[str, Any]) -> dict[str, Any]:
@@ -155,6 +164,7 @@ def _result_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
         stop |= {"on_share": True, "play_on": True}
     recording = _recording_from_version_3(old["recording"], old["model"])
     added = {"stop": stop, "verdict": _verdict_on(old), "recording": recording}
+    added |= _told_by_frames(recording) | {"part_options": recording.pop("options", {})}
     return {"oldest_post": None, "unanswered": {}} | old | added
 
 
@@ -226,7 +236,7 @@ def _state_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
         "over": [],
         "paid": {},
     }
-    return old | {"history": history, "board": board}
+    return old | {"history": history | _told_by_frames(old["recording"]), "board": board}
 
 
 def _result_from_version_1(content: dict[str, Any]) -> dict[str, Any]:

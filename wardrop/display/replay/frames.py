@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from billboard.delivery import LANDED, LATE, LOST
-from billboard.model.schedule import Schedule
 from billboard.reading import Reading
-from billboard.round import BLOCKED, DOWN, READ, Activity, Round
+from billboard.round import BLOCKED, DOWN, READ, Round
 from network.base.arrays import Floats, Ints
 from wardrop.display.replay.recording import Frame, frame_bytes
 
@@ -67,7 +66,7 @@ def frame_of(round: Round, watched: tuple[int, ...]) -> Frame:
         reading.flow,
         reading.latency,
         posted,
-        _rule(reading.schedule, activity),
+        round.rule,
     )
     return _with_beliefs(frame, round, agents) if round.has_groups else frame
 
@@ -103,18 +102,3 @@ def _with_stragglers(round: Round, reading: Reading, posted: Floats) -> Floats:
         flow = dict(zip(links.tolist(), after.flow_of(agent).tolist(), strict=True))
         posted[edges] = [flow.get(link, 0.0) for link in watched.dags.link[edges].tolist()]
     return posted
-
-
-def _rule(schedule: Schedule, activity: Activity) -> str:
-    """Return the name of the round's barrier rule, judged by what the rule does.
-
-    A user's own rule that acts like a built-in one therefore gets that one's name.
-    """
-    arrived = len(activity.in_flight) + len(activity.void) - np.count_nonzero(activity.late)
-    if len(schedule.rules) > 1 and arrived < (schedule.most_posts or 0):
-        return "other"  # Another rule ended the round before enough posts had arrived.
-    if schedule.most_posts == 1:
-        return "bounded-staleness" if schedule.holds else "asynchronous"
-    if schedule.most_posts:
-        return "quorum"
-    return "other" if schedule.holds or schedule.rules else "everyone"

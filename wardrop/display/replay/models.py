@@ -1,6 +1,5 @@
 """The sentence that names the round model of a single round."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from billboard.model.kinds import Event, Lasting
@@ -39,21 +38,17 @@ class ModelsByRound:
         given = [(0, part) for part in spec.options.model] if spec else []
         given += spec.options.interventions if spec else []
         parts = (_JoinedPart(since, *_named(part)) for since, part in given)
-        is_known_to_be_empty = not result.model and result.recording["options"] is not None
+        is_known_to_be_empty = not result.model and result.part_options is not None
         self.known, self._result = spec is not None or is_known_to_be_empty, result
         self._parts = [each for each in parts if each.name != Swap.kind]
 
     def sentence(self, round: int, rule: str = "") -> str:
         """Return the round model of a round in words. `rule` is from its frame, if any."""
         if not self.known:
-            return round_model(self._result)
+            return round_model(self._result.model, self._result.part_options, self._result.rules)
         acting = [each for each in self._parts if each.acts_in(round)]
-        recording = {
-            "options": options_in_words(each.part for each in acting),
-            "frames": [{"rule": rule}],
-        }
-        names = tuple(each.name for each in acting)
-        return round_model(replace(self._result, model=names, recording=recording))
+        options = options_in_words(each.part for each in acting)
+        return round_model([each.name for each in acting], options, [rule])
 
 
 def _named(given: PartLike) -> tuple[str, object]:

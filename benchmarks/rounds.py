@@ -37,7 +37,7 @@ def milestones(instance: Instance) -> dict[float, tuple[int, float]]:
     """The round and the second at which each of GAPS is first reached, if it is."""
     began, reached = work_clock(), {}
     options = {"policy": "accelerated", "paths": "grow", "engine": "lockstep"}
-    run = Simulation(instance, gap=min(GAPS), rounds=MOST_ROUNDS, **options)
+    run = Simulation(instance, gap=min(GAPS), hold=1, rounds=MOST_ROUNDS, **options)
     for _ in run:
         for gap in GAPS:
             if run.snapshot.gap <= gap:

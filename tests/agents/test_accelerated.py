@@ -210,8 +210,8 @@ def test_it_converges_in_other_round_models(options, paths):
 
 
 def test_sioux_falls_survives_a_delay_of_one_round_without_waiting(tntp):
-    options = {"policy": "accelerated:wait=0", "model": Delay(1), "gap": 1e-3}
-    assert run(read_instance(tntp / "SiouxFalls"), **options).converged
+    options = {"policy": "accelerated:wait=0", "model": Delay(1)}
+    assert run(read_instance(tntp / "SiouxFalls"), **options).gap < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -9,13 +9,12 @@ import hashlib
 import os
 import shutil
 import sys
-import tempfile
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numba
 import numpy as np
+from platformdirs import user_cache_path
 
 from network.base.layout import PACKAGE, own_sources
 
@@ -24,9 +23,6 @@ _WITHOUT_LOOPS = ("compiled.py", "graph.py")
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 _DIGITS = 12
 _FOLDERS_KEPT = 8
-# Numba fails if it cannot save. So a folder needs this many free bytes, and must allow Numba's
-# longest path within it, though Windows limits a whole path to 260 characters.
-_ROOM, _LONGEST_PATH = 50_000_000, 140
 
 
 @functools.cache
@@ -42,50 +38,28 @@ def sources() -> dict[Path, bytes]:
 
 @functools.cache
 def folder() -> Path | None:
-    """Return the folder for this version of the source, or None if none can be written."""
+    """Return the folder for this version of the source, or None if it cannot be written."""
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
     # Numba keeps the code of each install apart, so each gets a folder that can go by itself.
     facts = sys.version, numba.__version__, np.__version__, settings, PACKAGE
     digest = hashlib.sha256(b"\0".join([repr(facts).encode(), *sources().values()]))
-    for place in _places():
-        with suppress(OSError):
-            (chosen := place / digest.hexdigest()[:_DIGITS]).mkdir(parents=True, exist_ok=True)
-            tempfile.NamedTemporaryFile(dir=chosen, prefix="x" * _LONGEST_PATH).close()
-            if shutil.disk_usage(chosen).free >= _ROOM:
-                _remove_old_folders(place)
-                _remove_empty_files(chosen)
-                return chosen
-    return None
-
-
-def _places() -> Iterator[Path]:
-    """Yield the places for the folder, the best first."""
-    if users := numba.config.CACHE_DIR:
-        yield Path(users, "wardrop").absolute()
-        return
-    # Left inside the package, files would outlast `pip uninstall`, and `import wardrop` would work.
-    yield PACKAGE.parent / "__pycache__" / "wardrop"
-    from platformdirs import user_cache_path
-
-    with suppress(RuntimeError):  # There may be no home.
-        if (home := user_cache_path("wardrop", appauthor=False)).is_absolute():
-            yield home
+    users = numba.config.CACHE_DIR
+    place = Path(users, "wardrop").absolute() if users else user_cache_path("wardrop", False)
+    try:
+        (chosen := place / digest.hexdigest()[:_DIGITS]).mkdir(parents=True, exist_ok=True)
+        os.utime(chosen)
+    except OSError:
+        return None
+    _remove_old_folders(place)
+    return chosen
 
 
 def _remove_old_folders(place: Path) -> None:
-    """Keep only the folders that were last used. Each process writes to its own as it starts."""
+    """Keep only the folders that were last used."""
     with suppress(OSError):  # Another process may be removing them too.
         by_age = sorted(place.glob("[0-9a-f]" * _DIGITS), key=os.path.getmtime, reverse=True)
         for old in by_age[_FOLDERS_KEPT:]:
             shutil.rmtree(old, ignore_errors=True)
-
-
-def _remove_empty_files(chosen: Path) -> None:
-    """Remove what a power cut has left of Numba's files, which it would fail to load."""
-    with suppress(OSError):
-        for file in chosen.glob("*/*.nb[ic]"):
-            if not file.stat().st_size:
-                file.unlink()
 
 
 def discard_if_edited() -> None:

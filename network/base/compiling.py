@@ -20,7 +20,7 @@ from network.base.errors import is_interruption
 from network.base.garbage import no_garbage_collection
 
 _NOTICE = "Wardrop is compiling its loops, which takes some seconds. Later runs use a cache."
-_UNCACHED = "Wardrop is compiling its loops. Every run will, as no cache folder can be written."
+_UNCACHED = "Wardrop is compiling its loops. Set NUMBA_CACHE_DIR to a writable folder to keep them."
 # Saving takes milliseconds. A process that holds the lock for longer has been suspended.
 _LONGEST_SAVE = 10
 

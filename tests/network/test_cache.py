@@ -3,11 +3,9 @@
 import ast
 import importlib
 import os
-import shutil
 import signal
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import filelock
 import numba
@@ -45,9 +43,8 @@ def start(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(cache, "own_sources", lambda: files)
-    monkeypatch.setattr(cache, "PACKAGE", tmp_path / "install" / "wardrop")
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: tmp_path / "home")
+    monkeypatch.setattr(cache, "user_cache_path", lambda *_: tmp_path / "home")
 
     def forget():
         cache.sources.cache_clear()
@@ -130,30 +127,11 @@ def test_only_the_last_used_folders_are_kept_and_nothing_else_is_removed(start, 
     assert {each.name for each in place.iterdir()} == {in_use, "notes", *others[3:]}
 
 
-def test_a_read_only_install_is_cached_at_home(start, tmp_path):
-    (tmp_path / "install").write_text("A file, in which not even root can make a folder.")
-    assert [outcome(start()) for _ in range(2)] == [(7, "compiled"), (7, "loaded")]
-    assert cache.folder().parent == tmp_path / "home"
-
-
-@pytest.mark.parametrize("is_full", [False, True])
-def test_it_runs_when_nothing_can_be_written(start, tmp_path, monkeypatch, capsys, is_full):
-    if is_full:
-        monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=4096))
-    else:
-        (tmp_path / "install").touch()
-        (tmp_path / "home").touch()
+def test_it_runs_when_nothing_can_be_written(start, tmp_path, capsys):
+    (tmp_path / "home").write_text("A file, in which not even root can make a folder.")
     assert [outcome(start()) for _ in range(2)] == [(7, "compiled")] * 2
-    assert "no cache folder can be written" in capsys.readouterr().err
+    assert "NUMBA_CACHE_DIR" in capsys.readouterr().err
     assert list(tmp_path.rglob("*.nb?")) == []
-
-
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
-def test_a_file_that_was_left_empty_is_made_again(start, pattern):
-    outcome(start())
-    for file in cache.folder().rglob(pattern):
-        file.write_bytes(b"")
-    assert [outcome(start()) for _ in range(2)] == [(7, "compiled"), (7, "loaded")]
 
 
 def test_a_folder_that_numba_chooses_by_itself_is_not_used(start, tmp_path):
@@ -197,11 +175,6 @@ def test_ctrl_c_stops_the_compiler_and_spoils_nothing(start, place):
     before = compiling.work_clock()
     assert [outcome(toy), outcome(start())] == [(7, "compiled"), (7, "loaded")]
     assert compiling.work_clock() > before
-
-
-def test_no_cache_is_inside_the_package_where_it_would_outlast_uninstalling(monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    assert not any(place.is_relative_to(layout.PACKAGE) for place in cache._places())
 
 
 def names_in_loops(body):

@@ -1,8 +1,6 @@
-"""A pause of the garbage collector leaves it as it was, and skipping it loses no output."""
+"""A pause of the garbage collector leaves it as it was."""
 
 import gc
-import subprocess
-import sys
 
 from network.base.garbage import no_garbage_collection
 
@@ -27,21 +25,3 @@ def test_an_inner_pause_does_not_end_the_outer():
             pass
         assert not gc.isenabled()
     assert gc.isenabled()
-
-
-def test_the_first_collection_waits_and_the_last_is_skipped_unless_a_file_is_open(tmp_path):
-    code = f"""
-import atexit, gc, sys
-from {no_garbage_collection.__module__} import spare_short_processes
-atexit.register(lambda: print(gc.get_freeze_count() > 1000))
-usual = gc.get_threshold()
-spare_short_processes()
-assert gc.get_threshold() > usual
-many = [[] for _ in range(300_000)]
-assert gc.get_threshold() == usual
-if sys.argv[1:]:
-    log = open(sys.argv[1], "w")
-"""
-    for arguments, is_skipped in (([], "True"), ([tmp_path / "log"], "False")):
-        printed = subprocess.check_output([sys.executable, "-c", code, *arguments], text=True)
-        assert printed.strip() == is_skipped

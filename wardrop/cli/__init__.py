@@ -3,6 +3,7 @@
 Each subcommand imports the simulation only when it runs, so that `--help` is quick.
 """
 
+import gc
 import os
 import sys
 import threading
@@ -13,7 +14,6 @@ import typer
 from typer.core import TyperCommand
 
 from network.base.errors import InputError
-from network.base.garbage import spare_short_processes
 from network.base.threads import stuck_threads
 from wardrop.cli import (
     catalogue,
@@ -88,7 +88,7 @@ def _top(version: bool = typer.Option(False, "--version", help="Show the version
 def main() -> None:
     # Once NumPy and SciPy are imported, their idle threads spin for 2^28 cycles unless told less.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
-    spare_short_processes()
+    gc.set_threshold(50_000)  # Importing the libraries makes many objects, and no garbage.
     status = exit_status(lambda: app(prog_name="wardrop"))
     if any(thread.is_alive() for thread in stuck_threads):  # Python would wait for them for ever.
         sys.stdout.flush()

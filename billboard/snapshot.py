@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from network.base import limits
+from billboard import limits
 from network.base.arrays import Floats, Ints, frozen
 from network.base.compiled import compiled
 from network.base.errors import InputError, RunError

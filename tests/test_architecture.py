@@ -192,6 +192,7 @@ def page(name):
                 "billboard.model.distributions",
                 "billboard.model.kinds",
                 "billboard.model.schedule",
+                "billboard.limits",
                 "billboard.snapshot",
             ),
         ),

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from billboard import limits
 from billboard.model.kinds import LONGEST, Lasting, Ongoing
 from billboard.model.plan import Plan
 from billboard.model.selection import Agents, copy_of_agents, select
 from billboard.snapshot import Snapshot
-from network.base import limits
 from network.base.arrays import Ints, Mask
 from network.base.errors import InputError, require_count
 from network.instance import Instance

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from billboard import limits
 from billboard.model.groups import Partition, Replicas
 from billboard.model.kinds import BuiltInPart, Event, Lasting
 from billboard.model.lookup import PartLike, kind_of, resolve_part
@@ -22,7 +23,6 @@ from billboard.model.rules import BoundedStaleness
 from billboard.model.schedule import Schedule
 from billboard.model.selection import Selections
 from billboard.snapshot import Snapshot
-from network.base import limits
 from network.base.arrays import frozen
 from network.base.errors import InputError, blame, require_count
 from network.instance import Instance

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wardrop
-from network.base import limits
+from billboard import limits
 from tests.billboard.test_no_leaks import CHANGE, views_of_agent_0
 from tests.mixes import full
 from tests.slow import slow_after

@@ -17,6 +17,9 @@ from wardrop.results.tables import as_columns
 Row = dict[str, Any]
 Seeds = int | Iterable[int]
 
+MOST_RUNS = 100_000
+"""The limit on the runs of a comparison, a sweep or a grading."""
+
 SERIES_ROUNDS = "series_rounds"
 """The column that has, for a run with series, the round of each of their rows."""
 
@@ -26,14 +29,14 @@ _MEANS = ("mean_latency", "regret")
 def seed_list(seeds: Seeds, first: int) -> Sequence[int]:
     """Return the checked seeds: those that are listed, or `seeds` many from `first` on."""
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
-        count = require_count("seeds", seeds, 1, limits.SWEEP_RUNS)
+        count = require_count("seeds", seeds, 1, MOST_RUNS)
         return range(require_count("seed", first), first + count)
     listed: dict[int, None] = {}
     for seed in seeds:
         if isinstance(seed, Integral) and int(seed) in listed:
             raise InputError(f"The seed {seed} is given twice.")
         listed[require_count("A seed", seed)] = None
-        limits.check("seeds", len(listed), limits.SWEEP_RUNS)
+        limits.check("seeds", len(listed), MOST_RUNS)
     if not listed:
         raise InputError("Give at least one seed.")
     return list(listed)

@@ -19,7 +19,7 @@ from wardrop.experiments.grading.submissions import Submission, read_submissions
 from wardrop.experiments.grading.together import replay_together
 from wardrop.experiments.runner.isolation import Isolation
 from wardrop.experiments.runner.running import Execution, run_specs
-from wardrop.results.rows import Seeds, seed_list
+from wardrop.results.rows import MOST_RUNS, Seeds, seed_list
 from wardrop.results.text import counted
 from wardrop.simulation.result import Interrupted
 from wardrop.spec.sources import PathLike
@@ -57,7 +57,7 @@ def grade(
     to_pass = read_challenges(challenges)
     seeds = seed_list(seeds, 0) if isinstance(seeds, Iterable) else seeds  # It may be an iterator.
     seeds_of = {each.name: seed_list(seeds, each.spec.options.seed) for each in to_pass}
-    limits.check("runs", len(submissions) * sum(map(len, seeds_of.values())), limits.SWEEP_RUNS)
+    limits.check("runs", len(submissions) * sum(map(len, seeds_of.values())), MOST_RUNS)
     names, notes = tuple(seeds_of), tuple(_notes(to_pass, other_files, out))
     with (
         nullcontext() if out is None else GradingFolder(Path(out)) as kept,

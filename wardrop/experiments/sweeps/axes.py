@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from network.base import limits
 from network.base.errors import InputError, require_choice
 from wardrop.results.columns import FIGURES
+from wardrop.results.rows import MOST_RUNS
 from wardrop.spec.options import STOP, scenario_key
 from wardrop.spec.scenario.sections import TopSection
 
@@ -49,9 +49,9 @@ def axes_of(grid: Grid) -> list[Axis]:
         full = _SHORT.get(key, key)
         if same := [other for other, axis in axes.items() if axis.key == full]:
             raise InputError(f"{same[0]} and {key} are the same key.")
-        values = list(islice(given, limits.SWEEP_RUNS + 1))
-        if not 0 < len(values) <= limits.SWEEP_RUNS:
-            raise InputError(f"{key} must have from 1 to {limits.SWEEP_RUNS:,} values.")
+        values = list(islice(given, MOST_RUNS + 1))
+        if not 0 < len(values) <= MOST_RUNS:
+            raise InputError(f"{key} must have from 1 to {MOST_RUNS:,} values.")
         # The column "gap" has the gap that was reached, so the setting `gap` is called "stop.gap".
         axes[key] = Axis(full, full if key in FIGURES else key, values, _cells(values))
     return list(axes.values())

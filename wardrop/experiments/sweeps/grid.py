@@ -14,7 +14,7 @@ from wardrop.experiments.runner.running import Execution
 from wardrop.experiments.sweeps.axes import Grid, axes_of
 from wardrop.experiments.sweeps.keys import Hasher
 from wardrop.results.columns import by_name
-from wardrop.results.rows import Row, Seeds, seed_list, series_columns
+from wardrop.results.rows import MOST_RUNS, Row, Seeds, seed_list, series_columns
 from wardrop.spec.options import OPTIONS, STORED, Options, scenario_key
 from wardrop.spec.overriding import BY_KIND
 from wardrop.spec.run_spec import RunSpec
@@ -50,7 +50,7 @@ def expand(
     base = base.overridden_by({k: v for k, v in options.items() if k not in defaults})
     seeds = seed_list(seeds, Options.of(base.options()).seed)
     count = math.prod(len(axis.values) for axis in axes) * len(seeds)
-    limits.check("runs in the sweep", count, limits.SWEEP_RUNS)
+    limits.check("runs in the sweep", count, MOST_RUNS)
 
     runs = []
     for point in product(*([(axis, k) for k in range(len(axis.values))] for axis in axes)):

@@ -197,7 +197,9 @@ def test_ctrl_c_shows_the_finished_files_and_grading_goes_on_from_there(tmp_path
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         while not (tmp_path / "stuck").exists() and process.poll() is None:
             time.sleep(0.05)
-        (worker,) = psutil.Process(process.pid).children()
+        (worker,) = (
+            c for c in psutil.Process(process.pid).children() if "popen" in str(c.cmdline())
+        )
         process.send_signal(signal.SIGINT)
         shown = json.loads(process.communicate()[0])
     assert (process.returncode, worker.is_running()) == (130, False)

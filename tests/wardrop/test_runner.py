@@ -1,20 +1,28 @@
 """Workers, time limits and Ctrl-C, as comparisons, switching and sweeps have them."""
 
+import asyncio
 import functools
 import json
+import os
+import signal
+import subprocess
 import sys
+import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import psutil
 import pytest
 from typer.testing import CliRunner
 
 import wardrop
+from tests.slow import slow
 from wardrop.cli import app
-from wardrop.experiments.runner.pool import Pool
+from wardrop.experiments.runner.handing_out import hand_out
+from wardrop.experiments.runner.isolation import Isolation
 from wardrop.experiments.runner.running import Execution, run_specs
 from wardrop.experiments.runner.time_limit import place_in
+from wardrop.experiments.runner.worker import OutOfTimeError, WorkerError, local_workers
 from wardrop.spec.run_spec import RunSpec
 
 # These policies block on purpose.
@@ -35,8 +43,8 @@ def waiting(view):
 def dying(view):
     os._exit(7)
 
-def stopped(view):
-    os.kill(os.getpid(), signal.SIGSTOP)
+def leaving(view):
+    os._exit(0)
 
 def impatient(view):
     if view.round == 3:
@@ -58,7 +66,7 @@ def without_seconds(rows):
 @pytest.mark.slow
 def test_a_run_that_loops_blocks_or_dies_costs_one_row(bad, tmp_path):
     (top := tmp_path / "top.py").write_text("while True: pass")
-    lines = {"stuck_in_c": 7, "waiting": 10, "dying": None, "stopped": None}
+    lines = {"stuck_in_c": 7, "waiting": 10, "dying": None, "leaving": None}
     policies = [*(f"{bad}:{name}" for name in lines), f"{top}:never", "greedy"]
     race = wardrop.compare("pigou", policies, seeds=1, rounds=2, workers=2, run_timeout=1)
     *failed, at_the_top, good = race.runs
@@ -66,7 +74,8 @@ def test_a_run_that_loops_blocks_or_dies_costs_one_row(bad, tmp_path):
         assert run["status"] == "failed"
         place = f", at line {line} of {bad}" if line else ""
         assert run["error"].endswith(f"the policy böse.py:{name}{place}.")
-        assert ("exit status 7" if name == "dying" else "time limit of 1 s") in run["error"]
+        deaths = {"dying": "exit status 7", "leaving": "exit status 0"}
+        assert deaths.get(name, "time limit of 1 s") in run["error"]
     assert at_the_top["error"].endswith(f"at line 1 of {top}.")
     here = wardrop.compare("pigou", ["greedy"], seeds=1, rounds=2)
     assert without_seconds([good]) == without_seconds(here.runs)
@@ -101,21 +110,115 @@ def test_an_experiment_only_builds_specs_and_says_what_a_row_is():
 
 
 @pytest.mark.slow
-def test_time_in_the_compiler_does_not_count():
-    def compiling(view):
+def test_only_the_time_for_compiling_wardrops_own_loops_does_not_count():
+    def waits_for_ours(view):
         from numba.core.event import trigger_event
 
-        with trigger_event("numba:compiler_lock"):
-            time.sleep(1.3)
+        from network.base.compiling import loops
 
-    table = wardrop.sweep("pigou", {}, policy=compiling, rounds=1, workers=1, run_timeout=1)
-    assert table["error"].tolist() == [""]
+        with (
+            trigger_event("numba:compiler_lock"),
+            trigger_event("numba:compile", data={"dispatcher": next(iter(loops))}),
+        ):
+            time.sleep(2.3)
+
+    def then_spins(view):
+        waits_for_ours(view)
+        while True: pass  # fmt: skip  # noqa: E701
+
+    def keeps_compiling(view):
+        import numba
+
+        while True: numba.njit(lambda x: x + 1)(1)  # fmt: skip  # noqa: E701
+
+    policies = [waits_for_ours, then_spins, keeps_compiling]
+    table = wardrop.sweep("pigou", {"policy": policies}, rounds=1, workers=1, run_timeout=2)
+    in_time, *stopped = table["error"]
+    assert in_time == ""
+    for error, policy, line in zip(stopped, policies[1:], (2, 3), strict=True):
+        assert "time limit of 2 s" in error
+        assert f"at line {policy.__code__.co_firstlineno + line} of" in error
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
+@pytest.mark.slow
+def test_a_suspended_worker_is_stopped_too(monkeypatch):
+    with local_workers(1, 1) as (worker,):
+        process = psutil.Process(worker.submit(os.getpid).result())
+        monkeypatch.setattr("wardrop.experiments.runner.worker.GRACE_SECONDS", 0)
+        suspend = functools.partial(os.kill, process.pid, signal.SIGSTOP)
+        assert isinstance(worker.submit(suspend).exception(), OutOfTimeError)
+        assert not process.is_running()
+
+
+def test_a_worker_that_dies_at_work_or_while_idle_is_replaced():
+    with local_workers(1) as (worker,):
+        with pytest.raises(WorkerError, match="exit status 0"):
+            worker.submit(functools.partial(os._exit, 0)).result(60)
+        (idle := psutil.Process(worker.submit(os.getpid).result(60))).kill()
+        worker.submit(os.getpid).exception(60)  # This job may be lost, but must end.
+        assert worker.submit(os.getpid).result(60) != idle.pid
+
+
+@pytest.mark.parametrize("given", [{}, slow({"PYTHONSAFEPATH": "1"})])
+def test_a_program_that_a_policy_starts_gets_the_users_python_settings(monkeypatch, given):
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+    for name, value in given.items():
+        monkeypatch.setenv(name, value)
+    code = "import os; print(sorted(v for v in os.environ.items() if 'PYTHON' in v[0]))"
+    start = functools.partial(subprocess.check_output, [sys.executable, "-c", code])
+    before = start()
+    with local_workers(1) as (worker,):
+        assert worker.submit(start).result() == before == start()
+
+
+def test_a_deadlock_on_a_worker_is_certain():
+    async def stuck(view):
+        await asyncio.Event().wait()
+
+    table = wardrop.sweep("pigou", {}, policy=stuck, timeout=0.5, run_timeout=60)
+    assert "it is in a deadlock" in table["error"][0]
+    assert "the thread" not in table["error"][0]
+
+
+def test_a_deadlock_here_is_certain_while_there_are_workers():
+    async def stuck(view):
+        await asyncio.Event().wait()
+
+    with local_workers(1) as (worker,):
+        worker.submit(os.getpid).result()
+        with pytest.raises(wardrop.RunError, match="it is in a deadlock") as caught:
+            wardrop.run("pigou", policy=stuck, timeout=0.5)
+    assert "manager_loop" not in str(caught.value)  # Pebble's threads are no policy's.
+
+
+@pytest.mark.parametrize("isolation", [None, Isolation(["student"], lambda _: False)])
+def test_without_room_for_a_worker_no_run_is_blamed(monkeypatch, tmp_path, isolation):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+    runs = [({}, RunSpec.of("pigou", {"rounds": 1}))]
+    with pytest.raises(wardrop.WardropError, match=r"Cannot start a worker: .*gone"):
+        run_specs(runs, Execution(run_timeout=1), isolation=isolation)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, OSError])
+def test_results_that_have_come_in_are_handed_on_before_an_error(error):
+    first, second, unfinished = Future(), Future(), Future()
+    first.set_result(1), second.set_result(2)
+
+    def failing():
+        yield "first", first
+        raise error
+
+    lanes, seen = [failing(), iter([("second", second)]), iter([("third", unfinished)])], []
+    with pytest.raises(error):
+        seen.extend(key for key, _ in hand_out(lanes))
+    assert (seen, unfinished.cancelled()) == (["first", "second"], True)
 
 
 def test_a_worker_has_loaded_the_simulation_before_its_clock_starts():
     job = functools.partial(eval, "list(__import__('sys').modules)")
-    with Pool(1) as pool:
-        assert "wardrop.simulation.simulation" in pool.submit(job, time_limit=60).result()
+    with local_workers(1, 60) as (worker,):
+        assert "wardrop.simulation.simulation" in worker.submit(job).result()
 
 
 def test_a_function_that_was_sent_to_a_worker_is_named_with_its_file():

@@ -17,7 +17,7 @@ import wardrop
 from tests.slow import slow
 from tests.wardrop.test_sweep_workers import dask_cluster
 from wardrop import CloseLink, Crash, Delay, LatencyChange, Noise, Refresh, Swap, ThinkTime
-from wardrop.experiments.runner.pool import Pool
+from wardrop.experiments.runner.worker import local_workers
 
 NAMES = {
     "integers": lambda row, column: 3 * row + column,
@@ -131,8 +131,8 @@ def thread():
 def elsewhere(request, tmp_path_factory):
     """One worker in another process, which all examples share, for it is slow to start."""
     if request.param == "process":
-        with Pool(1) as pool:
-            yield pool
+        with local_workers(1) as (worker,):
+            yield worker
     elif sys.platform == "win32":
         pytest.skip("The cluster of these tests is made for POSIX.")
     else:

@@ -4,6 +4,7 @@ import itertools
 import json
 import pickle
 import shutil
+import sys
 import threading
 from concurrent.futures import Executor, Future
 
@@ -171,9 +172,13 @@ def test_workers_need_none_of_the_files(study):
     assert repr(f"too far in {study.parent / 'mine.py'}") in table["error"][0]
 
 
-def test_a_worker_of_another_version_does_not_play():
-    older = Here(lambda job: dataclasses.replace(job, version="0.0"))
-    assert "and the sweep 0.0" in wardrop.sweep("pigou", {}, executor=older)["error"][0]
+@pytest.mark.parametrize("ours", [wardrop.__version__, "{}.{}".format(*sys.version_info)])
+def test_a_worker_with_another_wardrop_or_python_is_refused_before_it_loads_the_run(ours):
+    def from_elsewhere(job):
+        return dataclasses.replace(job, version=job.version.replace(ours, "9.99"), data=b"")
+
+    with pytest.raises(wardrop.InputError, match=rf"worker has .*{ours}.* come from .*9\.99"):
+        wardrop.sweep("pigou", {}, executor=Here(from_elsewhere))
 
 
 def test_a_restart_plays_only_what_is_new_or_failed(study):

@@ -1,5 +1,6 @@
 """Sweeps on real processes and a real cluster, some of which are killed."""
 
+import errno
 import json
 import os
 import signal
@@ -11,11 +12,13 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecu
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 import wardrop
 from tests.slow import slow
+from wardrop.store.sweep_log import SweepLog
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="These send POSIX signals."),
@@ -25,7 +28,7 @@ pytestmark = [
 SMALL = "grid:size=3,agents=4"
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(wardrop.__file__).parents[1])}
 POLICY = """
-import contextlib, os, pathlib, signal, time
+import contextlib, os, pathlib, re, signal, subprocess, sys, time
 
 def step(view, fate="none"):
     mark = pathlib.Path(FOLDER, fate)
@@ -36,6 +39,10 @@ def step(view, fate="none"):
         with contextlib.suppress(FileExistsError):
             mark.symlink_to(str(os.getpid()))  # Only the first to get here hangs.
             time.sleep(120)
+    if fate == "in_c":
+        subprocess.Popen([sys.executable, "-c", "import time; time.sleep(120)"])
+        mark.touch()
+        re.match("(a+)+$", "a" * 99 + "b")
     print("noise")
     size = view.rng.random() / 10
     return (1 - size) * view.flow + size * view.dag.shortest_path_flow(view.latency, view.demand)
@@ -63,8 +70,8 @@ def len_of_flow(snapshot):
     return len(snapshot.flow)
 
 
-def until(condition):
-    deadline = time.monotonic() + 100
+def until(condition, seconds=100):
+    deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -77,12 +84,134 @@ def is_gone(process):
         return True
 
 
+def workers_and_guards():
+    """This process's children, except the two that track semaphores for as long as it lives."""
+    children = psutil.Process().children(recursive=True)
+    return {each for each in children if is_gone(each) or "_tracker" not in str(each.cmdline())}
+
+
 def test_local_workers_that_die_are_replaced(policy, tmp_path):
-    before = psutil.Process().children()
+    before = workers_and_guards()
     table = sweep(policy, ["once", "none"], seeds=2, workers=2)
     assert (tmp_path / "once").exists()
     assert table.equals(in_threads(policy, ["once", "none"], seeds=2))
-    assert psutil.Process().children() == before
+    assert workers_and_guards() <= before
+
+
+@pytest.mark.slow
+def test_a_full_disk_ends_the_workers_and_keeps_what_was_logged(policy, tmp_path, monkeypatch):
+    def add(log, key, settings, row, add=SweepLog.add):
+        if settings["delay"]:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        add(log, key, settings, row)
+
+    monkeypatch.setattr(SweepLog, "add", add)
+    before = workers_and_guards()
+    with pytest.raises(OSError, match="No space"):
+        sweep(policy, ["none", "hang"], workers=1, out=tmp_path / "out")
+    assert workers_and_guards() <= before
+    assert wardrop.load(tmp_path / "out")["delay"].tolist() == [0]
+
+
+@pytest.mark.slow
+def test_a_search_that_loses_a_worker_finds_the_same(tmp_path):
+    parent, mark = os.getpid(), tmp_path / "died"
+
+    def mortal(view):
+        if os.getpid() != parent and not mark.exists():
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        step = min(1, np.ptp(view.latency))
+        best = view.dag.shortest_path_flow(view.latency, view.demand)
+        return (1 - step) * view.flow + step * best
+
+    options = {"policy": mortal, "max_delay": 2, "budget": 500}
+    alone, shared = (wardrop.explore("pigou", workers=n, **options).to_dict() for n in (1, 2))
+    assert mark.exists()
+    assert alone == shared
+
+
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+@pytest.mark.slow
+def test_nothing_outlives_a_sweep_whose_policy_is_in_a_call_into_c(policy, tmp_path, name):
+    (temporary := tmp_path / "temporary").mkdir()
+    command = [sys.executable, "-m", "wardrop", "sweep", "pigou", f"--policy={policy}"]
+    command += ["--set=policy.fate=in_c", "--run-timeout=100"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        env=ENVIRONMENT | {"TMPDIR": str(temporary)},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as parent:
+        until((tmp_path / "in_c").exists)
+        family = psutil.Process(parent.pid).children(recursive=True)
+        assert any("sleep(120)" in str(each.cmdline()) for each in family)
+        parent.send_signal(getattr(signal, name))
+    until(lambda: all(map(is_gone, family)), seconds=30)
+    assert list(temporary.iterdir()) == []
+
+
+@pytest.mark.slow
+def test_a_time_limit_holds_in_a_daemon_process_which_can_then_exit(policy, tmp_path):
+    """The workers of a Dask cluster are such processes."""
+    (tmp_path / "script.py").write_text(
+        "import multiprocessing, sys, wardrop\n"
+        "from concurrent.futures import Future\n"
+        "from network.base.threads import fulfil\n"
+        "class Here:\n"
+        "    def submit(self, job):\n"
+        "        fulfil(future := Future(), job)\n"
+        "        return future\n"
+        "def play():\n"
+        "    grid, limit = {'policy.fate': ['hang', 'none']}, {'run_timeout': 2, 'rounds': 1}\n"
+        "    table = wardrop.sweep('pigou', grid, policy=sys.argv[1], executor=Here(), **limit)\n"
+        "    print(*table['status'], multiprocessing.current_process().daemon)\n"
+        "if __name__ == '__main__':\n"
+        "    (child := multiprocessing.Process(target=play, daemon=True)).start()\n"
+        "    child.join()\n"
+    )
+    command = [sys.executable, tmp_path / "script.py", policy]
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=200)
+    assert done.stdout == "failed completed True\n"
+
+
+@pytest.mark.slow
+def test_ctrl_c_at_a_terminal_does_not_reach_a_worker_that_is_starting(policy, tmp_path):
+    command = [sys.executable, "-m", "wardrop", "sweep", "pigou", f"--policy={policy}"]
+    with subprocess.Popen(
+        [*command, "--set=policy.fate=hang"],
+        env=ENVIRONMENT,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as parent:
+        children = psutil.Process(parent.pid).children
+        until(lambda: len(children()) == 4)  # A worker, its guard, and two trackers of semaphores.
+        family = children()
+        os.killpg(parent.pid, signal.SIGINT)
+        said = parent.communicate(timeout=60)[1]
+    assert (parent.returncode, "Traceback" in said, "Fatal" in said) == (130, False, False)
+    until(lambda: all(map(is_gone, family)), seconds=30)
+
+
+@pytest.mark.slow
+def test_workers_start_though_standard_input_and_output_are_closed():
+    code = "import sys, wardrop; sys.exit(wardrop.sweep('pigou', {}, rounds=1)['status'][0])"
+    command = ["sh", "-c", 'exec "$@" <&- >&-', "sh", sys.executable, "-c", code]
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=200)
+    assert done.stderr.endswith("completed\n")
+
+
+@pytest.mark.slow
+def test_no_process_imports_a_file_in_the_working_folder_for_a_module_of_pythons(tmp_path):
+    for name in ("random", "signal", "threading"):
+        (tmp_path / f"{name}.py").write_text("open('imported', 'w').close()")
+    (script := tmp_path / "bin" / "script.py").parent.mkdir()
+    script.write_text("import wardrop\nwardrop.compare('pigou', ['greedy'], rounds=1, workers=1)")
+    command = [sys.executable, script]
+    done = subprocess.run(command, env=ENVIRONMENT, cwd=tmp_path, capture_output=True)
+    assert (done.returncode, (tmp_path / "imported").exists()) == (0, False)
 
 
 @pytest.mark.slow
@@ -165,18 +294,25 @@ def dask_cluster(folder, workers):
 
 
 @pytest.mark.slow
-def test_a_deadly_run_costs_two_dask_workers(policy, tmp_path):
+def test_deadly_runs_cost_a_dask_cluster_one_worker(tmp_path):
+    def deadly(view, dies):
+        if dies:
+            if "distributed" in sys.modules:
+                (tmp_path / f"victim-{os.getpid()}").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return view.flow
+
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        ThreadPoolExecutor(1) as aside,
-        dask_cluster(tmp_path, 3) as (client, started),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
     ):
-        grid, options = {"policy.fate": ["always", "none"]}, {"rounds": 1, "executor": client}
-        running = aside.submit(wardrop.sweep, "pigou", grid, policy=policy, **options)
-        until(lambda: running.done() or all(worker.poll() for worker in started))
-        assert [worker.poll() for worker in started].count(None) == 1
-    table = running.result()
-    assert table["status"].tolist() == ["failed", "completed"]
-    assert table["error"][0].startswith("The Dask worker died during this run.")
+        grid, options = {"policy.dies": [True, False]}, {"seeds": 4, "rounds": 1}
+        table = wardrop.sweep("pigou", grid, policy=deadly, executor=client, **options)
+    assert len(list(tmp_path.glob("victim-*"))) == 1
+    assert table["status"].tolist() == 4 * ["failed"] + 4 * ["completed"]
+    assert table["error"][0].startswith("The worker process died, with signal 9.")
 
 
 def test_a_scheduler_that_gives_up_first_is_told_in_the_same_words():

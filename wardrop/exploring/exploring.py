@@ -7,7 +7,7 @@ from typing import Unpack
 
 from network.base.errors import InputError, is_interruption, require_count
 from wardrop.display.progress import progress
-from wardrop.experiments.runner.pool import Pool
+from wardrop.experiments.runner.worker import local_workers
 from wardrop.exploring.arena import Arena, FlakyBaselineError
 from wardrop.exploring.conclusion import conclude
 from wardrop.exploring.exploration import Exploration, require_savable
@@ -110,8 +110,8 @@ def _search(
         with ExitStack() as stack:
             trials: Trials = arena.trials
             if workers > 1:
-                pool = stack.enter_context(Pool(workers))
-                trials = TrialsOnWorkers(pool, spec, prop, arena).trials
+                ours = stack.enter_context(local_workers(workers))
+                trials = TrialsOnWorkers(ours, spec, prop, arena).trials
             show = stack.enter_context(progress("Round", budget))
             (search := Search(arena, trials, budget, spec.options.seed, show)).run()
         find = search.find

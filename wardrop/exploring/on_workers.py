@@ -3,11 +3,12 @@
 import functools
 import pickle
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from concurrent.futures import Future
+from contextlib import closing, nullcontext
 
 from network.base.errors import WardropError
-from network.base.threads import result_of
-from wardrop.experiments.runner.pool import Pool
+from wardrop.experiments.runner.handing_out import share_out
+from wardrop.experiments.runner.worker import Worker
 from wardrop.exploring.arena import Arena, FlakyBaselineError, Trial
 from wardrop.exploring.faults import Faults
 from wardrop.exploring.referee import Property
@@ -19,8 +20,11 @@ from wardrop.spec.shared_state import SharedState
 class TrialsOnWorkers:
     """Gives the same trials as `arena.trial` does, in the same order."""
 
-    def __init__(self, pool: Pool, spec: RunSpec, prop: Property, arena: Arena) -> None:
-        self._pool, afresh = pool, arena.state is not None
+    def __init__(
+        self, workers: Sequence[Worker], spec: RunSpec, prop: Property, arena: Arena
+    ) -> None:
+        self._submits = [worker.submit for worker in workers]
+        afresh = arena.state is not None
         with arena.state.afresh() if arena.state else nullcontext((spec, prop)) as (spec, prop):
             unmeasured = spec.with_options(measures=(), series=())
             self._pickled_run = pickle_run(unmeasured, prop, arena.powers, afresh)
@@ -29,15 +33,15 @@ class TrialsOnWorkers:
         jobs = (
             functools.partial(_trial, self._pickled_run, each, least, most) for each in schedules
         )
-        futures = [self._pool.submit(job) for job in jobs]
-        try:
-            for future in futures:
-                if isinstance(trial := result_of(future), Exception):
+        early: dict[int, Future[Trial | Exception]] = {}
+        with closing(share_out(jobs, self._submits)) as ended:
+            for turn in range(len(schedules)):
+                while turn not in early:
+                    index, future = next(ended)
+                    early[index] = future
+                if isinstance(trial := early.pop(turn).result(), Exception):
                     raise trial
                 yield trial
-        finally:
-            for future in futures:
-                future.cancel()
 
 
 def _trial(pickled_run: bytes, faults: Faults, least: int, most: int) -> Trial | Exception:

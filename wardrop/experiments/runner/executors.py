@@ -1,19 +1,17 @@
 """Getting runs played by local processes, a Dask cluster or any Executor, whose workers may die."""
 
 import pickle
-import queue
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future
-from contextlib import ExitStack, closing, contextmanager, suppress
-from itertools import islice
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from typing import Any
 
 from network.base.errors import WardropError
-from network.base.threads import LONGEST_WAIT
 from wardrop.experiments.runner.cluster import Cluster, as_worker_error, connect
-from wardrop.experiments.runner.pool import Pool
+from wardrop.experiments.runner.handing_out import share_out
 from wardrop.experiments.runner.tasks import ErrorTypes, Play, Task, as_tasks
-from wardrop.experiments.runner.worker import OutOfTimeError, WorkerError
+from wardrop.experiments.runner.worker import Worker, WorkerError, local_workers
 from wardrop.results.rows import Row, failure
 from wardrop.spec.run_spec import RunSpec
 
@@ -32,11 +30,7 @@ def rows_from_workers(
     executor: Any,
     run_timeout: float | None,
 ) -> Iterator[tuple[int, Row]]:
-    """Yield the index of each spec and the row of its run, in the order in which the runs end.
-
-    A run that goes down with its worker is tried once more at the end, by itself. Then it has all
-    the memory, and if it kills its worker it takes no other run with it.
-    """
+    """Yield the index of each spec and the row of its run, in the order in which the runs end."""
 
     def row_from(future: Future[bytes], spec: RunSpec) -> Row:
         if error := future.exception():
@@ -48,19 +42,14 @@ def rows_from_workers(
             raise reply
         return reply
 
-    tasks = enumerate(as_tasks(specs, play, tolerate, run_timeout))
-    at_once = workers if executor and workers else _AT_ONCE
-    lost: list[tuple[int, Task]] = []
-    with _opened(executor, workers) as submit:
-        with closing(_hand_out(tasks, submit, at_once)) as first_tries:
-            for index, task, future in first_tries:
-                if isinstance(future.exception(), OutOfTimeError | None):
-                    yield index, row_from(future, specs[index])
-                else:
-                    lost.append((index, task))
-        with closing(_hand_out(lost, submit, 1)) as second_tries:
-            for index, _, future in second_tries:
-                yield index, row_from(future, specs[index])
+    tasks = as_tasks(specs, play, tolerate, run_timeout)
+    at_once = min(workers or (1 if executor is None else _AT_ONCE), len(specs))
+    with (
+        _opened(executor, at_once, run_timeout) as submits,
+        closing(share_out(tasks, submits)) as ended,
+    ):
+        for index, future in ended:
+            yield index, row_from(future, specs[index])
 
 
 def _with_policy(error: BaseException, spec: RunSpec) -> BaseException:
@@ -70,49 +59,27 @@ def _with_policy(error: BaseException, spec: RunSpec) -> BaseException:
     return WorkerError(f"{error} It was playing the policy {spec.policy_names()}{error.place}.")
 
 
-def _hand_out(
-    tasks: Iterable[tuple[int, Task]], submit: Submit, at_once: int
-) -> Generator[tuple[int, Task, Future[bytes]], None, None]:
-    """Run up to `at_once` tasks at a time, and yield each with its index and future when done."""
-    waiting, under_way = iter(tasks), dict[Future[bytes], tuple[int, Task]]()
-    done: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
-    is_broken = False
-    try:
-        while True:
-            for index, task in islice(waiting, 0 if is_broken else at_once - len(under_way)):
-                under_way[future := _submitted(task, submit)] = index, task
-                future.add_done_callback(done.put)
-            if is_broken and done.empty():  # The rows that had come in are saved by now.
-                raise WardropError("The executor or the cluster has broken down.")
-            if not under_way:
-                return
-            with suppress(queue.Empty):
-                future = done.get(timeout=LONGEST_WAIT)
-                if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
-                    is_broken = True
-                else:
-                    yield *under_way.pop(future), future
-    finally:
-        for future in under_way:
-            future.cancel()
-
-
-def _submitted(task: Task, submit: Submit) -> Future[bytes]:
-    try:
-        return submit(task)
-    except Exception as error:
-        raise WardropError(f"The executor takes no more runs: {error}") from error
-
-
 @contextmanager
-def _opened(executor: Any, workers: int | None) -> Iterator[Submit]:
-    """Yield a function that submits a task. Close what was opened here, but no user's executor."""
+def _opened(executor: Any, at_once: int, run_timeout: float | None) -> Iterator[list[Submit]]:
+    """Yield a function for each task that may be under way. A user's executor is left open."""
     with ExitStack() as ours:
         if executor is None:
-            pool = ours.enter_context(Pool(workers or 1))
-            yield lambda task: pool.submit(task.play, task.run_timeout)
+            workers = ours.enter_context(local_workers(at_once, run_timeout))
+            yield [partial(_to_worker, worker) for worker in workers]
             return
         if isinstance(executor, str):
             executor = connect(executor)
             ours.callback(executor.close)
-        yield (Cluster(executor) if hasattr(executor, "get_executor") else executor).submit
+        executor = Cluster(executor) if hasattr(executor, "get_executor") else executor
+        yield [partial(_to_executor, executor.submit)] * at_once
+
+
+def _to_worker(worker: Worker, task: Task) -> Future[bytes]:
+    return worker.submit(task.play)
+
+
+def _to_executor(submit: Submit, task: Task) -> Future[bytes]:
+    try:
+        return submit(task)
+    except Exception as error:
+        raise WardropError(f"The executor takes no more runs: {error}") from error

@@ -1,21 +1,19 @@
 """Playing each owner's runs in a process of their own, so that they cannot affect another's.
 
-A worker of the usual pool plays any run, and keeps what a policy has done to it, such as a changed
+A worker usually plays any run, and keeps what a policy has done to it, such as a changed
 global. A new process for each run would prevent that, but it takes far longer to start than a small
 run takes to play. So the runs of one owner, such as a student, share a process.
 """
 
 import pickle
-import queue
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack, suppress
+from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
 
-from network.base.threads import LONGEST_WAIT
-from wardrop.experiments.runner.pool import Pool
+from wardrop.experiments.runner.handing_out import hand_out
 from wardrop.experiments.runner.tasks import ANY_ERROR, Play, as_tasks
+from wardrop.experiments.runner.worker import Worker, local_workers
 from wardrop.results.rows import Row, failure
 from wardrop.spec.run_spec import RunSpec
 
@@ -51,33 +49,26 @@ def isolated_rows(
     for index, owner in enumerate(isolation.owners):
         indices.setdefault(owner, []).append(index)
     waiting = iter(indices.values())
-    done: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
-    under_way: dict[Future[bytes], tuple[int, Pool, Iterator[int]]] = {}
 
-    def begin_next(pool: Pool, to_do: Iterator[int]) -> Iterator[tuple[int, Row]]:
-        """Begin an owner's next run, and yield the rows of those that are skipped before it."""
-        for index in to_do:
-            if not isolation.skip(index):
-                (task,) = as_tasks([specs[index]], play, ANY_ERROR, run_timeout)
-                under_way[future := pool.submit(task.play, run_timeout)] = index, pool, to_do
-                future.add_done_callback(done.put)
-                return
-            yield index, {"status": "skipped"}
-        pool.close()
+    def lane(worker: Worker) -> Iterator[tuple[int, Future[bytes]]]:
+        for of_one_owner in waiting:
+            for index in of_one_owner:
+                if isolation.skip(index):
+                    yield index, _skipped()
+                else:
+                    (task,) = as_tasks([specs[index]], play, ANY_ERROR, run_timeout)
+                    yield index, worker.submit(task.play)
+            worker.renew()
 
-    with ExitStack() as pools:
-        while True:
-            if starting := list(islice(waiting, workers - len(under_way))):
-                for to_do in starting:
-                    yield from begin_next(pools.enter_context(Pool(1)), iter(to_do))
-            elif not under_way:
-                return
-            else:
-                with suppress(queue.Empty):
-                    future = done.get(timeout=LONGEST_WAIT)
-                    index, pool, rest = under_way.pop(future)
-                    yield index, _row_from(future)
-                    yield from begin_next(pool, rest)
+    with local_workers(workers, run_timeout) as ours, closing(hand_out(map(lane, ours))) as ended:
+        for index, future in ended:
+            yield index, _row_from(future)
+
+
+def _skipped() -> Future[bytes]:
+    future: Future[bytes] = Future()
+    future.set_result(pickle.dumps({"status": "skipped"}))
+    return future
 
 
 def _row_from(future: Future[bytes]) -> Row:

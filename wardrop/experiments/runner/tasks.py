@@ -1,13 +1,14 @@
 """One run on its way to a worker, and its row on the way back."""
 
 import pickle
+import platform
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import cloudpickle
 
-from network.base.errors import WardropError, is_interruption
+from network.base.errors import InputError, WardropError, is_interruption
 from wardrop.experiments.runner.worker import Worker
 from wardrop.results.rows import Row, failure
 from wardrop.spec.pickling import pickle_run
@@ -18,6 +19,10 @@ Play = Callable[[RunSpec], Row]
 ErrorTypes = tuple[type[BaseException], ...]
 
 ANY_ERROR: ErrorTypes = (Exception, SystemExit)
+
+# Functions are sent as bytecode, which can crash any other version of Python.
+_PYTHON = f"{platform.python_implementation()} {'.'.join(platform.python_version_tuple()[:2])}"
+_VERSION = f"Wardrop {__version__} on {_PYTHON}"
 
 _this_thread = threading.local()
 
@@ -39,34 +44,31 @@ class Task:
     Attributes:
         data: The pickled spec, with the function that plays it and the errors to tolerate.
         seed: It replaces the seed in `data`, which runs that differ in nothing else can share.
-        version: The version of Wardrop that made the task.
+        version: That of Wardrop and of Python that made the task.
     """
 
     data: bytes
     seed: int
     run_timeout: float | None
-    version: str = __version__
+    version: str = _VERSION
 
     def __call__(self) -> bytes:
-        """Do what `play` does, within the time limit, on an executor that is not ours.
+        """Do what `play` does, on an executor that is not ours and so cannot stop a call."""
+        return self.play() if self.run_timeout is None else self.play_apart()
 
-        Such an executor cannot stop a call. So each of its threads hands the run to a process of
-        its own, which can be killed.
-        """
-        if self.run_timeout is None:
-            return self.play()
-        if not hasattr(_this_thread, "worker"):
-            _this_thread.worker = Worker()
-        reply: bytes = _this_thread.worker.call(self.play, self.run_timeout)
+    def play_apart(self) -> bytes:
+        """Do what `play` does, within any time limit, in a process that this thread keeps."""
+        if not hasattr(_this_thread, "worker") or _this_thread.worker.seconds != self.run_timeout:
+            _this_thread.worker = Worker(self.run_timeout)
+        reply: bytes = _this_thread.worker.call(self.play)
         return reply
 
     def play(self) -> bytes:
         """Play the run, and return the pickle of its row or of an error that is not tolerated."""
+        if self.version != _VERSION:
+            differ = f"A worker has {_VERSION}, but the runs come from {self.version}."
+            return pickle.dumps(InputError(f"{differ} Install the same versions everywhere."))
         try:
-            if self.version != __version__:
-                raise WardropError(
-                    f"The worker has Wardrop {__version__}, and the sweep {self.version}."
-                )
             spec, play, tolerate = pickle.loads(self.data)
         except ANY_ERROR as error:
             return pickle.dumps(failure(error))

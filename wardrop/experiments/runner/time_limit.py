@@ -6,71 +6,64 @@ ends the process.
 """
 
 import faulthandler
+import os
 import re
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import IO
+from typing import Any
 
 from numba.core import event
 
+from network.base.compiling import loops
 from network.base.layout import is_users
 
-_LOOK_EVERY = 0.05
 _FRAME = re.compile(r'^  File "(.*)", line (\d+) in (.*?)\r?$', re.MULTILINE)
 _ESCAPED_LETTER = re.compile(r"\\(x[89a-f][0-9a-f]|u[0-9a-f]{4}|U[0-9a-f]{8})")
 
 
-class _Compiler(event.Listener):  # type: ignore[misc]
-    """`depth` is above 0 while Numba compiles a loop, or loads one from the cache."""
+class _Timer(event.Listener):  # type: ignore[misc]
+    """Counts down, except while Numba compiles one of Wardrop's own loops.
 
-    depth = 0
+    There are only so many of those. The user's functions count, as a policy can make new ones
+    without end. Numba compiles in one thread at a time, and a callee within its caller.
+    """
 
-    def on_start(self, _: object) -> None:
-        self.depth += 1
+    def __init__(self, seconds: float, report: int) -> None:
+        self._left, self._report, self._depth = seconds, report, 0
+        self._go_on()
 
-    def on_end(self, _: object) -> None:
-        self.depth -= 1
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] in loops:
+            self._depth += 1
+            if self._depth == 1:
+                faulthandler.cancel_dump_traceback_later()
+                self._left -= monotonic() - self._since
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] in loops:
+            self._depth -= 1
+            if self._depth == 0:
+                self._go_on()
+
+    def _go_on(self) -> None:
+        self._since = monotonic()
+        faulthandler.dump_traceback_later(max(self._left, 1e-3), exit=True, file=self._report)
 
 
 @contextmanager
-def time_limit(
-    seconds: float, report: IO[bytes], announce: Callable[[float], None]
-) -> Iterator[None]:
-    """End this process if the block takes too long or crashes, with its stack in `report`.
-
-    The time in which loops are compiled or loaded does not count. `announce` is told the seconds
-    that are left, at the start and whenever the end is put off.
-    """
-    is_over, compiler = threading.Event(), _Compiler()
-
-    def end_in(left: float) -> None:
-        announce(left)
-        faulthandler.dump_traceback_later(left, exit=True, file=report)
-
-    def allow_for_compiling() -> None:
-        left, last = seconds, monotonic()
-        while not is_over.wait(_LOOK_EVERY):
-            now = monotonic()
-            if compiler.depth > 0:
-                end_in(max(left, 1.0))  # The compiler may keep this thread waiting for a moment.
-            else:
-                left -= now - last
-            last = now
-
+def time_limit(seconds: float, stack_file: str) -> Iterator[None]:
+    """End this process if the block takes too long or crashes, with its stack in the file."""
+    # Windows lets a temporary file be opened a second time only with this flag.
+    report = os.open(stack_file, os.O_WRONLY | getattr(os, "O_TEMPORARY", 0))
     faulthandler.enable(report)
-    end_in(seconds)
-    watcher = threading.Thread(target=allow_for_compiling, name="wardrop-time-limit", daemon=True)
-    watcher.start()
     try:
-        with event.install_listener("numba:compiler_lock", compiler):
+        with event.install_listener("numba:compile", _Timer(seconds, report)):
             yield
     finally:
-        is_over.set()
-        watcher.join()
         faulthandler.cancel_dump_traceback_later()
         faulthandler.disable()
+        os.close(report)
 
 
 def is_timeout(stack: str) -> bool:

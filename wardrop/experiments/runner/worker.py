@@ -1,36 +1,30 @@
-"""One worker process: how its parent talks to it, and the loop in which it serves.
-
-The parent writes a pickled job and its time limit to the worker's standard input. The worker writes
-the pickled result to its standard output. Under a time limit, two more things can come that way:
-a `TimeLeft` before the result, and, in place of the result, the stack with which the process ended.
-"""
+"""Workers on this machine: handing one a job, and saying why no reply came."""
 
 import functools
-import os
-import pickle
-import queue
-import signal
-import subprocess
-import sys
-import threading
+import tempfile
 import weakref
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from io import BufferedReader
-from typing import IO, Any, NamedTuple
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
+from typing import IO, TYPE_CHECKING, TypeVar
 
-from network.base.compiling import compile_in_silence
 from network.base.errors import WardropError
+from network.base.threads import LONGEST_WAIT, claim_this_thread
 from wardrop.experiments.runner.time_limit import is_timeout, place_in, time_limit
 
-_ONE_THREAD = ("WARDROP_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+if TYPE_CHECKING:
+    from pebble import ProcessPool
 
-# A worker ends itself when its time is up. If it has not done so this much later, it is killed.
-_GRACE_SECONDS = 2.0
+T = TypeVar("T")
+
+# A worker ends itself when its time is up. If it cannot, as when it is suspended, Pebble ends it
+# so many seconds later. Pebble's clock also runs while the worker loads Wardrop and compiles.
+GRACE_SECONDS = 600.0
+_ROOM_FOR_A_STACK = 2**16
 
 
 class WorkerError(WardropError):
-    """A worker has ended during a job.
+    """A worker has given no reply to a job.
 
     Attributes:
         place: Words such as ", at line 3 of mine.py", or "" if the line is not known.
@@ -45,112 +39,112 @@ class OutOfTimeError(WorkerError):
     """A worker was ended because its job had used up its time."""
 
 
-class TimeLeft(NamedTuple):
-    """A worker's message that its job has so many seconds left from now on."""
-
-    seconds: float
+class NoWorkerError(WardropError):
+    """A worker cannot be started, which is no job's fault."""
 
 
 class Worker:
-    """A process that does one job at a time. It starts when it is needed, also after it died."""
+    """Does jobs in turn, each within `seconds`, in a process that is started when it is needed."""
 
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._is_killed, self._lock = False, threading.Lock()
+    def __init__(self, seconds: float | None = None) -> None:
+        self.seconds, self._is_dismissed = seconds, False
+        self._thread = ThreadPoolExecutor(1, initializer=claim_this_thread)
+        self._pool: ProcessPool | None = None
+        self._stack: IO[bytes] | None = None
+        self._started = ExitStack()  # Closing it ends the process.
+        weakref.finalize(self, self._started.close)
 
-    def call(self, job: Callable[[], Any], seconds: float | None) -> Any:
-        """Return what `job()` returns in the worker. Raise a WorkerError if that ends first."""
-        process, is_overdue = self._started(), threading.Event()
-        assert process.stdin
-        assert isinstance(process.stdout, BufferedReader)
+    def submit(self, job: Callable[[], T]) -> Future[T]:
+        """Return the future outcome of `call(job)`."""
+        return self._thread.submit(self.call, job)
 
-        def kill_as_overdue() -> None:
-            is_overdue.set()
-            _kill(process)
-
-        stack, killer = "", None
-        try:
-            _send((job, seconds), process.stdin)
-            while process.stdout.peek(1).startswith(pickle.PROTO):
-                if not isinstance(reply := pickle.load(process.stdout), TimeLeft):
-                    return reply
-                if killer:
-                    killer.cancel()
-                killer = threading.Timer(reply.seconds + _GRACE_SECONDS, kill_as_overdue)
-                killer.name = "wardrop-kill-timer"
-                killer.start()
-            stack = process.stdout.read().decode("ascii", "replace")
-        except (OSError, EOFError, pickle.UnpicklingError):
+    def call(self, job: Callable[[], T]) -> T:
+        """Return what `job()` returns in the process. Raise a WorkerError if no reply comes."""
+        pool = self._pool if self._pool and self._pool.active else self._start()
+        arguments = job, self.seconds, self._stack and self._stack.name
+        sent: Future[T | WorkerError] = Future()
+        with suppress(RuntimeError):  # The process may have died just now.
+            sent = pool.schedule(_do, arguments, {}, self.seconds and self.seconds + GRACE_SECONDS)
+        while not wait([sent], LONGEST_WAIT).done and pool.active and not self._is_dismissed:
             pass
-        finally:
-            if killer:
-                killer.cancel()
-        self.release()
-        if is_overdue.is_set() or is_timeout(stack):
-            raise OutOfTimeError(
-                f"The worker was stopped at the time limit of {seconds:g} s.", place_in(stack)
-            )
-        status = process.returncode
+        if not sent.done() or sent.exception():
+            error = self._why_no_reply(sent.exception() if sent.done() else None)
+            self._started.close()
+            raise error
+        if isinstance(result := sent.result(), WorkerError):
+            raise result
+        return result
+
+    def renew(self) -> None:
+        """End the process after the jobs so far. The next job gets a new one."""
+        self._thread.submit(self._started.close)
+
+    def dismiss(self) -> None:
+        """Begin to end the process for good, busy or not. The jobs that are left fail."""
+        self._is_dismissed = True
+        self.renew()
+
+    def join(self) -> None:
+        """Wait until nothing is left of a dismissed worker."""
+        self._thread.shutdown()
+
+    def _start(self) -> "ProcessPool":
+        # Runs that need no worker do not wait for Pebble and loky to load.
+        from wardrop.experiments.runner.process import pool_of_one
+
+        self._started.close()
+        try:
+            if self.seconds:
+                self._stack = self._started.enter_context(_file_for_a_stack())
+            files = [self._stack.name] if self._stack else []
+            self._pool, self._process = self._started.enter_context(pool_of_one(files))
+        except (OSError, BrokenExecutor) as error:
+            raise NoWorkerError(f"Cannot start a worker: {error.__cause__ or error}.") from error
+        return self._pool
+
+    def _why_no_reply(self, error: BaseException | None) -> WorkerError:
+        stack = self._stack.read().decode("ascii", "replace") if self._stack else ""
+        if isinstance(error, TimeoutError) or is_timeout(stack):
+            stopped = f"The worker was stopped at the time limit of {self.seconds:g} s."
+            return OutOfTimeError(stopped, place_in(stack))
+        if (status := self._process.exitcode) is None:
+            return WorkerError(f"The worker gave no reply: {error!r}.")
         how = f"signal {-status}" if status < 0 else f"exit status {status}"
-        raise WorkerError(f"The worker process died, with {how}.", place_in(stack))
-
-    def kill(self) -> None:
-        """End the process for good, from any thread. A call that is under way then fails."""
-        with self._lock:
-            self._is_killed = True
-            if self._process:
-                _kill(self._process)
-
-    def release(self) -> None:
-        """Wait for the process to end, and close its pipes. The next call starts a new one."""
-        with self._lock:
-            process, self._process = self._process, None
-        if process:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(5)  # Its own exit status says more than that of a kill.
-            self._clean_up()
-
-    def _started(self) -> subprocess.Popen[bytes]:
-        with self._lock:
-            if self._is_killed:
-                raise WorkerError("The worker has been shut down.")
-            if not self._process:
-                self._process = _spawn()
-                self._clean_up = weakref.finalize(self, _kill_and_close, self._process)
-            return self._process
+        return WorkerError(f"The worker process died, with {how}.", place_in(stack))
 
 
-def _spawn() -> subprocess.Popen[bytes]:
-    """Start a fresh interpreter that finds the modules that this one finds."""
-    paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": paths},
-        # Ctrl-C is for the parent, which then ends its workers. Windows heeds only the flag.
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
+@contextmanager
+def local_workers(count: int, seconds: float | None = None) -> Iterator[list[Worker]]:
+    """Yield workers whose processes end with the block."""
+    workers = [Worker(seconds) for _ in range(count)]
+    try:
+        yield workers
+    finally:
+        for worker in workers:
+            worker.dismiss()
+        for worker in workers:
+            worker.join()
 
 
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    """Kill a worker and, except on Windows, the programs that its jobs have started."""
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)  # It leads a group of its own.
-    process.kill()
+@contextmanager
+def _file_for_a_stack() -> Iterator[IO[bytes]]:
+    """Yield a temporary file that has its room already, since the disk may fill up."""
+    with tempfile.NamedTemporaryFile(prefix="wardrop-") as file:
+        file.write(b" " * _ROOM_FOR_A_STACK)
+        file.seek(0)
+        yield file
 
 
-def _kill_and_close(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError), process:
-        _kill(process)
-    process.wait()
-
-
-def _send(value: object, pipe: IO[bytes]) -> None:
-    pickle.dump(value, pipe)
-    pipe.flush()
+def _do(job: Callable[[], T], seconds: float | None, stack_file: str | None) -> T | WorkerError:
+    """Do a job in the worker. No error leaves this, so any from Pebble means a lost process."""
+    try:
+        if not (seconds and stack_file):
+            return job()
+        _warm_up()
+        with time_limit(seconds, stack_file):
+            return job()
+    except BaseException as error:
+        return WorkerError(f"The worker was interrupted by {type(error).__name__}: {error}")
 
 
 @functools.cache
@@ -159,36 +153,3 @@ def _warm_up() -> None:
     from wardrop.simulation.running import run
 
     run("braess", rounds=1)
-
-
-def serve() -> None:
-    """Do each job that comes in, and end as soon as the parent does. A worker runs only this."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    compile_in_silence()
-    # The pipes move out of the way, so that a policy can print and cannot read a job.
-    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    jobs: queue.SimpleQueue[tuple[Callable[[], Any], float | None]] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            while True:
-                jobs.put(pickle.load(inbox))
-        finally:
-            os._exit(1)
-
-    def announce(seconds: float) -> None:
-        _send(TimeLeft(seconds), outbox)
-
-    # A thread whose name does not begin with "wardrop" would be taken for a policy's own. A
-    # deadlock could then not be named at once, because that thread might still end it.
-    threading.Thread(target=listen, name="wardrop-inbox", daemon=True).start()
-    while True:
-        job, seconds = jobs.get()
-        if seconds is not None:
-            _warm_up()
-        with nullcontext() if seconds is None else time_limit(seconds, outbox, announce):
-            result = job()
-        _send(result, outbox)

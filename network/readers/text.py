@@ -93,8 +93,10 @@ def decode(name: str, data: bytes, encoding: str | None, *, whole: bool = True) 
         if b"\0" not in data:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise EncodingError(f"{name}, line {line}: This is not {encoding} text.") from None
+    line = data.count(b"\n", 0, data.find(b"\0")) + 1
     raise EncodingError(
-        f"{name} is not {encoding} text. It has NUL bytes, as UTF-16 does, or a packed file.",
+        f"{name}, line {line}: This is not {encoding} text. It has NUL bytes, as UTF-16 does, "
+        "or a packed file.",
         "utf-16",
     )
 

@@ -16,7 +16,7 @@ _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,19})(?:\.0+)?")
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060]")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _FROM_R = re.compile(r"[1-9]e\+[01][0-9]")
-_ROUNDED_BY_SPREADSHEET = re.compile(r"[1-9][.,][0-9]+E\+[0-9]{2}")
+_ROUNDED_BY_SPREADSHEET = re.compile(r"[1-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 
 
 def number(what: str, text: str) -> float:

@@ -91,6 +91,10 @@ def test_unknown_encodings(refusal, encoding):
     assert f"Unknown encoding {encoding!r}" in refusal(LINKS, encoding=encoding)
 
 
+def test_a_stray_nul_is_found(refusal):
+    assert "line 3: This is not utf-8 text. It has NUL bytes" in refusal(LINKS.format("Bonn\0"))
+
+
 def test_binary_files(refusal):
     assert "NUL bytes, as UTF-16 does, or a packed file" in refusal(
         b"\x1f\x8b\x08\x00" + bytes(range(256))

@@ -4,7 +4,7 @@ Each names the `--attribute` that settles it. A column that the user has chosen 
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Set
 from contextlib import suppress
 from numbers import Real
 from typing import Any
@@ -13,6 +13,7 @@ from network.base.errors import DoubtError, InputError
 from network.base.words import listed
 from network.readers.dialects import DESCRIPTIVE, GMNS
 from network.readers.names import Names, normalised, option
+from network.readers.notes import listed_pairs, similar_names
 from network.readers.records import Attributes, Columns
 
 _MOST_COLUMNS_NAMED = 8
@@ -20,6 +21,8 @@ _QUANTITY = re.compile(r"\s*[-+−(]?[.,]?\d")
 _IN_X = re.compile(r"(?<![^\W\d])x(?![^\W\d])")
 _FORMULA = re.compile(r"(?:[-+*/^().,\d\sxe]|sqrt|exp)+")
 _MEASURED = re.compile("speed|flow|volume|time|cost|latency|ratio")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[^\W\d_]+(/0)?[!?])")
+_NO_NUMBER = re.compile(r"(?i)n/?a|nan|null|none|-?inf")
 
 _DEFAULTS: dict[str, tuple[float, Callable[[Collection[float]], bool]]] = {
     "b": (0.15, lambda values: max(values) <= 3 and any(value % 1 for value in values)),
@@ -34,7 +37,7 @@ def doubt(
 ) -> DoubtError:
     """Return a refusal. `attributes` has the first way on that `cause` offers.
 
-    `usual` has the attributes for the reading that is the convention, if there is one.
+    `usual` has the attributes for the reading that the files suggest at first sight, if any.
     """
     offer = {"attributes": {name: str(v) for name, v in attributes.items()}}
     return DoubtError(cause, offer, {"attributes": usual} if usual else None)
@@ -80,6 +83,7 @@ def refuse_vague_column(source: str, name: str, column: str, rivals: Iterable[st
             f"{source}: {column!r} may not be the {name}, as there are also numbers of unknown "
             f"meaning in {named}. If it is, give {option(name, column)}. "
             f"If not, give --attribute {others}.",
+            {name: column},
             **{name: column},
         )
 
@@ -137,6 +141,7 @@ def refuse_exchanged_parameters(
                 f"but their values {odd[0][0]:g} and {odd[0][1]:g} suggest the reverse. "
                 f"If {factor!r} is the power, give {_options(other)}. "
                 f"If it is the factor, give {_options(usual)}.",
+                usual,
                 **other,
             )
     elif factor:
@@ -153,8 +158,28 @@ def _lone_parameter(source: str, column: str, value: float, name: str, other: st
         f"{source}: By its name, {column!r} is the BPR {words[name]}, but its value {value:g} "
         f"suggests the {words[other]}. If it is the {words[other]}, give {option(other, column)}. "
         f"If it is the {words[name]}, give {option(name, column)}.",
+        {name: column},
         **{other: column},
     )
+
+
+def refuse_slips(source: str, nodes: Collection[Hashable], declared: Set[Hashable]) -> None:
+    """Refuse names of nodes that look like slips, unless a node file has `declared` them."""
+    words = [node for node in nodes if isinstance(node, str)]
+    # Among numbered nodes, NA is a missing number. Among named ones, it may be a name.
+    is_numbered = all(map(_NO_NUMBER.fullmatch, words))
+    gaps = [w for w in words if w not in declared and (is_numbered or _SPREADSHEET_ERROR.match(w))]
+    if gaps:
+        cause = f"The node {gaps[0]!r} could stand for a missing value. If so, fill that in."
+    elif pairs := [pair for pair in similar_names(nodes) if not declared >= set(pair)]:
+        cause = (
+            f"These names could mean the same node: {listed_pairs(pairs)}. "
+            "If they do, spell them alike."
+        )
+    else:
+        return
+    exact = {"names": "exact"}
+    raise doubt(f"{source}: {cause} If not, give {_options(exact)}.", exact, **exact)
 
 
 def _options(attributes: Mapping[str, str]) -> str:

@@ -16,7 +16,7 @@ from network.base.words import listed
 from network.graph import Network
 from network.readers.doubts import doubt
 from network.readers.header import Header
-from network.readers.names import normalised
+from network.readers.names import Names, normalised
 from network.readers.nodes import NodeData
 from network.readers.notes import Notes
 from network.readers.tables import Table
@@ -84,6 +84,7 @@ def close_centroids(
     rows: list[NodeData],
     settings: Settings | None,
     network: Network,
+    names: Names,
     notes: Notes,
 ) -> list[NodeData]:
     """Return the rows of a GMNS node file, with DTALite's centroids closed to through traffic.
@@ -102,14 +103,14 @@ def close_centroids(
             leading = list(takewhile(_has_zone, rows))
             count = len(leading) if all(map(_is_own_zone, leading)) else 0
         zones = [row.node for row in rows[count:] if _is_own_zone(row) and _is_unmarked(row)]
-        if unclear := _passable(network, zones):
+        if not names.dtalite_decides and (unclear := _passable(network, zones)):
+            through = "dtalite" if count else "true"  # "true" would open its centroids too.
             raise doubt(
                 f"{source}: Nodes whose zone_id is their node_id may be centroids, which no path "
-                f"may pass through: {listed(unclear, most=5)}. If paths may pass, "
-                "as in Path4GMNS, give --attribute through=true. If not, mark them with 1 in a "
-                "column is_centroid.",
-                None if count else {"through": "true"},  # That would open DTALite's centroids too.
-                through="true",
+                f"may pass through: {listed(unclear, most=5)}. If paths may pass, give "
+                f"--attribute through={through}. If not, mark them with 1 in a column is_centroid.",
+                {"through": through},
+                through=through,
             )
     if any(map(_is_unmarked, rows[:count])):
         notes.add(

@@ -60,6 +60,22 @@ def in_folder(folder: Path) -> list[File]:
     return [File(str(path), partial(read_bytes, path)) for path in paths]
 
 
+def files_around(path: Path) -> list[File]:
+    """Return the files in or beside `path` that reading it may look into, as far as they open.
+
+    A pipe is left out, because it can be read only once.
+    """
+    files: list[File] = []
+    with suppress(InputError, OSError):
+        if path.is_dir() or path.is_file():
+            opened = open_path(path)
+            if not isinstance(opened, File):
+                return opened
+            files.append(opened)
+            files += in_folder(path.parent)
+    return files
+
+
 def is_spreadsheet(file: File) -> bool:
     """Return whether a file has both the suffix and the first bytes of a spreadsheet.
 

@@ -1,9 +1,9 @@
 """Finding out from its content what a file holds, and choosing among the files of a folder."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
 
@@ -75,10 +75,14 @@ class FileInfo:
 
 @dataclass(frozen=True)
 class Finder:
-    """Identifies files, using the encoding and the column names that the user gave."""
+    """Identifies files, using the encodings and the column names that the user gave."""
 
     encoding: str | None
     names: Names
+    encodings: Mapping[str, str] = field(default_factory=dict)
+
+    def encoding_of(self, file: File) -> str | None:
+        return self.encodings.get(Path(file.name).name, self.encoding)
 
     def inspect(self, file: File) -> FileInfo:
         """Return what a file holds, judged by its start. An error is stored there, not raised."""
@@ -89,12 +93,12 @@ class Finder:
         except InputError as error:
             return FileInfo(file, error=error)
         try:
-            info = self._identify(file, preview(file.name, start, self.encoding))
+            info = self._identify(file, preview(file.name, start, self.encoding_of(file)))
         except InputError as error:
             info = FileInfo(file, error=error)
         if info.role is None:  # A wrong encoding is the likeliest cause.
             try:
-                decode(file.name, start, self.encoding, whole=len(start) < _START_BYTES)
+                decode(file.name, start, self.encoding_of(file), whole=len(start) < _START_BYTES)
             except EncodingError as error:
                 return FileInfo(file, error=error)
         return info

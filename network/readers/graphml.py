@@ -54,7 +54,8 @@ def read_network(
         attributes = dict.fromkeys(name for given in document.nodes.values() for name in given)
         if chosen not in attributes:
             hint = suggestion(chosen, ["id", *attributes])
-            raise InputError(f"{text.name}: The nodes have no attribute {chosen!r}.{hint}")
+            cause = f"{text.name}: The nodes have no attribute {chosen!r}.{hint}"
+            raise doubt(cause, {"node": "id"}, node="id")
     try:
         nodes, edges = _by_name(document, chosen, wanted, costs.notes)
     except InputError as error:
@@ -89,6 +90,7 @@ def _by_name(
             raise doubt(
                 "The demand could name the nodes by their labels or by their ids, which differ. "
                 "Give --attribute node=label or --attribute node=id.",
+                {"node": "id"},
                 node="label",
             )
     elif chosen == "label" and any("label" in given for given in nodes.values()):

@@ -61,4 +61,4 @@ def build_network(
         return network, {}
     rows = ((f"{name}, node {node}", node, given) for node, given in nodes.items())
     node_data = read_nodes(Columns.of(name, nodes.values()), rows, names, costs.notes, named=False)
-    return with_node_data(network, name, node_data, costs.notes)
+    return with_node_data(network, name, node_data, names, costs.notes)

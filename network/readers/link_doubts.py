@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from network.base.errors import DoubtError
 from network.base.words import listed
 from network.readers import doubts
 from network.readers.costs import FORMS, Costs
@@ -65,11 +66,12 @@ class LinkDoubts:
             doubts.refuse_vague_column(columns.source, "latency", column["latency"], rivals)
         doubts.refuse_defaults(columns, missing, unknown)
         if lacks_tolls and unknown:
-            raise doubts.doubt(
+            raise DoubtError(
                 f"{columns.source}: There is a toll weight, but no column is called toll. "
                 f"If the tolls are in {listed(map(repr, unknown), ' or ', most=8)}, give "
                 "--attribute toll=COLUMN. If there are none, give --toll-weight 0.",
-                toll=next(iter(unknown)),
+                {"attributes": {"toll": next(iter(unknown))}},
+                usual={"toll_weight": 0},
             )
 
     def _refuse_two_latencies(self, edges: Iterable[Edge]) -> None:
@@ -91,7 +93,7 @@ class LinkDoubts:
                     f"Both {one!r} and {other!r} could give the link's latency. "
                     f"Choose with {option(first, one)} or with {option(second, other)}."
                 )
-                raise self._columns.error(edge, doubts.doubt(cause, **{first: one}))
+                raise self._columns.error(edge, doubts.doubt(cause, {first: one}, **{first: one}))
 
     def _refuse_unclear_capacity(self, edges: Iterable[Edge], indices: Mapping[str, int]) -> None:
         """Refuse a capacity that could be for one lane or for all, if any link has several."""

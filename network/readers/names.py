@@ -35,11 +35,19 @@ class Names:
         chosen: The column that the user chose for each standard name.
         fixed: The b, power or lanes of all links, if the user gave a number in place of a column.
         all_through: Whether the user gave through=true, which opens the nodes that are in doubt.
+        dtalite_decides: Whether the user gave through=dtalite, which opens all but its centroids.
         zones_are_nodes: Whether the user gave zone_id=node, so that the demand names nodes.
+        ends_are_zones: Whether the user gave ends=zones, so that the demand names zones.
+        are_exact: Whether the user gave names=exact, so that no node's name is taken for a slip.
     """
 
     def __init__(self, attributes: Mapping[str, str] | None = None) -> None:
         self.chosen = dict(attributes or {})
+        self.all_through = self._take_word("through", YES[:1])
+        self.dtalite_decides = self._take_word("through", ("dtalite",))
+        self.zones_are_nodes = self._take_word("zone_id", ("node", "nodeid"))
+        self.ends_are_zones = self._take_word("ends", ("zones",))
+        self.are_exact = self._take_word("names", ("exact",))
         for name in self.chosen:
             if name not in COEFFICIENTS:
                 require_choice("attribute", name, _ALL)
@@ -50,8 +58,6 @@ class Names:
                 del self.chosen[name]
         for name, value in self.fixed.items():
             require_number(f"The attribute {name}", value)
-        self.all_through = self._take_word("through", YES[:1])
-        self.zones_are_nodes = self._take_word("zone_id", ("node", "nodeid"))
 
     def given(self, name: str) -> bool:
         """Return whether the user gave a column or a number for `name`."""
@@ -102,6 +108,10 @@ class Names:
         """Find the columns of a table of nodes. If it is `named`, one has the node's name."""
         found: dict[str, int] = {}
         self._add(found, header, ["node"] * named + [*_NODE])
+        # These two choices may be meant for a GraphML file alone.
+        if named and "node" not in found and self.chosen.get("node") in ("id", "label"):
+            usual = _matching_columns(header, SPELLINGS["node"].split(), found)
+            found |= {"node": usual[0]} if usual else {}
         return found
 
     def chosen_for_links(self) -> set[str]:

@@ -11,6 +11,7 @@ from network.base.arrays import frozen
 from network.base.errors import InputError
 from network.graph import Network
 from network.readers.dialects import GMNS, UNSET
+from network.readers.doubts import doubt
 from network.readers.names import Names
 from network.readers.notes import Notes, similar_names
 from network.readers.records import Attributes, Columns
@@ -86,7 +87,7 @@ def _node_data(where: str, node: Hashable, values: dict[str, Any], pos: Any) -> 
 
 
 def with_node_data(
-    network: Network, source: str, node_data: Iterable[NodeData], notes: Notes
+    network: Network, source: str, node_data: Iterable[NodeData], names: Names, notes: Notes
 ) -> tuple[Network, Zones]:
     """Return the network with these nodes' data, and its zones. Unlinked nodes are skipped."""
     numbers = {node: number for number, node in enumerate(network.nodes)}
@@ -104,12 +105,14 @@ def with_node_data(
         without_row = [node for node, number in numbers.items() if number not in seen]
         pairs = similar_names([*without_row, *unlinked])
         pairs = [(node, row) for node, row in pairs if node in numbers and row in unlinked]
-        for node, row in pairs:
+        for node, row in () if names.are_exact else pairs:
             data = unlinked[row]
             if data.through is False or data.centroid or data.zone is not None:
-                raise InputError(
+                raise doubt(
                     f"{data.where}: No link has the node {row!r}, but one has {node!r}. If they "
-                    "are the same node, spell them alike. If not, remove this row."
+                    "are the same node, spell them alike. If not, give --attribute names=exact.",
+                    {"names": "exact"},
+                    names="exact",
                 )
         notes.different_nodes(pairs)
     if not seen:

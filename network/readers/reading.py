@@ -1,6 +1,7 @@
 """From paths to an instance: find the files, and hand each to the reader of its format."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from network.instance import Instance
 from network.readers import dtalite, geojson, gmns, graphml, tables, tntp
 from network.readers.costs import Costs
 from network.readers.dialects import SPELLINGS
-from network.readers.doubts import doubt
+from network.readers.doubts import doubt, refuse_slips
 from network.readers.files import in_folder
 from network.readers.finding import (
     FileInfo,
@@ -23,7 +24,7 @@ from network.readers.folder import InputFiles, inspect_all, named_file
 from network.readers.header import Header, header_with
 from network.readers.names import CLOSES_NODE, Names, dialect_of, normalised
 from network.readers.nodes import NodeData, with_node_data
-from network.readers.notes import Notes, listed_pairs, similar_names
+from network.readers.notes import Notes
 from network.readers.text import EncodingError, PathLike, Text, check_encoding, decode
 from network.readers.trips import Trips
 from network.readers.zones import Zones
@@ -40,6 +41,7 @@ def read_instance(
     distance_weight: float | None = None,
     drop_unreachable: bool = False,
     encoding: str | None = None,
+    encodings: Mapping[str, str] | None = None,
     attributes: Mapping[str, str] | None = None,
     passed_over: Collection[Path] = (),
 ) -> Instance:
@@ -53,12 +55,15 @@ def read_instance(
         toll_weight, distance_weight: The latency that a unit of toll or of length adds.
         drop_unreachable: Leave out pairs that no path joins, instead of refusing them.
         encoding: The text encoding of all files, by default UTF-8.
+        encodings: The exceptions to that, by file name, such as {"links.txt": "utf-16"}.
         attributes: Column or attribute names, such as {"latency": "delay"}.
         passed_over: Files in the network's folder to ignore, even if they look like input.
     """
-    if encoding is not None:
-        check_encoding(encoding)
-    finder, costs = Finder(encoding, Names(attributes)), Costs(toll_weight, distance_weight)
+    finder = Finder(encoding, Names(attributes), encodings or {})
+    for named in (encoding, *finder.encodings.values()):
+        if named is not None:
+            check_encoding(named)
+    costs = Costs(toll_weight, distance_weight)
     reader, location = _Reader(finder, costs), Path(path)
     inputs = InputFiles(finder, location, passed_over)
     # The demand comes first, as it may hold the weights and show what nodes are called.
@@ -89,7 +94,7 @@ class _Reader:
     """Reads each file by its format, and keeps track of what has been read."""
 
     def __init__(self, finder: Finder, costs: Costs) -> None:
-        self._encoding, self._names = finder.encoding, finder.names
+        self._encoding_of, self._names = finder.encoding_of, finder.names
         self._costs, self._notes = costs, costs.notes
         self._is_gmns = False
         self._dtalite: dtalite.Settings | None = None
@@ -128,9 +133,12 @@ class _Reader:
                     use_groups = gmns.read_use_groups(*table)
             return tables.read_network(text, form, self._names, costs, use_groups), {}
         if given := sorted({*self._names.chosen_for_links(), *self._names.fixed}):
-            raise InputError(
+            others = {k: v for k, v in self._names.chosen.items() if k not in given}
+            raise DoubtError(
                 f"{text.name}: A TNTP network's columns go by position. "
-                f"Leave out the --attribute for {', '.join(given)}, or save the links as CSV."
+                f"Leave out the --attribute for {listed(given)}, or save the links as CSV.",
+                {"attributes": others},
+                usual={"attributes": dict.fromkeys(given)},
             )
         return tntp.read_network(text, costs), {}
 
@@ -146,8 +154,10 @@ class _Reader:
             node_data = tntp.read_nodes(text)
         rows = list(node_data)
         if self._is_gmns and not self._names.all_through:
-            rows = dtalite.close_centroids(text.name, rows, self._dtalite, network, self._notes)
-        network, own_zones = with_node_data(network, text.name, rows, self._notes)
+            rows = dtalite.close_centroids(
+                text.name, rows, self._dtalite, network, self._names, self._notes
+            )
+        network, own_zones = with_node_data(network, text.name, rows, self._names, self._notes)
         self._listed_nodes = {row.node for row in rows}
         return network, own_zones or zones
 
@@ -160,7 +170,7 @@ class _Reader:
         drawing, it is skipped with a note. `by_zone` says that the demand is between zones.
         """
         by_zone |= self._dtalite is not None  # DTALite's centroids depend on the nodes' zones.
-        by_zone |= "zone_id" in self._names.chosen
+        by_zone |= "zone_id" in self._names.chosen or self._names.ends_are_zones
         found = inputs.files("nodes")
         routing = [*CLOSES_NODE, "zone_id"] if by_zone else CLOSES_NODE
         words = {word for name in routing for word in SPELLINGS[name].split()}
@@ -174,6 +184,8 @@ class _Reader:
         unread = [info for info in inputs.files(None) if is_named_for_nodes(info.file)]
         if not needed:  # A node file in another encoding may have centroids or zones.
             found = [info for info in unread if isinstance(info.error, EncodingError)][:1] or found
+        if not found:  # So may one whose header is broken.
+            found = needed = [info for info in unread if self._has_column(info, words)][:1]
         try:
             if len(found) > 1:
                 raise InputError(f"Choose from {file_names(found)} with --nodes.")
@@ -198,17 +210,12 @@ class _Reader:
                 f"{source}: The first_through_node_id in the settings needs the node file. If "
                 "paths may pass through all nodes, give --attribute through=true. If not, give "
                 "--nodes.",
+                {"through": "true"},
                 through="true",
             )
         # A graph declares its nodes, but in a table any slip of the pen makes a new one.
-        if isinstance(inputs.network.form, Header):
-            pairs = similar_names(network.nodes)
-            if pairs := [pair for pair in pairs if not (in_node_file or set()).issuperset(pair)]:
-                raise InputError(
-                    f"{source}: These names could mean the same node: {listed_pairs(pairs)}. If "
-                    "they do, spell them alike. If not, list both in a node file, such as one "
-                    "with the header node,through, and give it with --nodes (nodes= in Python)."
-                )
+        if isinstance(inputs.network.form, Header) and not self._names.are_exact:
+            refuse_slips(source, network.nodes, in_node_file or set())
 
     def notes(self, inputs: InputFiles) -> Notes:
         """Return all notes. The first names the files that may matter but were not read."""
@@ -244,6 +251,12 @@ class _Reader:
             return text, header
         return None
 
+    def _has_column(self, info: FileInfo, words: Collection[str]) -> bool:
+        """Return whether a file of unknown role has one of these columns."""
+        with suppress(InputError):
+            return header_with(self._decoded(info), words) is not None
+        return False
+
     def _minutes(self, inputs: InputFiles) -> float | None:
         """Return the minutes for one unit of length at one unit of speed, or None without units."""
         found, config = inputs.files("units"), inputs.called("config.csv")
@@ -261,4 +274,4 @@ class _Reader:
         return self._decoded(info)
 
     def _decoded(self, info: FileInfo) -> Text:
-        return decode(info.file.name, info.file.whole(), self._encoding)
+        return decode(info.file.name, info.file.whole(), self._encoding_of(info.file))

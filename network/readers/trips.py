@@ -148,19 +148,20 @@ class Trips:
                     f"{self.text.name} is between zones, but no node has one of them as its "
                     "zone_id. If the zones are the nodes of the same names, give "
                     "--attribute zone_id=node. If not, give --nodes with the nodes' zones.",
+                    {"zone_id": "node"},
                     zone_id="node",
                 )
             notes.add("No node has a zone_id, so the demand's zones are taken to be nodes.")
         elif differ and "node" not in (self._heading or ""):
             if len(named) < len(self.numbers.by_name):
                 notes.add("The demand is taken to be between nodes, as not all its ends are zones.")
-            elif "zone_id" in names.chosen:
+            elif names.ends_are_zones:
                 return with_centroids(network, named, notes)
             else:
                 raise doubt(
                     f"{self.text.name} could be between zones or between nodes. For nodes, give "
-                    "--attribute zone_id=node. For zones, give --attribute zone_id=COLUMN with "
-                    "the nodes' column of zones.",
+                    "--attribute zone_id=node. For zones, give --attribute ends=zones.",
+                    None if self._zones_expected else {"zone_id": "node"},
                     zone_id="node",
                 )
         return network, nodes

@@ -6,12 +6,17 @@ Version 1 stored by position what version 2 stores by name. Version 3 has one ta
 place of the "mail" in a checkpoint of version 2. Version 4 has verdicts, and other defaults.
 """
 
+import codecs
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from network.base.arrays import NOBODY
+from network.base.errors import InputError
 from wardrop.results.columns import FIGURES
 from wardrop.results.verdict import Course, Verdict, verdict
 from wardrop.store.instance_data import instance_from_data, instance_to_data
@@ -34,6 +39,17 @@ _TARGETS = {"gap", "delta", "epsilon", "target"}
 _DELAYING = {"delay", "refresh", "script", "replicas"}
 _HARMLESS = {"noise", "random-activation", "round-robin", "lost-posts", "crash", "think-time"}
 _HARMLESS |= {"close-link", "demand-change", "latency-change", "task-switch", "swap"}
+
+# How versions up to 3 told a file's encoding. The mark of UTF-32 begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (codecs.BOM_UTF8,): "utf-8",
+}
+_DECLARED_IN_XML = re.compile(rb"(?i)\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w.-]+)")
+_TNTP = re.compile(rb"(?im)^[ \t]*(~|<number of|<end of metadata)")
+# Four non-ASCII bytes in a row, as in Cyrillic or Chinese, or a pair that is common in UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5\xe2][\x80-\x9f\xa1-\xbf]")
 
 
 def current_scenario(tables: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -61,18 +77,62 @@ def current_scenario(tables: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def current_instance(
-    table: Mapping[str, Any], version: int, usual: Mapping[str, Any] | None
+    table: Mapping[str, Any], version: int, usual: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """Return a scenario's [instance] with the default of its own version for a doubt written out.
+    """Return a scenario's [instance] with the defaults of its own version for its files.
 
-    Up to version 3, files with two meanings were given the `usual` one, such as a toll weight of 0.
-    That is written out only once the files have raised the doubt, because it would override what
-    they may state themselves, such as a <TOLL FACTOR>.
+    Up to version 3, each file's encoding was told from its content, and files with two meanings
+    were given the `usual` one, such as a toll weight of 0. That is written out only once the files
+    have raised the doubt, because it would override what they may state themselves, such as a
+    <TOLL FACTOR>. An attribute that is None in `usual` had no effect, and is removed.
     """
-    if version > 3 or not usual:
+    if version > 3:
         return dict(table)
-    attributes = {**usual.get("attributes", {}), **table.get("attributes", {})}
-    return {**usual, **table} | ({"attributes": attributes} if attributes else {})
+    if usual:
+        attributes = {**table.get("attributes", {}), **usual.get("attributes", {})}
+        attributes = {name: column for name, column in attributes.items() if column is not None}
+        return {**table, **usual, "attributes": attributes or None}
+    return {"encodings": _encodings(table) or None, **table}
+
+
+def _encodings(table: Mapping[str, Any]) -> dict[str, str]:
+    """Return the encodings that versions up to 3 took for files, where the table names another."""
+    from network.readers.files import files_around
+
+    found, named = {}, table.get("encoding")
+    for path in (Path(table[key]) for key in ("source", "demand", "nodes") if key in table):
+        for file in files_around(path):
+            with suppress(InputError):
+                encoding = _stated_encoding(start := file.read(400))
+                if not (encoding or named or b"\0" in start):
+                    encoding = _guessed_encoding(file.whole())
+                if encoding and encoding != (named or "utf-8"):
+                    found[Path(file.name).name] = encoding
+    return found
+
+
+def _stated_encoding(start: bytes) -> str | None:
+    """Return the encoding shown by a byte order mark, by UTF-16's zeros or by XML, if any."""
+    for marks, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(marks):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8 + 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    declared = _DECLARED_IN_XML.match(start)
+    with suppress(LookupError):
+        return codecs.lookup(declared[1].decode()).name if declared else None
+    return None
+
+
+def _guessed_encoding(content: bytes) -> str | None:
+    """Western text was read as Windows-1252, and the comments in TNTP could be in any encoding."""
+    with suppress(UnicodeError):
+        content.decode()
+        return "utf-8"
+    if _TNTP.search(content):
+        return "latin-1"
+    return None if _NOT_WESTERN.search(content) else "cp1252"
 
 
 def _with_a_policy_for_the_rest(rows: list[Any]) -> list[Any]:

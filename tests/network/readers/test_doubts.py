@@ -104,7 +104,7 @@ CASES = {
     "zones or nodes": (
         {"links": "from,to,latency\n1,2,1\n2,3,x", "nodes": "node_id,taz\n1,1\n3,2"},
         ["between zones or between nodes"],
-        {"zone_id=node": 1, "zone_id=taz": 21},
+        {"zone_id=node": 1, "ends=zones": 21},
     ),
     "centroids or not": (
         {

@@ -102,7 +102,7 @@ def test_where_every_node_is_a_zone_none_is_closed(folder):
     ids=["a late zone", "no empty zone_id", "Path4GMNS"],
 )
 def test_other_zones_that_paths_could_cross_must_be_opened_or_closed(folder, files):
-    with pytest.raises(InputError, match=r"may be centroids, .*: 3\. .* through=true"):
+    with pytest.raises(InputError, match=r"may be centroids, .*: 3\. .* through=(true|dtalite)"):
         folder(**files)
     assert trip_time(folder(OPEN, **files)) == SHORT_CUT
     marked = nodes("1,1,1 2,2,1 7,, 3,3,1 8,,", "node_id,zone_id,is_centroid")

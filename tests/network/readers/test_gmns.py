@@ -65,7 +65,7 @@ def test_other_demand_is_refused_where_that_matters(folder, pairs, roads, table)
     with pytest.raises(InputError, match="could be between zones or between nodes"):
         folder(roads, **files)
     assert pairs(folder(roads, {"zone_id": "node"}, **files)) == {"1->2": 5}
-    assert pairs(folder(roads, {"zone_id": "zone_id"}, **files)) == {"1->4": 5}
+    assert pairs(folder(roads, {"ends": "zones"}, **files)) == {"1->4": 5}
     assert pairs(folder(roads, node=nodes(1, 2, 3, 4), demand=table)) == {"1->2": 5}
 
 

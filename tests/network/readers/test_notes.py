@@ -2,6 +2,7 @@
 
 import pytest
 
+from network.base.errors import InputError
 from network.readers import read_instance
 
 ROADS, DEMAND = "from,to,latency\n1,2,x\n", "o,d,demand\n1,2,3\n"
@@ -24,6 +25,29 @@ def test_names_that_nearly_agree_are_two_nodes_only_if_both_are_listed(
 def test_names_that_differ_for_good_reason_are_not(read):
     names = ["1_12", "11_2", "v", "v'", -1, "1.5", "1.05", "A+", "A"]
     assert read(ROADS + "".join(f"2,{name},1\n" for name in names)).notes == ()
+
+
+@pytest.mark.parametrize(
+    ("other", "gap"), [("Mill", "#N/A"), ("Mill", "#REF!"), (3, "#DIV/0!"), (3, "NA"), (3, "nan")]
+)
+def test_a_missing_value_is_not_taken_for_a_node(read, refusal, other, gap):
+    roads = f"from,to,latency\n1,2,9\n1,{other},1\n{gap},2,1\n"
+    assert f"The node {gap!r} could stand for a missing value" in refusal(roads)
+    assert gap in read(roads, attributes={"names": "exact"}).network.nodes
+
+
+def test_a_node_in_a_spreadsheets_scientific_format(refusal):
+    assert "line 3: The node 1E+11 looks like a long id" in refusal(ROADS + "1E+11,2,1")
+
+
+@pytest.mark.parametrize("column", ["through", "is_centroid"])
+def test_a_node_file_with_centroids_is_not_left_out_for_its_header(write, column):
+    write("demand.csv", DEMAND)
+    nodes, links = write("nodes.csv", f"Knoten,x,y,{column}\n1,0,0,1\n"), write("links.csv", ROADS)
+    with pytest.raises(InputError, match=r"Cannot tell what .*nodes.csv holds"):
+        read_instance(links)
+    nodes.write_text("Knoten,x,y\n1,0,0\n")
+    assert "The node file is left out" in " ".join(read_instance(links).notes)
 
 
 def test_a_node_file_that_spells_a_node_in_another_way(read, refusal):

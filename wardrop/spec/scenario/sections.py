@@ -30,7 +30,7 @@ from network.instance import Commodity, Instance
 from network.noting import warn_of
 from wardrop.results.columns import by_name
 from wardrop.spec.options import SIMPLE
-from wardrop.spec.sources import is_scenario, read_source
+from wardrop.spec.sources import is_built_in, is_scenario, read_source
 from wardrop.store.folder import stored_instance
 from wardrop.store.migrations import current_instance
 
@@ -135,6 +135,7 @@ class InstanceSection(Section):
     distance_weight: float | None = None
     drop_unreachable: bool = False
     encoding: str | None = None
+    encodings: dict[str, str] | None = None
     attributes: dict[str, str] | None = None
     name: str | None = None
     links: list[Link] | None = None
@@ -168,17 +169,32 @@ class InstanceSection(Section):
         return self
 
     def _settled(self, version: int) -> tuple[Self, Instance]:
-        """Return the table with the defaults that `version` has for doubts, and its instance."""
-        try:
-            return self, self._instance()
-        except DoubtError as doubt:
-            table = self.model_dump(exclude_none=True)
-            if (current := current_instance(table, version, doubt.usual)) == table:
-                raise self._with_advice(doubt) from None
-            note = f"The default of version {version} applies: {_as_lines(doubt.usual or {})}."
-        section, instance = self.model_copy(update=current)._settled(version)
-        warn_of([note])
-        return section, dataclasses.replace(instance, notes=(*instance.notes, note))
+        """Return the table with the defaults that `version` has for files, and its instance."""
+        section, notes = self, []
+        applies = f"The default of version {version} applies:"
+        if self.source is not None and not (self.stored or is_built_in(self.source)):
+            section = self._current(version)
+        if section.encodings != self.encodings:
+            read_as = (f"{name} is {each}" for name, each in (section.encodings or {}).items())
+            notes.append(f"{applies} {in_words(read_as)} text.")
+        while True:
+            try:
+                instance = section._instance()
+            except DoubtError as doubt:
+                if (
+                    not doubt.usual
+                    or (current := section._current(version, doubt.usual)) == section
+                ):
+                    raise self._with_advice(doubt) from None
+                section = current
+                notes.append(f"{doubt.cause} {applies} {_as_lines(doubt.usual)}.")
+            else:
+                warn_of(notes)
+                return section, dataclasses.replace(instance, notes=(*instance.notes, *notes))
+
+    def _current(self, version: int, usual: Mapping[str, Any] | None = None) -> Self:
+        table = self.model_dump(exclude_none=True)
+        return self.model_copy(update=current_instance(table, version, usual))
 
     def _instance(self) -> Instance:
         """Return the instance that this table describes, reading its files if it names any."""
@@ -295,7 +311,10 @@ def _as_lines(keywords: Mapping[str, Any]) -> str:
     """Return options of `read` as the lines that set them in [instance], for a message."""
     named = {key: value for key, value in keywords.items() if key != "attributes"}
     named |= {f"attributes.{key}": value for key, value in keywords.get("attributes", {}).items()}
-    return in_words(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in named.items())
+    return in_words(
+        f"no {key}" if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        for key, value in named.items()
+    )
 
 
 def policy_tables(value: Any) -> Any:

@@ -170,6 +170,13 @@ def test_no_other_encoding_is_guessed(tmp_path, version, links):
         wardrop.read(scenario(tmp_path, version, {"links": links}))
 
 
+def test_a_run_is_still_a_source_beside_a_file_in_another_encoding(tmp_path):
+    wardrop.run("braess", rounds=1, out=tmp_path / "run")
+    (tmp_path / "run" / "remarks.txt").write_bytes("Süd".encode("cp1252"))
+    (file := tmp_path / "old.toml").write_text('version = 3\ninstance = "run"\n')
+    assert wardrop.read(file).network.link_names == wardrop.read("braess").network.link_names
+
+
 def test_the_default_does_not_override_a_toll_factor(tmp_path):
     file = scenario(tmp_path, 1, {"links": TNTP.format("<TOLL FACTOR> 2\n")})
     assert wardrop.run(file, out=tmp_path / "out").average_latency == pytest.approx(3 + 2 * 3)

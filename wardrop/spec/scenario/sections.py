@@ -5,6 +5,7 @@ Where a run takes a function, the tables take one too, so that a sweep can set i
 
 import dataclasses
 import json
+import os
 import warnings
 from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
@@ -31,7 +32,7 @@ from network.noting import warn_of
 from wardrop.results.columns import by_name
 from wardrop.spec.options import SIMPLE
 from wardrop.spec.sources import is_built_in, is_scenario, read_source
-from wardrop.store.folder import stored_instance
+from wardrop.store.folder import run_files, stored_instance
 from wardrop.store.migrations import current_instance
 
 _INLINE = {"links", "commodities", "zones", "positions"}
@@ -172,7 +173,7 @@ class InstanceSection(Section):
         """Return the table with the defaults that `version` has for files, and its instance."""
         section, notes = self, []
         applies = f"The default of version {version} applies:"
-        if self.source is not None and not (self.stored or is_built_in(self.source)):
+        if self._names_input_files():
             section = self._current(version)
         if section.encodings != self.encodings:
             read_as = (f"{name} is {each}" for name, each in (section.encodings or {}).items())
@@ -191,6 +192,15 @@ class InstanceSection(Section):
             else:
                 warn_of(notes)
                 return section, dataclasses.replace(instance, notes=(*instance.notes, *notes))
+
+    def _names_input_files(self) -> bool:
+        """Return whether the source is neither built in nor the mere folder of a run."""
+        if self.source is None or self.stored or is_built_in(self.source):
+            return False
+        from network.readers.reading import holds_input
+
+        ours = run_files(Path(self.source)) if os.path.isdir(self.source) else []  # noqa: PTH112
+        return not ours or holds_input(Path(self.source), ours)
 
     def _current(self, version: int, usual: Mapping[str, Any] | None = None) -> Self:
         table = self.model_dump(exclude_none=True)

@@ -101,4 +101,6 @@ class Clock:
             heapq.heappop(self._timers)
             if not timer.handle.cancelled():
                 due.append(timer)
+        if due:  # It may lie a rounding error ahead, and no timer may find that it is early.
+            self.now = max(self.now, due[-1].when)
         return due

@@ -116,6 +116,20 @@ def test_a_sleep_of_any_length_passes(seconds):
     assert result.time == pytest.approx(3 * seconds)
 
 
+@pytest.mark.parametrize("model", [[], [Deadline(0.3)]])
+def test_a_timer_never_rings_before_its_time_by_a_rounding_error(model):
+    """anyio's timeouts, like this policy, set their timer again until its time has come."""
+
+    async def policy(view):
+        loop, end = asyncio.get_running_loop(), [0.3, 0.1 + 0.2][view.agent]
+        while (left := end - loop.time()) > 0:  # noqa: ASYNC110
+            await asyncio.sleep(left)
+        return view.flow
+
+    result = wardrop.run("parallel:agents=2", policy=policy, model=model, rounds=1, timeout=1)
+    assert result.posts == 2
+
+
 def test_timers_ring_in_the_order_of_their_times_and_then_of_their_setting():
     delays, rung = np.random.default_rng(0).integers(0, 9, 500).tolist(), []
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from agents.hints import IN_A_LOOSE_TASK
 
+_FEW_TASKS = 100
+
 
 @dataclass(slots=True, eq=False)
 class Caller:
@@ -49,13 +51,22 @@ class PolicyTasks:
     def __init__(self) -> None:
         self.caller = ContextVar[Caller | None]("wardrop_caller", default=None)
         self._agents: dict[_PolicyTask, int] = {}
+        self._sweep_at = _FEW_TASKS
 
     def __call__(self, loop: asyncio.AbstractEventLoop, coroutine: Any, **options: Any) -> Any:
         if (caller := self.caller.get()) is None:
             return asyncio.Task(coroutine, loop=loop, **options)
+        if len(self._agents) > self._sweep_at:  # One call may start any number of tasks.
+            self._forget_settled()
         task = _PolicyTask(coroutine, loop=loop, **options)
         self._agents[task] = caller.agent
         return task
+
+    def _forget_settled(self) -> None:
+        """Keep only the tasks that are running, or have an error that nobody has got."""
+        tasks = self._agents.items()
+        self._agents = {task: k for task, k in tasks if not task.done() or task.unheeded_error()}
+        self._sweep_at = 2 * len(self._agents) + _FEW_TASKS
 
     def running(self) -> list[tuple[int, asyncio.Task[Any]]]:
         """Return the unfinished tasks, each after its agent."""
@@ -66,6 +77,7 @@ class PolicyTasks:
         errors: dict[int, BaseException] = {}
         if not self._agents:
             return errors
+        self._forget_settled()
         for task in [task for task, k in self._agents.items() if task.done() and is_due(k)]:
             agent = self._agents.pop(task)
             if error := task.unheeded_error():

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -352,6 +353,22 @@ def test_an_error_in_a_callback_fails_the_run(start):
 
     with pytest.raises(wardrop.RunError, match=r"callback .* round 0: it raised KeyError"):
         wardrop.run(THREE, policy=policy, rounds=1)
+
+
+@pytest.mark.parametrize("work", [lambda: asyncio.sleep(1), fail])
+def test_a_long_call_does_not_keep_the_tasks_that_it_is_done_with(work):
+    tasks, kept = weakref.WeakSet(), []
+
+    async def policy(view):
+        for _ in range(1000):
+            tasks.add(task := asyncio.create_task(work()))
+            with contextlib.suppress(KeyError):
+                await task
+        gc.collect()
+        kept.append(len(tasks))
+
+    wardrop.run("pigou", policy=policy, rounds=1)
+    assert kept[0] < 200
 
 
 @pytest.mark.parametrize("model", [[], [wardrop.RoundRobin()]])

@@ -88,6 +88,11 @@ class Clock:
             heapq.heappop(self._timers)
         return self._timers[0] if self._timers else None
 
+    def is_polling(self, sleep: Timer) -> bool:
+        """Return whether a call has begun this sleep in the course of one of its timeouts."""
+        own = (timer for timer in self.timers() if timer.caller is sleep.caller)
+        return any(not timer.is_sleep and timer.set_at < sleep.set_at for timer in own)
+
     def has_due_timer(self) -> bool:
         return bool(self._timers) and self._timers[0].when <= self.now * (1 + ROUNDING)
 

@@ -4,10 +4,12 @@ Nothing tells what a thread is going to do, so threads are judged by where they 
 
 - Jobs that are awaited, and threads that have begun during a round or have woken a task, are *at
   work* for the policies. All timers then take real time.
-- Any other thread *may wake* a task. Timeouts then take real time, and no deadlock is certain.
+- Any other thread *may wake* a task. Timeouts then take real time, as do the sleeps with which a
+  task polls under one, and no deadlock is certain.
 - Except for the *background*: daemon threads, as of a notebook or a progress bar, and threads that
   play simulations. They must not slow every run down. So the loop listens to each for one second
-  in all, and no longer. The same second is all that a barrier rule gives a thread that may wake.
+  in all, and no longer. The same second is all that barrier rules and other sleeps give a thread
+  that may wake.
 
 If a thread wakes a task after the clock has given up on it, the run fails.
 """
@@ -126,6 +128,11 @@ class Outside:
     def is_listening(self) -> bool:
         """Return whether some thread has yet to get its second."""
         return any(_listened.get(thread, 0) < GRACE for thread in self._others())
+
+    def may_beat_a_sleep(self) -> bool:
+        """Return whether a thread that may wake a task has yet to get its second."""
+        threads = (t for t in self._others() if not (self._is_background(t) or t in self._of_pools))
+        return any(_listened.get(thread, 0) < GRACE for thread in threads)
 
     def note_silence(self, seconds: float) -> None:
         for thread in self._others():

@@ -109,9 +109,8 @@ class Timekeeper:
 
     def _idle(self) -> None:
         """Wait for a moment, or let a held task run, or move the clock on, or find a deadlock."""
-        real_now = time.monotonic()
-        self._idle_since = self._idle_since or real_now
-        idle_for = real_now - self._idle_since
+        self._idle_since = self._idle_since or time.monotonic()
+        idle_for = time.monotonic() - self._idle_since
         timer = self._clock.next_timer()
         rings_at = timer.when if timer else math.inf
         closes_at = self.alarm.closing_time() if self.alarm else math.inf
@@ -129,14 +128,14 @@ class Timekeeper:
                 return
 
         # A round that closes first does not cut work short: that has until the timer is really due.
-        if at_work and not (timer and timer.really_due <= real_now):
+        if at_work and not (timer and self._is_really_due(timer, idle_for)):
             self._input.wait(_GLANCE if timer is None else _glance_before(timer))
         elif self.is_stuck:
             self._look_for_deadlock(idle_for)
         elif self.alarm and closes:
             if at_work or not self._listen():
-                self._close_round(self.alarm, closes_at)
-        elif timer and self._has_waited_for(timer) and not self._input.wait(0):
+                self._close_round(self.alarm, closes_at, is_early=not at_work)
+        elif timer and self._has_waited_for(timer, idle_for) and not self._input.wait(0):
             self._clock.now, self._idle_since = max(self._clock.now, timer.when), None
             self._has_put_off_a_timeout = False
             self._ring_timers(True, self._may_ring)
@@ -144,6 +143,11 @@ class Timekeeper:
     def _at_work(self) -> list[str]:
         names = self._outside.at_work()
         return [*names, "an open socket or pipe"] if self._input.has_sockets else names
+
+    def _is_really_due(self, timer: Timer, idle_for: float) -> bool:
+        """What the clock has already skipped of a sleep need not pass again in real time."""
+        has_slept = timer.is_sleep and idle_for >= timer.when - self._clock.now
+        return has_slept or timer.really_due <= time.monotonic()
 
     def _ring_timers(self, is_idle: bool, may_ring: Callable[[Timer], bool]) -> bool:
         """Make or schedule the calls of the timers that are due. Return whether there were any."""
@@ -180,9 +184,16 @@ class Timekeeper:
         self._has_put_off_a_timeout |= not self._may_ring(timeout)
         return not self._has_put_off_a_timeout or timeout.really_due <= time.monotonic()
 
-    def _has_waited_for(self, timer: Timer) -> bool:
+    def _may_skip(self, sleep: Timer) -> bool:
+        """A sleep may serve as a timeout, or be one of many with which a task polls a thread."""
+        if not self._outside.may_wake():
+            return True
+        return not (self._outside.may_beat_a_sleep() or self._clock.is_polling(sleep))
+
+    def _has_waited_for(self, timer: Timer, idle_for: float) -> bool:
         """Return whether the clock may skip to a timer, and otherwise wait for a moment."""
-        if self._may_ring(timer):
+        may_pass = self._may_skip if timer.is_sleep else self._may_ring
+        if self._is_really_due(timer, idle_for) or may_pass(timer):
             return True
         self.waits_for = self._outside.may_wake()
         if not self._listen(_glance_before(timer)):
@@ -201,11 +212,13 @@ class Timekeeper:
             self.watchdog.deadline += waited
         return True
 
-    def _close_round(self, alarm: Alarm, closes_at: float) -> None:
+    def _close_round(self, alarm: Alarm, closes_at: float, is_early: bool) -> None:
+        """`is_early` says that the round has not lasted as long in real time."""
         # A thread may have woken a task just before it ended, so the input is checked last.
         if not self._input.wait(0):
             self._clock.now, self._idle_since = closes_at, None
-            self._outside.give_up_waiting()
+            if is_early:
+                self._outside.give_up_waiting()
             alarm.close_if_due()
 
     def _look_for_deadlock(self, idle_for: float) -> None:

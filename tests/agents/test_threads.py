@@ -96,8 +96,9 @@ def test_an_older_pool_gets_more_than_the_grace_of_a_daemon(wait, monkeypatch):
         assert wardrop.run("pigou", policy=policy, rounds=1).posts == 1
 
 
-def test_a_timeout_that_is_due_with_a_sleep_still_waits_for_a_thread():
+def test_a_timeout_that_is_due_with_a_sleep_still_waits_for_a_thread(monkeypatch):
     """The thread ends as soon as it has woken the task, which must still get to run."""
+    monkeypatch.setattr(outside, "GRACE", 0.01)
 
     async def policy(view):
         if view.agent:
@@ -128,6 +129,32 @@ def test_a_policy_may_poll_for_its_thread():
         assert wardrop.run("pigou", policy=policy, rounds=1).posts == 1
 
 
+def test_a_policy_may_poll_for_an_older_thread_under_a_timeout(monkeypatch):
+    monkeypatch.setattr(outside, "GRACE", 0)
+
+    async def policy(view):
+        later((done := threading.Event()).set)
+        async with asyncio.timeout(2):
+            while not done.is_set():  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+        await asyncio.wait_for(asyncio.sleep(3600), 7200)
+        return view.flow
+
+    with helper("older") as later:
+        assert wardrop.run("pigou", policy=policy, rounds=2, timeout=5).posts == 2
+
+
+def test_an_older_thread_beats_a_sleep_that_serves_as_a_timeout():
+    async def policy(view):
+        later(threadsafe((event := asyncio.Event()).set))
+        work, limit = asyncio.create_task(event.wait()), asyncio.create_task(asyncio.sleep(10))
+        await asyncio.wait([work, limit], return_when=asyncio.FIRST_COMPLETED)
+        limit.cancel()
+
+    with helper("older") as later:
+        assert wardrop.run("pigou", policy=policy, rounds=2).time == 0
+
+
 @pytest.mark.parametrize("model", [[], [wardrop.Deadline(5)], [wardrop.Deadline(0.004)]])
 def test_timers_go_on_during_a_job(model):
     items = queue.SimpleQueue()
@@ -141,6 +168,34 @@ def test_timers_go_on_during_a_job(model):
 
     result = wardrop.run(PAIR, policy=policy, model=model, rounds=4, timeout=5)
     assert (result.time, result.unanswered) == (0.01, {})
+
+
+def test_a_job_does_not_make_a_sleep_start_again_in_real_time():
+    items = queue.SimpleQueue()
+
+    async def policy(view):
+        await asyncio.sleep(3600 + view.agent / 64)
+        items.put(1) if view.agent else await asyncio.to_thread(items.get)
+
+    assert wardrop.run(PAIR, policy=policy, rounds=1, timeout=5).time == 3600 + 1 / 64
+
+
+def test_a_thread_that_misses_a_deadline_in_real_time_is_merely_late():
+    has_closed = threading.Event()
+
+    async def policy(view):
+        if view.round == 0 and view.agent:
+            await asyncio.sleep(0.02)
+        elif view.round == 0:
+            wake = threadsafe((event := asyncio.Event()).set)
+            later(lambda: (has_closed.wait(20), wake()))
+            await event.wait()
+        return view.flow
+
+    options = {"model": [wardrop.Deadline(0.015)], "observers": [lambda _: has_closed.set()]}
+    with helper("new") as later:
+        result = wardrop.run(PAIR, policy=policy, rounds=3, **options)
+    assert (result.tally.posts.tolist(), result.unanswered) == ([2, 2], {})
 
 
 def test_a_slow_job_times_out_and_then_holds_up_no_sleep():
@@ -167,7 +222,9 @@ def test_more_jobs_than_threads_all_end():
 
 
 @pytest.mark.parametrize("kind", ["older", "older daemon", "pool", "observer's"])
-def test_an_idle_thread_holds_up_no_sleep(kind):
+def test_an_idle_thread_holds_up_no_sleep(kind, monkeypatch):
+    monkeypatch.setattr(outside, "GRACE", 0.01)
+
     async def policy(view):
         if kind == "pool":
             await asyncio.get_running_loop().run_in_executor(pool, int)

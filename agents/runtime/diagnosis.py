@@ -42,8 +42,10 @@ class Diagnosis:
         """Return what each suspended policy is waiting for, by agent.
 
         A timer of a call that is under way counts for that call. Any other may be meant for anyone.
+        So may work outside the loop, without which a round closes only while a timer runs.
         """
-        asleep, timed, has_loose_timer = set(), set(), False
+        asleep, timed = set(), set()
+        has_loose_timer = bool(self._loop and self._loop.timekeeper.waits_for)
         for timer in self._loop.clock.timers() if self._loop else ():
             caller = timer.caller
             if caller and not caller.has_ended and caller.agent in self._calls:

@@ -196,6 +196,22 @@ def test_an_event_that_a_far_timer_sets_is_no_deadlock_under_a_deadline(setter):
     assert ("may be a deadlock" in summary) == (setter == "nobody")
 
 
+def test_a_job_that_outlasts_the_rounds_is_no_deadlock():
+    done = threading.Event()
+
+    async def policy(view):
+        await (asyncio.sleep(0.002) if view.agent else asyncio.to_thread(done.wait))
+
+    simulation = wardrop.Simulation(THREE, policy=policy, model=[wardrop.Deadline(1e-4)], rounds=9)
+    for _ in range(8):
+        simulation.step()
+    result = simulation.result()
+    done.set()
+    simulation.run()
+    assert result.unanswered["agent0"].startswith("waits for a thread")
+    assert "while a timer runs" in result.unanswered["agent0"]
+
+
 def test_polling_is_told_apart_from_waiting():
     async def policy(view):
         task = asyncio.create_task(asyncio.sleep(1))

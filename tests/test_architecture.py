@@ -29,9 +29,13 @@ MODULES = {
 }
 
 
+def syntax_of(module):
+    return ast.parse(MODULES[module].read_text(encoding="utf-8"))
+
+
 def nodes(module):
     """All of a module's syntax, late imports included, but for its `__main__` block."""
-    body = ast.parse(MODULES[module].read_text(encoding="utf-8")).body
+    body = syntax_of(module).body
     kept = [s for s in body if not (isinstance(s, ast.If) and "__main__" in ast.unparse(s.test))]
     return list(ast.walk(ast.Module(kept, [])))
 
@@ -81,8 +85,8 @@ def is_private(name):
     return name.startswith("_") and not name.endswith("__")
 
 
-# The standard library documents these, in spite of their names.
-DOCUMENTED = {"_asdict", "_fields", "_replace", "_exit", "_getframe"}
+OF_NAMED_TUPLES = {"_asdict", "_fields", "_replace"}
+OWN_DICT = r"^vars\(|__dict__$"
 
 
 def is_self(node):
@@ -114,9 +118,35 @@ def names_of_base(base):
     return set(vars(base)) | defined_in(source.body[0])
 
 
-def foreign_private_names(syntax, namespace):
+def is_foreign(thing):
+    name = thing.__name__ if inspect.ismodule(thing) else thing.__module__
+    return name.partition(".")[0] not in (*LAYERS, "builtins")
+
+
+def names_in_libraries(namespace):
+    """The names of the imported libraries' classes, and those that their `__init__` uses."""
+    things = list(namespace.values())
+    for module in filter(is_foreign, filter(inspect.ismodule, namespace.values())):
+        things += vars(module).values()
+    classes = {each for cls in filter(inspect.isclass, things) for each in inspect.getmro(cls)}
+    names = set()
+    for cls in filter(is_foreign, classes):
+        code = getattr(cls.__init__, "__code__", None)
+        names |= {*vars(cls), *(code.co_names if code else ())}
+    return names
+
+
+def is_documented(node):
+    """Whether this reads one of the few names with an underscore that Python documents."""
+    if not isinstance(node, ast.Attribute) or not isinstance(node.ctx, ast.Load):
+        return False
+    return ast.unparse(node) in ("os._exit", "sys._getframe") or node.attr in OF_NAMED_TUPLES
+
+
+def foreign_private_names(tree, namespace):
     """The private names of other modules that this code imports, reads, assigns or overrides."""
-    own, used, found, imports = set(), set(), set(), set()
+    syntax = [node for node in ast.walk(tree) if not is_documented(node)]
+    own, on_self, on_others, found, imports = set(), set(), set(), set(), set()
     for node in syntax:
         if isinstance(node, ast.Import | ast.ImportFrom):
             imports |= {(alias.asname or alias.name).partition(".")[0] for alias in node.names}
@@ -125,23 +155,29 @@ def foreign_private_names(syntax, namespace):
     for node in syntax:
         if isinstance(node, ast.ClassDef):
             own |= defined_in(node)
+            inside = (n for n in ast.walk(node) if not is_documented(n))
+            read = {n.attr for n in inside if isinstance(n, ast.Attribute) and is_self(n.value)}
             for base in node.bases:
                 base = eval(ast.unparse(base), namespace)
                 for each in getattr(typing.get_origin(base) or base, "__mro__", ()):
-                    if each.__module__.partition(".")[0] not in LAYERS:
-                        found |= defined_in(node) & names_of_base(each)
+                    if is_foreign(each):
+                        found |= (defined_in(node) | read) & names_of_base(each)
         elif isinstance(node, ast.Attribute):
             is_imported = ast.unparse(node.value).partition(".")[0] in imports
-            (found if is_imported else used).add(node.attr)
+            (found if is_imported else on_self if is_self(node.value) else on_others).add(node.attr)
         elif isinstance(node, ast.Call) and re.search(r"attr(__)?$", ast.unparse(node.func)):
-            used |= {str(each.value) for each in node.args if isinstance(each, ast.Constant)}
-    return set(filter(is_private, found | (used - own))) - DOCUMENTED
+            on_others |= {str(each.value) for each in node.args if isinstance(each, ast.Constant)}
+        elif isinstance(node, ast.Subscript) and re.search(OWN_DICT, ast.unparse(node.value)):
+            on_others.add(ast.unparse(node.slice).strip("'"))
+    # The type of another object is not known, so a name of ours must not also be a library's.
+    found |= (on_self | on_others) - own | on_others & names_in_libraries(namespace)
+    return set(filter(is_private, found))
 
 
 @pytest.mark.parametrize("module", MODULES)
 def test_no_module_touches_anothers_private_names(module):
     namespace = dict(vars(importlib.import_module(module)))
-    assert foreign_private_names(nodes(module), namespace) == set()
+    assert foreign_private_names(syntax_of(module), namespace) == set()
 
 
 @pytest.mark.parametrize(
@@ -156,12 +192,18 @@ def test_no_module_touches_anothers_private_names(module):
         ("class A(threading.Thread):\n def _bootstrap(self): pass", "_bootstrap"),
         ("class A(threading.Timer):\n _initialized = True", "_initialized"),
         ("class A(threading.Timer):\n def f(self): self._target = None", "_target"),
+        ("class A:\n def f(self, thread): self._target = thread._target", "_target"),
+        ("class A:\n _lock = 1\nclass C(threading.Condition):\n def f(self): self._lock", "_lock"),
+        ("def f(loop): vars(loop)['_ready'] = []", "_ready"),
+        ("def f(stack): stack._exit()", "_exit"),
+        ("def f(kind): kind._fields = ()", "_fields"),
+        ("if __name__ == '__main__': threading._shutdown()", "_shutdown"),
     ],
 )
 def test_each_way_to_touch_a_private_name_is_caught(code, name):
     code = f"import threading\n{code}\nclass B(threading.Thread):\n def _own(self): self._mine = 1"
     exec(code, namespace := {})
-    assert foreign_private_names(list(ast.walk(ast.parse(code))), namespace) == {name}
+    assert foreign_private_names(ast.parse(code), namespace) == {name}
 
 
 def page(name):

@@ -222,7 +222,10 @@ def _loop_over(step: Any, kinds: tuple[str, ...], in_place: bool) -> Callable[..
     )
     names: dict[str, Any] = {"__name__": __name__, "step": step, "work_space": work_space}
     # The loop counts as part of its step's file, and its name tells it from others in the cache.
-    exec(compile(source, inspect.getfile(inspect.unwrap(step)), "exec"), names)
+    # It begins on its step's line, because Numba reads the file from there, and needs valid code.
+    code = inspect.unwrap(step).__code__
+    placed = "\n" * (code.co_firstlineno - 1) + source.lstrip()
+    exec(compile(placed, code.co_filename, "exec"), names)
     form = repr((step.__module__, step.__name__, source))
     names["loop"].__qualname__ = f"loop_{hashlib.sha256(form.encode()).hexdigest()[:12]}"
     return cast(Callable[..., None], compiled(names["loop"]))

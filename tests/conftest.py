@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+import threading
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,14 @@ def no_notice_of_compiling():
     from network.base.compiling import compile_in_silence
 
     compile_in_silence()
+
+
+@pytest.fixture(autouse=True)
+def threads_of_earlier_tests():
+    """Each test stands for a program of its own, and what others have left is no thread of its."""
+    from network.base.threads import earlier_threads
+
+    earlier_threads.update(threading.enumerate())
 
 
 @pytest.fixture(scope="session")

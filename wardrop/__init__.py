@@ -1,11 +1,16 @@
 """Selfish routing in distributed rounds: asyncio agents, a billboard, and pluggable policies."""
 
+import threading
 from typing import TYPE_CHECKING
 
 from wardrop.shadowing import refuse_shadows
 from wardrop.version import __version__ as __version__
 
 refuse_shadows()
+
+from network.base.threads import earlier_threads  # noqa: E402  (A shadow would break this.)
+
+earlier_threads.update(threading.enumerate())
 
 # Names load on first use, so that `wardrop --help` does not wait for NumPy and Numba.
 _HOMES = {

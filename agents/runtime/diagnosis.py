@@ -7,6 +7,7 @@ from agents.runtime.loop import VirtualLoop
 from agents.runtime.waits import SLEEPS, WAITS, Wait, wait_of, who_waits
 from agents.view import Answer
 from network.base.errors import WardropError
+from network.base.words import listed
 
 Call = tuple[asyncio.Task[object] | None, Awaitable[Answer]]
 """An agent's task, and the call to its policy that the task is awaiting."""
@@ -90,7 +91,7 @@ class Diagnosis:
                 f"clock moves only when all tasks wait: {who}. Do not poll with "
                 "`asyncio.sleep(0)`. Await the result itself, or sleep for a while"
             )
-        outside = " and ".join(keeper.waits_for[:_MOST_NAMED])
+        outside = listed(keeper.waits_for[:_MOST_NAMED])
         if keeper.is_stuck and outside:
             remark = f". It had that long because {outside} might have woken it"
             return DeadlockError(f"{late}, and seems to be in a deadlock", who + remark)

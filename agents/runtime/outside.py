@@ -6,10 +6,10 @@ Nothing tells what a thread is going to do, so threads are judged by where they 
   work* for the policies. All timers then take real time.
 - Any other thread *may wake* a task. Timeouts then take real time, as do the sleeps with which a
   task polls under one, and no deadlock is certain.
-- Except for the *background*: daemon threads, as of a notebook or a progress bar, and threads that
-  play simulations. They must not slow every run down. So the loop listens to each for one second
-  in all, and no longer. The same second is all that barrier rules and other sleeps give a thread
-  that may wake.
+- Except for the *background*: daemon threads from before `import wardrop`, as of a notebook, and
+  threads that play simulations. They must not slow every run down. So the loop listens to each for
+  one second in all, and no longer. The same second is all that barrier rules and other sleeps give
+  a thread that may wake.
 
 If a thread wakes a task after the clock has given up on it, the run fails.
 """
@@ -22,7 +22,7 @@ from typing import Any
 
 from agents.runtime.executor import DaemonExecutor
 from network.base.errors import WardropError
-from network.base.threads import own_threads, stuck_threads
+from network.base.threads import earlier_threads, own_threads, stuck_threads
 
 GRACE = 1.0
 """For how many real seconds the loop listens to a thread that has shown no interest in it."""
@@ -123,7 +123,8 @@ class Outside:
         return [_name(t) for t in self._others() if t.daemon and self._is_background(t)]
 
     def _is_background(self, thread: threading.Thread) -> bool:
-        return thread in _players or (thread.daemon and thread not in self._at_work)
+        is_bystander = thread.daemon and thread in earlier_threads and thread not in self._at_work
+        return is_bystander or thread in _players
 
     def is_listening(self) -> bool:
         """Return whether some thread has yet to get its second."""

@@ -4,8 +4,9 @@ import functools
 import os
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import TypeVar
 
@@ -21,6 +22,9 @@ LONGEST_WAIT = 0.1
 
 own_threads = weakref.WeakSet[threading.Thread]()
 """Threads of Wardrop's own. The simulated clock does not wait for them to wake a policy."""
+
+earlier_threads = weakref.WeakSet[threading.Thread]()
+"""Threads that were there before `import wardrop`, such as those of a notebook."""
 
 stuck_threads = weakref.WeakSet[threading.Thread]()
 """Threads of policies that have run out of time. A command exits without them."""
@@ -66,6 +70,21 @@ def fulfil(future: Future[T], work: Callable[[], T]) -> None:
             future.set_exception(error)
         else:
             future.set_result(result)
+
+
+def start_own_thread(target: Callable[..., object], *arguments: object) -> threading.Thread:
+    """Start and return a daemon thread that counts among `own_threads`."""
+    own_threads.add(thread := threading.Thread(target=target, args=arguments, daemon=True))
+    thread.start()
+    return thread
+
+
+@contextmanager
+def claiming_new_daemons() -> Iterator[None]:
+    """Count among `own_threads` the daemon threads that a library starts for us in the block."""
+    before = set(threading.enumerate())
+    yield
+    own_threads.update(thread for thread in set(threading.enumerate()) - before if thread.daemon)
 
 
 def claim_this_thread() -> None:

@@ -15,6 +15,7 @@ import pytest
 
 import wardrop
 from agents.runtime import outside
+from network.base.threads import earlier_threads
 
 PAIR = "parallel:agents=2"
 MODELS = [[], [wardrop.Deadline(0.001)], [wardrop.Quorum(1)]]
@@ -41,6 +42,8 @@ def helper(kind):
 
     if "older" in kind:
         start()
+    if "notebook's" in kind:
+        earlier_threads.update(threads)
     try:
         yield later
     finally:
@@ -49,7 +52,10 @@ def helper(kind):
             thread.join()
 
 
-any_thread = pytest.mark.parametrize("kind", ["new", "new daemon", "older", "older daemon"])
+NOTEBOOKS = "notebook's older daemon"
+any_thread = pytest.mark.parametrize(
+    "kind", ["new", "new daemon", "older", "older daemon", NOTEBOOKS]
+)
 
 
 def threadsafe(call):
@@ -236,6 +242,31 @@ def test_an_idle_thread_holds_up_no_sleep(kind, monkeypatch):
     assert result.time == 7200
 
 
+def test_a_timeout_waits_for_the_users_daemon_however_long_it_has_been_silent(monkeypatch):
+    monkeypatch.setattr(outside, "GRACE", 0.001)
+
+    async def policy(view):
+        later(threadsafe((event := asyncio.Event()).set))
+        await asyncio.wait_for(event.wait(), 10)
+        return view.flow
+
+    with helper("older daemon") as later:
+        assert wardrop.run("pigou", policy=policy, rounds=1).posts == 1
+
+
+def test_only_threads_from_before_the_import_count_as_earlier():
+    code = f"""
+import threading
+start = lambda name: threading.Thread(target=threading.Event().wait, name=name, daemon=True).start()
+start("before")
+import wardrop
+start("after")
+from {outside.__name__} import earlier_threads
+print(*sorted(thread.name for thread in earlier_threads))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "MainThread before\n"
+
+
 def test_an_idle_daemon_holds_up_no_timeout_and_is_named_in_a_deadlock(monkeypatch):
     monkeypatch.setattr(outside, "GRACE", 0.05)
 
@@ -245,7 +276,7 @@ def test_an_idle_daemon_holds_up_no_timeout_and_is_named_in_a_deadlock(monkeypat
         await asyncio.Event().wait()
 
     message = r"it is in a deadlock.* does not wait for .*the thread 'helper'"
-    with helper("older daemon"), pytest.raises(wardrop.RunError, match=message):
+    with helper(NOTEBOOKS), pytest.raises(wardrop.RunError, match=message):
         wardrop.run("pigou", policy=policy, rounds=1, timeout=5)
 
 
@@ -273,7 +304,7 @@ def test_a_thread_that_comes_after_the_clock_has_gone_on_is_named(model, limit, 
 
     options = {"model": model, "observers": [lambda _: (gone_on.set(), has_woken.wait(20))]}
     message = "the thread 'helper' woke a task after simulated time had gone on"
-    with helper("older daemon") as later, pytest.raises(wardrop.RunError, match=message):
+    with helper(NOTEBOOKS) as later, pytest.raises(wardrop.RunError, match=message):
         wardrop.run("pigou", policy=policy, rounds=3, **options)
 
 

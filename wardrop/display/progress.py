@@ -2,7 +2,9 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+
+from network.base.threads import claiming_new_daemons
 
 
 @contextmanager
@@ -11,7 +13,7 @@ def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[
 
     Nothing is shown unless standard error is a terminal.
     """
-    if not sys.stderr.isatty():
+    if not (sys.stderr and sys.stderr.isatty()):
         yield lambda *_: None
         return
     from rich import progress as bars
@@ -26,7 +28,8 @@ def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[
         bars.TimeElapsedColumn(),
     )
     console = Console(stderr=True)
-    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+    bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    with _shown(bar):
         task = bar.add_task("", total=total, completed=done)
         yield lambda count, remark: bar.update(task, completed=count, description=remark)
 
@@ -34,10 +37,19 @@ def progress(what: str, total: int | None, done: int = 0) -> Iterator[Callable[[
 @contextmanager
 def waiting(what: str) -> Iterator[None]:
     """Show a spinner on a terminal, for work that cannot be counted."""
-    if not sys.stderr.isatty():
+    if not (sys.stderr and sys.stderr.isatty()):
         yield
         return
     from rich.console import Console
 
-    with Console(stderr=True).status(what):
+    with _shown(Console(stderr=True).status(what)):
+        yield
+
+
+@contextmanager
+def _shown(display: AbstractContextManager[object]) -> Iterator[None]:
+    """Show one of Rich's displays. Simulated time need not wait for the thread that draws it."""
+    with ExitStack() as stack:
+        with claiming_new_daemons():
+            stack.enter_context(display)
         yield

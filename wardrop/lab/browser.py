@@ -1,12 +1,13 @@
 """Opening the lab in a browser, without showing its token to the machine's other users."""
 
 import html
-import threading
 import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from network.base.threads import start_own_thread
 
 _REDIRECT = """<!doctype html>
 <meta charset="utf-8">
@@ -26,5 +27,5 @@ def opened_in_browser(address: str) -> Iterator[None]:
         (file := Path(folder, "lab.html")).touch(mode=0o600)
         file.write_text(_REDIRECT.format(html.escape(address)), encoding="utf-8")
         # With some browsers, the call returns only when they are closed.
-        threading.Thread(target=webbrowser.open, args=[file.as_uri()], daemon=True).start()
+        start_own_thread(webbrowser.open, file.as_uri())
         yield

@@ -15,7 +15,6 @@ import errno
 import re
 import secrets
 import socket
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.resources import files
@@ -25,6 +24,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from network.base.errors import InputError, WardropError
+from network.base.threads import start_own_thread
 from wardrop.display.replay.page import page
 from wardrop.lab.job_queue import JobQueue
 from wardrop.lab.session import describe_error, parse
@@ -202,8 +202,7 @@ def serving(jobs: JobQueue, port: int, public_url: str | None = None) -> Iterato
     )
     loop.run_until_complete(runner.setup())
     loop.run_until_complete(web.SockSite(runner, listener).start())
-    thread = threading.Thread(target=loop.run_forever, name="wardrop-lab", daemon=True)
-    thread.start()
+    thread = start_own_thread(loop.run_forever)
     try:
         yield site.address
     finally:

@@ -23,7 +23,7 @@ from loky.backend.process import LokyProcess
 from pebble import ProcessPool
 
 from network.base.compiling import compile_in_silence
-from network.base.threads import own_threads
+from network.base.threads import claiming_new_daemons
 from wardrop.experiments.runner import guard
 
 _ONE_THREAD = ("WARDROP_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -45,10 +45,8 @@ def pool_of_one(files: Sequence[str]) -> Iterator[tuple[ProcessPool, BaseProcess
             pool = ProcessPool(1, initializer=_prepare, initargs=settings, context=context)
             end.callback(pool.join)
             end.callback(pool.stop)
-            with _fit_to_start():
-                earlier = set(threading.enumerate())
+            with _fit_to_start(), claiming_new_daemons():
                 _ = pool.active  # Asking starts the process, and the pool's threads.
-                own_threads.update(t for t in set(threading.enumerate()) - earlier if t.daemon)
         its_guard = subprocess.Popen(
             [sys.executable, "-I", "-S", guard.__file__, str(context.process.pid), *files],
             stdin=subprocess.PIPE,

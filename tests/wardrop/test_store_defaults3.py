@@ -1,6 +1,6 @@
 """What was stored up to version 3 keeps the defaults that it was stored under.
 
-tests/data/make_defaults3.py says how the files were made.
+tests/data/make_defaults3.py and tests/data/make_holds3.py say how the files were made.
 """
 
 import json
@@ -11,10 +11,11 @@ from typer.testing import CliRunner
 
 import wardrop
 from tests.data.make_defaults3 import OVERRIDES, RESULTS, SCENARIOS, figures
+from tests.data.make_holds3 import RUNS
 from tests.wardrop.test_store_version1 import DATA
 from wardrop.cli import app
 
-OLD = DATA / "defaults3"
+OLD, HOLDS = DATA / "defaults3", DATA / "holds3"
 FIGURES = json.loads((OLD / "figures.json").read_text())
 
 
@@ -70,3 +71,24 @@ def test_a_checkpoint_goes_on_under_its_own_target(tmp_path):
     )
     assert (longer.status, longer.rounds, longer.converged) == ("completed", 2 * done.rounds, True)
     assert longer.met_since == done.rounds
+
+
+def test_a_result_of_no_rounds_opens():
+    result = wardrop.load(HOLDS / "no-rounds")
+    assert (result.rounds, result.verdict, result.flow.tolist()) == (0, "converged", [0.5, 0.5])
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_resuming_a_finished_run_leaves_it_as_it_had_ended(name, tmp_path):
+    again = wardrop.resume(shutil.copytree(HOLDS / name, tmp_path / name))
+    assert figures(again) == figures(wardrop.load(HOLDS / name))
+    assert again.converged == (name != "passing")
+
+
+@pytest.mark.parametrize("name", ["quorum", "in-flight", "partition"])
+def test_a_run_that_was_one_round_short_of_its_hold_goes_on(name, tmp_path):
+    end = wardrop.load(HOLDS / name).rounds
+    folder = shutil.copytree(HOLDS / f"{name}-interrupted", tmp_path / name)
+    again = wardrop.resume(folder, rounds=end - 1)
+    assert (again.rounds, again.converged) == (end - 1, False)
+    assert again.met_since is not None

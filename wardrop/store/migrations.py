@@ -7,6 +7,7 @@ place of the "mail" in a checkpoint of version 2. Version 4 has verdicts, and ot
 """
 
 import codecs
+import math
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -174,7 +175,7 @@ def current_archive(content: dict[str, Any], kind: str, version: int) -> dict[st
     state = _state_from_version_2(state) if version <= 2 else state
     if version <= 3:
         recording = _recording_from_version_3(state["recording"], content["scenario"]["model"])
-        state = _state_from_version_3(state | {"recording": recording})
+        state = _state_from_version_3(state | {"recording": recording}, content["scenario"])
     return content | {"state": state}
 
 
@@ -236,7 +237,7 @@ def _verdict_on(old: dict[str, Any]) -> Verdict:
     stop, history, last = old["stop"], old["history"], old["round"]
     origin = max((at + 1 for at in old["events"] if at < last), default=0)
     rounds = history["round"][since_then := history["round"] >= origin]
-    frames = old["recording"]["frames"] or [{"round": 0, "flow": np.zeros((2, 1))}]
+    frames = old["recording"]["frames"] or [{"round": 0, "flow": [old["links"]["flow"]] * 2}]
     steps = [np.abs(frame["flow"][1] - frame["flow"][0]).sum() for frame in frames]
     scale = old["links"]["flow"].max() or 1
     moves = np.interp(rounds, [frame["round"] + 1 for frame in frames], steps) / scale
@@ -261,11 +262,12 @@ def _verdict_on(old: dict[str, Any]) -> Verdict:
     return verdict(course)
 
 
-def _state_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
+def _state_from_version_3(old: dict[str, Any], scenario: Mapping[str, Any]) -> dict[str, Any]:
     """Return a checkpoint's state as version 4 has it.
 
     Version 3 did not store how the flow had moved, or the turns of a streak, so both are counted
-    from the checkpoint on. Its means count all earlier rounds for each agent's present policy.
+    from the checkpoint on. A run that had converged stays so for as long as it is on its target.
+    Its means count all earlier rounds for each agent's present policy.
     """
     history, snapshot, past = dict(old["history"]), old["board"]["snapshot"], old["board"]["past"]
     streak, records = history.pop("streak"), old["board"]["table"]["records"]
@@ -277,7 +279,7 @@ def _state_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
     board = old["board"] | {"snapshot": snapshot, "past": {"shown": {}} | past}
     history["judge"] = {
         "met_since": streak["since"],
-        "is_held": False,
+        "is_held": _had_held_its_target(old, scenario),
         "down": history.pop("down"),
         "longest_lag": streak["oldest"],
         "last_flow": flow,
@@ -297,6 +299,42 @@ def _state_from_version_3(old: dict[str, Any]) -> dict[str, Any]:
         "paid": {},
     }
     return old | {"history": history | _told_by_frames(old["recording"]), "board": board}
+
+
+def _had_held_its_target(state: Mapping[str, Any], scenario: Mapping[str, Any]) -> bool:
+    """Return whether version 3 called the run converged, if the checkpoint's snapshot is on target.
+
+    A run with a length and no target had no streak. Its gap had to be small throughout the hold.
+    """
+    stop, history = scenario["stop"], state["history"]
+    hold = stop.get("hold") or _hold_at(state, scenario)
+    first = state["board"]["snapshot"]["number"] - hold + 1
+    if stop.keys() & _TARGETS or not stop.keys() & {"rounds", "time"}:
+        return history["streak"]["since"] is not None and history["streak"]["since"] <= first
+    columns = history["columns"]
+    gaps = columns["gap" if scenario["paths"] == "grow" else "dag_gap"][columns["round"] >= first]
+    return "notion" in stop or bool((gaps <= 2 * _TOLERANCE).all())
+
+
+def _hold_at(state: Mapping[str, Any], scenario: Mapping[str, Any]) -> int:
+    """Return the default hold of version 3 at a checkpoint.
+
+    It covered 4K + 2 rounds for readings K rounds old, any post in flight, and half of a partition.
+    """
+    table, now = state["board"]["table"], state["board"]["snapshot"]["number"]
+    records, late = table["records"], table["queue"][: table["queued"]]
+    waits = now - records["read_round"][late]
+    turns = sum(records[name].sum() for name in ("posts", "lost", "silent"))
+    missed = (records["missed"].sum() + waits.sum()) / max(turns, 1)
+    stale = state["history"]["streak"]["oldest"] + missed
+    later = [row for row in scenario.get("interventions", []) if row["part"] == "partition"]
+    partitions = [*scenario["model"].get("partition", []), *(row["options"] for row in later)]
+    cuts = [row["at"] for row in partitions if row["at"] <= now < row.get("until", math.inf)]
+    return max(
+        math.ceil(4 * stale + 2) if stale else 1,
+        int(waits[~table["silent"][late]].max(initial=0)) + 1,
+        *((now - at) // 2 + 2 for at in cuts),
+    )
 
 
 def _result_from_version_1(content: dict[str, Any]) -> dict[str, Any]:

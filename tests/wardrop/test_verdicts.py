@@ -63,12 +63,25 @@ def arriving_in(round):
     return lambda view: view.demand * np.array([0.55, 0.45] if view.round + 1 >= round else [0, 1])
 
 
+def delaying_unannounced(plan, snapshot):
+    plan.lag[:] = 9
+
+
+def able_to_delay(plan, snapshot):
+    """It declares a delay, and has not added one so far."""
+
+
+able_to_delay.reach = 9
+
+
 @pytest.mark.parametrize(
     ("arrival", "options", "end"),
     [
         (3, {}, 3 + 20),
         (100, {}, 100 + 50),
         (3, {"model": Delay(9)}, 3 + 4 * 9 + 2),
+        (3, {"model": delaying_unannounced}, 3 + 4 * 9 + 2),
+        (3, {"model": able_to_delay}, 3 + 4 * 9 + 2),
         (3, {"model": Delay(9, at=5, until=7)}, 8 + 4 * 9 + 2),
         (3, {"model": wardrop.Script([0, "skip"])}, 3 + 2 * 20),
         (3, {"model": wardrop.Script([0, "lose", "lose"])}, 4 + 3 * 20),
@@ -102,6 +115,42 @@ def test_a_run_that_is_resumed_in_its_hold_ends_where_it_would_have(tmp_path):
     assert wardrop.resume(tmp_path, rounds=10**4).rounds == whole.rounds
 
 
+def test_a_run_that_is_resumed_remembers_how_it_has_gone(tmp_path):
+    wardrop.run(TWO, policy="best-response", rounds=100, out=tmp_path)
+    assert wardrop.resume(tmp_path, rounds=101).verdict == "oscillating"
+
+
+def test_a_post_in_flight_is_waited_for():
+    def first_one_spoils_it(view):
+        return view.demand * np.array([0, 1]) if view.agent == 0 else view.flow
+
+    times = [wardrop.ThinkTime(300, agents=[0]), wardrop.ThinkTime(1, agents=[1])]
+    result = wardrop.run(
+        "parallel:links=2,spacing=0,agents=2",
+        policy=first_one_spoils_it,
+        model=[*times, wardrop.Deadline(1)],
+        gap=1e-6,
+        rounds=250,
+    )
+    assert (result.verdict, result.met_since, result.rounds) == ("slow", 0, 250)
+    assert "still in flight" in " ".join(result.summary().split())
+
+
+def test_ending_a_part_begins_the_hold_anew():
+    lasting = wardrop.ThinkTime(1, until=500)
+    simulation = wardrop.Simulation(TWO, policy=arriving_in(3), model=lasting, measure_every=10)
+    for _ in range(45):
+        simulation.step()
+    simulation.end(lasting)
+    assert simulation.run().rounds == 70  # The first measured round after 46 + 20.
+
+
+def test_all_posts_that_arrive_when_the_time_is_up_still_land():
+    model = [wardrop.ThinkTime(1), wardrop.Asynchronous()]
+    result = wardrop.run(TWO + ",agents=4", model=model, time=1)
+    assert (result.time, result.posts) == (1, 4)
+
+
 def cautious(view):
     return 0.9 * view.flow + 0.1 * view.dag.shortest_path_flow(view.latency, view.demand)
 
@@ -124,6 +173,7 @@ def replication(times_the_limit, delay):
         ({"policy": "replication:rate=1e-4"}, "slow"),
         ({"policy": "successive-averages", "gap": 1e-9}, "slow"),
         ({"policy": lambda view: None}, "stuck"),
+        ({"policy": "replication:rate=1e-10"}, "stuck"),
         ({"policy": lambda view: (view.flow + np.array([0.8, 0.2])) / 2}, "stuck"),
         ({"model": wardrop.LostPosts(1)}, "stuck"),
         ({"model": Crash(1, detected=False)}, "stuck"),
@@ -162,6 +212,37 @@ def test_the_first_few_moves_are_no_oscillation():
     assert wardrop.run(TWO, policy="best-response", rounds=4).verdict == "slow"
 
 
+def swinging_by(size):
+    """A policy that is `size(round)` away from TWO's equilibrium, on either side in turn."""
+
+    def policy(view):
+        error = size(view.round + 1) * (-1) ** view.round
+        return view.demand * np.array([0.55 + error, 0.45 - error])
+
+    return policy
+
+
+def test_swings_that_are_smaller_by_chance_are_no_progress():
+    def verdict(*sizes):
+        policy = swinging_by(lambda round: sizes[(round - 1) // 50] / 1000)
+        return wardrop.run(TWO, policy=policy, rounds=400).verdict
+
+    assert verdict(30, 30, 30, 20, 10, 25, 15, 24) == "oscillating"
+    assert verdict(30, 30, 30, 28, 25, 24, 22, 20) == "slow"
+
+
+@pytest.mark.parametrize("rounds_on_target", [range(97, 101), [*range(50, 55), *range(60, 101)]])
+def test_a_run_that_has_come_to_rest_on_its_target_only_needs_more_rounds(rounds_on_target):
+    policy = swinging_by(lambda round: 0 if round in rounds_on_target else 0.2)
+    assert wardrop.run(TWO, policy=policy, rounds=100, hold=50).verdict == "slow"
+
+
+def test_a_flow_is_not_stuck_before_every_agent_could_react():
+    assert wardrop.run(TWO, policy="best-response", model=Delay(20), rounds=15).verdict == "slow"
+    idle = partial(wardrop.run, TWO + ",agents=30", policy=lambda view: None, rounds=25)
+    assert (idle().verdict, idle(model=wardrop.RoundRobin()).verdict) == ("stuck", "slow")
+
+
 def test_an_oscillation_cannot_hide_between_the_measured_rounds():
     def there_and_back(view):
         return np.array([0.55, 0.45] if view.round % 2 else [0.1, 0.9])
@@ -186,6 +267,8 @@ def test_a_gap_that_jitters_just_below_its_limit_is_held_for_longer():
 
     assert wardrop.run(TWO, policy=jittering, gap=1e-2).rounds == 1 + 20
     assert wardrop.run(TWO, policy=jittering, gap=1e-4).rounds == 1 + 100
+    late = wardrop.Swap(149, jittering)
+    assert wardrop.run(TWO, policy="best-response", swaps=late, gap=1e-4).rounds == 150 + 150
 
 
 def test_a_stepped_run_and_its_saved_scenario_have_one_verdict(tmp_path):

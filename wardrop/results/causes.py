@@ -54,8 +54,8 @@ def cause(run: Outcome) -> str:
             "think time post again and again, so the clock stands still and no other post arrives. "
             "Give every agent a think time."
         )
-    post = run.oldest_post
-    if post and run.stop.hold is None and run.met_since is not None and post[1] < run.met_since:
+    post, since = run.oldest_post, run.met_since
+    if post and run.stop.hold is None and since is not None and post[1] < (since + run.rounds) / 2:
         return (
             f"The post that agent {run.instance.names[post[0]]} began in round {post[1]:,} is "
             "still in flight, and could move the flow off its target. Let the run go on until it "

@@ -20,6 +20,7 @@ RUNS = {
     "partition": {"gap": 0.02, "model": wardrop.Partition(2, at=0)},
     "length": {"rounds": 8, "model": wardrop.Delay(1)},
     "passing": {"rounds": 5, "model": wardrop.Delay(1), "policy": "hedge:rate=12"},
+    "swapped": {"rounds": 41, "policy": "best-response", "swaps": wardrop.Swap(40, "hedge")},
 }
 
 

@@ -81,8 +81,11 @@ def test_a_result_of_no_rounds_opens():
 @pytest.mark.parametrize("name", RUNS)
 def test_resuming_a_finished_run_leaves_it_as_it_had_ended(name, tmp_path):
     again = wardrop.resume(shutil.copytree(HOLDS / name, tmp_path / name))
-    assert figures(again) == figures(wardrop.load(HOLDS / name))
-    assert again.converged == (name != "passing")
+    done = wardrop.load(HOLDS / name)
+    assert figures(again) == figures(done)
+    assert again.verdict == done.verdict
+    assert again.converged == (name not in ("passing", "swapped"))
+    assert done.stop.play_on or again.met_since == done.met_since
 
 
 @pytest.mark.parametrize("name", ["quorum", "in-flight", "partition"])
@@ -92,3 +95,17 @@ def test_a_run_that_was_one_round_short_of_its_hold_goes_on(name, tmp_path):
     again = wardrop.resume(folder, rounds=end - 1)
     assert (again.rounds, again.converged) == (end - 1, False)
     assert again.met_since is not None
+
+
+@pytest.mark.parametrize(
+    ("lines", "hold"),
+    [
+        ("model.replicas = { groups = 2, rounds = 3 }", 4 * 3 + 2),
+        ("model.replicas = { groups = 1, rounds = 3 }", 1),
+        ('interventions = { round = 2, part = "noise", options.sigma = 0.1 }', 1),
+        ('interventions = { round = 2, part = "delay", options.rounds = 3 }', None),
+    ],
+)
+def test_a_hold_is_written_out_only_if_the_options_tell_it(lines, hold, tmp_path):
+    (file := tmp_path / "old.toml").write_text(SCENARIOS["bare"] + lines)
+    assert wardrop.Simulation(file).stop.hold == hold

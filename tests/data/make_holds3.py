@@ -21,6 +21,12 @@ RUNS = {
     "length": {"rounds": 8, "model": wardrop.Delay(1)},
     "passing": {"rounds": 5, "model": wardrop.Delay(1), "policy": "hedge:rate=12"},
     "swapped": {"rounds": 41, "policy": "best-response", "swaps": wardrop.Swap(40, "hedge")},
+    "seldom-measured": {
+        "rounds": 41,
+        "policy": "hedge:rate=5",
+        "measure_every": 50,
+        "model": wardrop.DemandChange(at=5, factor=1.01),
+    },
 }
 
 

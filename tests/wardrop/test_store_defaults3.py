@@ -84,7 +84,7 @@ def test_resuming_a_finished_run_leaves_it_as_it_had_ended(name, tmp_path):
     done = wardrop.load(HOLDS / name)
     assert figures(again) == figures(done)
     assert again.verdict == done.verdict
-    assert again.converged == (name not in ("passing", "swapped"))
+    assert again.converged == (name not in ("passing", "swapped", "seldom-measured"))
     assert done.stop.play_on or again.met_since == done.met_since
 
 

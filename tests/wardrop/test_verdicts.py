@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -250,6 +251,23 @@ def test_an_oscillation_cannot_hide_between_the_measured_rounds():
     options = {"policy": there_and_back, "measure_every": 2, "gap": 1e-6, "rounds": 200}
     assert wardrop.run(TWO, **options).verdict == "oscillating"
     assert wardrop.run(TWO, **options, hold=5).converged
+
+
+@pytest.mark.parametrize("policy", ["best-response", "hedge:rate=5"])
+@pytest.mark.parametrize("every", [4, 10, 25, 1000])
+def test_swings_that_are_seldom_measured_are_never_called_stuck(policy, every):
+    for rounds, at in product([40, 41, 60, 100], [5, 32]):
+        event = wardrop.DemandChange(at=at, factor=1.01)
+        result = wardrop.run(TWO, policy=policy, model=event, measure_every=every, rounds=rounds)
+        assert result.verdict in ("slow", "oscillating")
+        assert result.verdict == "slow" or rounds - at > 10 * every
+
+
+def test_an_oscillation_is_named_once_it_has_been_measured_often_enough():
+    # At some of these lengths, all of the last checks find the flow on the same link.
+    for rounds in range(100, 200, 10):
+        result = wardrop.run(TWO, policy="best-response", measure_every=10, rounds=rounds)
+        assert result.verdict == "oscillating"
 
 
 def test_swings_that_grow_within_the_target_do_not_count():

@@ -91,7 +91,7 @@ class Judge:
         if offset == 0:
             self.check(state, share)
         elif offset == 1 + int(interval * _GOLDEN_RATIO % 1 * (self._every - 1)):
-            self._check_between(round.after)
+            self._check_between(round)
 
     def check(self, state: State, share: Share | None = None, *, may_ask: bool = True) -> None:
         """Check the present snapshot as a measured one. The arguments are as for `are_met`."""
@@ -107,25 +107,33 @@ class Judge:
             self._turns_before = _turns(state)
         self.is_held = self.is_held or self._has_held(state)
 
-    def _check_between(self, snapshot: Snapshot) -> None:
+    def _check_between(self, round: Round) -> None:
         """Check a snapshot that is not measured. It can end a streak, but cannot begin one.
 
         The user's function is not asked, and a `hold` of the user's counts measured snapshots only.
         """
-        stop = self._stop
+        stop, snapshot = self._stop, round.after
         may_end_it = self.met_since is not None and stop.hold is None
         if may_end_it and not stop.has_only_own_target and not stop.is_met(snapshot):
             self.met_since, self.is_held = None, False
-        self._add(snapshot, self.met_since is not None)
+        # A flow that has swung back to just where it was still shows in this round's own move.
+        self._add(snapshot, self.met_since is not None, via=round.before.flow)
 
-    def _add(self, snapshot: Snapshot, is_met: bool) -> None:
-        """Note a checked snapshot, and mark it if the course has doubled since the last mark."""
+    def _add(self, snapshot: Snapshot, is_met: bool, via: Floats | None = None) -> None:
+        """Note a checked snapshot, and mark it if the course has doubled since the last mark.
+
+        `via` is a flow that the run has passed through since the last check.
+        """
         checks, flow = self._checks, snapshot.flow
         if checks["round"] and checks["round"][-1] == snapshot.number:
             return
+        if via is None:
+            move = _distance(self._last_flow, flow)
+        else:
+            move = _distance(self._last_flow, via) + _distance(via, flow)
         checks["round"].append(snapshot.number)
         checks["gap"].append(self._stop.gap_of(snapshot))
-        checks["move"].append(_distance(self._last_flow, flow) / snapshot.instance.total_demand)
+        checks["move"].append(move / snapshot.instance.total_demand)
         checks["met"].append(is_met)
         self._last_flow = flow
         if snapshot.number - self._origin > 2 * (self._marks[-1].round - self._origin):
@@ -194,7 +202,7 @@ class Judge:
             gaps=gaps if self._stop.target is None else None,
             moves=moves,
             was_met=was_met,
-            reaction=self._delay(state) + self._rounds_per_turn(state),
+            reaction=max(self._delay(state) + self._rounds_per_turn(state), self._every),
             way=float(moves[rounds > mark.round].sum()),
             straight=_distance(frozen(mark.flow), now.flow) / now.instance.total_demand,
             has_descended=now.potential <= mark.potential,

@@ -39,6 +39,7 @@ class Course(NamedTuple):
         moves: How much flow had moved since the snapshot before, as a share of the demand.
         was_met: Whether each of them met the target.
         reaction: The most rounds that it can take for a move to be seen and answered by all agents.
+            It is at least the rounds between two checks, since a few checks tell nothing.
         way, straight: Over the last half or more of the run, the sum of the moves, and how far the
             flow is from where it was.
         has_descended: Whether the potential has fallen in that time.

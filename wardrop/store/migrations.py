@@ -254,7 +254,7 @@ def _verdict_on(old: dict[str, Any]) -> Verdict:
         gaps=gaps if stop.get("target") is None else None,
         moves=moves,
         was_met=np.zeros(len(rounds)),
-        reaction=1,
+        reaction=np.diff(history["round"]).max(initial=1),
         way=float(np.abs(np.diff(flows, axis=0)).sum()),
         straight=float(np.abs(flows[-1] - flows[0]).sum()),
         has_descended=bool(potentials[-1] <= potentials[0]),

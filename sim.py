@@ -1,9 +1,8 @@
 """Wardrop's rounds: plan one, let the agents play it, and publish what they posted."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from agents.paths import Paths
 from agents.roster import Roster
@@ -13,6 +12,7 @@ from billboard.model.round_model import RoundModel
 from billboard.model.schedule import Schedule
 from billboard.round import Round
 from billboard.snapshot import Snapshot
+from billboard.undo import Undo
 from network.flows.pages import flat
 
 
@@ -35,22 +35,18 @@ class State:
     paths: Paths
     schedule: Schedule | None = None
 
-    def lag_to_keep(self, lag: int) -> int:
-        """Return how many old snapshots are needed, if agents read up to `lag` rounds back.
+    def reach_of_growth(self) -> int | None:
+        """Return how far a DAG's growth looks back from its agent's reading. None if none grows.
 
-        Growing DAGs need more. When a straggler's post lands, its DAG grows using the snapshot that
-        it read, and delays on single links are counted back from that snapshot.
+        When a straggler's post lands, its DAG grows using the snapshot that it read, and delays on
+        single links are counted back from that snapshot.
         """
-        if not self.paths.any_grow:
-            return lag
-        table, now = self.board.table, self.board.published.number
-        oldest_reading = int(table.records["seen_number"][table.stragglers].min(initial=now))
-        return lag + self.model.lag_in_use() + now - oldest_reading
+        return self.model.lag_in_use() if self.paths.any_grow else None
 
     def data(self) -> dict[str, Any]:
         """Return the state as plain values and arrays, for a checkpoint."""
         return {
-            "board": self.board.data(self.lag_to_keep(self.model.lag_in_use())),
+            "board": self.board.data(self.model.lag_in_use(), self.reach_of_growth()),
             "model": self.model.data(),
             "roster": self.roster.data(),
         }
@@ -69,6 +65,12 @@ class Rounds:
         self.state, self._make_engine = state, make_engine
         self.engine = make_engine(state.board, state.roster)
         self._roster_before = state.roster.index, state.roster.frozen
+        self._undos = [undo for undo in (state.roster.memory.undo, state.model.undo) if undo]
+
+    def allow_retries(self) -> None:
+        """Save the memories in each round from now on, so that a failed one can be played again."""
+        self._undos = [Undo(), Undo()]
+        self.state.roster.memory.undo, self.state.model.undo = self._undos
 
     @property
     def snapshot(self) -> Snapshot:
@@ -87,31 +89,37 @@ class Rounds:
         return self._close()
 
     def give_up(self) -> None:
-        """Undo the swaps and freezes of a round that has failed, if one has."""
+        """Undo the swaps, freezes and policies' notes of a round that has failed, if one has."""
         if self.state.schedule:
             self.state.roster.roll_back(*self._roster_before)
+            if undo := self.state.roster.memory.undo:
+                undo.roll_back()
 
     def discard_schedule(self) -> None:
         """Drop the schedule of a round that has failed or stalled, since the model has changed."""
         self.state.schedule = None
         self.state.roster.batch.clear()
+        if undo := self.state.model.undo:
+            undo.roll_back()
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Return a fork. The engine holds nothing but tasks, so the copy starts one of its own."""
-        return type(self)(copy.deepcopy(self.state, memo), self._make_engine)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For a fork. The engine holds nothing but tasks, so the copy starts one of its own."""
+        return type(self), (self.state, self._make_engine)
 
     def _open(self) -> None:
         """Let the parts plan the round, open the billboard, and run the built-in policies."""
         state = self.state
         board, roster, model = state.board, state.roster, state.model
+        for undo in self._undos:
+            undo.require_whole()
         self._roster_before = roster.index, roster.frozen
         schedule = state.schedule = state.schedule or Schedule(board.published, board.table.busy)
         asked_before = schedule.next_part
         try:
             model.amend(schedule, board.published)
         except BaseException:  # The plan may be half made, so another try must begin anew.
+            self.discard_schedule()
             state.schedule = Schedule(board.published, board.table.busy)
-            roster.batch.clear()
             raise
         # If a round is played again as it was, built-in policies must not take a second step.
         if roster.batch.is_complete and (schedule.next_part != asked_before or schedule.swaps):
@@ -145,7 +153,9 @@ class Rounds:
         if dags is not before.dags:
             board.past.drop_old_dags(keep_slope=state.model.has_begun(before.number))
         # This commits the round: after this point it can no longer be given up and retried.
-        board.publish(after, activity, keep=state.lag_to_keep(state.model.longest_lag + 1))
+        board.publish(after, activity, state.model.longest_lag + 1, state.reach_of_growth())
+        for undo in self._undos:
+            undo.clear()
         if revision and revision.old_entry is not None:
             board.table.move_to_new_dags(revision.old_entry, revision.rerouted)
             roster.memory.move_to_new_dags(dags, revision.old_entry, board.table.unanswered())

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from billboard.undo import Undo
 from network.base.arrays import Floats, Ints
 from network.base.compiled import compiled
 from network.dag import Dags
@@ -31,9 +32,13 @@ class Memory:
     """A dictionary for each agent, and a few numbers for each edge of each DAG.
 
     A policy that is called by another gets a compartment, which is a whole memory of its own.
+
+    Attributes:
+        undo: If the run may go on after a failed round, it saves what policies are about to change.
     """
 
-    def __init__(self, dags: Dags) -> None:
+    def __init__(self, dags: Dags, undo: Undo | None = None) -> None:
+        self.undo = undo
         self.notes: dict[int, dict[str, Any]] = {}
         self._dags = dags
         self._edges: Floats | None = None
@@ -60,8 +65,15 @@ class Memory:
 
     def _compartment(self, name: str) -> "Memory":
         if name not in self._compartments:
-            self._compartments[name] = Memory(self._dags)
+            self._compartments[name] = Memory(self._dags, self.undo)
         return self._compartments[name]
+
+    def notes_of(self, agent: int) -> dict[str, Any]:
+        """Return one agent's dictionary."""
+        notes = self.notes.setdefault(agent, {})
+        if self.undo:
+            self.undo.save(notes, "view.memory")
+        return notes
 
     def edges(self) -> Floats:
         """Return the edge memory of all agents, with a row for each edge of each DAG."""

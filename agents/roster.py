@@ -59,25 +59,32 @@ class Roster:
         self.labels: list[str] = []
         self.frozen: dict[int, str] = {}
         self.batch = Batch()
-        self._given, self._policies = _Originals(), list[Policy]()
+        self._originals, self._given = _Originals(), list[PolicyLike]()
+        self._policies: list[Policy] = []
         self._assign(divide(instance, assignment, seed, self.number))
 
     @property
     def has_users_policies(self) -> bool:
         return len(self.built_in) < len(self.groups)
 
+    def known(self) -> list[tuple[str, Policy]]:
+        """Return all policies that have a part in the run, with their labels."""
+        return list(zip(self.labels, self._policies, strict=True))
+
     def number(self, given: PolicyLike) -> int:
         """Return the number of a policy. One that is new to the run is loaded and checked."""
         given = given.given if isinstance(given, Wrapped) else given
         key = anchored(given, Path.cwd()) if isinstance(given, str) else None
-        for number, (known, policy) in enumerate(zip(self._given, self._policies, strict=True)):
-            if known is given or policy is given or (isinstance(known, str) and known == key):
+        for number, known in enumerate(self._given):
+            same = known, self._originals[number], self._policies[number]
+            if any(given is each for each in same) or (isinstance(known, str) and known == key):
                 return number
         policy, label = resolve(given)
         if self._admit:
             self._admit(policy, label)
         warn_of_wrong_sleeps(policy, label)
         self._given.append(key or given)
+        self._originals.append(given)
         self._policies.append(policy)
         self.labels.append(f"{label}#{len(self.labels) + 1}" if label in self.labels else label)
         return len(self.labels) - 1

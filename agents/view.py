@@ -35,7 +35,7 @@ class View:
     @property
     def flow(self) -> Floats:
         """The agent's own flow on each edge (the paper's f_e). No delay affects it."""
-        return self._reading.flow[self._edges]
+        return self._reading.flow_for_views[self._edges]
 
     @property
     def latency(self) -> Floats:
@@ -128,12 +128,15 @@ class View:
     @property
     def memory(self) -> dict[str, Any]:
         """The agent's own dictionary, kept from round to round."""
-        return self._memory.notes.setdefault(self.agent, {})
+        return self._memory.notes_of(self.agent)
 
     @property
     def edge_memory(self) -> Floats:
         """Four writable numbers per edge, 0 at first, which stay with it as the DAG grows."""
-        return self._memory.edges_of(self.agent)
+        rows = self._memory.edges_of(self.agent)
+        if undo := self._memory.undo:
+            undo.save_array(rows)
+        return rows
 
     def basics(self) -> tuple[Ints, Ints, Floats, Floats, float]:
         """Return `dag.tail`, `dag.head`, `flow`, `latency` and `demand`."""

@@ -35,7 +35,7 @@ class Billboard:
 
     def __init__(self, first: Snapshot, seed: int) -> None:
         self.published, self._seed = first, seed
-        self.table, self.past = AgentTable.empty(first.dags), Past([LinkValues.of(first)])
+        self.table, self.past = AgentTable.empty(first.dags), Past([LinkValues.of(first)], {})
 
     def open(self, schedule: Schedule) -> None:
         """Begin a round: choose who reads, and prepare what they see."""
@@ -63,7 +63,7 @@ class Billboard:
 
     def read(self, agents: Ints, schedule: Schedule) -> Reading:
         """Return what these agents see of the published snapshots under a schedule."""
-        now, past = self.published, self.past.back_to(schedule.oldest)
+        now, past = self.published, self.past.back_to(schedule.oldest, self.published.number)
         last_post = self.table.records["last_post"]
         return Reading(now.dags.of(agents), now, schedule, past, self._seed, last_post)
 
@@ -140,10 +140,11 @@ class Billboard:
         )  # fmt: skip
         return activity, size, now.flow_with(now.dags.of(landed[:size]), table.outbox)
 
-    def publish(self, after: Snapshot, activity: Activity, keep: int) -> None:
+    def publish(self, after: Snapshot, activity: Activity, keep: int, reach: int | None) -> None:
         """Add the round to the agents' records, and make the snapshot `after` visible to them.
 
-        Later rounds may look back at `keep` snapshots before it.
+        Later rounds may look back at `keep` snapshots before it. Unless `reach` is None, they may
+        also look at the snapshot that a straggler has read, and at `reach` more before that.
         """
         before, table = self.published, self.table
         table.queued = count(
@@ -160,8 +161,18 @@ class Billboard:
         if len(activity.held_back):
             table.records["waited"][activity.held_back] += activity.end - activity.start
         self.posts.answered_late.clear()
-        self.past.add(before, after, keep)
+        self.past.add(before, after)
+        if reach is None:
+            del self.past.values[: -keep - 1]
+        else:
+            self.past.set_aside(keep + reach, after.number)
+            if self.past.is_due_for_thinning:
+                self.past.thin(self._read_by_stragglers(), reach)
         table.rerouted, self.published = NOBODY, after
+
+    def _read_by_stragglers(self) -> Ints:
+        """Return the numbers of the snapshots from which the posts in flight were made."""
+        return np.unique(self.table.records["seen_number"][self.table.stragglers])
 
     def has_posts_waiting(self) -> bool:
         """Return whether a post that was begun before now is already due, but has not landed."""
@@ -172,13 +183,15 @@ class Billboard:
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Return a copy for a fork. Snapshots never change, so it shares them."""
         other = copy.copy(self)
-        other.past, other.table = Past(self.past.values.copy()), copy.deepcopy(self.table, memo)
+        other.past, other.table = self.past.copy(), copy.deepcopy(self.table, memo)
         return other
 
-    def data(self, lag: int) -> dict[str, Any]:
-        """Return what a checkpoint stores, with the link values of `lag` earlier snapshots."""
-        past, table = self.past.data(lag), self.table.data()
-        return {"snapshot": self.published.data(), "past": past, "table": table}
+    def data(self, lag: int, reach: int | None) -> dict[str, Any]:
+        """Return what a checkpoint stores. `lag` and `reach` are as `keep` and `reach` above."""
+        past = self.past.copy()
+        past.set_aside(lag + (reach or 0), self.published.number)
+        past.thin(NOBODY if reach is None else self._read_by_stragglers(), reach or 0)
+        return {"snapshot": self.published.data(), "past": past.data(), "table": self.table.data()}
 
     def restore(self, data: dict[str, Any]) -> None:
         """Set the billboard to what `data` returned earlier."""

@@ -4,13 +4,14 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
 
 from billboard.shown import Picture, Shown
 from billboard.snapshot import Snapshot
-from network.base.arrays import Floats, frozen
+from network.base.arrays import Floats, Ints, frozen
 from network.dag import Subset
 from network.measures.state import max_slope
 
@@ -61,14 +62,30 @@ class LinkValues:
 
 
 class Past:
-    """The link values of the latest snapshots. In `values`, the oldest come first."""
+    """The link values of the latest snapshots, and of the earlier ones that are still needed.
 
-    def __init__(self, values: list[LinkValues]) -> None:
-        self.values = values
+    Attributes:
+        values: Those of the latest snapshots, with no gap. The oldest come first.
+        older: Those of earlier snapshots, by number, which stragglers may have read.
+    """
 
-    def back_to(self, lag: int) -> list[LinkValues]:
-        """Return the latest values and those of up to `lag` earlier snapshots, the latest first."""
-        return self.values[: -lag - 2 : -1]
+    def __init__(self, values: list[LinkValues], older: dict[int, LinkValues]) -> None:
+        self.values, self.older = values, older
+        self._needed = 0  # How many of `older` were left when it was last thinned.
+
+    def copy(self) -> "Past":
+        return Past(self.values.copy(), self.older.copy())
+
+    def back_to(self, lag: int, now: int) -> list[LinkValues]:
+        """Return the values of snapshot `now` and of up to `lag` earlier ones, the latest first.
+
+        Other values fill the places of those that nobody needs.
+        """
+        found = self.values[: -lag - 2 : -1]
+        if lag >= len(found) and self.older:
+            numbers = range(now - len(found), max(now - lag, next(iter(self.older))) - 1, -1)
+            found += map(self.older.get, numbers, repeat(found[-1]))
+        return found
 
     def show(self, shown: Shown | None) -> None:
         """Note what agents are shown of the latest snapshot. Delayed readers will see that too."""
@@ -78,11 +95,28 @@ class Past:
             shown.group = frozen(earlier.group)
         self.values[-1] = replace(self.values[-1], shown=shown)
 
-    def add(self, before: Snapshot, after: Snapshot, keep: int) -> None:
-        """Add the snapshot that follows `before`, and keep `keep` earlier ones."""
+    def add(self, before: Snapshot, after: Snapshot) -> None:
+        """Add the snapshot that follows `before`."""
         same = after.dags is before.dags and after.instance is before.instance
         self.values.append(LinkValues.of(after, self.values[-1].max_slope if same else None))
+
+    def set_aside(self, keep: int, now: int) -> None:
+        """Move all but snapshot `now` and `keep` earlier ones to `older`."""
+        for number, values in enumerate(self.values[: -keep - 1], now + 1 - len(self.values)):
+            self.older[number] = replace(values, max_slope=None)
         del self.values[: -keep - 1]
+
+    @property
+    def is_due_for_thinning(self) -> bool:
+        """Whether `older` has doubled. Thinning it only then costs little per round."""
+        return len(self.older) > 2 * self._needed + 8
+
+    def thin(self, read: Ints, reach: int) -> None:
+        """Keep of `older` only the snapshots `read`, in order, and `reach` more before each."""
+        numbers = np.fromiter(self.older, np.int64)
+        is_needed = read.searchsorted(numbers) < read.searchsorted(numbers + reach, "right")
+        self.older = {number: self.older[number] for number in numbers[is_needed].tolist()}
+        self._needed = len(self.older)
 
     def drop_old_dags(self, *, keep_slope: bool) -> None:
         """Drop all references to the latest DAGs, which are about to be replaced.
@@ -97,14 +131,15 @@ class Past:
                 break
             values[k] = replace(values[k], max_slope=slope)
 
-    def data(self, lag: int) -> dict[str, Any]:
-        """Return the latest snapshot's values and those of `lag` earlier ones, as columns."""
-        kept = self.values[-lag - 1 :]
+    def data(self) -> dict[str, Any]:
+        """Return all values as columns. Those of `older` come first."""
+        kept = [*self.older.values(), *self.values]
         columns = {name: np.array([getattr(values, name) for values in kept]) for name in _PLAIN}
         # The latest slope is left out, because it can be computed from the snapshot.
         slopes = [values.max_slope() if values.max_slope else math.nan for values in kept[:-1]]
         shown = {k: values.shown.data() for k, values in enumerate(kept) if values.shown}
-        return columns | {"max_slope": np.array([*slopes, math.nan]), "shown": shown}
+        rest = {"max_slope": np.array([*slopes, math.nan]), "shown": shown}
+        return columns | rest | {"older": list(self.older)}
 
     @classmethod
     def restored(cls, data: dict[str, Any], latest: Snapshot) -> Self:
@@ -114,7 +149,8 @@ class Past:
         values = list(map(LinkValues, *columns, slopes))
         for k, shown in data["shown"].items():
             values[k].shown = Shown.restored(shown)
-        return cls([*values[:-1], LinkValues.of(latest)])
+        older = dict(zip(data["older"], values, strict=False))
+        return cls([*values[len(older) : -1], LinkValues.of(latest)], older)
 
 
 def _constant(value: float) -> Callable[[], float]:

@@ -48,6 +48,11 @@ class Reading:
         return Reading(readers, self.snapshot, self.schedule, self._past, self.seed, self.last_post)
 
     @cached_property
+    def flow_for_views(self) -> Floats:
+        """A copy of `flow`, which may be the billboard's own. `np.add.at` ignores "read-only"."""
+        return frozen(self.flow.copy())
+
+    @cached_property
     def latency(self) -> Floats:
         return self._by_edge("latency")
 

@@ -1,8 +1,8 @@
 """For tests of your own policies: a view to call them with, a conformance suite, a search."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from typing import Any, Unpack
 
 import numpy as np
@@ -25,8 +25,8 @@ from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.instances import InstanceLike, as_instance
 from wardrop.spec.options import Options
+from wardrop.spec.pickling import own_copy
 from wardrop.spec.run_spec import RunSpec
-from wardrop.spec.shared_state import SharedState
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import PathLike
 
@@ -55,19 +55,17 @@ def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
     seed alone: not on earlier runs, the order of the tasks, or the unit of flow. It need not
     converge. State that an async policy shares between agents starts afresh in each run.
     """
-    _, label = resolve(policy)
+    found, label = resolve(policy)
     require_count("rounds", rounds, 1)
-
-    state = SharedState(RunSpec.of(example(_CITY), {"policy": policy}))
+    is_async = any(map(inspect.iscoroutinefunction, (found, type(found).__call__)))
 
     def play(instance: Instance, **options: Any) -> Result:
-        # Plain functions are not reset, so that state which leaks between runs fails the check.
-        with state.afresh() if state.is_async else nullcontext() as fresh:
-            own = fresh[0].options.policy if fresh else policy
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "The starting flow")
-                run = Simulation(instance, policy=own, rounds=rounds, timeout=5, **options)
-            return run.run()
+        spec = RunSpec.of(instance, {"policy": policy, "rounds": rounds, "timeout": 5, **options})
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The starting flow")
+            # A plain function is not copied, so state that leaks between runs fails the check.
+            run = Simulation.from_spec(own_copy(spec) if is_async else spec)
+        return run.run()
 
     broken, cause = [], None
     for number, (rule, holds, advice) in enumerate(_rules(play)):
@@ -79,8 +77,6 @@ def check_policy(policy: PolicyLike, *, rounds: int = 20) -> None:
             cause = cause or error
             if number == 0:  # It fails on an easy network, and would fail alike on all others.
                 break
-    if broken and state.is_async and state.not_copied:
-        broken.append(f"All runs shared {', '.join(state.not_copied)}, which cannot be copied.")
     if broken:
         raise AssertionError(
             "\n".join([f"The policy {label} does not conform.", *broken])

@@ -22,6 +22,11 @@ class Engine(ABC):
         """The agents whose policies are suspended at an `await`."""
         return []
 
+    @property
+    def has_loose_tasks(self) -> bool:
+        """Whether a task that a policy has started, and has not awaited, is still running."""
+        return False
+
     def waits(self) -> dict[int, Wait]:
         """Return what the suspended policies are waiting for, or were when their tasks ended."""
         return {}

@@ -41,6 +41,13 @@ class Tasks(Engine):
     def in_mid_call(self) -> list[int]:
         return sorted(self._supervisor.thinking) if self._supervisor else []
 
+    @property
+    def has_loose_tasks(self) -> bool:
+        if not (self._own and self._has_had_users_policies):
+            return False
+        ours = len(self._roster.policies) + 1 if self._supervisor else 0
+        return self._own.unfinished_tasks() > ours
+
     def waits(self) -> dict[int, Wait]:
         return self._supervisor.diagnosis.waits() if self._supervisor else self._last_waits
 
@@ -169,6 +176,9 @@ class _OwnLoop:
         """Like `call`, while the caller's other tasks go on."""
         job = self._hand_over(work)
         await asyncio.shield(asyncio.wrap_future(job))
+
+    def unfinished_tasks(self) -> int:
+        return len(asyncio.all_tasks(self._loop))
 
     def close(self) -> None:
         self.call(lambda _: self._runner.close())

@@ -23,6 +23,7 @@ from billboard.model.rules import BoundedStaleness
 from billboard.model.schedule import Schedule
 from billboard.model.selection import Selections
 from billboard.snapshot import Snapshot
+from billboard.undo import Undo
 from network.base.arrays import frozen
 from network.base.errors import InputError, blame, require_count
 from network.instance import Instance
@@ -43,12 +44,14 @@ class RoundModel:
         reach: The lags that the parts have declared, added up.
         longest_lag: How far back the billboard must remember.
         has_users_parts: Whether any part is not built in, and so may do anything in any round.
+        undo: If the run may go on after a failed round, it saves the memories of the user's parts.
     """
 
     def __init__(self, instance: Instance, seed: int) -> None:
         self.parts: list[InstalledPart] = []
         self.last_event, self.reach, self.has_users_parts = -1, 0, False
         self.longest_lag = limits.undeclared_lag(len(instance.network.tail))
+        self.undo: Undo | None = None
         self._instance, self._seed = instance, seed
         self._current: list[InstalledPart] = []
         self._kinds, self._last_event_of_retired = Counter[str](), -1
@@ -203,6 +206,8 @@ class RoundModel:
             if installed.last_round < round:
                 self._retire(installed)
             elif installed.serial >= schedule.next_part and (installed.since or 0) <= round:
+                if self.undo and not isinstance(installed.part, BuiltInPart):
+                    self.undo.save(installed.memory, "plan.memory")
                 try:
                     installed.part(Plan(schedule, installed), snapshot)
                     while schedule.unchecked:

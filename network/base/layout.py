@@ -5,9 +5,11 @@ they lie beside the package `wardrop`. An installed wheel has them inside it, in
 The rest of the source always uses the names that modules and files have in a checkout.
 """
 
+import functools
 import importlib
-import site
+import sys
 import sysconfig
+from importlib.metadata import distributions
 from pathlib import Path
 from types import ModuleType
 
@@ -44,8 +46,24 @@ def own_sources() -> list[Path]:
     return [file for package in packages for file in package.rglob("*.py")]
 
 
+@functools.lru_cache(maxsize=4096)
 def is_users(file: str) -> bool:
     """Return whether a file is the user's: not part of Wardrop, Python or an installed library."""
-    libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    libraries.append(site.getusersitepackages())
-    return not own_file(file) and not any(map(Path(file).is_relative_to, libraries))
+    if own_file(file) or file.startswith("<frozen"):
+        return False
+    path = Path(file)
+    for place in (path, path.resolve()):
+        in_a_site = {"site-packages", "dist-packages"}.intersection(place.parts)
+        if in_a_site or place.is_relative_to(sysconfig.get_path("stdlib")):
+            return False
+    # An installer can be told to use any other folder, and a .pth file can put that on the path.
+    folders = (folder for folder in sys.path if folder and Path(folder) in path.parents)
+    return not any(path.relative_to(each).parts[0] in _installed_in(each) for each in folders)
+
+
+@functools.cache
+def _installed_in(folder: str) -> set[str]:
+    """Return the names of the entries that an installer has put into a folder."""
+    records = (each.read_text("RECORD") or "" for each in distributions(path=[folder]))
+    paths = (line.partition(",")[0] for record in records for line in record.splitlines())
+    return {path.partition("/")[0] for path in paths}

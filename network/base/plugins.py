@@ -1,7 +1,6 @@
 """Loads users' functions by name: from a file, as "mine.py:cautious", or from a plug-in."""
 
 import functools
-import hashlib
 import inspect
 import os
 import re
@@ -16,9 +15,8 @@ from types import ModuleType
 from typing import Any
 
 from network.base.errors import InputError, suggestion
+from network.base.modules import Modules
 from network.base.spec import Options, call_with, parse_options, split_spec
-
-_MODULE_PREFIX = "wardrop_file_"
 
 _FILE_SPEC = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[^:]*)(?::(?P<options>.*))?)?", re.DOTALL)
 
@@ -30,10 +28,16 @@ class UserFiles:
     measure from one file share its globals. A file that has changed since is run again.
     """
 
-    def __init__(self, code: Mapping[str, bytes] | None = None, *, dry: bool = False) -> None:
+    def __init__(
+        self,
+        code: Mapping[str, bytes] | None = None,
+        modules: Modules | None = None,
+        *,
+        dry: bool = False,
+    ) -> None:
         """`code` has contents by path, to use in place of the disk. With `dry`, no file is run."""
-        self._code, self._dry = code or {}, dry
-        self._modules: dict[tuple[Path, bytes], ModuleType] = {}
+        self._code, self._dry, self.modules = code or {}, dry, modules or Modules()
+        self.loaded: dict[tuple[Path, bytes], ModuleType] = {}
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -53,7 +57,7 @@ class UserFiles:
             return None
         try:
             code = self._code[path] if path in self._code else Path(path).read_bytes()
-            return self._modules.get((Path(path).resolve(), code)) or self._run(Path(path), code)
+            return self.loaded.get((Path(path).resolve(), code)) or self._run(Path(path), code)
         except (Exception, SystemExit) as error:
             # The repr of a SyntaxError is a raw tuple. Its text has the file and the line.
             what = f"{type(error).__name__}: {error}" if isinstance(error, SyntaxError) else None
@@ -62,25 +66,16 @@ class UserFiles:
 
     def _run(self, path: Path, code: bytes) -> ModuleType:
         place = path.resolve()
-        # The module gets a generated name, so that a file such as random.py hides no other module.
-        name = _MODULE_PREFIX + hashlib.sha256(bytes(place)).hexdigest()[:12]
-        module = sys.modules[name] = self._modules[place, code] = ModuleType(name)
-        module.__file__ = str(path)
         # It can import the modules beside it. They come last, so that they hide no others.
         if (folder := str(place.parent)) not in sys.path:
             sys.path.append(folder)
+        module = self.loaded[place, code] = self.modules.new(str(path))
         try:
             exec(compile(code, path, "exec"), vars(module))
         except BaseException:
-            del self._modules[place, code]
+            del self.loaded[place, code]
             raise
         return module
-
-    def __deepcopy__(self, _: object) -> "UserFiles":
-        """Return a copy for a fork. It shares the loaded modules, as the fork shares functions."""
-        other = UserFiles(self._code, dry=self._dry)
-        other._modules = dict(self._modules)
-        return other
 
 
 _FILES_IN_USE: ContextVar[UserFiles | None] = ContextVar("wardrop_files", default=None)

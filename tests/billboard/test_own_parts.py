@@ -241,11 +241,12 @@ def test_reading_a_scenario_does_not_run_its_parts(tmp_path):
 
 
 def test_a_part_that_failed_does_not_count_twice_when_the_round_is_played_again():
+    failures = [ValueError()]
+
     def once(plan, snapshot):
         plan.lag += 1
-        if plan.round == 3 and not plan.memory:
-            plan.memory["failed"] = True
-            raise ValueError
+        if plan.round == 3 and failures:
+            raise failures.pop()
 
     simulation = wardrop.Simulation(THREE, model=[wardrop.Delay(1), once], rounds=5)
     with pytest.raises(wardrop.RunError):

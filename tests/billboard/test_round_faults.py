@@ -175,9 +175,11 @@ def test_an_infeasible_late_answer_never_lands_when_its_round_is_played_again():
         await asyncio.sleep(1.5)
         return view.flow * 7
 
+    calls = []
+
     def failing_once(view):
-        view.memory["calls"] = view.memory.get("calls", 0) + 1
-        return asyncio.sleep(0.7) if view.memory["calls"] != 2 else fail()
+        calls.append(view.round)
+        return asyncio.sleep(0.7) if len(calls) != 2 else fail()
 
     async def fail():
         await asyncio.sleep(0.7)

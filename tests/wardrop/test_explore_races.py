@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -251,7 +252,7 @@ def test_a_find_on_forks_must_fail_by_itself():
     assert not wardrop.explore("pigou", policy=policy, **options).found
 
 
-def test_a_lock_that_cannot_be_reset_is_named_and_no_schedule_is_blamed():
+def test_a_lock_behind_a_cache_starts_afresh():
     the_lock = functools.cache(asyncio.Lock)
 
     async def policy(view):
@@ -259,8 +260,67 @@ def test_a_lock_that_cannot_be_reset_is_named_and_no_schedule_is_blamed():
         async with the_lock():
             await asyncio.sleep(0)
 
-    with pytest.raises(wardrop.InputError, match=r"queue at test_explore_races.py:\d+ belongs to"):
-        search(policy, property="no-error")
+    assert not search(policy, property="no-error", budget=400).found
+
+
+def through_two_views():
+    whole = np.zeros(4)
+    return (lambda part=whole[:2]: part), (lambda part=whole[1::-1]: part[::-1])
+
+
+def behind_a_cache():
+    return [functools.cache(lambda: [0, 0])] * 2
+
+
+@pytest.mark.parametrize("make", [through_two_views, behind_a_cache])
+def test_a_race_on_hidden_state_is_found(make):
+    ways = make()
+
+    async def policy(view):
+        for _ in range(4 * view.agent):
+            await asyncio.sleep(0)
+        seen = (shared := ways[view.agent]())[0]
+        await asyncio.sleep(0)
+        shared[0], shared[1] = seen + (view.round == 1), shared[1] + (view.round == 1)
+
+    find = search(policy, property=lambda _: ways[0]()[0] == ways[0]()[1])
+    assert (find.kind, find.schedule[0].at) == ("violation", 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "words"),
+    [
+        ("lost_update", {}, "breaks the property counts in round 0"),
+        ("lock_order", {"model": [wardrop.Deadline(5)]}, "deadlocks while the rounds go on"),
+    ],
+)
+def test_the_command_checks_a_saved_find(name, options, words, tmp_path):
+    search(f"races.py:{name}", out="find.toml", **options)
+    (moved := tmp_path / "moved").mkdir()
+    for file in ("find.toml", "races.py"):
+        (tmp_path / file).rename(moved / file)
+    done = CliRunner().invoke(app, ["run", "moved/find.toml"])
+    assert (done.exit_code, words in done.stdout, "--rounds" in done.output) == (3, True, False)
+    mended = ["--policy", f"moved/races.py:{name}:mended=true"]
+    done = CliRunner().invoke(app, ["run", "moved/find.toml", *mended])
+    assert (done.exit_code, "no longer fails" in done.stdout) == (0, True)
+
+
+@pytest.mark.parametrize("prop", ["converges", "potential"])
+def test_the_command_checks_the_built_in_properties_of_a_find(prop):
+    options = {"policy": "replication:rate=1.22", "max_delay": 2, "rounds": 100, "out": "find.toml"}
+    find = wardrop.explore(PAIR.removesuffix(",agents=2"), property=prop, budget=4000, **options)
+    done = CliRunner().invoke(app, ["run", "find.toml"])
+    words = {"oscillation": "oscillates", "rise": "lets the potential rise"}[find.kind]
+    assert (done.exit_code, words in done.stdout) == (3, True)
+
+
+def test_a_property_that_a_find_cannot_hold_is_named():
+    def all_fresh(round):
+        return not round.shown.min() < round.number
+
+    wardrop.explore("pigou", max_delay=1, property=all_fresh, rounds=16, out="find.toml")
+    assert "all_fresh" in str(CliRunner().invoke(app, ["run", "find.toml"]).exception)
 
 
 def test_an_async_policy_with_no_state_is_searched_like_a_plain_one():
@@ -281,7 +341,7 @@ def test_state_that_cannot_be_copied_is_named_and_no_schedule_is_blamed():
     async def policy(view):
         assert next(tickets) < 100
 
-    with pytest.raises(wardrop.InputError, match="because tickets keeps state"):
+    with pytest.raises(wardrop.InputError, match="tickets, which cannot be copied"):
         search(policy, property="no-error")
 
 

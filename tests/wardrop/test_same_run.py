@@ -198,15 +198,13 @@ def test_another_process_gives_the_result_of_run(elsewhere, case):
 @given(runs())
 def test_a_search_starts_from_the_run_of_run(case):
     instance, options, _ = case
-    seen = []
+    expected = wardrop.run(instance, **options).history["potential"][1:].tolist()
 
     def only_six_rounds(round):
-        seen.append(round.after.potential)
-        return len(seen) < 6
+        return round.after.potential == expected[round.number] and round.number < 5
 
-    with pytest.raises(wardrop.InputError, match="No adversary is needed"):
+    with pytest.raises(wardrop.InputError, match=r"No adversary is needed.* in round 5\."):
         wardrop.explore(instance, max_delay=1, property=only_six_rounds, **options | {"rounds": 8})
-    assert seen[:6] == wardrop.run(instance, **options).history["potential"][1:].tolist()
 
 
 @settings(max_examples=8)

@@ -5,7 +5,6 @@ import json
 import pickle
 import shutil
 import sys
-import threading
 from concurrent.futures import Executor, Future
 
 import numpy as np
@@ -144,9 +143,9 @@ def test_bad_input_is_found_before_anything_runs(grid, message, tmp_path):
 
 
 def test_what_cannot_be_sent_is_refused():
-    lock = threading.Lock()
-    with pytest.raises(wardrop.InputError, match=r"cannot send <lambda> .* cannot pickle"):
-        wardrop.sweep("pigou", {}, policy=lambda view: lock and None)
+    tickets = (number for number in range(9))
+    with pytest.raises(wardrop.InputError, match=r"of tickets, .* cannot pickle"):
+        wardrop.sweep("pigou", {}, policy=lambda view: tickets and None)
     with pytest.raises(wardrop.InputError, match="To vary the instance"):
         wardrop.sweep(wardrop.read("pigou"), {"instance.demand": [1]})
     with pytest.raises(wardrop.InputError, match="An executor is"):

@@ -4,7 +4,6 @@ import asyncio
 import copy
 import dataclasses
 import pickle
-import threading
 
 import numpy as np
 import pytest
@@ -86,8 +85,8 @@ def test_what_cannot_be_copied_is_named():
     assert simulation.fork().snapshot.number == 2
     with pytest.raises(wardrop.InputError, match=r"fork\(\) copies one"):
         pickle.dumps(simulation)
-    locked = stepped(1, policy=lambda view: view.memory.update(lock=threading.Lock()))
-    with pytest.raises(wardrop.InputError, match="cannot be copied"):
+    locked = stepped(1, policy=lambda view: view.memory.update(tickets=(k for k in "ab")))
+    with pytest.raises(wardrop.InputError, match=r"view\.memory, which cannot be copied"):
         locked.fork()
 
 

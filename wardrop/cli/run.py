@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from network.base.errors import RunError
+from wardrop.cli.explore import FOUND
 from wardrop.cli.options import Json, Overwrite, Report, RunFlags, flag, switch, with_flags
 from wardrop.cli.terminal import configure_logs, output_aside, say, say_saved
 from wardrop.cli.writable import require_writable
@@ -39,15 +40,19 @@ def run(
     exact: Annotated[bool, switch("--exact", "Compare with the exact equilibrium.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Let the agents route an instance, round by round."""
+    """Let the agents route an instance, round by round.
+
+    Of a find that `explore` has saved, the property is checked. If it fails, the exit status is 3.
+    """
     from wardrop.display.trace import ChromeTrace, log_events
+    from wardrop.results.text import printable
     from wardrop.simulation.simulation import Simulation
     from wardrop.spec.run_spec import RunSpec
 
     require_writable(report, trace, out)
     if log:
         configure_logs(log)
-    scenario, stored = flags.scenario(), None
+    scenario, stored, check = flags.scenario(), None, None
     with output_aside(as_json), ExitStack() as files:
         with waiting("Loading"):
             spec = RunSpec.from_scenario(scenario).with_options(watch=watch)
@@ -56,10 +61,21 @@ def run(
 
                 stored = StoredRun.begun(out, spec, overwrite, checkpoint_every)
             simulation = stored.simulation if stored else Simulation.from_spec(spec)
+            if scenario.tables.find:
+                from wardrop.exploring.checking import FindCheck
+
+                check = FindCheck(scenario.tables.find, simulation, spec.options)
+                simulation.observers.append(check)
         simulation.observers += [log_events] if log else []
         simulation.observers += [files.enter_context(ChromeTrace(trace))] if trace else []
         result, error = _play(simulation, stored, quiet=bool(log))
-    _print_result(result, error, out, report, exact, as_json)
+    failure = check.failure(result) if check and not error else None
+    _print_result(result, error, out, report, exact, as_json, with_summary=not check)
+    if check:
+        ending = failure.words if failure else "no longer fails as the find did"
+        (say if as_json else print)(printable(f"The run {ending}."))
+    if failure:
+        raise typer.Exit(FOUND)
 
 
 def resume(
@@ -117,6 +133,7 @@ def _print_result(
     report: Path | None,
     exact: bool,
     as_json: bool,
+    with_summary: bool = True,
 ) -> None:
     """Print the result and write the replay. Then raise `error`, or exit with 130 after Ctrl-C."""
     distance = {"distance": result.distance()} if exact and not error else {}
@@ -125,7 +142,7 @@ def _print_result(
             say(note)
         if not isinstance(error, Exception):
             print(json.dumps(result.to_dict() | distance))
-    elif result.rounds or not error:
+    elif with_summary and (result.rounds or not error):
         print(result.summary())
         if distance:
             print(

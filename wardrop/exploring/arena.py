@@ -3,15 +3,14 @@
 The run with no faults is called the baseline. It shows that the policy works when nothing disturbs
 it, and how many rounds it needs, from which the lengths of all trials follow.
 
-No trial may affect another, and there are two ways to ensure that. The quick one starts each trial
-from a fork of the baseline. But a fork cannot copy a suspended call, and shares the user's global
-variables. So for async policies that share state, each trial starts from round 0, with that state
-afresh.
+No trial may affect another, so each has its own copy of the user's code and state. Usually it is a
+fork of the baseline, which saves the rounds before its first fault. If the run cannot be forked, as
+when a call is suspended, each trial starts afresh from round 0.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -19,28 +18,25 @@ import numpy as np
 from billboard.model.plan import Part
 from billboard.model.schedule import TaskStep, Tracer
 from network.base.errors import InputError
+from network.base.plugins import UserFiles
 from wardrop.exploring.adversary import Adversary
 from wardrop.exploring.faults import Faults, Powers
 from wardrop.exploring.interleavings import Steps
-from wardrop.exploring.live_run import LiveRun, SharedStateError
+from wardrop.exploring.live_run import LiveRun, SharedStateError, stuck_since
 from wardrop.exploring.referee import (
     CONVERGES,
     NO_ERROR,
     Failure,
     Property,
     Referee,
-    resolve_property,
 )
-from wardrop.results.history import usual_interval
-from wardrop.results.judge import HOLD_TURNS, Judge
+from wardrop.results.judge import HOLD_TURNS
 from wardrop.results.stop import NO_CAP
-from wardrop.results.targets import Targets
 from wardrop.results.verdict import ROUNDING
 from wardrop.simulation.assembly import model_and_roster
 from wardrop.simulation.simulation import Simulation
+from wardrop.spec.pickling import OriginalRun
 from wardrop.spec.run_spec import RunSpec
-from wardrop.spec.shared_state import SharedState
-from wardrop.spec.stopping import stop_rule_of
 
 # Think times may keep a post in flight for so many turns, and may slow a run by this factor.
 _MOST_TURNS_IN_FLIGHT, _SLOWED_BY_THINKING = 16, 4
@@ -89,32 +85,32 @@ class Arena:
         trial_rounds: The length of a trial that is enough to say that a run does not converge.
         confirm_rounds: The length of the long trial in which a schedule must fail.
         steps: The steps of the baseline's tasks, if the adversary may switch between them.
-        state: If it is not None, trials start afresh from it, and not from forks.
+        afresh: Whether trials start from round 0, and not from forks.
     """
 
-    def __init__(
-        self, spec: RunSpec, prop: Property, powers: Powers, state: SharedState | None = None
-    ) -> None:
-        self.instance, self.powers, self.state, self._property = spec.instance, powers, state, prop
-        with ExitStack() as stack:
-            given = stack.enter_context(state.afresh())[0].options if state else spec.options
-            model, _ = model_and_roster(self.instance, given)
+    def __init__(self, spec: RunSpec, prop: Property, powers: Powers, afresh: bool = False) -> None:
+        self.instance, self.powers, self.afresh = spec.instance, powers, afresh
+        self._original, self._property = OriginalRun(spec, prop), prop
+        own, _ = self._original.copy()
+        with UserFiles(own.code, own.modules).in_use():
+            model, _ = model_and_roster(self.instance, own.options)
         rounds_per_turn = math.ceil(model.rounds_per_turn())
         self._rounds_per_turn = rounds_per_turn
         self._last_event = max(model.events, default=0)
         self.adversary = Adversary(powers, len(self.instance), is_only_part=not model.parts)
-        self._forks = {} if state else {0: self._new_run(spec.with_own_objects(), prop)}
+        self._forks = {} if afresh else {0: self._new_run()}
         self._rounds_passed, self.steps = 0, Steps(rounds_per_turn)
-        self._measure_baseline(given.rounds or 0)
-        if not state:
+        self._measure_baseline(spec.options.rounds or 0)
+        if not afresh:
             self._make_forks()
 
-    def _new_run(self, spec: RunSpec, prop: Property) -> LiveRun:
+    def _new_run(self) -> LiveRun:
         """Return a run before its first round.
 
         The simulation measures nothing and never stops by itself. The referee computes the few
         measures that a trial needs, and the trial decides when to stop.
         """
+        spec, prop = self._original.copy()
         given = spec.options
         unmeasured = spec.with_options(
             rounds=NO_CAP,
@@ -125,12 +121,7 @@ class Arena:
             model=[*given.model, self.adversary],
         )
         simulation = Simulation.from_spec(unmeasured)
-        state = simulation.state
-        with simulation.user_files.in_use():
-            prop = resolve_property(prop)
-            targets = Targets(stop_rule_of(given, state), given.target)
-        judge = Judge(targets, given.measure_every or usual_interval(state.model), state)
-        referee = Referee(judge, state, prop)
+        referee = Referee.of(simulation, given, prop, simulation.state.model.last_event)
         counts = np.zeros((3, len(self.instance)), np.int64)
         return LiveRun(simulation, referee, self.adversary, counts)
 
@@ -150,15 +141,10 @@ class Arena:
     def _started(self, parts: Sequence[Part], first_round: int = 0) -> Iterator[LiveRun]:
         """Yield a run that has not gone beyond `first_round`, and is under these parts."""
         self.adversary.parts = parts
-        with ExitStack() as stack:
-            if self.state:
-                run = self._new_run(*stack.enter_context(self.state.afresh()))
-            else:
-                run = self.fork_at(first_round)
-            run.referee.events = {at for part in parts for at in getattr(part, "events", ())}
-            # Cancelled calls may still touch the user's variables, so they must end first.
-            with closing(run.simulation):
-                yield run
+        run = self._new_run() if self.afresh else self.fork_at(first_round)
+        run.referee.events = {at for part in parts for at in getattr(part, "events", ())}
+        with closing(run.simulation):
+            yield run
 
     def check_baseline(self, rounds: int, tracer: Tracer | None = None) -> Referee:
         """Play the baseline for `rounds` rounds and return its referee. Raise an error if it fails.
@@ -172,14 +158,12 @@ class Arena:
             return run.referee
         _, again = self._play_baseline(rounds)
         is_repeated = failure.is_repeated_by(again)
-        # State has leaked if it now keeps failing where it had passed. On forks, which share global
-        # variables, that may also be why it fails in two different ways.
-        if again and (failure.rounds <= self._rounds_passed or not (self.state or is_repeated)):
-            shared = ", ".join(self.state.not_copied) if self.state else ""
+        # State has leaked if it now keeps failing where it had passed.
+        if again and failure.rounds <= self._rounds_passed:
             raise SharedStateError(
-                f"The trials cannot start afresh, because {shared or 'something'} keeps state from "
-                "one to the next. So no schedule can be blamed. With no faults, the run went well "
-                f"at first, but now it {again.words}."
+                "The trials cannot start afresh, because a file or an installed package keeps "
+                "state from one to the next. So no schedule can be blamed. With no faults, the "
+                f"run went well at first, but now it {again.words}."
             ) from run.error
         if not is_repeated:
             raise FlakyBaselineError(failure.as_flaky(again))
@@ -209,7 +193,7 @@ class Arena:
             failure = failure or run.play_until(rounds) or referee.relapse
             if failure or rounds <= self._rounds_passed:
                 return run, failure
-            if stuck := run.stuck_since(halfway, rounds // 2):
+            if stuck := stuck_since(run.simulation, halfway, rounds // 2):
                 return run, stuck
         if self._property != CONVERGES or referee.verdict(run.simulation.state) == "converged":
             return run, None
@@ -286,7 +270,7 @@ class Arena:
             failure = failure or run.play_until(origin + length)
             if run.fault_counts is None:
                 return Trial(None, run.played - began)
-            stuck = run.stuck_since(origin + length // 2, self.ranking_rounds)
+            stuck = stuck_since(run.simulation, origin + length // 2, self.ranking_rounds)
             if failure or (settled := referee.has_settled(length) and not stuck):
                 break
             may_fail = stuck or (must_converge and not referee.is_clearly_converging(length))

@@ -15,11 +15,12 @@ from wardrop.results.text import counted, legible, printable
 from wardrop.results.verdict import Verdict
 from wardrop.simulation.result import Result
 from wardrop.simulation.simulation import Simulation
+from wardrop.spec.pickling import own_copy
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 from wardrop.spec.scenario.keywords import as_row
 from wardrop.spec.scenario.saving import scenario_of
-from wardrop.spec.shared_state import SharedState
+from wardrop.spec.scenario.sections import FindSection
 from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.outputs import FIND_MARK, require_replaceable
 from wardrop.store.writing import replacing
@@ -53,7 +54,7 @@ class Exploration:
         interrupted: Whether Ctrl-C ended the search.
         spec: The description of the run that shows the find.
         order: If the find has task switches, lines that tell the order in which the tasks ran.
-        shared: The names of the user's variables that could not be started afresh for each trial.
+        check: What `wardrop run` needs in order to check the saved find.
     """
 
     kind: str | None
@@ -67,7 +68,7 @@ class Exploration:
     interrupted: bool
     spec: RunSpec
     order: tuple[str, ...] = ()
-    shared: tuple[str, ...] = ()
+    check: FindSection | None = None
 
     @property
     def found(self) -> bool:
@@ -82,19 +83,17 @@ class Exploration:
     def run(self) -> Result:
         """Play the find and return its result. If the policy fails, that has the earlier rounds."""
         self._require_a_find()
-        with SharedState(self.spec).afresh() as (spec, _):
-            simulation = Simulation.from_spec(spec)
-            with suppress(RunError):
-                simulation.run()
-            return simulation.result()
+        simulation = Simulation.from_spec(own_copy(self.spec))
+        with suppress(RunError):
+            simulation.run()
+        return simulation.result()
 
     def save(self, file: PathLike) -> None:
         """Write the find as a scenario. An existing file is replaced only if it is a find too."""
         self._require_a_find()
         require_savable(file := Path(file))
-        scenario = _with_relative_paths(
-            scenario_of(self.spec, in_folder=False), file.resolve().parent
-        )
+        scenario = scenario_of(self.spec, in_folder=False).updated({"find": self.check})
+        scenario = _with_relative_paths(scenario, file.resolve().parent)
         sentence = " ".join(printable(self.sentence).split())
         with replacing(file) as stream:
             stream.write(FIND_MARK + f"\n# {sentence}\n".encode() + scenario.as_bytes())
@@ -104,8 +103,7 @@ class Exploration:
         names = ["found", "kind", "verdict", "sentence", "shrunk"]
         names += ["tried", "played", "slow", "arrival"]
         schedule = [{"part": kind, **row} for kind, row in map(as_row, self.schedule)]
-        rest = {"schedule": schedule, "interrupted": self.interrupted}
-        rest |= {name: list(getattr(self, name)) for name in ("order", "shared")}
+        rest = {"schedule": schedule, "interrupted": self.interrupted, "order": list(self.order)}
         return {name: getattr(self, name) for name in names} | rest
 
     def __repr__(self) -> str:
@@ -114,11 +112,6 @@ class Exploration:
         lines = [self.sentence]
         if self.order:
             lines += ["The tasks ran in this order:", *(f"  {line}" for line in self.order)]
-        if self.shared:
-            lines += [
-                f"All trials shared {listed(self.shared)}, which cannot be copied. If a run "
-                "changes that, this result is not reliable."
-            ]
         if self.arrival is not None:
             lines += [f"With no faults, it meets its target from round {self.arrival:,} on."]
         lines += [f"{tried}: {listed(sources)}."] if sources else []

@@ -22,7 +22,6 @@ from wardrop.spec.instances import InstanceLike
 from wardrop.spec.options import STOP
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario.saving import scenario_of
-from wardrop.spec.shared_state import SharedState
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE, PathLike
 
@@ -80,12 +79,10 @@ def search_in(
     if out is not None:  # What cannot be written is refused now, and not after the search.
         require_savable(Path(out))
         scenario_of(spec, in_folder=False)
-    state = SharedState(spec, prop)
     exploration = None
-    if not (state.may_change and (state.is_async or powers.interleavings)):
-        with suppress(SharedStateError):
-            exploration = _search(spec, powers, prop, budget, workers, state, afresh=False)
-    exploration = exploration or _search(spec, powers, prop, budget, workers, state, afresh=True)
+    with suppress(SharedStateError):
+        exploration = _search(spec, powers, prop, budget, workers, afresh=False)
+    exploration = exploration or _search(spec, powers, prop, budget, workers, afresh=True)
     if out is not None and exploration.found:
         exploration.save(out)
     if exploration.interrupted:
@@ -94,19 +91,12 @@ def search_in(
 
 
 def _search(
-    spec: RunSpec,
-    powers: Powers,
-    prop: Property,
-    budget: int,
-    workers: int,
-    state: SharedState,
-    *,
-    afresh: bool,
+    spec: RunSpec, powers: Powers, prop: Property, budget: int, workers: int, *, afresh: bool
 ) -> Exploration:
-    """Search on forks, or with each trial started `afresh` from the state."""
+    """Search on forks, or with each trial started `afresh` from round 0."""
     search, interrupted = None, False
     try:
-        arena = Arena(spec, prop, powers, state if afresh else None)
+        arena = Arena(spec, prop, powers, afresh)
         with ExitStack() as stack:
             trials: Trials = arena.trials
             if workers > 1:
@@ -114,20 +104,14 @@ def _search(
                 trials = TrialsOnWorkers(ours, spec, prop, arena).trials
             show = stack.enter_context(progress("Round", budget))
             (search := Search(arena, trials, budget, spec.options.seed, show)).run()
-        find = search.find
-        if find and find.failure.kind != "flaky" and state.may_change and not afresh:
-            # Forks share global variables, so earlier trials may have had a part in this failure.
-            alone = Arena(spec, prop, powers, state).trial(find.faults, *find.lengths)
-            if not find.failure.is_repeated_by(alone.failure):
-                raise SharedStateError("The find does not fail by itself.")
     except FlakyBaselineError as flaky:
-        return conclude(spec, powers, Find(Faults(), flaky.failure, (0, 0)), search)
+        return conclude(spec, powers, prop, Find(Faults(), flaky.failure, (0, 0)), search)
     except (KeyboardInterrupt, SystemError) as error:
         if not (interrupted := is_interruption(error)):
             raise
         if search is None:  # Nothing has been tried yet.
             raise KeyboardInterrupt(str(error)) from None
-    return replace(conclude(spec, powers, search.find, search), interrupted=interrupted)
+    return replace(conclude(spec, powers, prop, search.find, search), interrupted=interrupted)
 
 
 def _with_defaults(spec: RunSpec) -> RunSpec:

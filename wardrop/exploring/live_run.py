@@ -14,7 +14,7 @@ from wardrop.simulation.simulation import Simulation
 
 
 class SharedStateError(InputError):
-    """One trial affects another. A search on forks then begins again, with fresh state."""
+    """The trials cannot be kept apart. A search on forks then begins again, without them."""
 
 
 @dataclass
@@ -37,7 +37,11 @@ class LiveRun:
         """Return an independent copy of the run. Only the adversary is shared."""
         if self.simulation.is_awaiting_a_policy:
             raise SharedStateError("A call that is suspended cannot be forked.")
-        return replace(self, simulation=self.simulation.fork(), referee=self.referee.copy())
+        try:
+            simulation, referee = self.simulation.fork_with(self.referee)
+        except InputError as error:
+            raise SharedStateError(str(error)) from error
+        return replace(self, simulation=simulation, referee=referee)
 
     @property
     def played(self) -> int:
@@ -83,17 +87,18 @@ class LiveRun:
         words = f"breaks down. {error}".rstrip(".") + f". That was{place}" * bool(place)
         return Failure("stall" if isinstance(error, Stalled) else "error", rounds, words)
 
-    def stuck_since(self, round: int, shown_for: int) -> Failure | None:
-        """Return a deadlock if calls from before `round` are still suspended, with no timer.
 
-        That is how a deadlock shows if a barrier rule lets the rounds go on without these agents.
-        The failure's run lasts for `shown_for` rounds after the last of those calls began.
-        """
-        calls = self.simulation.suspended_calls()
-        old = {agent: (began, wait) for agent, (began, wait) in calls.items() if began < round}
-        if not old or any(wait.has_timer for _, wait in old.values()):
-            return None
-        names, last = self.simulation.snapshot.instance.names, max(at for at, _ in old.values())
-        waits = who_waits((names[agent], wait) for agent, (_, wait) in old.items())
-        words = f"deadlocks while the rounds go on: from round {last:,} on, {waits}"
-        return Failure("deadlock", last + shown_for, words)
+def stuck_since(simulation: Simulation, round: int, shown_for: int) -> Failure | None:
+    """Return a deadlock if calls from before `round` are still suspended, with no timer.
+
+    That is how a deadlock shows if a barrier rule lets the rounds go on without these agents.
+    The failure's run lasts for `shown_for` rounds after the last of those calls began.
+    """
+    calls = simulation.suspended_calls()
+    old = {agent: (began, wait) for agent, (began, wait) in calls.items() if began < round}
+    if not old or any(wait.has_timer for _, wait in old.values()):
+        return None
+    names, last = simulation.snapshot.instance.names, max(at for at, _ in old.values())
+    waits = who_waits((names[agent], wait) for agent, (_, wait) in old.items())
+    words = f"deadlocks while the rounds go on: from round {last:,} on, {waits}"
+    return Failure("deadlock", last + shown_for, words)

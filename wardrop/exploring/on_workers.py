@@ -4,7 +4,7 @@ import functools
 import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import closing, nullcontext
+from contextlib import closing
 
 from network.base.errors import WardropError
 from wardrop.experiments.runner.handing_out import share_out
@@ -14,7 +14,6 @@ from wardrop.exploring.faults import Faults
 from wardrop.exploring.referee import Property
 from wardrop.spec.pickling import pickle_run
 from wardrop.spec.run_spec import RunSpec
-from wardrop.spec.shared_state import SharedState
 
 
 class TrialsOnWorkers:
@@ -24,10 +23,8 @@ class TrialsOnWorkers:
         self, workers: Sequence[Worker], spec: RunSpec, prop: Property, arena: Arena
     ) -> None:
         self._submits = [worker.submit for worker in workers]
-        afresh = arena.state is not None
-        with arena.state.afresh() if arena.state else nullcontext((spec, prop)) as (spec, prop):
-            unmeasured = spec.with_options(measures=(), series=())
-            self._pickled_run = pickle_run(unmeasured, prop, arena.powers, afresh)
+        unmeasured = spec.with_options(measures=(), series=())
+        self._pickled_run = pickle_run(unmeasured, prop, arena.powers, arena.afresh)
 
     def trials(self, schedules: Sequence[Faults], least: int, most: int) -> Iterator[Trial]:
         jobs = (
@@ -57,4 +54,4 @@ def _trial(pickled_run: bytes, faults: Faults, least: int, most: int) -> Trial |
 @functools.lru_cache(maxsize=1)
 def _arena(pickled_run: bytes) -> Arena:
     spec, prop, powers, afresh = pickle.loads(pickled_run)
-    return Arena(spec, prop, powers, SharedState(spec, prop) if afresh else None)
+    return Arena(spec, prop, powers, afresh)

@@ -1,6 +1,5 @@
 """Watching a run round by round, and saying whether and how it fails."""
 
-import copy
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,8 +11,13 @@ from billboard.snapshot import Snapshot
 from network.base.errors import InputError, blamed
 from network.base.plugins import Family, file_of, name_of, split_named
 from sim import State
+from wardrop.results.history import usual_interval
 from wardrop.results.judge import Judge
+from wardrop.results.targets import Targets
 from wardrop.results.verdict import ROUNDING, Verdict
+from wardrop.simulation.simulation import Simulation
+from wardrop.spec.options import Options
+from wardrop.spec.stopping import stop_rule_of
 
 CONVERGES, POTENTIAL, NO_ERROR = "converges", "potential", "no-error"
 
@@ -100,7 +104,9 @@ class Referee:
         relapse: The first time that the run was far from a target that it had held, if any.
     """
 
-    def __init__(self, judge: Judge, state: State, prop: Property) -> None:
+    def __init__(self, judge: Judge, state: State, prop: Property, last_event: int) -> None:
+        """Only a target that is held after the round `last_event` can be left in a relapse."""
+        self._last_event = last_event
         self.judge, self.own_target, self._property = judge, judge.targets.stop.target, prop
         judge.check(state)
         self.residuals = [self._residual(state.board.published, 0.0)]
@@ -110,12 +116,15 @@ class Referee:
         self._held: tuple[int, float] | None = None
         self.turns = np.zeros(len(state.roster.index), dtype=np.int64)
 
-    def copy(self) -> Self:
-        """Return an independent copy for a fork of the run, with copies of the user's functions."""
-        other = copy.copy(self)
-        other.residuals = self.residuals.copy()
-        other._property, other.judge = copy.deepcopy((self._property, self.judge))
-        return other
+    @classmethod
+    def of(cls, simulation: Simulation, options: Options, prop: Property, last_event: int) -> Self:
+        """Return the referee of a run before its first round, with the targets in `options`."""
+        state = simulation.state
+        with simulation.user_files.in_use():
+            prop = resolve_property(prop)
+            targets = Targets(stop_rule_of(options, state), options.target)
+        judge = Judge(targets, options.measure_every or usual_interval(state.model), state)
+        return cls(judge, state, prop, last_event)
 
     def _residual(self, snapshot: Snapshot, moved: float) -> float:
         """Return the residual of a snapshot that was reached by moving so much flow."""
@@ -135,15 +144,15 @@ class Referee:
         self.held_from = (self.held_from or after.number) if self.judge.is_held else None
         self.turns = self.turns + turnout.read - turnout.lost
         if self._property == CONVERGES:
-            self._look_for_a_relapse(after.number, state.model.last_event)
+            self._look_for_a_relapse(after.number)
             return None
         if self._property == POTENTIAL:
             return _rise(round)
         return None if self._property == NO_ERROR else _violation(self._property, round)
 
-    def _look_for_a_relapse(self, number: int, last_event: int) -> None:
+    def _look_for_a_relapse(self, number: int) -> None:
         """Note when the run would stop as converged, and set `relapse` if it leaves the target."""
-        met_since = self.judge.met_since
+        met_since, last_event = self.judge.met_since, self._last_event
         if self._held is None:
             if self.judge.is_held and met_since is not None and number > last_event:
                 self._held = met_since, max(self.residuals[max(met_since, last_event) :])

@@ -37,7 +37,6 @@ from itertools import chain, cycle, islice
 from wardrop.exploring.arena import Arena, Trial
 from wardrop.exploring.candidates import RandomSchedules, short_patterns
 from wardrop.exploring.faults import Faults, Moves
-from wardrop.exploring.live_run import SharedStateError
 from wardrop.exploring.lookahead import look_ahead
 from wardrop.exploring.referee import Failure
 from wardrop.exploring.shrinking import complexity, simplifications
@@ -119,7 +118,7 @@ class Search:
     def run(self) -> None:
         """Search until a schedule fails or the budget is spent, and shrink what was found."""
         arena = self.arena
-        can_look_ahead = len(arena.powers.moves) > 1 and not arena.state
+        can_look_ahead = len(arena.powers.moves) > 1 and not arena.afresh
         shares = list(_LOOKAHEAD_SHARES[: len(self._everyone)]) if can_look_ahead else []
         turns = [
             partial(self._generation, _Population(at, short_patterns(arena.powers), shares.copy()))
@@ -241,8 +240,6 @@ class Search:
         if not find.failure.is_repeated_by(trial.failure):
             again = arena.trial(find.faults, *find.lengths).failure
             if not find.failure.is_repeated_by(again):
-                if again and not arena.state:  # Forks share global variables, which may be why.
-                    raise SharedStateError("The same trial fails in two different ways.")
                 self.find = replace(find, failure=find.failure.as_flaky(again))
                 return True
         failure = trial.failure

@@ -1,19 +1,20 @@
 """One branch of the lab's history: a simulation, the changes made to it, and saved forks."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 from agents.lookup import built_in_policies
 from billboard.round import Round
 from network.base.errors import InputError
+from network.base.modules import Source
 from wardrop.display.replay.live import Feed
 from wardrop.lab.changes import Change
 from wardrop.lab.policies import offered_policies
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.options import for_exactly
+from wardrop.spec.pickling import OriginalRun
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario.saving import scenario_of
 
@@ -31,6 +32,12 @@ def _open_ended(spec: RunSpec) -> RunSpec:
     return spec.with_options(**for_exactly(MAX_ROUNDS), measures=(), series=(), measure_every=every)
 
 
+def _forked(
+    simulation: Simulation, feed: Feed, has_posted: dict[str, bool]
+) -> tuple[Simulation, Feed, dict[str, bool]]:
+    return simulation.fork(), copy.deepcopy(feed), dict(has_posted)
+
+
 class AppliedChange(NamedTuple):
     """A change, with the round before which it was made and its description for the page."""
 
@@ -46,8 +53,8 @@ class Branch:
     a rewind can restore any round by replaying the changes from an earlier fork.
 
     Attributes:
-        code: The content of the user's files. They are read once, unless their content is given,
-            so an edit has no effect until it is reloaded.
+        code: The content of the user's files. They are read once, so an edit has no effect until
+            it is reloaded.
         policies: The policies that the page offers.
         feed: The recording from which the page's panels are drawn.
         changes: The changes made so far, in order.
@@ -55,9 +62,13 @@ class Branch:
             that `rolled_back()` returns.
     """
 
-    def __init__(self, spec: RunSpec, code: Mapping[str, bytes] | None = None) -> None:
-        self.spec, self.code = spec, code or spec.with_code().code
-        self.simulation = Simulation.from_spec(_open_ended(replace(spec, code=self.code)))
+    def __init__(self, spec: RunSpec, original: OriginalRun | None = None) -> None:
+        self.spec, self._original = spec, original or OriginalRun(spec)
+        own, _ = self._original.copy()
+        table = own.modules.table.values() if own.modules else ()
+        imported = (each for each in table if isinstance(each, Source) and each.code)
+        self.code = {**own.code, **{each.file: each.code for each in imported}}
+        self.simulation = Simulation.from_spec(_open_ended(own))
         self.policies = offered_policies(spec, self.simulation.user_files)
         self.feed = Feed(self.simulation.snapshot, spec.options.watch)
         self.changes: list[AppliedChange] = []
@@ -113,9 +124,9 @@ class Branch:
         """
         forks = {at: fork for at, fork in self._forks.items() if at <= round}
         if not forks:
-            return type(self)(self.spec, self.code)._replay_to(round, changes)
+            return type(self)(self.spec, self._original)._replay_to(round, changes)
         branch = copy.copy(self)
-        branch.simulation, branch.feed, branch._has_posted = copy.deepcopy(forks[max(forks)])
+        branch.simulation, branch.feed, branch._has_posted = _forked(*forks[max(forks)])
         branch.changes = [each for each in changes if each.round < branch.round]
         branch.dirty, branch._forks = False, forks
         return branch._replay_to(round, changes)
@@ -166,12 +177,8 @@ class Branch:
         the one whose two neighbours are closest together, relative to its age. So recent rounds
         keep many forks, and old rounds few.
         """
-        # Async policies often share locks in global variables. A fork would not copy those, and a
-        # lock works in only one simulation. So their files are run afresh for every rewind.
-        if any(b"async def" in code for code in self.code.values()):
-            return
-        with suppress(InputError):  # Some policies hold objects that cannot be copied.
-            self._forks[self.round] = copy.deepcopy((self.simulation, self.feed, self._has_posted))
+        with suppress(InputError):  # If the run cannot be forked now, a rewind replays more of it.
+            self._forks[self.round] = _forked(self.simulation, self.feed, self._has_posted)
         if len(self._forks) > MAX_FORKS:
             rounds = list(self._forks)
 

@@ -163,7 +163,7 @@ class Session:
     def scenario(self) -> bytes:
         """Return a scenario file that repeats the current branch, including a stall at its end."""
         branch = self.branch
-        now = branch.spec.with_code().code
+        now = {file: Path(file).read_bytes() for file in branch.code if Path(file).is_file()}
         for file in (file for file, code in branch.code.items() if code != now.get(file)):
             raise InputError(
                 f"{Path(file).name} has changed since the lab ran it, so a scenario would not "

@@ -1,11 +1,11 @@
 """The public `Simulation`, which plays, measures and records rounds until the run ends."""
 
-import copy
 import inspect
 import weakref
 from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NoReturn, Self, Unpack
+from dataclasses import replace
+from typing import Any, NoReturn, Self, TypeVar, Unpack
 
 from agents.lookup import PolicyLike
 from agents.runtime.interrupt import CtrlC
@@ -22,15 +22,20 @@ from network.base.errors import InputError, RunError, Stalled, is_interruption, 
 from network.base.plugins import UserFiles, name_of
 from sim import State
 from wardrop.display.replay.recorder import Recorder
+from wardrop.results.columns import functions
 from wardrop.results.history import History
 from wardrop.results.stop import Stop
+from wardrop.results.targets import target_function
 from wardrop.simulation.assembly import assemble
 from wardrop.simulation.result import Interrupted, Result
 from wardrop.spec.instances import InstanceLike
+from wardrop.spec.pickling import Original
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE
 from wardrop.spec.stopping import stop_rule_of
+
+T = TypeVar("T")
 
 # A suspended policy is reported as not answering once the others could have had this many turns.
 _LONG_TURNS = 20
@@ -48,6 +53,7 @@ class Simulation:
     ) -> None:
         """Check the options and publish the starting flow. No round is played yet."""
         self._start(RunSpec.of(instance, options))
+        self._rounds.allow_retries()
 
     @classmethod
     def from_spec(cls, spec: RunSpec) -> Self:
@@ -59,8 +65,8 @@ class Simulation:
     def _start(self, spec: RunSpec) -> None:
         options = spec.options
         self.observers: list[Observer] = list(options.observers)
-        self.user_files = UserFiles(spec.code)
-        self._spec = spec.with_options(observers=())
+        self.user_files = UserFiles(spec.code, spec.modules)
+        self._spec = replace(spec.with_options(observers=()), modules=None)
         with self.user_files.in_use():
             self._rounds = assemble(spec.instance, options)
             weakref.finalize(self, self._rounds.engine.close)
@@ -71,13 +77,16 @@ class Simulation:
 
     def _new_history(self) -> History:
         state, options = self._rounds.state, self._spec.options
+        self._measures = functions("measures", options.measures)
+        self._series = functions("series", options.series)
+        self._target = None if options.target is None else target_function(options.target)
         return History(
             state,
             stop_rule_of(options, state),
             measure_every=options.measure_every,
-            measures=options.measures,
-            series=options.series,
-            target=options.target,
+            measures=self._measures,
+            series=self._series,
+            target=self._target,
             swaps=options.swaps,
         )
 
@@ -212,11 +221,18 @@ class Simulation:
 
     def fork(self) -> Self:
         """Return an independent copy, without observers, that goes on exactly like this one."""
-        return copy.deepcopy(self)
+        return self.fork_with(None)[0]
 
     __copy__ = fork
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def __deepcopy__(self, _: object) -> Self:
+        return self.fork()
+
+    def fork_with(self, companion: T) -> tuple[Self, T]:
+        """Return a fork, and a copy of something that shares the user's state with this run.
+
+        This is for Wardrop's own use.
+        """
         if self._status == "playing":
             raise InputError("A simulation can be forked between rounds, and one is under way.")
         if busy := self._rounds.engine.in_mid_call:
@@ -225,16 +241,21 @@ class Simulation:
                 "`await`, and a call cannot be copied. Fork in a round in which it has answered, "
                 "or use a ThinkTime in place of its sleep."
             )
-        other = memo[id(self)] = object.__new__(type(self))
-        try:
-            vars(other).update(copy.deepcopy(vars(self) | {"observers": []}, memo))
-        except (TypeError, copy.Error) as error:
+        if self._rounds.engine.has_loose_tasks:
             raise InputError(
-                f"A fork copies each policy, part and memory, and one cannot be copied: {error}. "
-                "Give its class a __deepcopy__."
-            ) from error
+                "A task that a policy has started is still running, and cannot be copied. "
+                "Fork in a round in which it has ended."
+            )
+        state, other = self._rounds.state, object.__new__(type(self))
+        memories: dict[str, Any] = {"view.memory": state.roster.memory}
+        memories |= {f"plan.memory of {each.label}": each.memory for each in state.model.parts}
+        attributes: dict[str, Any] = vars(self) | {"observers": []}
+        original = Original((attributes, companion), memories, mid_run=True)
+        # If the user's code refers to this simulation, its copy refers to the fork.
+        attributes, companion = original.copy({id(self): other})
+        vars(other).update(attributes)
         weakref.finalize(other, other._rounds.engine.close)
-        return other
+        return other, companion
 
     def __reduce__(self) -> NoReturn:
         raise InputError(
@@ -272,6 +293,13 @@ class Simulation:
     def is_awaiting_a_policy(self) -> bool:
         """Whether a policy is suspended at an `await`, which no checkpoint can hold."""
         return bool(self._rounds.state.board.table.unanswered())
+
+    def callables(self) -> list[tuple[str, Any]]:
+        """Return the policies, parts, measures and target by name. It is for Wardrop's own use."""
+        roster, parts = self.state.roster, self.state.model.parts
+        named = [*roster.known(), *((each.label, each.part) for each in parts)]
+        named += [*self._measures.items(), *self._series.items()]
+        return [*named, ("the target", self._target)]
 
     def checkpoint(self) -> dict[str, Any] | None:
         """Return what `restore` needs, or None during a round or while a policy is suspended."""

@@ -14,6 +14,7 @@ from billboard.round import Observer, Round
 from network.base.errors import InputError, require_number
 from network.instance import Instance
 from wardrop.simulation.simulation import Simulation
+from wardrop.simulation.users_state import UsersState
 from wardrop.spec.options import Options
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
@@ -52,6 +53,7 @@ class StoredRun:
             )
         self.simulation = Simulation.from_spec(spec)
         self.simulation.observers.append(self._observe)
+        self._variables = UsersState(self.simulation)
         # A policy or an observer may change the working directory.
         self._folder, self._lock, self._scenario = folder.absolute(), lock, scenario
         self._first, self._instance = instance, instance_to_data(instance)
@@ -107,6 +109,7 @@ class StoredRun:
             else:
                 snapshot["instance"] = run.simulation.snapshot.instance
             run.simulation.restore(state)
+            run._variables.restore(content["variables"])
             run._observed = run._saved_round = run.simulation.snapshot.number
             for path, _ in run._policy_files.items() - content["policy_files"].items():
                 warnings.warn(
@@ -190,6 +193,7 @@ class StoredRun:
             "policy_files": self._policy_files,
             "instance": self._instance,
             "state": state,
+            "variables": self._variables.data(),
         }
         try:
             snapshot = state["board"]["snapshot"]

@@ -1,8 +1,6 @@
 """The one description of a run, which every command and every experiment builds."""
 
-import copy
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +11,7 @@ from agents.lookup import Wrapped, label_of
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import NamedPart
 from billboard.model.parts import Swap
+from network.base.modules import Modules
 from network.base.plugins import file_of
 from network.instance import Instance
 from wardrop.spec.instances import InstanceLike, as_instance
@@ -36,6 +35,8 @@ class RunSpec:
         folder: The folder at which relative paths in the options start.
         code: The contents of the Python files that the options name, by their paths. A file that
             is not in here is read from the disk.
+        modules: The user's modules that those files import. By default, they are looked up when
+            they are needed. A run changes them, so each needs its own copy of such a spec.
     """
 
     instance: Instance
@@ -43,6 +44,7 @@ class RunSpec:
     source: "PathLike | Scenario | None" = None
     folder: Path = field(default_factory=Path.cwd)
     code: Mapping[str, bytes] = field(default_factory=dict)
+    modules: Modules | None = None
 
     @classmethod
     def of(cls, instance: InstanceLike, options: Mapping[str, Any]) -> Self:
@@ -79,24 +81,6 @@ class RunSpec:
             return self.options
         asked = self.source.asked()
         return self.with_options(**{name: asked[name] for name in STOP}).options
-
-    def with_own_objects(self) -> Self:
-        """Return a spec with copies of the user's policies, parts and so on, which may keep state.
-
-        An object that is used in two options is copied only once. Observers are not copied.
-        """
-        copies, copied, attempts = {}, dict[int, Any](), []
-        for name in STORED:
-            attempt = dict(copied)  # A copy that fails may leave half-made objects in here.
-            attempts.append(attempt)  # Keep it alive: deepcopy uses its id as a key.
-            try:
-                copies[name] = copy.deepcopy(getattr(self.options, name), attempt)
-                copied = attempt
-            except (TypeError, copy.Error) as error:
-                warnings.warn(
-                    f"The runs share their {name}, which cannot be copied: {error}.", stacklevel=2
-                )
-        return self.with_options(**copies)
 
     def policy_names(self) -> str:
         """Return the names of the policies that the run begins with or swaps in. No file is run."""

@@ -176,6 +176,7 @@ def current_archive(content: dict[str, Any], kind: str, version: int) -> dict[st
     if version <= 3:
         recording = _recording_from_version_3(state["recording"], content["scenario"]["model"])
         state = _state_from_version_3(state | {"recording": recording}, content["scenario"])
+        content = content | {"variables": {"changed": {}, "lost": [], "imports": []}}
     return content | {"state": state}
 
 
@@ -276,7 +277,7 @@ def _state_from_version_3(old: dict[str, Any], scenario: Mapping[str, Any]) -> d
     snapshot = (
         {"totals": flow} | snapshot | {"instance": changed and _instance_from_version_3(changed)}
     )
-    board = old["board"] | {"snapshot": snapshot, "past": {"shown": {}} | past}
+    board = old["board"] | {"snapshot": snapshot, "past": {"shown": {}, "older": []} | past}
     history["judge"] = {
         "met_since": streak["since"],
         "is_held": _had_held_its_target(old, scenario),

@@ -6,16 +6,20 @@ This guards against accidents. It is no sandbox: code that wants to can undo all
 import functools
 import inspect
 import os
+import random
 import sys
 import tempfile
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from network.base.layout import own_file
 
 MEMORY_GB = 2
 
 _WATCHED_LIBRARIES = ("asyncio", "builtins", "math", "numpy", "numpy.random", "random", "time")
+_default_rng = np.random.default_rng
 
 
 @functools.cache
@@ -36,7 +40,19 @@ def guard_this_process(scratch: str) -> None:
         limit, (present, _) = MEMORY_GB * 2**30, resource.getrlimit(resource.RLIMIT_DATA)
         if present == resource.RLIM_INFINITY or present > limit:
             resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
+    vars(np.random)["default_rng"] = _seeded_rng
     _original_globals()
+
+
+def seed_global_generators(seed: int) -> None:
+    """Seed `random` and `np.random`, so that a file which draws from them always gets one grade."""
+    random.seed(seed)
+    np.random.seed(random.getrandbits(32))
+
+
+def _seeded_rng(seed: Any = None) -> np.random.Generator:
+    """Stand in for `np.random.default_rng`, which asks the operating system if it gets no seed."""
+    return _default_rng(random.getrandbits(128) if seed is None else seed)
 
 
 def changed_global() -> str | None:

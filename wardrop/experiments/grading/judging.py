@@ -3,7 +3,11 @@
 from network.base.errors import RunError
 from network.base.plugins import file_of
 from wardrop.display.replay.page import replay
-from wardrop.experiments.grading.guards import changed_global, guard_this_process
+from wardrop.experiments.grading.guards import (
+    changed_global,
+    guard_this_process,
+    seed_global_generators,
+)
 from wardrop.experiments.grading.reasons import (
     may_be_the_machines_fault,
     why_it_missed,
@@ -22,6 +26,7 @@ def judge(spec: RunSpec, scratch: str, with_replay: bool) -> Row:
     "status" is for the log: a later grading plays the run again only if that is "failed".
     """
     guard_this_process(scratch)
+    seed_global_generators(spec.options.seed)
     result, reason, status = None, None, "completed"
     try:
         result = Simulation.from_spec(spec).run()

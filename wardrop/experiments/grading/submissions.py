@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from network.base.errors import InputError
+from network.base.modules import Modules
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike
 
@@ -34,8 +35,11 @@ class Submission:
         return f"{self.file.name}:policy"
 
     def playing(self, spec: RunSpec) -> RunSpec:
-        """Return a spec that carries this file, and in which its policy plays for all agents."""
-        spec = replace(spec, code={**spec.code, self.file.name: self.code})
+        """Return a spec that carries this file, and in which its policy plays for all agents.
+
+        A submission is one file, so no module that it names is sent with it.
+        """
+        spec = replace(spec, code={**spec.code, self.file.name: self.code}, modules=Modules())
         return spec.with_options(policy=self.policy)
 
 

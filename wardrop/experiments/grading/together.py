@@ -9,10 +9,11 @@ from typing import Any
 from agents.lookup import resolve
 from agents.view import Policy, View
 from network.base.errors import WardropError
+from network.base.modules import Modules
 from network.base.plugins import UserFiles
 from network.instance import Instance, from_commodities
 from wardrop.display.replay.page import replay
-from wardrop.experiments.grading.guards import guard_this_process
+from wardrop.experiments.grading.guards import guard_this_process, seed_global_generators
 from wardrop.experiments.grading.reasons import shortened
 from wardrop.experiments.grading.submissions import Submission
 from wardrop.experiments.runner.running import Execution, run_specs
@@ -45,7 +46,7 @@ def replay_together(
         watch=list(range(followed)),
     )
     code = {submission.file.name: submission.code for submission in submissions}
-    spec = RunSpec(_shared_by(names, challenge.instance), options, code=code)
+    spec = RunSpec(_shared_by(names, challenge.instance), options, code=code, modules=Modules())
     execution = Execution(1, run_timeout=run_timeout and min(run_timeout * len(names), 1e6))
     (row,) = run_specs([({}, spec)], execution, play=partial(_play, names=names, scratch=scratch))
     if "page" not in row:
@@ -71,6 +72,7 @@ def _shared_by(names: Sequence[str], instance: Instance) -> Instance:
 def _play(spec: RunSpec, names: Sequence[str], scratch: str) -> Row:
     """Play the shared run in a worker, and return a row with its replay under "page"."""
     guard_this_process(scratch)
+    seed_global_generators(spec.options.seed)
     with UserFiles(spec.code).in_use():
         policies = [resolve(each)[0] for each in spec.options.policy]
     agents_by_label: dict[str, list[int]] = {}

@@ -16,6 +16,7 @@ from wardrop.results.rows import Row, figures
 from wardrop.simulation.ahead import compile_ahead
 from wardrop.simulation.result import Interrupted
 from wardrop.simulation.simulation import Simulation
+from wardrop.spec.pickling import own_copy
 from wardrop.spec.run_spec import RunSpec
 
 Run = tuple[Row, RunSpec]
@@ -128,7 +129,7 @@ def _as_finished(
         yield from isolated_rows(specs, play, isolation, workers, execution.run_timeout)
     elif execution.is_here:
         for index, spec in enumerate(specs):
-            yield index, row_of(spec.with_own_objects(), play, tolerate)
+            yield index, row_of(own_copy(spec), play, tolerate)
     elif specs:
         if any(spec.options.observers for spec in specs):
             warnings.warn(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from network.base import limits
 from network.base.errors import InputError
+from network.base.modules import Modules
 from network.instance import Instance
 from wardrop.experiments.checking import check
 from wardrop.experiments.runner.running import Execution
@@ -17,6 +18,7 @@ from wardrop.results.columns import by_name
 from wardrop.results.rows import MOST_RUNS, Row, Seeds, seed_list, series_columns
 from wardrop.spec.options import OPTIONS, STORED, Options, scenario_key
 from wardrop.spec.overriding import BY_KIND
+from wardrop.spec.pickling import with_modules
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 
@@ -77,6 +79,7 @@ class _SpecBuilder:
         self._given = source if isinstance(source, Instance) else None
         self._instances: dict[str, Instance] = {}
         self._code: dict[str, bytes] = {}
+        self._modules: dict[tuple[str, ...], Modules | None] = {}
 
     def spec(self, scenario: Scenario, seed: int) -> RunSpec:
         """Return the run of a scenario with this seed, carrying the files that it names."""
@@ -85,7 +88,10 @@ class _SpecBuilder:
         options = Options.of(scenario.options() | {"seed": seed})
         spec = RunSpec(self._instances[table], options, code=self._code)
         self._code |= spec.with_code().code
-        return replace(spec, code={p: self._code[p] for p in spec.code_files() if p in self._code})
+        spec = replace(spec, code={p: self._code[p] for p in spec.code_files() if p in self._code})
+        if (paths := tuple(spec.code)) not in self._modules:
+            self._modules[paths] = with_modules(spec).modules
+        return replace(spec, modules=self._modules[paths])
 
 
 def _changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

@@ -1,7 +1,8 @@
 """The key of a run in a sweep's log: a hash of everything that decides the run's figures.
 
 That is its options, its instance, and the release of Wardrop, since seeded results may differ
-between releases. Each file and each Python object counts by its content.
+between releases. Each file and each Python object counts by its content, with that of the user's
+modules which it imports.
 """
 
 import functools
@@ -16,10 +17,11 @@ from agents.assignment import as_pairs
 from agents.lookup import Wrapped
 from billboard.model.lookup import PARTS, NamedPart
 from billboard.model.parts import Swap
+from network.base.modules import imported_by_file
 from network.base.plugins import file_of
 from network.instance import Instance
 from wardrop.results.columns import by_name
-from wardrop.spec.pickling import pickle_object
+from wardrop.spec.pickling import content_hash
 from wardrop.spec.run_spec import RunSpec
 from wardrop.store.archive import fingerprint
 from wardrop.store.instance_data import instance_to_data
@@ -35,6 +37,7 @@ class Hasher:
 
     def __init__(self) -> None:
         self._hashes: dict[int, tuple[Any, str]] = {}
+        self._files: dict[tuple[str, bytes], str] = {}
 
     def run_hash(self, spec: RunSpec) -> str:
         """Return a hash of all that decides a run's figures, except its seed."""
@@ -50,7 +53,7 @@ class Hasher:
         value = value.item() if isinstance(value, np.generic) else value
         kind = type(value)
         if kind is str and (path := file_of(value)) and path in code:
-            return "file", self._once(_digest, code[path]), value.removeprefix(path)
+            return "file", self._file_hash(path, code[path]), value.removeprefix(path)
         if value is None or kind in (str, int, float, bool):
             return value
         if kind is Wrapped:
@@ -66,8 +69,13 @@ class Hasher:
         elif kind in _OWN_CLASSES:
             items = [getattr(value, field.name) for field in fields(value)]
         else:
-            return "object", self._once(_object_hash, value)
+            return "object", self._once(content_hash, value)
         return kind.__name__, [self._plain(item, code) for item in items]
+
+    def _file_hash(self, path: str, code: bytes) -> str:
+        if (path, code) not in self._files:
+            self._files[path, code] = content_hash((code, imported_by_file(path, code)))
+        return self._files[path, code]
 
     def _once(self, hash_of: Callable[[Any], str], value: Any) -> str:
         if id(value) not in self._hashes:
@@ -80,13 +88,9 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def _object_hash(value: Any) -> str:
-    return _digest(pickle_object(value))
-
-
 def _instance_hash(instance: Instance) -> str:
     """Return a hash of an instance, without what cannot affect a run, such as its name."""
     data = instance_to_data(replace(instance, name="", notes=(), tolls=None)) | {"positions": None}
     network = instance.network
-    code = [_object_hash(network.latencies[link]) for link in network.table.custom]
+    code = [content_hash(network.latencies[link]) for link in network.table.custom]
     return fingerprint([data, code])

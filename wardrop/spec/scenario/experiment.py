@@ -151,6 +151,8 @@ class Scenario:
             data[key] = {name: spec(function) for name, function in data[key].items()}
         if "target" in data["stop"]:
             data["stop"]["target"] = spec(data["stop"]["target"])
+        if "find" in data:
+            data["find"]["property"] = spec(data["find"]["property"])
         model, data["model"] = data["model"], {}
         for kind, rows in model.items():
             data["model"].setdefault(spec(kind), []).extend(rows)

@@ -337,6 +337,20 @@ def instance_table(value: Any) -> Any:
     return {"source": value} if isinstance(value, str) else value
 
 
+class FindSection(Section):
+    """What a search has found. `wardrop run` checks the property again.
+
+    Attributes:
+        function: The name of a property that was a Python function, which no file can hold.
+        last_event: The last round with an event in the model that was searched, or -1.
+    """
+
+    kind: str
+    property: str = "no-error"
+    function: str | None = None
+    last_event: int = -1
+
+
 class _Head(Section):
     """The keys that come first in a scenario file."""
 
@@ -364,6 +378,7 @@ class TopSection(_Simple):
     interventions: Annotated[list[InterventionSection], BeforeValidator(listed)] = []
     measures: Annotated[dict[str, Code], _named("measures")] = {}
     series: Annotated[dict[str, Code], _named("series")] = {}
+    find: FindSection | None = None
     made_with: dict[str, str] = {}
 
 

@@ -104,6 +104,12 @@ def imported_by_file(path: str, code: bytes) -> Table:
     return imported_by(_compiled(code), None, str(Path(path).resolve().parent))
 
 
+def imported_by_module(module: ModuleType) -> Table:
+    """Return what `imported_by` does for a module that has been run."""
+    file = Path(vars(module).get("__file__") or "")
+    return imported_by(_compiled(file.read_bytes()), module.__package__) if file.is_file() else {}
+
+
 def imported_by(code: CodeType, package: str | None, *folders: str) -> Table:
     """Return the user's modules that the code may import, directly or not. None of them is run."""
     table: Table = {}

@@ -358,6 +358,29 @@ def test_a_module_of_the_script_is_copied_as_it_is_and_used_by_a_plain_run(kind,
     assert (simulation.run().flow[0], state.n) == (reference(6, first=2), 8)
 
 
+def test_only_the_modules_of_a_package_that_a_run_uses_count(write, tmp_path):
+    sys.path.append(str(tmp_path))
+    (tmp_path / "tally" / "other.py").write_text("tickets = (k for k in range(9))")
+    import tally.other
+    import tally.state
+
+    named, step = write(COUNTING["module"]), {}
+    exec(STEP, step)
+
+    def policy(view, step=step["step"]):
+        return step(view, tally.state.bump())
+
+    del sys.modules["tally.other"]
+    runs = wardrop.compare(ROADS, [named], rounds=7, seeds=2, measures=FIRST_ROAD).runs
+    assert [run["x"] for run in runs] == [reference(7)] * 2
+    wardrop.run(ROADS, policy=named, rounds=3, out="out")
+    tally.state.n = 0
+    assert wardrop.resume("out", rounds=7).flow[0] == reference(7)
+    tally.state.n = 0
+    runs = wardrop.compare(ROADS, [policy], rounds=7, seeds=2, measures=FIRST_ROAD).runs
+    assert [run["x"] for run in runs] == [reference(7)] * 2
+
+
 def test_a_fork_and_its_original_do_not_affect_each_other(counting):
     simulation = wardrop.Simulation(ROADS, policy=counting, rounds=9)
     simulation.step()

@@ -19,7 +19,7 @@ from agents.lookup import Wrapped
 from billboard.undo import refill
 from network.base.errors import InputError
 from network.base.layout import own_file
-from network.base.modules import Table, imported_by_file, is_users_module
+from network.base.modules import Table, imported_by_file, imported_by_module, is_users_module
 from network.base.words import listed
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.by_value import CACHE, enclosed, is_declaration, is_users_class, members_of
@@ -88,6 +88,11 @@ class UsersState:
         files, found = self._simulation.user_files, Table()
         for path, code in files.loaded:
             found |= imported_by_file(str(path), code)
+        waiting = list(found.values())
+        for module in waiting:
+            more = imported_by_module(module) if isinstance(module, ModuleType) else {}
+            waiting += [each for name, each in more.items() if name not in found]
+            found |= more
         found |= files.modules.table
         return {name: module for name, module in found.items() if isinstance(module, ModuleType)}
 

@@ -25,7 +25,14 @@ import cloudpickle
 import numpy as np
 
 from network.base.layout import inner_name, is_users, own_module
-from network.base.modules import Modules, Table, imported_by, instructions, is_users_module
+from network.base.modules import (
+    Modules,
+    Table,
+    imported_by,
+    imported_by_module,
+    instructions,
+    is_users_module,
+)
 
 CACHE = type(functools.cache(len))
 
@@ -81,10 +88,11 @@ class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         """
         code, known = function.__code__, function.__globals__
         used, names = _globals_named(code), _all_names(code)
-        modules = [known[name] for name in used if isinstance(known.get(name), ModuleType)]
+        values = [*map(known.get, used), *enclosed(function).values()]
+        modules = [value for value in values if isinstance(value, ModuleType)]
         for module in modules:
-            inner = (sys.modules.get(f"{module.__name__}.{name}") for name in names)
-            modules += [each for each in inner if each and each not in modules]
+            inner = (each for each in map(vars(module).get, names) if isinstance(each, ModuleType))
+            modules += [each for each in inner if each not in modules]
         return imported_by(code, known.get("__package__")), modules
 
     def namespace(self, known: dict[str, Any]) -> "_Call":
@@ -114,7 +122,10 @@ class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         if "__path__" in members:
             members["__path__"] = list(members["__path__"])
         self._note("", members)
-        return _same, (self.namespace(vars(module)),), members, None, None, _fill
+        package, _, name = module.__name__.rpartition(".")
+        parent = sys.modules.get(package) if sys.modules.get(module.__name__) is module else None
+        state = members, parent, name
+        return _same, (self.namespace(vars(module)),), state, None, None, _fill_module
 
     def _class(self, kind: type) -> tuple[Any, ...]:
         members = members_of(kind)
@@ -198,13 +209,25 @@ def is_declaration(kind: type) -> bool:
 
 
 def members_of(holder: Any) -> dict[str, Any]:
-    """Return the attributes of a module, class or object, without those that Python makes."""
-    members = vars(holder).items()
+    """Return the attributes of a module, class or object, without those that Python makes.
+
+    A package has every submodule that anyone has imported. Only those that it imports itself count.
+    """
+    members, left_out = vars(holder), _MADE_ANEW
+    if isinstance(holder, ModuleType) and sys.modules.get(holder.__name__) is holder:
+        left_out = left_out | _submodules_for_others(holder)
     return {
         name: value
-        for name, value in members
-        if name not in _MADE_ANEW and not isinstance(value, types.MemberDescriptorType)
+        for name, value in members.items()
+        if name not in left_out and not isinstance(value, types.MemberDescriptorType)
     }
+
+
+def _submodules_for_others(package: ModuleType) -> set[str]:
+    modules = {name: each for name, each in vars(package).items() if isinstance(each, ModuleType)}
+    inner = {name for name in modules if modules[name].__name__ == f"{package.__name__}.{name}"}
+    own = imported_by_module(package) if inner else {}
+    return {name for name in inner if modules[name].__name__ not in own}
 
 
 def enclosed(function: FunctionType) -> dict[str, Any]:
@@ -277,6 +300,13 @@ def _new_cache(function: Any, parameters: dict[str, Any]) -> Any:
 def _fill(holder: Any, members: dict[str, Any]) -> None:
     for name, value in members.items():
         setattr(holder, name, value)
+
+
+def _fill_module(module: ModuleType, state: tuple[Any, ...]) -> None:
+    members, package, name = state
+    _fill(module, members)
+    if package:
+        setattr(package, name, module)
 
 
 def _fill_table(modules: Modules, table: Table) -> None:

@@ -26,7 +26,7 @@ from numba.extending import is_jitted
 
 from network.base.errors import InputError
 from network.base.layout import inner_name, is_users, own_file
-from network.base.modules import Modules, Source, Table, imported_by_file
+from network.base.modules import Modules, Source, Table, imported_by_file, is_users_module
 from network.base.plugins import name_of
 from wardrop.spec.by_value import CACHE, ByValue, is_declaration, is_users_class, library_of
 from wardrop.spec.options import STORED
@@ -191,8 +191,8 @@ def _copies_itself(kind: type) -> bool:
 def _is_plainly_ours(kind: type) -> bool:
     """Return whether a class is Wardrop's, and needs nothing but the usual pickling."""
     is_ours = inner_name(kind.__module__) or kind.__module__.startswith("wardrop.")
-    is_special = kind is Modules or _copies_itself(kind) or is_declaration(kind)
-    return bool(is_ours) and not is_special
+    is_special = issubclass(kind, Modules | asyncio.AbstractEventLoop | enum.Enum)
+    return bool(is_ours) and not is_special and not _copies_itself(kind)
 
 
 def _is_constant_array(value: Any) -> bool:
@@ -263,4 +263,6 @@ class _ForHash(ByValue):
         return super().reducer_override(value)
 
     def imports(self, function: FunctionType) -> tuple[Table, list[ModuleType]]:
-        return super().imports(function)[0], []  # Libraries load some submodules when first used.
+        table, submodules = super().imports(function)
+        # Libraries load some submodules only when they are first used.
+        return table, list(filter(is_users_module, submodules))

@@ -38,7 +38,7 @@ CACHE = type(functools.cache(len))
 
 _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 _OF_A_FUNCTION = ["__name__", "__qualname__", "__module__", "__doc__", "__dict__"]
-_OF_A_FUNCTION += ["__defaults__", "__kwdefaults__"]
+_OF_A_FUNCTION += ["__defaults__", "__kwdefaults__", "__annotations__"]
 _TO_MAKE_A_CLASS = ["__slots__", "__orig_bases__"]
 _GENERATORS = random.Random, np.random.RandomState
 # Python makes these anew for each module and each class.

@@ -247,6 +247,8 @@ class _ForHash(ByValue):
             return value.encode(errors="surrogatepass")
         if type(value) in (set, frozenset):
             return sorted(value, key=repr)
+        if isinstance(value, TypeVar):  # cloudpickle would give it a random number.
+            return [value.__name__]
         if isinstance(value, Source):
             return [value.code]
         if isinstance(value, _OF_ASYNCIO):  # Its attributes also tell whether it was ever used.

@@ -56,7 +56,7 @@ def conclude(
         schedule=schedule,
         spec=replace(spec, options=options),
         order=tuple(order_of_steps(faults, names, steps)),
-        check=_check(prop, failure.kind, searched.last_event),
+        check=dict(_check(prop, failure.kind, searched.last_event)),
     )
 
 

@@ -20,7 +20,6 @@ from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.scenario import Scenario
 from wardrop.spec.scenario.keywords import as_row
 from wardrop.spec.scenario.saving import scenario_of
-from wardrop.spec.scenario.sections import FindSection
 from wardrop.spec.sources import PathLike, is_built_in
 from wardrop.store.outputs import FIND_MARK, require_replaceable
 from wardrop.store.writing import replacing
@@ -54,7 +53,7 @@ class Exploration:
         interrupted: Whether Ctrl-C ended the search.
         spec: The description of the run that shows the find.
         order: If the find has task switches, lines that tell the order in which the tasks ran.
-        check: What `wardrop run` needs in order to check the saved find.
+        check: The table `[find]` of the saved scenario, by which `wardrop run` checks it.
     """
 
     kind: str | None
@@ -68,7 +67,7 @@ class Exploration:
     interrupted: bool
     spec: RunSpec
     order: tuple[str, ...] = ()
-    check: FindSection | None = None
+    check: Mapping[str, Any] | None = None
 
     @property
     def found(self) -> bool:

@@ -12,7 +12,7 @@ from agents import policies
 from agents.builtin import BuiltIn
 from agents.memory import Owner
 from agents.view import Answer, Policy, View
-from network.base.plugins import Family, name_of, split_named
+from billboard.plugins import Family, name_of, split_named
 
 PolicyLike = str | Policy | type
 """A name with options, "file.py:name" with options, a policy, or a class of policies."""

@@ -15,9 +15,9 @@ from agents.lookup import PolicyLike, Wrapped, resolve
 from agents.memory import Memory
 from agents.view import Policy
 from billboard.model.schedule import Schedule
+from billboard.plugins import anchored
 from network.base.arrays import Ints
 from network.base.errors import RunError, blamed, cause_of
-from network.base.plugins import anchored
 from network.dag import Dags
 from network.instance import Instance
 

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from billboard.barrier import Stalled
 from billboard.delivery import ROUNDING, count, deliver, release
 from billboard.distortion import positions
 from billboard.model.schedule import Arrivals, Schedule
@@ -20,7 +21,7 @@ from billboard.round import Activity
 from billboard.snapshot import Snapshot
 from billboard.table import AgentTable
 from network.base.arrays import NOBODY, Floats, Ints, Mask, frozen
-from network.base.errors import InputError, Stalled
+from network.base.errors import InputError
 from network.flows.pages import Pages
 
 

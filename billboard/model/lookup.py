@@ -7,8 +7,8 @@ from typing import Any
 from billboard.model import groups, parts, rules, script
 from billboard.model.kinds import BuiltInPart
 from billboard.model.plan import Part
+from billboard.plugins import Family, name_of, require_plain_function, split_named
 from network.base.errors import InputError
-from network.base.plugins import Family, name_of, require_plain_function, split_named
 
 PARTS: dict[str, type] = {
     kind.kind: kind

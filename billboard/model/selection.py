@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from billboard.plugins import require_plain_function
 from network.base.arrays import Mask, frozen
 from network.base.errors import InputError, require_number
-from network.base.plugins import require_plain_function
 from network.graph import LinkRef, Network
 from network.instance import Commodity, Instance
 

@@ -63,18 +63,6 @@ class RunError(WardropError):
         self.result: Any = None
 
 
-class Stalled(RunError):  # noqa: N818
-    """A round that can never close, because the barrier waits for the agents that are `missing`."""
-
-    def __init__(self, round: int, missing: tuple[str, ...]) -> None:
-        names = listed(missing, most=8)
-        why = f"the barrier waits for {names}, who {'are' if missing[1:] else 'is'} down"
-        super().__init__(
-            f"Round {round:,} has stalled: {why if missing else 'no rule closes it'}.", round
-        )
-        self.missing = missing
-
-
 def cause_of(error: BaseException) -> str:
     """Return the words that describe an error after "... failed in round 3:"."""
     return (str(error) if isinstance(error, WardropError) else f"it raised {error!r}").rstrip(". ")

@@ -175,7 +175,7 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
 
 def part_of(text: str) -> Any:
     """Return the part that is written as `PART[@WHO]`. No file is run."""
-    from network.base.plugins import anchored, split_named
+    from billboard.plugins import anchored, split_named
     from wardrop.spec.overriding import NONE
     from wardrop.spec.scenario.keywords import as_part
 

@@ -28,7 +28,7 @@ T = TypeVar("T")
 _CALLERS_OF_USER_CODE = (
     "agents/",
     "billboard/model/",
-    "network/base/plugins.py",
+    "billboard/plugins.py",
     "wardrop/results/",
     "wardrop/exploring/",
 )

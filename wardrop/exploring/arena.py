@@ -17,8 +17,8 @@ import numpy as np
 
 from billboard.model.plan import Part
 from billboard.model.schedule import TaskStep, Tracer
+from billboard.plugins import UserFiles
 from network.base.errors import InputError
-from network.base.plugins import UserFiles
 from wardrop.exploring.adversary import Adversary
 from wardrop.exploring.faults import Faults, Powers
 from wardrop.exploring.interleavings import Steps

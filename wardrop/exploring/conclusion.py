@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from network.base.plugins import UserFiles, anchored, name_of
+from billboard.plugins import UserFiles, anchored, name_of
 from wardrop.exploring.exploration import Exploration
 from wardrop.exploring.faults import Powers
 from wardrop.exploring.referee import Property

@@ -6,8 +6,9 @@ from pathlib import Path
 from agents.hints import is_from_another_run
 from agents.runtime.diagnosis import DeadlockError
 from agents.runtime.waits import who_waits
+from billboard.barrier import Stalled
 from network.base.arrays import Ints
-from network.base.errors import InputError, RunError, Stalled, users_frames
+from network.base.errors import InputError, RunError, users_frames
 from wardrop.exploring.adversary import Adversary
 from wardrop.exploring.referee import Failure, Referee
 from wardrop.simulation.simulation import Simulation

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from billboard.plugins import Family, file_of, name_of, split_named
 from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, blamed
-from network.base.plugins import Family, file_of, name_of, split_named
 from sim import State
 from wardrop.results.history import usual_interval
 from wardrop.results.judge import Judge

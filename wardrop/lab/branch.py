@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import NamedTuple, Self
 
 from agents.lookup import built_in_policies
+from billboard.modules import Source
 from billboard.round import Round
 from network.base.errors import InputError
-from network.base.modules import Source
 from wardrop.display.replay.live import Feed
 from wardrop.lab.changes import Change
 from wardrop.lab.policies import offered_policies

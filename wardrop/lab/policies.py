@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from agents.assignment import as_pairs
 from agents.lookup import FAMILY, built_in_policies
 from billboard.model.parts import Swap
+from billboard.plugins import UserFiles, file_of, split_named
 from network.base.errors import require_choice
-from network.base.plugins import UserFiles, file_of, split_named
 from network.base.spec import Options, with_option
 from wardrop.spec.run_spec import RunSpec
 

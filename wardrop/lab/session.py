@@ -8,14 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from network.base.errors import (
-    InputError,
-    RunError,
-    Stalled,
-    WardropError,
-    require_count,
-    users_frames,
-)
+from billboard.barrier import Stalled
+from network.base.errors import InputError, RunError, WardropError, require_count, users_frames
 from network.base.layout import is_users
 from wardrop.display.replay.page import replay
 from wardrop.lab.branch import Branch

@@ -8,9 +8,9 @@ import numpy as np
 from billboard.model import parts
 from billboard.model.groups import Partition
 from billboard.model.kinds import Lasting
+from billboard.plugins import split_named
 from network.base.arrays import Mask
 from network.base.errors import InputError
-from network.base.plugins import split_named
 from wardrop.lab.changes import RULES, closures
 from wardrop.lab.policies import as_text
 from wardrop.simulation.result import Result

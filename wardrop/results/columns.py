@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from billboard.plugins import Family, name_of, split_named
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints
 from network.base.errors import InputError, blamed
-from network.base.plugins import Family, name_of, split_named
 
 Measure = Callable[[Snapshot], Any]
 Progress = Literal["round", "time", "posts"]

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from billboard.barrier import Stalled
 from billboard.snapshot import Snapshot
 from billboard.table import Tally
 from network.base.arrays import Floats, Mask
-from network.base.errors import Stalled
 from network.instance import Instance
 from wardrop.results.columns import COLUMNS, MEASURES
 from wardrop.results.stop import Stop

@@ -7,7 +7,7 @@ from typing import Any
 
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY
-from network.base.plugins import name_of
+from billboard.plugins import name_of
 from network.base.words import listed
 from network.latency.functions import Formula
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from billboard.plugins import Family, name_of, require_plain_function, split_named
 from billboard.snapshot import Snapshot
 from network.base.errors import InputError, blamed
-from network.base.plugins import Family, name_of, require_plain_function, split_named
 from wardrop.results.stop import Share, Stop
 
 Target = Callable[[Snapshot], bool | np.bool_]

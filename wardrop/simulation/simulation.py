@@ -10,16 +10,17 @@ from typing import Any, NoReturn, Self, TypeVar, Unpack
 from agents.lookup import PolicyLike
 from agents.runtime.interrupt import CtrlC
 from agents.runtime.waits import Wait
+from billboard.barrier import Stalled
 from billboard.model.kinds import Lasting
 from billboard.model.lookup import PartLike
 from billboard.model.parts import Swap
 from billboard.model.selection import Agents
+from billboard.plugins import UserFiles, name_of
 from billboard.round import Observer, Round
 from billboard.snapshot import Snapshot
 from network.base.arrays import Mask
 from network.base.compiling import work_clock
-from network.base.errors import InputError, RunError, Stalled, is_interruption, users_frames
-from network.base.plugins import UserFiles, name_of
+from network.base.errors import InputError, RunError, is_interruption
 from sim import State
 from wardrop.display.replay.recorder import Recorder
 from wardrop.results.columns import functions
@@ -27,18 +28,17 @@ from wardrop.results.history import History
 from wardrop.results.stop import Stop
 from wardrop.results.targets import target_function
 from wardrop.simulation.assembly import assemble
+from wardrop.simulation.forking import copy_between_rounds
+from wardrop.simulation.interventions import add_part, as_played, end_part
 from wardrop.simulation.result import Interrupted, Result
+from wardrop.simulation.unanswered import long_unanswered, suspended_calls, where_interrupted
 from wardrop.spec.instances import InstanceLike
-from wardrop.spec.pickling import Original
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.signatures import RunOptions, lists_options
 from wardrop.spec.sources import DEFAULT_INSTANCE
 from wardrop.spec.stopping import stop_rule_of
 
 T = TypeVar("T")
-
-# A suspended policy is reported as not answering once the others could have had this many turns.
-_LONG_TURNS = 20
 
 
 class Simulation:
@@ -160,14 +160,9 @@ class Simulation:
 
     def apply(self, part: PartLike) -> None:
         """Add a part or a Swap to the model, from the next round on."""
-        state, since = self._rounds.state, self.snapshot.number + (self._status == "playing")
+        since = self.snapshot.number + (self._status == "playing")
         with self.user_files.in_use():
-            installed = state.model.prepare(part, since)
-            if reach := installed.declared("reach", 0):
-                state.board.require_past(state.model.reach + reach)
-            if isinstance(installed.part, Swap):
-                state.roster.number(installed.part.policy)
-        state.model.add(installed)
+            add_part(self.state, part, since)
         self._history.ending.missing = None  # The new part may let a stalled round close.
 
     def swap(self, policy: PolicyLike, agents: Agents = None) -> None:
@@ -181,17 +176,10 @@ class Simulation:
 
     def end(self, part: Lasting) -> None:
         """End a part that is in force, just as if it had been given the next round as `until`."""
-        state, now = self._rounds.state, self.snapshot.number
-        if self._status == "playing":
-            raise InputError("A part can be ended between rounds, and one is under way.")
-        found = state.model.in_force(now)
-        matches = [one for p, one in found if p is part] or [one for p, one in found if p == part]
-        if not matches:
-            raise InputError(f"{part!r:.80} is not a built-in part in force in round {now:,}.")
-        has_acted = state.model.end(matches[0], now)
-        self._rounds.discard_schedule()
+        self._require_no_round("A part can be ended")
+        never_acted = end_part(self._rounds, part)
         self._history.ending.missing = None
-        if not has_acted and matches[0].since is None:
+        if never_acted:
             self._forget_part()
 
     def _forget_part(self) -> None:
@@ -209,15 +197,16 @@ class Simulation:
 
     def close(self) -> None:
         """End the agents' tasks now, and cancel the calls of any policies that are suspended."""
-        if self._status == "playing":
-            raise InputError("A simulation can be closed between rounds, and one is under way.")
+        self._require_no_round("A simulation can be closed")
         self._rounds.engine.close()
+
+    def _require_no_round(self, what: str) -> None:
+        if self._status == "playing":
+            raise InputError(f"{what} between rounds, and one is under way.")
 
     def suspended_calls(self) -> dict[int, tuple[int, Wait]]:
         """Return each agent whose policy is suspended, with the round of that call and its wait."""
-        table, waits = self._rounds.state.board.table, self._rounds.engine.waits()
-        began = table.records["read_round"]
-        return {k: (int(began[k]), waits[k]) for k in sorted(table.unanswered()) if k in waits}
+        return suspended_calls(self._rounds)
 
     def fork(self) -> Self:
         """Return an independent copy, without observers, that goes on exactly like this one."""
@@ -233,26 +222,13 @@ class Simulation:
 
         This is for Wardrop's own use.
         """
-        if self._status == "playing":
-            raise InputError("A simulation can be forked between rounds, and one is under way.")
-        if busy := self._rounds.engine.in_mid_call:
-            raise InputError(
-                f"The policy of agent {self.snapshot.instance.names[busy[0]]} is suspended at an "
-                "`await`, and a call cannot be copied. Fork in a round in which it has answered, "
-                "or use a ThinkTime in place of its sleep."
-            )
-        if self._rounds.engine.has_loose_tasks:
-            raise InputError(
-                "A task that a policy has started is still running, and cannot be copied. "
-                "Fork in a round in which it has ended."
-            )
-        state, other = self._rounds.state, object.__new__(type(self))
-        memories: dict[str, Any] = {"view.memory": state.roster.memory}
-        memories |= {f"plan.memory of {each.label}": each.memory for each in state.model.parts}
+        self._require_no_round("A simulation can be forked")
         attributes: dict[str, Any] = vars(self) | {"observers": []}
-        original = Original((attributes, companion), memories, mid_run=True)
         # If the user's code refers to this simulation, its copy refers to the fork.
-        attributes, companion = original.copy({id(self): other})
+        replacements = {id(self): (other := object.__new__(type(self)))}
+        attributes, companion = copy_between_rounds(
+            self._rounds, (attributes, companion), replacements
+        )
         vars(other).update(attributes)
         weakref.finalize(other, other._rounds.engine.close)
         return other, companion
@@ -267,27 +243,8 @@ class Simulation:
         status = self._status if self._status in ("failed", "interrupted") else None
         recording = self._recorder.state() | {"error": self._error if status == "failed" else ""}
         seed = self._spec.options.seed
-        outcome = self._history.outcome(seed, status, recording, self._long_unanswered())
-        return Result(**vars(outcome), spec=self._spec_as_played())
-
-    def _long_unanswered(self) -> dict[str, str]:
-        """Describe the calls that have been suspended for half of the run, or for many turns."""
-        now, names = self.snapshot.number, self.snapshot.instance.names
-        long = min(now / 2, _LONG_TURNS * self._rounds.state.model.rounds_per_turn())
-        return {
-            names[agent]: f"{wait} (in a call from round {began:,})"
-            for agent, (began, wait) in self.suspended_calls().items()
-            if now - began >= long
-        }
-
-    def _spec_as_played(self) -> RunSpec:
-        """Return the spec with the parts as `apply` and `end` have left them."""
-        parts = self._rounds.state.model.parts
-        from_the_start = [p.given for p in parts if p.since is None]
-        return self._spec.with_options(
-            model=from_the_start[: len(from_the_start) - len(self._spec.options.swaps)],
-            interventions=[(p.since, p.given) for p in parts if p.since is not None],
-        )
+        outcome = self._history.outcome(seed, status, recording, long_unanswered(self._rounds))
+        return Result(**vars(outcome), spec=as_played(self._spec, self.state))
 
     @property
     def is_awaiting_a_policy(self) -> bool:
@@ -344,21 +301,6 @@ class Simulation:
                 )
         return round
 
-    def _where_stuck(self) -> str:
-        """Return a sentence that names the policy and the line that Ctrl-C interrupted, or ""."""
-        state = self._rounds.state
-        errors = (
-            state.board.posts.errors if state.schedule and hasattr(state.board, "posts") else {}
-        )
-        for agent, error in errors.items():
-            if is_interruption(error):
-                name, policy = self.snapshot.instance.names[agent], state.roster.names[agent]
-                who = f"Agent {name} (policy {policy})"
-                frames = users_frames(error)
-                at = f", at line {frames[-1].lineno} of {frames[-1].filename}" if frames else ""
-                return f"{who} was still at work in round {self.snapshot.number:,}{at}."
-        return ""
-
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         """Wrap the playing of rounds, and end the agents' tasks when the run finishes or fails.
@@ -373,7 +315,7 @@ class Simulation:
                 yield
         except BaseException as error:
             self._rounds.engine.close()
-            stuck = self._where_stuck()
+            stuck = where_interrupted(self.state)
             self._rounds.give_up()
             failed = isinstance(error, Exception) and not is_interruption(error)
             self._status, self._error = "failed" if failed else "interrupted", str(error)

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.lookup import Wrapped
+from billboard.modules import Table, imported_by_file, imported_by_module, is_users_module
 from billboard.undo import refill
 from network.base.errors import InputError
 from network.base.layout import own_file
-from network.base.modules import Table, imported_by_file, imported_by_module, is_users_module
 from network.base.words import listed
 from wardrop.simulation.simulation import Simulation
 from wardrop.spec.by_value import CACHE, enclosed, is_declaration, is_users_class, members_of

@@ -24,8 +24,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from network.base.layout import inner_name, is_users, own_module
-from network.base.modules import (
+from billboard.modules import (
     Modules,
     Table,
     imported_by,
@@ -33,6 +32,7 @@ from network.base.modules import (
     instructions,
     is_users_module,
 )
+from network.base.layout import inner_name, is_users, own_module
 
 CACHE = type(functools.cache(len))
 

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, Literal, Self, get_args
 
 from agents import DEFAULT_POLICY
+from billboard.plugins import file_of, require_plain_function
 from network.base.errors import (
     InputError,
     require_choice,
@@ -18,7 +19,6 @@ from network.base.errors import (
     require_number,
     suggestion,
 )
-from network.base.plugins import file_of, require_plain_function
 from network.growth import PathChoice
 from network.measures import NOTIONS
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import NamedPart
 from billboard.model.parts import Swap
-from network.base.plugins import anchored, name_of, split_named
+from billboard.plugins import anchored, name_of, split_named
 from wardrop.spec.options import Options
 
 T = TypeVar("T")

@@ -24,10 +24,10 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numba.extending import is_jitted
 
+from billboard.modules import Modules, Source, Table, imported_by_file, is_users_module
+from billboard.plugins import name_of
 from network.base.errors import InputError
 from network.base.layout import inner_name, is_users, own_file
-from network.base.modules import Modules, Source, Table, imported_by_file, is_users_module
-from network.base.plugins import name_of
 from wardrop.spec.by_value import CACHE, ByValue, is_declaration, is_users_class, library_of
 from wardrop.spec.options import STORED
 from wardrop.spec.run_spec import RunSpec

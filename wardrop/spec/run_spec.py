@@ -11,8 +11,8 @@ from agents.lookup import Wrapped, label_of
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import NamedPart
 from billboard.model.parts import Swap
-from network.base.modules import Modules
-from network.base.plugins import file_of
+from billboard.modules import Modules
+from billboard.plugins import file_of
 from network.instance import Instance
 from wardrop.spec.instances import InstanceLike, as_instance
 from wardrop.spec.options import STOP, STORED, Options

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from billboard.model.kinds import Event, Lasting
 from billboard.model.lookup import FAMILY, PARTS, NamedPart, PartLike, kind_of, resolve_part
 from billboard.model.parts import Swap
-from network.base.plugins import split_named
+from billboard.plugins import split_named
 from wardrop.results.outcome import Outcome
 from wardrop.results.round_model import options_in_words, round_model
 

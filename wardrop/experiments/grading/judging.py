@@ -1,7 +1,7 @@
 """Playing one run of a submission in a worker, and judging it."""
 
+from billboard.plugins import file_of
 from network.base.errors import RunError
-from network.base.plugins import file_of
 from wardrop.display.replay.page import replay
 from wardrop.experiments.grading.guards import (
     changed_global,

@@ -5,8 +5,8 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from billboard.modules import Modules
 from network.base.errors import InputError
-from network.base.modules import Modules
 from wardrop.spec.run_spec import RunSpec
 from wardrop.spec.sources import PathLike
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from agents.lookup import resolve
 from agents.view import Policy, View
+from billboard.modules import Modules
+from billboard.plugins import UserFiles
 from network.base.errors import WardropError
-from network.base.modules import Modules
-from network.base.plugins import UserFiles
 from network.instance import Instance, from_commodities
 from wardrop.display.replay.page import replay
 from wardrop.experiments.grading.guards import guard_this_process, seed_global_generators

@@ -6,8 +6,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
+from billboard.plugins import UserFiles
 from network.base.errors import InputError, is_interruption, require_count, require_number
-from network.base.plugins import UserFiles
 from wardrop.display.progress import progress
 from wardrop.experiments.runner.executors import rows_from_workers
 from wardrop.experiments.runner.isolation import Isolation, isolated_rows

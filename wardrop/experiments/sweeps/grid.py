@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
+from billboard.modules import Modules
 from network.base import limits
 from network.base.errors import InputError
-from network.base.modules import Modules
 from network.instance import Instance
 from wardrop.experiments.checking import check
 from wardrop.experiments.runner.running import Execution

@@ -17,8 +17,8 @@ from agents.assignment import as_pairs
 from agents.lookup import Wrapped
 from billboard.model.lookup import PARTS, NamedPart
 from billboard.model.parts import Swap
-from network.base.modules import imported_by_file
-from network.base.plugins import file_of
+from billboard.modules import imported_by_file
+from billboard.plugins import file_of
 from network.instance import Instance
 from wardrop.results.columns import by_name
 from wardrop.spec.pickling import content_hash

@@ -10,8 +10,8 @@ import numpy as np
 from agents.lookup import Wrapped
 from billboard.model.lookup import PARTS
 from billboard.model.selection import copy_of_agents
+from billboard.plugins import Family, file_of, name_of
 from network.base.errors import InputError
-from network.base.plugins import Family, file_of, name_of
 from network.base.spec import with_option
 from wardrop.spec.scenario.keywords import PartObject
 from wardrop.spec.scenario.sections import PolicySection, Section, instance_table, policy_tables

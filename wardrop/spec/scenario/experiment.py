@@ -12,8 +12,8 @@ from typing import Any, Self
 import tomli_w
 from pydantic import ValidationError
 
+from billboard.plugins import file_of
 from network.base.errors import InputError
-from network.base.plugins import file_of
 from network.instance import Instance
 from wardrop.spec.options import OPTIONS, STORED, Options, scenario_key
 from wardrop.spec.overriding import overridden

@@ -13,8 +13,8 @@ from agents.lookup import FAMILY as POLICIES
 from billboard.model.kinds import BuiltInPart
 from billboard.model.lookup import FAMILY, PARTS, NamedPart
 from billboard.model.parts import Swap
+from billboard.plugins import name_of, split_named
 from network.base.errors import InputError
-from network.base.plugins import name_of, split_named
 from network.base.spec import call_with
 from wardrop.results.columns import by_name
 from wardrop.spec.options import STORED, scenario_key

@@ -14,8 +14,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from billboard.modules import Modules
 from network.base.errors import InputError, suggestion
-from network.base.modules import Modules
 from network.base.spec import Options, call_with, parse_options, split_spec
 
 _FILE_SPEC = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[^:]*)(?::(?P<options>.*))?)?", re.DOTALL)

@@ -1,0 +1,66 @@
+"""How the files in version4/ were made: run this in that folder.
+
+They stand for files that users keep, so once version 4 is released they are not made again. No
+draw decides the run, so a later release must reach the same figures from them.
+"""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import wardrop
+
+OWN = '''"""A policy and a part that keep state in each way that a checkpoint stores."""
+
+calls = {"count": 0}
+
+
+class Averaging:
+    def __init__(self):
+        self.steps = {}
+
+    def __call__(self, view):
+        calls["count"] += 1
+        steps = self.steps[view.agent] = self.steps.get(view.agent, 0) + 1
+        view.memory["twice"] = view.memory.get("twice", 0) + 2
+        share = 1 / (steps + view.memory["twice"])
+        target = view.dag.shortest_path_flow(view.latency, view.demand)
+        return (1 - share) * view.flow + share * target
+
+
+def every_third(plan, snapshot):
+    plan.memory["rounds"] = plan.memory.get("rounds", 0) + 1
+    plan.lost[0] = plan.memory["rounds"] % 3 == 0
+
+
+def called(snapshot):
+    return calls["count"]
+'''
+Path("own.py").write_text(OWN)
+options = {
+    "policy": "own.py:Averaging",
+    "measures": {"called": "own.py:called"},
+    "model": [
+        "own.py:every_third",
+        wardrop.ThinkTime(1),
+        wardrop.ThinkTime(2.5, agents=[1]),
+        wardrop.Deadline(1.5),
+        wardrop.Delay(2, agents=[2]),
+        wardrop.Partition(2, 15, 25),
+        wardrop.DemandChange(30, 1.5),
+    ],
+    "swaps": [wardrop.Swap(10, "hedge", agents=[3])],
+    "paths": "fixed",
+    "gap": 0.01,
+    "play_on": True,
+}
+roads = "parallel:links=3,agents=4"
+with tempfile.TemporaryDirectory() as scratch:
+    wardrop.run(roads, rounds=20, out=scratch, **options)
+    for name in ("checkpoint.npz", "result.npz", "scenario.toml"):
+        shutil.copy(Path(scratch, name), name)
+
+whole = wardrop.run(roads, rounds=40, **options)
+tables = {name: whole.table(name).dropna(axis=1).to_dict("list") for name in ("agents", "rounds")}
+Path("whole.json").write_text(json.dumps(tables))

@@ -64,7 +64,7 @@ class View:
     @property
     def dag(self) -> Dag:
         """The links that the agent may use, as a directed acyclic graph."""
-        return self._reading.snapshot.dags.by_agent[self.agent]
+        return self._reading.snapshot.dags.for_views[self.agent]
 
     @property
     def has_choice(self) -> bool:

@@ -124,6 +124,11 @@ class Dags:
         return _DagsOnDemand(*self.arrays)
 
     @cached_property
+    def for_views(self) -> dict[int, Dag]:
+        """Like `by_agent`, but of copies, since `np.add.at` may ignore "read-only"."""
+        return _DagsOnDemand(*(frozen(array.copy()) for array in self.arrays))
+
+    @cached_property
     def slices(self) -> list[slice]:
         """Every agent's `span`, for loops that visit them all."""
         bounds = self.start.tolist()

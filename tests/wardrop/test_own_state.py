@@ -2,6 +2,7 @@
 
 import abc
 import asyncio
+import contextlib
 import dataclasses
 import enum
 import functools
@@ -19,6 +20,7 @@ import numpy as np
 import pytest
 
 import wardrop
+from billboard.past import Past
 from network.base.layout import is_users
 from wardrop.lab.branch import Branch
 from wardrop.spec.pickling import OriginalRun, own_copy, pickle_run
@@ -498,16 +500,19 @@ def test_a_memory_that_cannot_be_taken_back_is_named():
 @pytest.mark.parametrize("model", [[], [wardrop.Delay(1)], [wardrop.Replicas(2, 3)]])
 def test_no_array_of_a_view_is_the_billboards_own(model):
     def policy(view):
-        for array in (view.flow, view.latency, view.load, view.sensitivity):
-            np.add.at(array, 0, 1.0)
+        for array in (view.flow, view.latency, view.load, view.sensitivity, view.dag.links):
+            with contextlib.suppress(ValueError):  # Newer versions of NumPy refuse.
+                np.add.at(array, 0, 1)
         return view.dag.uniform_flow(view.demand)
 
     model = [*model, wardrop.LostPosts(1.0)]
     simulation = wardrop.Simulation("parallel:agents=2", policy=policy, model=model, rounds=3)
     first = simulation.snapshot
+    links = first.dags.link.tolist()
     before = [first.entry_flow.tolist(), first.flow.tolist(), first.latency.tolist()]
     simulation.run()
     for each in (first, simulation.snapshot):
+        assert each.dags.link.tolist() == links
         assert [each.entry_flow.tolist(), each.flow.tolist(), each.latency.tolist()] == before
 
 
@@ -530,7 +535,7 @@ def test_a_very_late_post_grows_its_dag_by_what_it_read(tmp_path, monkeypatch):
     options = {"paths": "grow", "model": [*model, wardrop.Delay(2, links=[0, 3, 5])]}
     wardrop.run("grid:size=4,agents=6", rounds=320, out=tmp_path, **options)
     thinned = wardrop.resume(tmp_path, rounds=720).history["potential"].tolist()
-    monkeypatch.setattr("billboard.past.Past.set_aside", lambda *_: None)
+    monkeypatch.setattr(Past, "set_aside", lambda *_: None)
     whole = wardrop.run("grid:size=4,agents=6", rounds=720, **options)
     assert thinned == whole.history["potential"].tolist()
 

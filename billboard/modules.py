@@ -9,6 +9,8 @@ import builtins
 import dis
 import functools
 import hashlib
+import importlib
+import pkgutil
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -30,6 +32,8 @@ class Source(NamedTuple):
 
 
 Table = dict[str, ModuleType | Source]
+
+_ANY_MODULE = "*"
 
 
 class Modules:
@@ -85,12 +89,35 @@ class Modules:
         level: int = 0,
     ) -> ModuleType | None:
         full = resolve_name("." * level + name, (globals or {}).get("__package__"))
-        if (module := self.get(full)) is None:
-            return builtins.__import__(name, globals, locals, fromlist or (), level)
+        # Only C code, such as `pickle.load`, passes an empty list. It then looks in sys.modules.
+        if fromlist == [] or (module := self.get(full)) is None:
+            module = builtins.__import__(name, globals, locals, fromlist or (), level)
+            return OwnImportlib(self) if module is importlib else module
         for each in fromlist or ():
             if not hasattr(module, each):
                 self.get(f"{full}.{each}")
         return module if fromlist else self.get(full.partition(".")[0])
+
+
+class OwnImportlib(ModuleType):
+    """Stands in for `importlib`, so that `import_module` finds the run's own modules too."""
+
+    def __init__(self, modules: Modules) -> None:
+        super().__init__("importlib")
+        self._modules = modules
+
+    def import_module(self, name: str, package: str | None = None) -> ModuleType:
+        first, dot, rest = resolve_name(name, package).partition(".")
+        # A package may have put its `__name__` first, which is a generated one.
+        table = self._modules.table.items()
+        first = next((key for key, each in table if getattr(each, "__name__", "") == first), first)
+        return self._modules.get(name := first + dot + rest) or importlib.import_module(name)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(importlib, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OwnImportlib, (self._modules,)
 
 
 def is_users_module(module: ModuleType) -> bool:
@@ -114,7 +141,12 @@ def imported_by(code: CodeType, package: str | None, *folders: str) -> Table:
     """Return the user's modules that the code may import, directly or not. None of them is run."""
     table: Table = {}
     waiting = list(_imported_names(code, package))
+    everything: list[str] | None = None
     for name in waiting:
+        if name == _ANY_MODULE:
+            if everything is None:
+                waiting += (everything := list(_modules_in([*sys.path, *folders])))
+            continue
         parent, _, last = name.rpartition(".")
         if name in table or (parent and parent not in table):
             continue
@@ -147,6 +179,8 @@ def instructions(code: CodeType) -> Iterator[dis.Instruction]:
 def _imported_names(code: CodeType, package: str | None) -> tuple[str, ...]:
     """Return each name that may be a module which the code imports, after those of its packages."""
     steps, names = list(instructions(code)), list[str]()
+    if any(step.argval in ("import_module", "__import__") for step in steps):
+        names.append(_ANY_MODULE)  # The name may be computed as the run goes.
     for level, items, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME" and (package or not level.argval):
             with suppress(ImportError):
@@ -154,6 +188,19 @@ def _imported_names(code: CodeType, package: str | None) -> tuple[str, ...]:
                 names += [".".join(parts[: k + 1]) for k in range(len(parts))]
                 names += [".".join([*parts, item]) for item in items.argval or ()]
     return tuple(names)
+
+
+def _modules_in(folders: Sequence[str], package: str = "") -> Iterator[str]:
+    """Yield the names of the user's modules in these folders and below, except the main script."""
+    script = Path(getattr(sys.modules["__main__"], "__file__", "")).resolve()
+    for folder in (Path(each).resolve() for each in folders):
+        if is_users(str(folder / "any.py")):
+            names = {each.name for each in pkgutil.iter_modules([str(folder)])}
+            names |= {file.parent.name for file in folder.glob("*/*.py")}  # With no __init__.py
+            for name in sorted(filter(str.isidentifier, names)):
+                if folder / f"{name}.py" != script and is_users(str(folder / name)):
+                    yield package + name
+                    yield from _modules_in([str(folder / name)], f"{package}{name}.")
 
 
 @functools.lru_cache(maxsize=64)

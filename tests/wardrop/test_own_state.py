@@ -309,6 +309,11 @@ COUNTING = {
     " return step(view, tally.state.n)",
     "from": "from tally.state import bump\ndef policy(view): return step(view, bump())",
     "late": "def policy(view):\n from tally import state\n return step(view, state.bump())",
+    "importlib": "import importlib\nstate = importlib.import_module('tally.state')\n"
+    "def policy(view): return step(view, state.bump())",
+    "computed": "from importlib import import_module\ndef policy(view, name='state'):\n"
+    " package = import_module('tally').__name__\n"
+    " return step(view, import_module(f'{package}.{name}').bump())",
 }
 HELPER = "from .first import n\ndef bump():\n global n\n n += 1\n return n\n"
 
@@ -324,7 +329,8 @@ def reference(rounds, first=0):
 @pytest.fixture
 def write(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
+    # Otherwise these tests would be among the modules that `import_module` may import.
+    monkeypatch.setattr(sys, "path", [each for each in sys.path if not is_users(f"{each}/a.py")])
     (tmp_path / "tally").mkdir()
     (tmp_path / "tally" / "state.py").write_text(HELPER)
     (tmp_path / "tally" / "first.py").write_text("n = 0")
@@ -346,7 +352,7 @@ def test_the_runs_of_a_comparison_are_alike(counting):
     assert [run["x"] for run in runs] == [reference(7)] * 3
 
 
-@pytest.mark.parametrize("kind", ["module", "from", "late"])
+@pytest.mark.parametrize("kind", ["module", "from", "late", "computed"])
 def test_a_module_of_the_script_is_copied_as_it_is_and_used_by_a_plain_run(kind, write, tmp_path):
     sys.path.append(str(tmp_path))
     from tally import state
@@ -381,6 +387,27 @@ def test_only_the_modules_of_a_package_that_a_run_uses_count(write, tmp_path):
     tally.state.n = 0
     runs = wardrop.compare(ROADS, [policy], rounds=7, seeds=2, measures=FIRST_ROAD).runs
     assert [run["x"] for run in runs] == [reference(7)] * 2
+
+
+def test_a_scripts_function_gets_its_own_module_from_importlib(write, tmp_path):
+    sys.path.append(str(tmp_path))
+    for imports in ("from importlib import import_module", "import importlib"):
+        call = "import_module" if "from" in imports else "importlib.import_module"
+        exec(f"{imports}\ndef policy(view): return {call}('tally.state').bump()", script := {})
+        spec = RunSpec.of("pigou", {"policy": script["policy"]})
+        for copy in (own_copy, on_a_worker, own_copy):
+            own = copy(spec).options.policy
+            assert [own(None), own(None)] == [1, 2]
+
+
+def test_a_file_can_unpickle_an_object_of_a_module_beside_it(write, tmp_path):
+    (tmp_path / "tally" / "state.py").write_text("class Model:\n first = 1")
+    (tmp_path / "model.pkl").write_bytes(b"ctally.state\nModel\n)R.")
+    policy = write(
+        "import pickle, pathlib\nmodel = pickle.loads(pathlib.Path('model.pkl').read_bytes())\n"
+        "def policy(view): return step(view, view.round + model.first)"
+    )
+    assert wardrop.run(ROADS, policy=policy, rounds=5).flow[0] == reference(5)
 
 
 def test_a_fork_and_its_original_do_not_affect_each_other(counting):
@@ -438,7 +465,7 @@ def test_objects_that_hold_no_state_do_not_prevent_a_resume(write):
     assert wardrop.resume("out", rounds=6).potential == whole.potential
 
 
-@pytest.mark.parametrize("kind", ["module", "late"])
+@pytest.mark.parametrize("kind", ["module", "late", "importlib", "computed"])
 def test_a_sweep_notices_an_edit_of_an_imported_module(kind, write, tmp_path, monkeypatch):
     def sweep():
         options = {"policy": write(COUNTING[kind]), "rounds": 6, "measures": FIRST_ROAD}

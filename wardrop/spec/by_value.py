@@ -9,6 +9,7 @@ globals, and separates an array from its views.
 import asyncio
 import enum
 import functools
+import importlib
 import io
 import marshal
 import random
@@ -26,6 +27,7 @@ import numpy as np
 
 from billboard.modules import (
     Modules,
+    OwnImportlib,
     Table,
     imported_by,
     imported_by_module,
@@ -61,6 +63,10 @@ class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         self._lone_views: dict[int, list[np.ndarray]] = {}
 
     def reducer_override(self, value: Any) -> Any:
+        if value is importlib:
+            return OwnImportlib, (self._modules,)
+        if value is importlib.import_module:
+            return getattr, (importlib, "import_module")
         if isinstance(value, FunctionType | type | CACHE) and (home := library_of(value)):
             # Wardrop's modules have other names in a wheel, and a worker may run from one.
             name = inner_name(home)

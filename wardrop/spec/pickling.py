@@ -10,6 +10,7 @@ import enum
 import functools
 import gc
 import hashlib
+import importlib
 import io
 import numbers
 import pickle
@@ -149,7 +150,7 @@ class _Here(ByValue):
         if _copies_itself(kind) or (self._mid_run and _is_whole_array(value)):
             self._kept[id(value)] = value
             return _kept, (id(value), kind)
-        if is_shared(value):
+        if is_shared(value) and value is not importlib.import_module:
             self._kept[id(value)] = value
             return _kept, (id(value), None)
         if kind is CACHE and self._mid_run and may_hold_state(value):

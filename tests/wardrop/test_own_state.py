@@ -3,9 +3,11 @@
 import abc
 import asyncio
 import contextlib
+import csv
 import dataclasses
 import enum
 import functools
+import io
 import itertools
 import os
 import pickle
@@ -16,14 +18,16 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
+import networkx
 import numpy as np
 import pytest
+from rich.progress import Progress
 
 import wardrop
 from billboard.past import Past
 from network.base.layout import is_users
 from wardrop.lab.branch import Branch
-from wardrop.spec.pickling import OriginalRun, own_copy, pickle_run
+from wardrop.spec.pickling import OriginalRun, content_hash, own_copy, pickle_run
 from wardrop.spec.run_spec import RunSpec
 
 count, items = 0, []
@@ -147,6 +151,47 @@ class InSlots(Abstract):
         return min(sum(self.pair.seen), super().__call__(view))
 
 
+class Rule(enum.Enum):
+    SLOW = 1, "slow"
+    FAST = 2, "fast"
+
+    def __init__(self, _, word):
+        self.word = word
+
+    @property
+    def calls(self):
+        return bump()
+
+    def __call__(self, view):
+        return self is Rule.FAST and self.word == "fast" and self.calls
+
+
+class Registry(type):
+    def __init__(cls, name, bases, body, **_):
+        cls.label = body["label"].upper()
+
+
+class Registered(metaclass=Registry):
+    label = "base"
+    known: ClassVar = []
+
+    def __init_subclass__(cls, weight):
+        cls.known.append((cls.label, weight))
+
+
+class Member(Registered, weight=1):
+    label = "member"
+
+    def __call__(self, view):
+        return self.known == [("member", 1)] and self.label == "MEMBER" and bump()
+
+
+def by_a_computed_name():
+    code = "n = []\ndef rule_a(): return n.append(0) or len(n)\n"
+    exec(code + "def policy(view): return globals()['rule_' + 'a'.lower()]()", script := {})
+    return script["policy"]
+
+
 class CopiesItself:
     def __deepcopy__(self, memo):
         return CopiesItself()
@@ -184,7 +229,7 @@ POLICIES = [
     *(in_a_global, in_a_global_that_is_set_later, in_a_closure(), in_a_default),
     *(in_an_attribute, OnItsClass(), OnItself(), OnItself().__call__, ThroughAProperty()),
     *(OnItsSubclass(), InSlots(), CopiesItself(), behind_a_cache),
-    *(through_a_view(), in_a_shared_cell()),
+    *(through_a_view(), in_a_shared_cell(), Rule.FAST, Member(), by_a_computed_name()),
     lambda view: next(bump() for _ in "a"),
     functools.partial(lambda view, table: table["bump"](), table={"bump": bump}),
     functools.singledispatch(lambda view: bump()),
@@ -241,6 +286,35 @@ def test_a_lock_that_an_earlier_run_has_used_works_again():
     wardrop.run("parallel:agents=2", **options)
     spec = own_copy(RunSpec.of("parallel:agents=2", options))
     assert wardrop.Simulation.from_spec(spec).run().time == 2
+
+
+def test_progress_bars_and_writers_report_to_the_caller():
+    bar, writer = Progress(disable=True), csv.writer(rows := io.StringIO())
+    task = bar.add_task("rounds")
+
+    def policy(view):
+        bar.advance(task)
+        writer.writerow([view.round])
+
+    wardrop.compare("pigou", [policy], rounds=2, seeds=2)
+    assert (bar.tasks[0].completed, rows.getvalue().split()) == (4, ["0", "1", "0", "1"])
+
+
+def test_an_enums_methods_count_for_its_hash():
+    def hashed(step):
+        code = f"import enum\nclass Rule(enum.Enum):\n ONE = 1\n def step(self): return {step}"
+        exec(compile(code, "mine.py", "exec"), script := {"__name__": "mine"})
+        return content_hash(script["Rule"].ONE)
+
+    assert hashed(1) == hashed(1) != hashed(2)
+
+
+def test_a_graph_counts_as_changed_only_if_it_is():
+    graph = networkx.path_graph(3)
+    first = content_hash(graph)
+    assert (len(graph.edges), graph.degree[1], content_hash(graph)) == (2, 2, first)
+    graph.edges[0, 1]["weight"] = 2
+    assert content_hash(graph) != first
 
 
 def test_a_function_of_the_random_module_goes_on_drawing():
@@ -305,6 +379,10 @@ COUNTING = {
     " def __call__(self, view):\n  self.n.append(0)\n  return step(view, len(n))",
     "closure": "def make(n=0):\n def policy(view):\n  nonlocal n\n  n += 1\n"
     "  return step(view, n)\n return policy\npolicy = make()",
+    "generic": "import enum, typing\nT, n = typing.TypeVar('T'), []\n"
+    "class Rule(enum.Enum):\n ONE = 1\n def count(self): return n.append(0) or len(n)\n"
+    "class policy(typing.Generic[T]):\n rule = Rule.ONE\n"
+    " def __call__(self, view): return step(view, self.rule.count())",
     "module": "import tally.state\ndef policy(view):\n tally.state.bump()\n"
     " return step(view, tally.state.n)",
     "from": "from tally.state import bump\ndef policy(view): return step(view, bump())",

@@ -5,6 +5,7 @@ checkpoint needs only those that have changed since. It stores them if they are 
 otherwise their names, with which it refuses to resume.
 """
 
+import enum
 import functools
 import inspect
 from collections.abc import Callable, Mapping
@@ -120,16 +121,16 @@ def _scope_of(value: Any) -> _Scope | None:
     if isinstance(value, ModuleType):
         return _Scope(value, _without_dunders(value), assign) if is_users_module(value) else None
     if isinstance(value, type):
-        is_open = is_users_class(value) and not is_declaration(value)
+        is_open = is_users_class(value) and not (is_declaration(value) or isinstance(value, enum.EnumType))
         return _Scope(value, _without_dunders(value), assign) if is_open else None
     if isinstance(value, FunctionType):
         return _scope_of_function(value)
     for kind, names in _WRAPPERS.items():
         if isinstance(value, kind):
             return _Scope(value, {name: getattr(value, name) for name in names}, assign)
-    if is_declaration(kind := type(value)) or isinstance(value, list | dict | set | tuple):
+    if isinstance(value, list | dict | set | tuple | enum.Enum):
         return None
-    if not (is_users_class(kind) or _is_from_a_plug_in(value)):
+    if not (is_users_class(kind := type(value)) or _is_from_a_plug_in(value)):
         return None
     members = (each for base in kind.__mro__ for each in vars(base).values())
     slots = [each.__name__ for each in members if isinstance(each, MemberDescriptorType)]
@@ -182,7 +183,7 @@ def _marks(scopes: dict[str, _Scope]) -> dict[str, dict[str, _Mark]]:
             return _Mark(True, fingerprint(value))
         if isinstance(value, CACHE) and not is_shared(value):  # Any call may change what it holds.
             return _Mark(False, str(value.cache_info()) if may_hold_state(value) else "cache")
-        if isinstance(value, (*_CODE, functools.cached_property)) or is_shared(value):
+        if isinstance(value, (*_CODE, functools.cached_property, enum.Enum)) or is_shared(value):
             return _Mark(False, str(id(value)))
         with suppress(InputError):
             return _Mark(False, content_hash(value))

@@ -11,6 +11,7 @@ import enum
 import functools
 import importlib
 import io
+import itertools
 import marshal
 import random
 import sys
@@ -18,7 +19,7 @@ import threading
 import types
 import typing
 import weakref
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -42,6 +43,9 @@ _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 _OF_A_FUNCTION = ["__name__", "__qualname__", "__module__", "__doc__", "__dict__"]
 _OF_A_FUNCTION += ["__defaults__", "__kwdefaults__", "__annotations__"]
 _TO_MAKE_A_CLASS = ["__slots__", "__orig_bases__"]
+# The user's code has run these when it defined a class, with a body and keywords that are gone.
+_HOOKS = "__init_subclass__", "__prepare__", "__new__", "__init__"
+_OF_IPYTHON = {"In", "Out", "exit", "quit", "get_ipython", "open"}
 _GENERATORS = random.Random, np.random.RandomState
 # Python makes these anew for each module and each class.
 _MADE_ANEW = {"__builtins__", "__spec__", "__loader__", "__cached__", "__warningregistry__"}
@@ -75,6 +79,8 @@ class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
             return self._function(value)
         if isinstance(value, type) and is_users_class(value) and not is_declaration(value):
             return self._class(value)
+        if isinstance(value, enum.Enum) and value.name in type(value).__members__:
+            return getattr, (type(value), value.name)
         if isinstance(value, ModuleType) and is_users_module(value):
             return self._module(value)
         if isinstance(value, ModuleType) and (name := inner_name(value.__name__)):
@@ -93,8 +99,8 @@ class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         After `import scipy.stats`, the global is `scipy`, and a worker must import the rest too.
         """
         code, known = function.__code__, function.__globals__
-        used, names = _globals_named(code), _all_names(code)
-        values = [*map(known.get, used), *enclosed(function).values()]
+        names = _all_names(code)
+        values = [*_globals_used(function).values(), *enclosed(function).values()]
         modules = [value for value in values if isinstance(value, ModuleType)]
         for module in modules:
             inner = (each for each in map(vars(module).get, names) if isinstance(each, ModuleType))
@@ -114,7 +120,7 @@ class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         home: Any = sys.modules.get(known.get("__name__", ""))
         used, imports = {}, (Table(), list[ModuleType]())
         if home is None or vars(home) is not known or is_users_module(home):
-            used = {name: known[name] for name in _globals_named(code) if name in known}
+            used = _globals_used(function)
             home, imports = self.namespace(known), self.imports(function)
         attributes = {name: getattr(function, name) for name in _OF_A_FUNCTION}
         self._note(f"{function.__name__}.", attributes)
@@ -134,11 +140,15 @@ class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         return _same, (self.namespace(vars(module)),), state, None, None, _fill_module
 
     def _class(self, kind: type) -> tuple[Any, ...]:
+        first = {"__module__": kind.__module__, "__qualname__": kind.__qualname__}
+        arguments = type(kind), kind.__name__, kind.__bases__, first
+        if issubclass(kind, enum.Enum):
+            first |= {name: each.value for name, each in kind.__members__.items()}
+            attributes = {name: _public(vars(each)) for name, each in kind.__members__.items()}
+            return _new_class, arguments, (_methods_of(kind), attributes), None, None, _fill_enum
         members = members_of(kind)
         self._note(f"{kind.__name__}.", members)
-        first = {key: members.pop(key) for key in _TO_MAKE_A_CLASS if key in members}
-        first |= {"__module__": kind.__module__, "__qualname__": kind.__qualname__}
-        arguments = type(kind), kind.__name__, kind.__bases__, first
+        first |= {key: members.pop(key) for key in _TO_MAKE_A_CLASS if key in members}
         return _new_class, arguments, members, None, None, _fill
 
     def _array(self, array: np.ndarray) -> Any:
@@ -175,6 +185,10 @@ def _reduced(value: Any) -> tuple[Any, ...] | None:
         return _new_cache, (value.__wrapped__, value.cache_parameters())
     if isinstance(value, functools.cached_property):
         return functools.cached_property, (value.func,), {"attrname": value.attrname}
+    if isinstance(value, typing.TypeVar | typing.ParamSpec):  # They would be looked up by name.
+        return type(value), (value.__name__,)
+    if isinstance(value, typing.NewType):
+        return typing.NewType, (value.__name__, value.__supertype__)
     if type(value) in _LOCKS:
         return _LOCKS[type(value)], ()
     if isinstance(value, asyncio.AbstractEventLoop):  # A lock must forget an earlier run's loop.
@@ -211,7 +225,24 @@ def is_users_class(kind: type) -> bool:
 
 def is_declaration(kind: type) -> bool:
     """Return whether a class only lists names, and so needs no copy."""
-    return issubclass(kind, enum.Enum) or typing.is_typeddict(kind)
+    if issubclass(kind, enum.Enum):
+        return not any(map(_methods_of, kind.__mro__))
+    return typing.is_typeddict(kind)
+
+
+def _methods_of(kind: type) -> dict[str, Any]:
+    """Return the methods and properties that the user has written in a class."""
+
+    def is_method(value: Any) -> bool:
+        function = getattr(value, "fget", None) or getattr(value, "__wrapped__", value)
+        return isinstance(function, FunctionType) and is_users(function.__code__.co_filename)
+
+    return {name: value for name, value in vars(kind).items() if is_method(value)}
+
+
+def _public(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes of an enum's member, without those like `_name_` that Python makes."""
+    return {name: value for name, value in attributes.items() if name[0] + name[-1] != "__"}
 
 
 def members_of(holder: Any) -> dict[str, Any]:
@@ -243,6 +274,14 @@ def enclosed(function: FunctionType) -> dict[str, Any]:
         with suppress(ValueError):
             values[name] = cell.cell_contents
     return values
+
+
+def _globals_used(function: FunctionType) -> dict[str, Any]:
+    """Return the globals that a function names, and all public ones if it may compute a name."""
+    known, names = function.__globals__, _globals_named(function.__code__)
+    if "globals" in names or "eval" in names:
+        names += tuple(name for name in known if name[0] != "_" and name not in _OF_IPYTHON)
+    return {name: known[name] for name in names if name in known}
 
 
 @functools.lru_cache(maxsize=1024)
@@ -290,7 +329,18 @@ def _new_function(code: CodeType, home: ModuleType, cells: Any) -> FunctionType:
 
 
 def _new_class(meta: type, name: str, bases: tuple[type, ...], first: dict[str, Any]) -> type:
-    kind = types.new_class(name, bases, {"metaclass": meta}, lambda body: body.update(first))
+    def write(body: dict[str, Any]) -> None:
+        for key, value in first.items():  # An enum's body does not notice `update`.
+            body[key] = value
+
+    ancestors = {each for base in (meta, *bases) for each in base.__mro__}
+    with ExitStack() as restore:
+        for owner, hook in itertools.product(ancestors, _HOOKS):
+            is_called = hook == "__init_subclass__" or issubclass(owner, type)
+            if is_called and owner in _COPIED_CLASSES and hook in vars(owner):
+                restore.callback(setattr, owner, hook, vars(owner)[hook])
+                delattr(owner, hook)
+        kind = types.new_class(name, bases, {"metaclass": meta}, write)
     _COPIED_CLASSES.add(kind)
     return kind
 
@@ -306,6 +356,13 @@ def _new_cache(function: Any, parameters: dict[str, Any]) -> Any:
 def _fill(holder: Any, members: dict[str, Any]) -> None:
     for name, value in members.items():
         setattr(holder, name, value)
+
+
+def _fill_enum(kind: type[enum.Enum], state: tuple[Any, ...]) -> None:
+    methods, attributes = state
+    _fill(kind, methods)
+    for name, values in attributes.items():
+        vars(kind[name]).update(values)
 
 
 def _fill_module(module: ModuleType, state: tuple[Any, ...]) -> None:

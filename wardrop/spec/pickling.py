@@ -6,6 +6,7 @@ A copy is the load of one `ByValue` pickle. What a sweep's log hashes is that pi
 import array
 import asyncio
 import copy
+import csv
 import enum
 import functools
 import gc
@@ -35,7 +36,8 @@ from wardrop.spec.run_spec import RunSpec
 
 T = TypeVar("T")
 
-_SHARED = np.number, np.dtype, CodeType, enum.Enum, ContextVar, Executor
+_SHARED = np.number, np.dtype, CodeType, ContextVar, Executor, type(csv.writer(io.StringIO()))
+_FOR_OUTPUT = {"logging", "matplotlib", "rich", "tqdm"}
 _CONSTANT = numbers.Number | str | bytes | FunctionType | type | None
 _OF_ASYNCIO = asyncio.Lock, asyncio.Semaphore, asyncio.Event, asyncio.Condition, asyncio.Queue
 
@@ -215,13 +217,15 @@ def _needs_no_copy(kind: type) -> bool:
 
 def is_shared(value: Any) -> bool:
     """Return whether a value never changes, or is a way out of the run, as a log file is."""
-    if isinstance(value, type):
-        return _needs_no_copy(value)
+    if isinstance(value, type | enum.Enum):
+        return _needs_no_copy(value if isinstance(value, type) else type(value))
     if isinstance(value, FunctionType | CACHE):
         return library_of(value) is not None
     if isinstance(value, np.ndarray):
         return _is_constant_array(value)
     if type(value) is object or isinstance(value, _SHARED) or is_jitted(value):
+        return True
+    if type(value).__module__.partition(".")[0] in _FOR_OUTPUT:
         return True
     is_file = isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO)
     return is_file and (value.closed or value.writable())
@@ -248,8 +252,6 @@ class _ForHash(ByValue):
             return value.encode(errors="surrogatepass")
         if type(value) in (set, frozenset):
             return sorted(value, key=repr)
-        if isinstance(value, TypeVar):  # cloudpickle would give it a random number.
-            return [value.__name__]
         if isinstance(value, Source):
             return [value.code]
         if isinstance(value, _OF_ASYNCIO):  # Its attributes also tell whether it was ever used.
@@ -263,6 +265,9 @@ class _ForHash(ByValue):
         if isinstance(value, CodeType):  # Where the code stands makes no difference.
             about = value.co_code, value.co_exceptiontable, value.co_argcount, value.co_flags
             return tuple, ([repr(about), *value.co_names, *value.co_varnames, *value.co_consts],)
+        if type(value).__module__.startswith("networkx.") and hasattr(value, "adjacency"):
+            # A graph's attributes also tell how it has been read.
+            return tuple, ([type(value), value.graph, dict(value.nodes), dict(value.adjacency())],)
         return super().reducer_override(value)
 
     def imports(self, function: FunctionType) -> tuple[Table, list[ModuleType]]:

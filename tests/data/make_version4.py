@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import wardrop
+from wardrop.store.archive import read_archive, write_archive
 
 OWN = '''"""A policy and a part that keep state in each way that a checkpoint stores."""
 
@@ -58,8 +59,18 @@ options = {
 roads = "parallel:links=3,agents=4"
 with tempfile.TemporaryDirectory() as scratch:
     wardrop.run(roads, rounds=20, out=scratch, **options)
-    for name in ("checkpoint.npz", "result.npz", "scenario.toml"):
-        shutil.copy(Path(scratch, name), name)
+    # Absolute paths would tie the files to this machine.
+    here = f"{Path.cwd()}/"
+    content = read_archive(Path(scratch, "checkpoint.npz"), "checkpoint", lambda found: found)
+    for place, key in (
+        (content, "scenario"),
+        (content, "policy_files"),
+        (content["state"]["roster"], "known"),
+    ):
+        place[key] = json.loads(json.dumps(place[key]).replace(here, ""))
+    write_archive(Path("checkpoint.npz"), "checkpoint", content)
+    Path("scenario.toml").write_text(Path(scratch, "scenario.toml").read_text().replace(here, ""))
+    shutil.copy(Path(scratch, "result.npz"), "result.npz")
 
 whole = wardrop.run(roads, rounds=40, **options)
 tables = {name: whole.table(name).dropna(axis=1).to_dict("list") for name in ("agents", "rounds")}

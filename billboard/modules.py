@@ -34,6 +34,7 @@ class Source(NamedTuple):
 Table = dict[str, ModuleType | Source]
 
 _ANY_MODULE = "*"
+_FOLDERS_OF_FILES: set[Path] = set()  # Those that `add_to_path` has added.
 
 
 class Modules:
@@ -126,6 +127,13 @@ def is_users_module(module: ModuleType) -> bool:
     return any(map(is_users, filter(None, places))) or module.__name__ == "__main__"
 
 
+def add_to_path(folder: Path) -> None:
+    """Let a file import the modules beside it. They come last, so that they hide no others."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+        _FOLDERS_OF_FILES.add(folder)
+
+
 def imported_by_file(path: str, code: bytes) -> Table:
     """Return what `imported_by` does for a file, which may import the modules beside it."""
     return imported_by(_compiled(code), None, str(Path(path).resolve().parent))
@@ -160,6 +168,8 @@ def imported_by(code: CodeType, package: str | None, *folders: str) -> Table:
             source = _source(last, within or [])
         else:
             source = _source(name, None if find_spec(name) else folders)
+            if source and Path((source.folders or [source.file])[0]).parent in _FOLDERS_OF_FILES:
+                source = _source(name, folders) or source  # Another file's module hides none.
         if source:
             table[name] = source
             home = parent if source.folders is None else name

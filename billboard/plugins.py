@@ -4,7 +4,6 @@ import functools
 import inspect
 import os
 import re
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from billboard.modules import Modules
+from billboard.modules import Modules, Source, add_to_path, imported_by_file
 from network.base.errors import InputError, suggestion
 from network.base.spec import Options, call_with, parse_options, split_spec
 
@@ -38,6 +37,7 @@ class UserFiles:
         """`code` has contents by path, to use in place of the disk. With `dry`, no file is run."""
         self._code, self._dry, self.modules = code or {}, dry, modules or Modules()
         self.loaded: dict[tuple[Path, bytes], ModuleType] = {}
+        self._files_of_modules: dict[str, str] = {}
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -66,9 +66,12 @@ class UserFiles:
 
     def _run(self, path: Path, code: bytes) -> ModuleType:
         place = path.resolve()
-        # It can import the modules beside it. They come last, so that they hide no others.
-        if (folder := str(place.parent)) not in sys.path:
-            sys.path.append(folder)
+        add_to_path(place.parent)
+        for name, source in imported_by_file(str(path), code).items():
+            if isinstance(source, Source):
+                if (first := self._files_of_modules.setdefault(name, source.file)) != source.file:
+                    raise ImportError(f"One run cannot import both {first} and {source.file}")
+                self.modules.table.setdefault(name, source)
         module = self.loaded[place, code] = self.modules.new(str(path))
         try:
             exec(compile(code, path, "exec"), vars(module))

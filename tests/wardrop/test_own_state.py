@@ -488,6 +488,20 @@ def test_a_file_can_unpickle_an_object_of_a_module_beside_it(write, tmp_path):
     assert wardrop.run(ROADS, policy=policy, rounds=5).flow[0] == reference(5)
 
 
+def test_files_in_two_folders_each_get_the_module_beside_them(write, tmp_path):
+    code = "from weights import first\ndef policy(view): return step(view, view.round + first)"
+    for folder, first in (("old", 1), ("new", 4)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "weights.py").write_text(f"first = {first}")
+        (tmp_path / folder / "mine.py").write_text(STEP + code)
+    both, expected = ["old/mine.py:policy", "new/mine.py:policy"], [reference(5), reference(5, 3)]
+    runs = wardrop.compare(ROADS, both, rounds=5, seeds=1, measures=FIRST_ROAD).runs
+    assert [run["x"] for run in runs] == expected
+    assert [wardrop.run(ROADS, policy=each, rounds=5).flow[0] for each in both] == expected
+    with pytest.raises(wardrop.InputError, match=r"cannot import both .*old.* and .*new"):
+        wardrop.run("parallel:agents=2", policy=both)
+
+
 def test_a_fork_and_its_original_do_not_affect_each_other(counting):
     simulation = wardrop.Simulation(ROADS, policy=counting, rounds=9)
     simulation.step()

@@ -26,6 +26,8 @@ from rich.progress import Progress
 import wardrop
 from billboard.past import Past
 from network.base.layout import is_users
+from wardrop.experiments.runner.running import Execution
+from wardrop.experiments.sweeps.grid import expand
 from wardrop.lab.branch import Branch
 from wardrop.spec.pickling import OriginalRun, content_hash, own_copy, pickle_run
 from wardrop.spec.run_spec import RunSpec
@@ -572,6 +574,19 @@ def test_a_sweep_notices_an_edit_of_an_imported_module(kind, write, tmp_path, mo
     assert sweep() == (reference(6, first=3), 2)
     monkeypatch.setattr("wardrop.experiments.sweeps.keys.__version__", "99")
     assert sweep() == (reference(6, first=3), 3)
+
+
+@pytest.mark.parametrize("run_timeout", [None, 60])
+def test_a_sweep_notices_an_edit_in_a_folder_that_the_file_adds(run_timeout, write, tmp_path):
+    def key(first):
+        (tmp_path / "tally" / "first.py").write_text(f"n = {first}")
+        sys.path[:] = path
+        return expand(ROADS, {}, 1, {"policy": policy}, Execution(run_timeout=run_timeout))[0].key
+
+    code = f"import sys\nsys.path.insert(0, {str(tmp_path / 'tally')!r})\nfrom first import n\n"
+    policy, path = write(code + "def policy(view): return step(view, n)"), sys.path.copy()
+    assert key(1) != key(2)
+    assert run_timeout or key(1) == key(1)
 
 
 @pytest.mark.parametrize("engine", ["tasks", "lockstep"])

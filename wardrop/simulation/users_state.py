@@ -121,7 +121,9 @@ def _scope_of(value: Any) -> _Scope | None:
     if isinstance(value, ModuleType):
         return _Scope(value, _without_dunders(value), assign) if is_users_module(value) else None
     if isinstance(value, type):
-        is_open = is_users_class(value) and not (is_declaration(value) or isinstance(value, enum.EnumType))
+        is_open = is_users_class(value) and not (
+            is_declaration(value) or isinstance(value, enum.EnumType)
+        )
         return _Scope(value, _without_dunders(value), assign) if is_open else None
     if isinstance(value, FunctionType):
         return _scope_of_function(value)

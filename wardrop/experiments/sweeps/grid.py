@@ -39,7 +39,8 @@ def expand(
     execution: Execution,
 ) -> list[SweepRun]:
     """Return the runs of a grid, with the seed varying fastest. `options` hold for all of them."""
-    axes, builder, hasher = axes_of(grid), _SpecBuilder(source), Hasher()
+    axes, builder = axes_of(grid), _SpecBuilder(source)
+    hasher = Hasher(files_have_run=execution.run_timeout is None)
     if seed_axis := next((axis for axis in axes if axis.key == "seed"), None):
         if not isinstance(seeds, int) or seeds != 1:
             raise InputError("Give the seeds in the grid or as `seeds`, not both.")
@@ -59,8 +60,9 @@ def expand(
         cells = {axis.column: axis.cells[k] for axis, k in point}
         try:
             scenario = _changed(base, {axis.key: axis.values[k] for axis, k in point})
-            key = hasher.run_hash(spec := builder.spec(scenario, seeds[0]))
-            check(spec, execution)
+            # Checking runs the files. Only then can the modules in folders that they add be found.
+            check(spec := builder.spec(scenario, seeds[0]), execution)
+            key = hasher.run_hash(spec := builder.with_modules(spec))
             _require_free_columns(spec.options, cells)
         except InputError as error:
             where = ", ".join(f"{column} = {cell}" for column, cell in cells.items())
@@ -88,7 +90,10 @@ class _SpecBuilder:
         options = Options.of(scenario.options() | {"seed": seed})
         spec = RunSpec(self._instances[table], options, code=self._code)
         self._code |= spec.with_code().code
-        spec = replace(spec, code={p: self._code[p] for p in spec.code_files() if p in self._code})
+        return replace(spec, code={p: self._code[p] for p in spec.code_files() if p in self._code})
+
+    def with_modules(self, spec: RunSpec) -> RunSpec:
+        """Return a spec that also carries the modules which its files import."""
         if (paths := tuple(spec.code)) not in self._modules:
             self._modules[paths] = with_modules(spec).modules
         return replace(spec, modules=self._modules[paths])

@@ -7,6 +7,7 @@ modules which it imports.
 
 import functools
 import hashlib
+import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -17,7 +18,7 @@ from agents.assignment import as_pairs
 from agents.lookup import Wrapped
 from billboard.model.lookup import PARTS, NamedPart
 from billboard.model.parts import Swap
-from billboard.modules import imported_by_file
+from billboard.modules import Source, imported_by_file
 from billboard.plugins import file_of
 from network.instance import Instance
 from wardrop.results.columns import by_name
@@ -35,7 +36,8 @@ _OWN_CLASSES = {*PARTS.values(), NamedPart, Swap}
 class Hasher:
     """Hashes runs. An instance, file or object that several of them share is hashed only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, files_have_run: bool = True) -> None:
+        self._files_have_run = files_have_run
         self._hashes: dict[int, tuple[Any, str]] = {}
         self._files: dict[tuple[str, bytes], str] = {}
 
@@ -74,7 +76,13 @@ class Hasher:
 
     def _file_hash(self, path: str, code: bytes) -> str:
         if (path, code) not in self._files:
-            self._files[path, code] = content_hash((code, imported_by_file(path, code)))
+            table = imported_by_file(path, code)
+            texts = [code, *(each.code for each in table.values() if isinstance(each, Source))]
+            # Where its modules are shows only when it is run. So no earlier run may stand for it.
+            is_unknown = not self._files_have_run and any(b"sys.path" in text for text in texts)
+            self._files[path, code] = content_hash(
+                uuid.uuid4().hex if is_unknown else (code, table)
+            )
         return self._files[path, code]
 
     def _once(self, hash_of: Callable[[Any], str], value: Any) -> str:

@@ -34,7 +34,7 @@ class Source(NamedTuple):
 Table = dict[str, ModuleType | Source]
 
 _ANY_MODULE = "*"
-_FOLDERS_OF_FILES: set[Path] = set()  # Those that `add_to_path` has added.
+_FOLDERS_OF_FILES: set[Path] = set()  # Those that Wardrop has added to sys.path.
 
 
 class Modules:
@@ -47,6 +47,19 @@ class Modules:
     def __init__(self, table: Table | None = None) -> None:
         self.table = table or {}
         self.builtins = vars(builtins) | {"__import__": self._import}
+        self._files: dict[str, str] = {}  # Of the modules that the run's files import, by name.
+
+    def allow_imports_beside(self, file: Path, code: bytes) -> None:
+        """Let a file import the modules beside it. They come last, so that they hide no others."""
+        if str(file.parent) not in sys.path:
+            sys.path.append(str(file.parent))
+            _FOLDERS_OF_FILES.add(file.parent)
+        for name, source in imported_by_file(str(file), code).items():
+            if isinstance(source, Source) and "." not in name:
+                if (first := self._files.setdefault(name, source.file)) != source.file:
+                    raise ImportError(f"One run cannot import both {first} and {source.file}")
+                if source != _source(name, None):  # Python would find that of another file.
+                    self.table.setdefault(name, source)
 
     def new(self, file: str) -> ModuleType:
         """Return an empty module, in which to run a file."""
@@ -125,13 +138,6 @@ def is_users_module(module: ModuleType) -> bool:
     """Return whether a module or a package is the user's. A notebook's has no file."""
     places = [vars(module).get("__file__"), *vars(module).get("__path__", ())]
     return any(map(is_users, filter(None, places))) or module.__name__ == "__main__"
-
-
-def add_to_path(folder: Path) -> None:
-    """Let a file import the modules beside it. They come last, so that they hide no others."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-        _FOLDERS_OF_FILES.add(folder)
 
 
 def imported_by_file(path: str, code: bytes) -> Table:

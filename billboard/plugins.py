@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from billboard.modules import Modules, Source, add_to_path, imported_by_file
+from billboard.modules import Modules
 from network.base.errors import InputError, suggestion
 from network.base.spec import Options, call_with, parse_options, split_spec
 
@@ -37,7 +37,6 @@ class UserFiles:
         """`code` has contents by path, to use in place of the disk. With `dry`, no file is run."""
         self._code, self._dry, self.modules = code or {}, dry, modules or Modules()
         self.loaded: dict[tuple[Path, bytes], ModuleType] = {}
-        self._files_of_modules: dict[str, str] = {}
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -66,12 +65,7 @@ class UserFiles:
 
     def _run(self, path: Path, code: bytes) -> ModuleType:
         place = path.resolve()
-        add_to_path(place.parent)
-        for name, source in imported_by_file(str(path), code).items():
-            if isinstance(source, Source):
-                if (first := self._files_of_modules.setdefault(name, source.file)) != source.file:
-                    raise ImportError(f"One run cannot import both {first} and {source.file}")
-                self.modules.table.setdefault(name, source)
+        self.modules.allow_imports_beside(place, code)
         module = self.loaded[place, code] = self.modules.new(str(path))
         try:
             exec(compile(code, path, "exec"), vars(module))

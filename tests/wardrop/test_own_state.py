@@ -504,6 +504,13 @@ def test_files_in_two_folders_each_get_the_module_beside_them(write, tmp_path):
         wardrop.run("parallel:agents=2", policy=both)
 
 
+def test_a_folder_that_a_file_puts_first_comes_before_its_own(write, tmp_path):
+    (tmp_path / "first.py").write_text("n = 5")
+    code = f"import sys\nsys.path.insert(0, {str(tmp_path / 'tally')!r})\nfrom first import n\n"
+    policy = write(code + "def policy(view): return step(view, view.round + n + 1)")
+    assert wardrop.run(ROADS, policy=policy, rounds=5).flow[0] == reference(5)
+
+
 def test_a_fork_and_its_original_do_not_affect_each_other(counting):
     simulation = wardrop.Simulation(ROADS, policy=counting, rounds=9)
     simulation.step()

@@ -302,6 +302,12 @@ def test_progress_bars_and_writers_report_to_the_caller():
     assert (bar.tasks[0].completed, rows.getvalue().split()) == (4, ["0", "1", "0", "1"])
 
 
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="The type statement is newer.")
+def test_a_scripts_type_alias_reaches_a_worker():
+    exec("type Count = int\ndef policy(view) -> Count: return 1", script := {"__name__": "mine"})
+    assert on_a_worker(RunSpec.of("pigou", {"policy": script["policy"]})).options.policy(None) == 1
+
+
 def test_an_enums_methods_count_for_its_hash():
     def hashed(step):
         code = f"import enum\nclass Rule(enum.Enum):\n ONE = 1\n def step(self): return {step}"

@@ -187,6 +187,8 @@ def _reduced(value: Any) -> tuple[Any, ...] | None:
         return functools.cached_property, (value.func,), {"attrname": value.attrname}
     if isinstance(value, typing.TypeVar | typing.ParamSpec):  # They would be looked up by name.
         return type(value), (value.__name__,)
+    if type(value).__name__ == "TypeAliasType":  # Python 3.11 lacks this class.
+        return type(value), (value.__name__, Any)
     if isinstance(value, typing.NewType):
         return typing.NewType, (value.__name__, value.__supertype__)
     if type(value) in _LOCKS:

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from billboard.barrier import Stalled
 from billboard.delivery import ROUNDING, count, deliver, release
 from billboard.distortion import positions
 from billboard.model.schedule import Arrivals, Schedule
@@ -19,6 +18,7 @@ from billboard.posts import Posts
 from billboard.reading import Reading
 from billboard.round import Activity
 from billboard.snapshot import Snapshot
+from billboard.stall import Stalled
 from billboard.table import AgentTable
 from network.base.arrays import NOBODY, Floats, Ints, Mask, frozen
 from network.base.errors import InputError

@@ -6,7 +6,7 @@ from pathlib import Path
 from agents.hints import is_from_another_run
 from agents.runtime.diagnosis import DeadlockError
 from agents.runtime.waits import who_waits
-from billboard.barrier import Stalled
+from billboard.stall import Stalled
 from network.base.arrays import Ints
 from network.base.errors import InputError, RunError, users_frames
 from wardrop.exploring.adversary import Adversary

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from billboard.barrier import Stalled
+from billboard.stall import Stalled
 from network.base.errors import InputError, RunError, WardropError, require_count, users_frames
 from network.base.layout import is_users
 from wardrop.display.replay.page import replay

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from billboard.barrier import Stalled
 from billboard.snapshot import Snapshot
+from billboard.stall import Stalled
 from billboard.table import Tally
 from network.base.arrays import Floats, Mask
 from network.instance import Instance

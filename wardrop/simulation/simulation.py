@@ -10,7 +10,6 @@ from typing import Any, NoReturn, Self, TypeVar, Unpack
 from agents.lookup import PolicyLike
 from agents.runtime.interrupt import CtrlC
 from agents.runtime.waits import Wait
-from billboard.barrier import Stalled
 from billboard.model.kinds import Lasting
 from billboard.model.lookup import PartLike
 from billboard.model.parts import Swap
@@ -18,6 +17,7 @@ from billboard.model.selection import Agents
 from billboard.plugins import UserFiles, name_of
 from billboard.round import Observer, Round
 from billboard.snapshot import Snapshot
+from billboard.stall import Stalled
 from network.base.arrays import Mask
 from network.base.compiling import work_clock
 from network.base.errors import InputError, RunError, is_interruption

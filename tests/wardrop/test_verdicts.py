@@ -80,6 +80,7 @@ able_to_delay.reach = 9
     [
         (3, {}, 3 + 20),
         (100, {}, 100 + 50),
+        (3, {"model": wardrop.Noise(0.1)}, 3 + 100),
         (3, {"model": Delay(9)}, 3 + 4 * 9 + 2),
         (3, {"model": delaying_unannounced}, 3 + 4 * 9 + 2),
         (3, {"model": able_to_delay}, 3 + 4 * 9 + 2),
@@ -278,6 +279,17 @@ def test_swings_that_grow_within_the_target_do_not_count():
     assert wardrop.run(TWO, policy=leaving, gap=1e-6, rounds=400).verdict == "oscillating"
 
 
+def test_a_slow_drift_towards_the_limit_does_not_count():
+    def drifting(view, pace):
+        error = 1e-3 * (1 + pace * view.round)
+        return np.array([0.55 + error, 0.45 - error])
+
+    # The gap is 0.71 times the error, and so leaves its target when that has grown by 41%.
+    run = partial(wardrop.run, TWO, gap=1e-3, rounds=400)
+    assert not run(policy=partial(drifting, pace=0.002)).converged
+    assert run(policy=partial(drifting, pace=0.0002)).converged
+
+
 def test_a_gap_that_jitters_just_below_its_limit_is_held_for_longer():
     def jittering(view):
         error = 1e-4 * view.rng.uniform(0.7, 1)
@@ -285,6 +297,8 @@ def test_a_gap_that_jitters_just_below_its_limit_is_held_for_longer():
 
     assert wardrop.run(TWO, policy=jittering, gap=1e-2).rounds == 1 + 20
     assert wardrop.run(TWO, policy=jittering, gap=1e-4).rounds == 1 + 100
+    losing = wardrop.Script([0, "lose"])
+    assert wardrop.run(TWO, policy=jittering, gap=1e-2, model=losing).rounds == 1 + 2 * 100
     late = wardrop.Swap(149, jittering)
     assert wardrop.run(TWO, policy="best-response", swaps=late, gap=1e-4).rounds == 150 + 150
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from billboard.model.parts import Noise
 from billboard.round import Round
 from billboard.snapshot import Snapshot
 from network.base.arrays import Floats, Ints, frozen
@@ -24,8 +25,8 @@ from wardrop.results.verdict import ROUNDING, Course, Verdict, verdict
 HOLD_TURNS = 20
 """By default, a target must be held for at least so many turns of every agent."""
 
-# A gap that goes up and down within this factor of its limit may be below it by luck. The target
-# must then be held for so many turns.
+# A run may be on target by luck if its readings are noisy, or if its gap goes up and down while
+# posts get lost or within this factor of its limit. The target must then be held for so many turns.
 _NEAR_THE_LIMIT, _RESTLESS_TURNS = 10, 100
 # An agent that gets no turn at all in so many rounds on target is no longer waited for.
 _SHUT_OUT_AFTER = 100
@@ -148,8 +149,8 @@ class Judge:
         - Half the rounds that it took to get there, as a slow run may be slowly passing through.
         - 4K + 2 rounds, the period of the slowest oscillation that a delay of K rounds causes.
         - 20 turns of every agent that is up. A turn whose post was lost does not count.
-        - If the gap keeps going up and down close to its limit, 100 such turns, and all the rounds
-          that it took to get there.
+        - 100 such turns if it may be on target by luck. If its gap keeps going up and down close to
+          its limit, also all the rounds that it took to get there.
         """
         now = state.board.published.number
         if self.met_since is None:
@@ -162,16 +163,29 @@ class Judge:
         turns = self._fewest_turns(state, length)
         if turns < HOLD_TURNS or _has_an_old_post_in_flight(state, length):
             return False
+        if turns < _RESTLESS_TURNS and any(part.label == Noise.kind for part in state.model.parts):
+            return False
         middle, last = self._gaps_in_thirds(now, length)
         if self._stop.has_only_own_target or not (middle and last):
             return True
-        # This is how an unstable equilibrium looks while its swings are still within the target.
-        is_growing = max(last) > _GROWTH * max(*middle, ROUNDING / 100)
         is_near = _NEAR_THE_LIMIT * max(last) > max(self._stop.least_gap_that_can_miss, ROUNDING)
-        is_restless = is_near and any(a + ROUNDING < b for a, b in pairwise(middle + last))
-        if is_restless and (turns < _RESTLESS_TURNS or length < self.met_since):
-            return False
-        return not is_growing
+        if any(a + ROUNDING < b for a, b in pairwise(middle + last)):
+            if is_near and length < self.met_since:
+                return False
+            if turns < _RESTLESS_TURNS and (is_near or state.board.table.records["lost"].any()):
+                return False
+        return not self._is_leaving(max(middle), max(last), thirds=3 * now / length)
+
+    def _is_leaving(self, earlier: float, later: float, thirds: float) -> bool:
+        """Return whether the worst gap has grown too much from one third of the streak to the next.
+
+        A gap that doubles shows an unstable equilibrium, whose swings are still within the target.
+        A slower rise must stay on target for twice the run's length, which is so many `thirds`.
+        """
+        if later > _GROWTH * max(earlier, ROUNDING / 100):
+            return True
+        limit = math.inf if self._stop.gap is None else self._stop.gap
+        return later - earlier > ROUNDING and later + 2 * thirds * (later - earlier) > limit
 
     def _fewest_turns(self, state: State, length: int) -> float:
         """Return the fewest turns that an agent has had in a streak of `length` rounds."""

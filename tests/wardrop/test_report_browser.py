@@ -376,7 +376,7 @@ def test_the_first_scene_plays_by_itself(browser, tmp_path):
         for phase in ("Think", "Post", "Wait", "Publish", "Read"):
             page.clock.fast_forward(1800)
             expect(present).to_have_text(phase)
-        assert page.inner_text("#round") == "Round 1 of 12"
+        assert page.inner_text("#round") == "Round 1 of 60"
 
 
 @pytest.mark.slow
@@ -393,10 +393,10 @@ def test_a_post_changes_the_network_only_when_it_is_published(replay):
     page.click("#phases >> text=Wait")
     assert "slowest, Trucks," in page.inner_text("#phases [aria-pressed=true]")
     press(page, *["ArrowLeft"] * 4)
-    assert page.inner_text("#round") == "Round 0 of 12"
+    assert page.inner_text("#round") == "Round 0 of 60"
     page.click("#phases >> text=Publish")
     press(page, "ArrowRight", "ArrowRight")
-    assert page.inner_text("#round") == "Round 2 of 12"
+    assert page.inner_text("#round") == "Round 2 of 60"
 
 
 PACES = [wardrop.ThinkTime(1, agents="Ann"), wardrop.ThinkTime(3.5, agents="Bob")]
@@ -472,12 +472,10 @@ def test_a_closed_link_and_an_invented_layout_are_named(replay):
 
 @pytest.mark.slow
 def test_a_gap_that_is_zero_but_for_rounding_does_not_squash_the_curve(replay):
-    result = wardrop.run("first-scene")
+    result = wardrop.run("first-scene", rounds=12)
     ticks = [text for text, *_ in drawn(replay(result), "#curves")]
     assert "0.01" in ticks
-    result.history["dag_gap"] = np.where(
-        result.history["round"] == 5, 3e-17, result.history["dag_gap"]
-    )
+    result.history["gap"] = np.where(result.history["round"] == 5, 3e-17, result.history["gap"])
     assert [text for text, *_ in drawn(replay(result), "#curves")] == ticks
 
 

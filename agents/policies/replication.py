@@ -64,23 +64,23 @@ def replicate(
     at: Floats,
 ) -> None:
     """Fill `new` with f_e (1 + λ (L_i − L_e)). `at` is scratch space with a row for each node."""
-    average, excess, saving = average_latency(flow, latency, demand), 0.0, 0.0
+    average, excess = average_latency(flow, latency, demand), 0.0
     path_means(tail, head, flow, latency, new, at)  # Lines 2 to 5.
-    for e in range(len(flow)):  # The largest L_e − L_i and L_i − L_e of any edge in use.
+    for e in range(len(flow)):  # The largest L_e − L_i of any edge in use.
         excess = max(excess, new[e] - average if flow[e] > 0 else 0.0)
-        saving = max(saving, average - new[e] if flow[e] > 0 else 0.0)
-    if excess <= _ROUNDING * average:
+    is_at_rest = excess <= _ROUNDING * average
+    if is_at_rest:
         # λ must not magnify rounding errors. But a quicker edge whose flow is too small to show in
         # L_i still gains.
-        if saving <= _CLEAR_SAVING * average:
-            for e in range(len(flow)):
-                new[e] = flow[e]
-            return
         excess = _ROUNDING * average
         for e in range(len(flow)):
-            new[e] = new[e] if average - new[e] > _CLEAR_SAVING * average else average
+            gains = flow[e] > 0 and average - new[e] > _CLEAR_SAVING * average
+            new[e], is_at_rest = new[e] if gains else average, is_at_rest and not gains
     # The paper's λ can turn a flow negative, so no edge may lose more than half in a round.
     rate = min(rate / average if relative else rate, 0.5 / excess)
     for e in range(len(flow)):
         new[e] = flow[e] * (1 + rate * (average - new[e]))  # Line 6.
     spread_in_place(tail, head, new, demand, at)
+    if is_at_rest:  # An early return would make every call half as slow again.
+        for e in range(len(flow)):
+            new[e] = flow[e]

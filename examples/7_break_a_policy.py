@@ -15,8 +15,8 @@ policy = "replication:rate=1.22"
 
 
 def play(model):
-    """Play 800 rounds, and record the flows. At the equilibrium, the first road has 0.55."""
-    options = {"gap": 1e-3, "rounds": 800, "play_on": True, "series": "flow"}
+    """Play 1,500 rounds, and record the flows. At the equilibrium, the first road has 0.55."""
+    options = {"gap": 1e-3, "rounds": 1500, "play_on": True, "series": "flow"}
     return wardrop.run(roads, policy=policy, model=model, **options)
 
 

@@ -135,9 +135,9 @@ def test_only_the_time_for_compiling_wardrops_own_loops_does_not_count():
     table = wardrop.sweep("pigou", {"policy": policies}, rounds=1, workers=1, run_timeout=2)
     in_time, *stopped = table["error"]
     assert in_time == ""
-    for error, policy, line in zip(stopped, policies[1:], (2, 3), strict=True):
-        assert "time limit of 2 s" in error
-        assert f"at line {policy.__code__.co_firstlineno + line} of" in error
+    assert ["time limit of 2 s" in error for error in stopped] == [True, True]
+    # Deep in Numba, the other's line may be beyond the 100 frames that faulthandler writes.
+    assert f"at line {then_spins.__code__.co_firstlineno + 2} of" in stopped[0]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")

@@ -17,6 +17,7 @@ import psutil
 import pytest
 
 import wardrop
+from network.base.threads import fulfil
 from tests.slow import slow
 from wardrop.store.sweep_log import SweepLog
 
@@ -157,7 +158,7 @@ def test_a_time_limit_holds_in_a_daemon_process_which_can_then_exit(policy, tmp_
     (tmp_path / "script.py").write_text(
         "import multiprocessing, sys, wardrop\n"
         "from concurrent.futures import Future\n"
-        "from network.base.threads import fulfil\n"
+        f"from {fulfil.__module__} import fulfil\n"
         "class Here:\n"
         "    def submit(self, job):\n"
         "        fulfil(future := Future(), job)\n"
@@ -349,6 +350,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(policy, tmp_pat
 
 
 def test_a_scheduler_that_does_not_answer():
+    pytest.importorskip("distributed")  # Loaded within the block, it would lose its defaults.
     dask = pytest.importorskip("dask")
     with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         deaf.bind(("127.0.0.1", 0))

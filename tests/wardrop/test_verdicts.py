@@ -89,7 +89,7 @@ able_to_delay.reach = 9
         (3, {"model": wardrop.Script([0, "lose", "lose"])}, 4 + 3 * 20),
         (3, {"model": wardrop.ThinkTime(1, at=40)}, 41 + 20),
         (3, {"model": Crash(5, agents=[0])}, 6 + 20),
-        (3, {"model": wardrop.LostPosts(1, agents=[0], at=5)}, 6 + 100),
+        (3, {"model": wardrop.LostPosts(1, agents=[0], at=5)}, 6 + 500),
         (1, {"model": wardrop.RoundRobin()}, 2 + 2 * 20),
         (1, {"model": wardrop.Asynchronous()}, 2 + 2 * 20),
         (100, {"hold": 7, "model": Delay(9)}, 100 + 6),
@@ -297,6 +297,8 @@ def test_a_gap_that_jitters_just_below_its_limit_is_held_for_longer():
 
     assert wardrop.run(TWO, policy=jittering, gap=1e-2).rounds == 1 + 20
     assert wardrop.run(TWO, policy=jittering, gap=1e-4).rounds == 1 + 100
+    noisy = partial(wardrop.run, TWO, policy=jittering, model=wardrop.Noise(0.1), rounds=300)
+    assert [noisy(gap=gap, play_on=True).converged for gap in (1e-4, 2e-4)] == [False, True]
     losing = wardrop.Script([0, "lose"])
     assert wardrop.run(TWO, policy=jittering, gap=1e-2, model=losing).rounds == 1 + 2 * 100
     late = wardrop.Swap(149, jittering)

@@ -29,7 +29,7 @@ HOLD_TURNS = 20
 # posts get lost or within this factor of its limit. The target must then be held for so many turns.
 _NEAR_THE_LIMIT, _RESTLESS_TURNS = 10, 100
 # An agent that gets no turn at all in so many rounds on target is no longer waited for.
-_SHUT_OUT_AFTER = 100
+_SHUT_OUT_AFTER = 500
 # The target does not count as held while the gap grows by this factor within the streak.
 _GROWTH = 2
 # Its multiples are spread evenly between whole numbers, and so keep in step with no oscillation.
@@ -64,6 +64,7 @@ class Judge:
     def __init__(self, targets: Targets, every: int, state: State) -> None:
         """Begin at the present snapshot, which is not checked yet."""
         self.targets, self._stop, self._every = targets, targets.stop, every
+        self._limit = math.inf if self._stop.gap is None else self._stop.gap
         self.met_since: int | None = None
         self.down = np.zeros(len(state.roster.index), dtype=np.bool_)
         self._longest_lag = 0
@@ -163,13 +164,17 @@ class Judge:
         turns = self._fewest_turns(state, length)
         if turns < HOLD_TURNS or _has_an_old_post_in_flight(state, length):
             return False
-        if turns < _RESTLESS_TURNS and any(part.label == Noise.kind for part in state.model.parts):
+        is_noisy = any(part.label == Noise.kind for part in state.model.parts)
+        if is_noisy and turns < _RESTLESS_TURNS:
             return False
         middle, last = self._gaps_in_thirds(now, length)
         if self._stop.has_only_own_target or not (middle and last):
             return True
         is_near = _NEAR_THE_LIMIT * max(last) > max(self._stop.least_gap_that_can_miss, ROUNDING)
         if any(a + ROUNDING < b for a, b in pairwise(middle + last)):
+            # Under noise the gap wanders, and sooner or later a little further than so far.
+            if is_noisy and _GROWTH * max(middle + last) > self._limit:
+                return False
             if is_near and length < self.met_since:
                 return False
             if turns < _RESTLESS_TURNS and (is_near or state.board.table.records["lost"].any()):
@@ -184,8 +189,7 @@ class Judge:
         """
         if later > _GROWTH * max(earlier, ROUNDING / 100):
             return True
-        limit = math.inf if self._stop.gap is None else self._stop.gap
-        return later - earlier > ROUNDING and later + 2 * thirds * (later - earlier) > limit
+        return later - earlier > ROUNDING and later + 2 * thirds * (later - earlier) > self._limit
 
     def _fewest_turns(self, state: State, length: int) -> float:
         """Return the fewest turns that an agent has had in a streak of `length` rounds."""

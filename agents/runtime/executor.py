@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any
 
-from network.base.threads import fulfil, own_threads
+from network.base.threads import fulfil, start_own_thread
 
 _MOST_THREADS = 32
 
@@ -29,8 +29,7 @@ class DaemonExecutor(Executor):
         with self._changed:
             self._queue.append((job, functools.partial(work, *args, **options)))
             if self._workers < _MOST_THREADS:
-                own_threads.add(thread := threading.Thread(target=self._serve, daemon=True))
-                thread.start()
+                start_own_thread(self._serve)
                 self._workers += 1
         return job
 

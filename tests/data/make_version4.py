@@ -1,4 +1,4 @@
-"""How the files in version4/ were made: run this in that folder.
+"""How the files in version4/ were made: run this in that folder, beside `own.py`.
 
 They stand for files that users keep, so once version 4 is released they are not made again. No
 draw decides the run, so a later release must reach the same figures from them.
@@ -12,33 +12,6 @@ from pathlib import Path
 import wardrop
 from wardrop.store.archive import read_archive, write_archive
 
-OWN = '''"""A policy and a part that keep state in each way that a checkpoint stores."""
-
-calls = {"count": 0}
-
-
-class Averaging:
-    def __init__(self):
-        self.steps = {}
-
-    def __call__(self, view):
-        calls["count"] += 1
-        steps = self.steps[view.agent] = self.steps.get(view.agent, 0) + 1
-        view.memory["twice"] = view.memory.get("twice", 0) + 2
-        share = 1 / (steps + view.memory["twice"])
-        target = view.dag.shortest_path_flow(view.latency, view.demand)
-        return (1 - share) * view.flow + share * target
-
-
-def every_third(plan, snapshot):
-    plan.memory["rounds"] = plan.memory.get("rounds", 0) + 1
-    plan.lost[0] = plan.memory["rounds"] % 3 == 0
-
-
-def called(snapshot):
-    return calls["count"]
-'''
-Path("own.py").write_text(OWN)
 options = {
     "policy": "own.py:Averaging",
     "measures": {"called": "own.py:called"},

@@ -10,7 +10,6 @@ import csv
 import enum
 import functools
 import gc
-import hashlib
 import importlib
 import io
 import numbers
@@ -33,6 +32,7 @@ from network.base.layout import inner_name, is_users, own_file
 from wardrop.spec.by_value import CACHE, ByValue, is_declaration, is_users_class, library_of
 from wardrop.spec.options import STORED
 from wardrop.spec.run_spec import RunSpec
+from wardrop.store.archive import short_hash
 
 T = TypeVar("T")
 
@@ -94,7 +94,7 @@ def pickle_run(spec: RunSpec, *more: Any) -> bytes:
 
 def content_hash(value: Any) -> str:
     """Return a hash of a value and of the user's code in it, which is the same in any process."""
-    return hashlib.sha256(_pickled(value, _ForHash, {name_of(value): value})).hexdigest()[:32]
+    return short_hash(_pickled(value, _ForHash, {name_of(value): value}))
 
 
 def with_modules(spec: RunSpec) -> RunSpec:

@@ -77,6 +77,11 @@ def require_format(path: Path, head: Mapping[str, Any], kind: str, version: int)
         )
 
 
+def short_hash(content: bytes) -> str:
+    """Return the first half of the SHA-256 hash of some bytes, as hexadecimal text."""
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
 def fingerprint(content: Any) -> str:
     """Return the SHA-256 hash of plain data, as hexadecimal text."""
     arrays: dict[str, Any] = {}

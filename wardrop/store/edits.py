@@ -1,9 +1,9 @@
 """Writing a file again that the user may have edited since, such as a table with a new column."""
 
-import hashlib
 import warnings
 from pathlib import Path
 
+from wardrop.store.archive import short_hash
 from wardrop.store.writing import write, writing
 
 EDITED = "edited"
@@ -19,10 +19,10 @@ def rewrite(file: Path, content: bytes) -> None:
     with writing(file):
         written = record.read_bytes() if record.exists() else b""
         found = file.read_bytes() if file.is_file() else content
-        if found != content and content_hash(found).encode() not in written:
+        if found != content and short_hash(found).encode() not in written:
             keep_copy(file, found, file.parent / EDITED)
         # The hash comes first, so that the file is on record wherever the process is killed.
-        if (line := f"{content_hash(content)}\n".encode()) not in written:
+        if (line := f"{short_hash(content)}\n".encode()) not in written:
             with record.open("ab") as stream:
                 stream.write(line)
     write(file, content)
@@ -30,11 +30,7 @@ def rewrite(file: Path, content: bytes) -> None:
 
 def keep_copy(file: Path, found: bytes, folder: Path) -> None:
     """Save what was `found` in `file` to `folder`, under a name of its own, and warn of that."""
-    copy = folder / f"{file.stem}-{content_hash(found)[:8]}{file.suffix}"
+    copy = folder / f"{file.stem}-{short_hash(found)[:8]}{file.suffix}"
     if not copy.exists():
         write(copy, found)
     warnings.warn(f"{file} may have been edited, so it is kept as {copy}.", stacklevel=1)
-
-
-def content_hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]

@@ -10,7 +10,8 @@ from network.base.errors import InputError
 from wardrop.experiments.grading.ranking import Grading, feedback, flat_columns
 from wardrop.results.rows import Row
 from wardrop.results.tables import as_csv
-from wardrop.store.edits import EDITED, content_hash, keep_copy, rewrite
+from wardrop.store.archive import short_hash
+from wardrop.store.edits import EDITED, keep_copy, rewrite
 from wardrop.store.outputs import is_ours, require_replaceable
 from wardrop.store.sweep_log import LOG, SweepLog
 from wardrop.store.writing import remove, write, writing
@@ -49,13 +50,13 @@ class GradingFolder:
         if row is None or row["replay_hash"] is None:
             return row
         with suppress(OSError):
-            if content_hash(self.replay_file(name, challenge).read_bytes()) == row["replay_hash"]:
+            if short_hash(self.replay_file(name, challenge).read_bytes()) == row["replay_hash"]:
                 return row
         return None
 
     def add(self, key: str, settings: Row, row: Row, page: str | None) -> Row:
         """Store a run and the page of its replay, and return the row that was stored."""
-        row = row | {"replay_hash": content_hash(page.encode()) if page else None}
+        row = row | {"replay_hash": short_hash(page.encode()) if page else None}
         if page:
             _write_replay(self.replay_file(settings["name"], settings["challenge"]), page)
         self._log.add(key, settings, row)

@@ -6,7 +6,6 @@ modules which it imports.
 """
 
 import functools
-import hashlib
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
@@ -24,7 +23,7 @@ from network.instance import Instance
 from wardrop.results.columns import by_name
 from wardrop.spec.pickling import content_hash
 from wardrop.spec.run_spec import RunSpec
-from wardrop.store.archive import fingerprint
+from wardrop.store.archive import fingerprint, short_hash
 from wardrop.store.instance_data import instance_to_data
 from wardrop.version import __version__
 
@@ -48,7 +47,8 @@ class Hasher:
         options["policy"] = as_pairs(options["policy"])
         options |= {name: by_name(name, options[name]) for name in ("measures", "series")}
         instance = self._once(_instance_hash, spec.instance)
-        return _digest(repr([__version__, instance, self._plain(options, spec.code)]).encode())
+        described = repr([__version__, instance, self._plain(options, spec.code)])
+        return short_hash(described.encode())
 
     def _plain(self, value: Any, code: Mapping[str, bytes]) -> Any:
         """Return a value as plain data, with a hash in place of each file and each other object."""
@@ -90,10 +90,6 @@ class Hasher:
             # Keeping the object alive prevents another object from getting the same id.
             self._hashes[id(value)] = value, hash_of(value)
         return self._hashes[id(value)][1]
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
 
 
 def _instance_hash(instance: Instance) -> str:

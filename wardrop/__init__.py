@@ -8,7 +8,8 @@ from wardrop.version import __version__ as __version__
 
 refuse_shadows()
 
-from network.base.threads import earlier_threads  # noqa: E402  (A shadow would break this.)
+# Only now is it certain that `network` is Wardrop's package, and not a file of the user's.
+from network.base.threads import earlier_threads  # noqa: E402
 
 earlier_threads.update(threading.enumerate())
 

@@ -74,13 +74,15 @@ def replicate(
         # L_i still gains.
         excess = _ROUNDING * average
         for e in range(len(flow)):
-            gains = flow[e] > 0 and average - new[e] > _CLEAR_SAVING * average
-            new[e], is_at_rest = new[e] if gains else average, is_at_rest and not gains
+            if flow[e] > 0 and average - new[e] > _CLEAR_SAVING * average:
+                is_at_rest = False
+            else:
+                new[e] = average
     # The paper's λ can turn a flow negative, so no edge may lose more than half in a round.
     rate = min(rate / average if relative else rate, 0.5 / excess)
     for e in range(len(flow)):
         new[e] = flow[e] * (1 + rate * (average - new[e]))  # Line 6.
     spread_in_place(tail, head, new, demand, at)
-    if is_at_rest:  # An early return would make every call half as slow again.
+    if is_at_rest:  # With an early return instead, every call would take 1.5 times as long.
         for e in range(len(flow)):
             new[e] = flow[e]

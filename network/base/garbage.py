@@ -1,4 +1,4 @@
-"""Keeping the garbage collector from work that gains nothing."""
+"""Pausing the garbage collector."""
 
 import gc
 

@@ -39,7 +39,7 @@ class Ending:
         return self._judge.is_held and state.board.published.number > state.model.last_event
 
     @property
-    def is_exactly_there(self) -> bool:
+    def is_at_its_end(self) -> bool:
         """Whether the run is finished, and a new one with its present model would end here too."""
         overtime = self._last_extra_round > self._state.model.last_event or self._played_past_time
         within_cap = self._state.board.published.number <= self._stop.rounds

@@ -61,7 +61,8 @@ class History:
         """
         number, state = round.after.number, self._state
         self.ending.note(round)
-        self._rules[round.rule], self._has_groups = None, round.has_groups
+        self._rules.setdefault(round.rule)
+        self._has_groups = round.has_groups
         groups = state.roster.groups
         self._mixed = self._mixed or len(groups) > 1 or groups[0][0] != self._first_policy
         is_measured = number % self.every == 0
@@ -138,7 +139,7 @@ class History:
             recording=recording,
             oldest_post=board.table.oldest_post(),
             unanswered=unanswered,
-            at_its_end=self.ending.is_exactly_there,
+            at_its_end=self.ending.is_at_its_end,
         )
 
     def data(self) -> dict[str, Any]:

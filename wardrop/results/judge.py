@@ -32,6 +32,9 @@ _NEAR_THE_LIMIT, _RESTLESS_TURNS = 10, 100
 _SHUT_OUT_AFTER = 500
 # The target does not count as held while the gap grows by this factor within the streak.
 _GROWTH = 2
+# Under noise the gap wanders, and sooner or later further than so far. It must stay below its limit
+# by this factor.
+_ROOM_FOR_NOISE = 2
 # Its multiples are spread evenly between whole numbers, and so keep in step with no oscillation.
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _CHECKS = ("round", "gap", "move", "met")
@@ -64,7 +67,7 @@ class Judge:
     def __init__(self, targets: Targets, every: int, state: State) -> None:
         """Begin at the present snapshot, which is not checked yet."""
         self.targets, self._stop, self._every = targets, targets.stop, every
-        self._limit = math.inf if self._stop.gap is None else self._stop.gap
+        self._gap_limit = math.inf if self._stop.gap is None else self._stop.gap
         self.met_since: int | None = None
         self.down = np.zeros(len(state.roster.index), dtype=np.bool_)
         self._longest_lag = 0
@@ -171,9 +174,9 @@ class Judge:
         if self._stop.has_only_own_target or not (middle and last):
             return True
         is_near = _NEAR_THE_LIMIT * max(last) > max(self._stop.least_gap_that_can_miss, ROUNDING)
-        if any(a + ROUNDING < b for a, b in pairwise(middle + last)):
-            # Under noise the gap wanders, and sooner or later a little further than so far.
-            if is_noisy and _GROWTH * max(middle + last) > self._limit:
+        is_restless = any(a + ROUNDING < b for a, b in pairwise(middle + last))
+        if is_restless:
+            if is_noisy and _ROOM_FOR_NOISE * max(middle + last) > self._gap_limit:
                 return False
             if is_near and length < self.met_since:
                 return False
@@ -189,7 +192,8 @@ class Judge:
         """
         if later > _GROWTH * max(earlier, ROUNDING / 100):
             return True
-        return later - earlier > ROUNDING and later + 2 * thirds * (later - earlier) > self._limit
+        rise = later - earlier
+        return rise > ROUNDING and later + 2 * thirds * rise > self._gap_limit
 
     def _fewest_turns(self, state: State, length: int) -> float:
         """Return the fewest turns that an agent has had in a streak of `length` rounds."""
@@ -229,10 +233,8 @@ class Judge:
 
     def _rounds_per_turn(self, state: State) -> float:
         """Return the rounds between two turns of the slowest agent that still takes turns."""
-        turns, length = (
-            _turns(state) - self._turns_at_origin,
-            self._checks["round"][-1] - self._origin,
-        )
+        turns = _turns(state) - self._turns_at_origin
+        length = self._checks["round"][-1] - self._origin
         fewest = turns.min(where=(turns > 0) & ~self.down, initial=int(length) + 1)
         # An agent with hardly any turns must not keep the run from ever getting a verdict.
         return max(state.model.rounds_until_all_have_acted(), length / max(int(fewest), HOLD_TURNS))

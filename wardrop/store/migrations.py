@@ -361,11 +361,8 @@ def _state_from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     """Return a checkpoint's state as version 2 has it."""
     old, model = content["state"], content["scenario"]["model"]
     board, mail, roster, history = (old[name] for name in ("board", "mail", "roster", "history"))
-    played, away, recording = (
-        board["round"],
-        np.flatnonzero(mail["away"]),
-        _recording(old["recording"]),
-    )
+    played, away = board["round"], np.flatnonzero(mail["away"])
+    recording = _recording(old["recording"])
     changed, elasticity = _changed_instance(content)
     past = _named(_PAST, zip(*(board["archive"][t] for t in sorted(board["archive"])), strict=True))
     dags, held = _named(_DAGS, board["dags"]), np.zeros(len(board["flow"]))
